@@ -1,0 +1,53 @@
+"""Timing, and the one record that every benchmark reports."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import TypeVar
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A measured value beside its target. `measured` is None when the work was skipped."""
+
+    work: str
+    measured: float | None
+    unit: str
+    at_least: float | None = None
+    at_most: float | None = None
+    detail: str = ""
+
+    @property
+    def verdict(self) -> str:
+        if self.measured is None:
+            return "skipped"
+        if self.at_least is None and self.at_most is None:
+            return ""
+        too_low = self.at_least is not None and self.measured < self.at_least
+        too_high = self.at_most is not None and self.measured > self.at_most
+        return "MISSED" if too_low or too_high else "met"
+
+
+def skipped_without_data(work: str) -> Figure:
+    return Figure(work, None, "", detail="needs the public data in ../shared/data")
+
+
+def timed(work: Callable[[], T], budget: float = 0.3, most: int = 200) -> tuple[float, T]:
+    """The median seconds of as many calls as fit in `budget` (at least one), and the result."""
+    seconds: list[float] = []
+    while True:
+        start = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - start)
+        if sum(seconds) >= budget or len(seconds) >= most:
+            return median(seconds), result
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"

@@ -1,0 +1,1 @@
+"""The config model, table schemas and Great Expectations suites."""

@@ -1,0 +1,1 @@
+"""The model, solvers, estimators and simulator. No input or output."""

@@ -1,0 +1,1 @@
+"""The steps of a run: ingest, validate, estimate, optimize, store, report."""

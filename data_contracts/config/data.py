@@ -1,0 +1,122 @@
+"""The `[data]` section: where market data comes from, and how files are to be read."""
+
+import codecs
+import datetime
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator, model_validator
+
+from .base import ConfigPath, Section
+
+
+class FileFormat(Section):
+    """What a file leaves ambiguous. Whatever is unset is found from the file itself."""
+
+    encoding: str | None = None
+    separator: str | None = Field(None, min_length=1, max_length=1, pattern=r'^[^\r\n"]$')
+    decimal: Literal[".", ","] | None = None
+    missing: tuple[str, ...] = ()
+    percent: bool = False
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    timezone: str | None = None
+    intraday: Literal["refuse", "last"] = "refuse"
+    sheet: str | None = None
+    table: int | None = Field(None, ge=1)
+    layout: Literal["wide", "long", "single"] | None = None
+    date_column: str | None = None
+    asset_column: str | None = None
+    value_column: str | None = None
+    traded_column: str | None = None
+    volume_column: str | None = None
+
+    @field_validator("separator")
+    @classmethod
+    def _ascii(cls, separator: str | None) -> str | None:
+        if separator is not None and not separator.isascii():
+            raise ValueError("the separator must be an ASCII character")
+        return separator
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, UnicodeError):
+            raise ValueError(f'{name!r} is not a text encoding; an example is "cp1252"') from None
+        return name and codecs.lookup(name).name
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            ZoneInfo("UTC" if name is None else name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f'{name!r} is not a time zone; an example is "Asia/Tokyo"') from None
+        return name
+
+
+class DuckDBSource(Section):
+    """A table of a DuckDB database, or a query, in any layout that a file may have."""
+
+    database: ConfigPath | None = None
+    table: str | None = None
+    query: str | None = None
+    values: Literal["prices", "returns"] = "prices"
+
+    @model_validator(mode="after")
+    def _one_relation(self) -> Self:
+        if (self.table is None) == (self.query is None):
+            raise ValueError("give either table or query")
+        if self.table is not None and self.database is None:
+            raise ValueError("a table needs a database")
+        return self
+
+
+class YahooSource(Section):
+    """Daily prices through yfinance, kept in a local cache so that only new rows are fetched."""
+
+    tickers: tuple[str, ...] = Field(min_length=1)
+    start: datetime.date = datetime.date(2000, 1, 1)
+    cache: ConfigPath = Field(Path("yahoo-cache.parquet"), validate_default=True)
+
+    @field_validator("tickers")
+    @classmethod
+    def _distinct(cls, tickers: tuple[str, ...]) -> tuple[str, ...]:
+        if len({ticker.upper() for ticker in tickers}) < len(tickers):
+            raise ValueError("a ticker is listed twice")
+        return tickers
+
+
+class DataConfig(FileFormat):
+    """One source of market data. The inherited keys apply to that source and its companions."""
+
+    prices: ConfigPath | None = None
+    returns: ConfigPath | None = None
+    duckdb: DuckDBSource | None = None
+    yahoo: YahooSource | None = None
+    traded: ConfigPath | None = None
+    volumes: ConfigPath | None = None
+    assets: tuple[str, ...] | None = Field(None, min_length=1)
+    exclude: tuple[str, ...] = ()
+    aliases: dict[str, str] = Field(default_factory=dict)
+    files: dict[str, FileFormat] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        sources = ("prices", "returns", "duckdb", "yahoo")
+        given = [name for name in sources if getattr(self, name) is not None]
+        if len(given) != 1:
+            found = " and ".join(given) or "none"
+            raise ValueError(f"give exactly one of {', '.join(sources)}; found {found}")
+        return self
+
+    def format_of(self, name: str, inherit: frozenset[str] = frozenset()) -> FileFormat:
+        """The keys of `[data.files]` that match a file's name, over the `inherit` keys of ours."""
+        keys = {key: getattr(self, key) for key in inherit}
+        for pattern, entry in self.files.items():
+            if name == Path(pattern).name or fnmatchcase(name, pattern):
+                keys |= {key: getattr(entry, key) for key in entry.model_fields_set}
+        return FileFormat.model_construct(**keys)

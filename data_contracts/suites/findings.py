@@ -1,0 +1,111 @@
+"""What a gate found. Importing this module does not import Great Expectations."""
+
+import datetime
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ...engine.errors import TrimtabError
+from ..config.contracts import Gate, Severity
+
+_MOST_SHOWN = 10
+_COLUMNS = {
+    "gate": "str",
+    "contract": "str",
+    "severity": "str",
+    "success": "bool",
+    "asset": "str",
+    "date": "datetime64[us]",
+    "value": "float64",
+    "message": "str",
+    "remedy": "str",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One place where a contract fails. `asset` and `date` are None where it has none."""
+
+    asset: str | None
+    date: datetime.date | None
+    value: float | None
+    message: str
+
+    def __str__(self) -> str:
+        place = " on ".join(str(part) for part in (self.asset, self.date) if part is not None)
+        return f"{place}: {self.message}" if place else self.message
+
+
+@dataclass(frozen=True)
+class Check:
+    """The outcome of one contract."""
+
+    contract: str
+    severity: Severity
+    remedy: str
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def success(self) -> bool:
+        return not self.findings
+
+    def lines(self, most: int | None = None) -> Iterator[str]:
+        """The findings as text, at most `most` of them, and then the remedy."""
+        yield f"{self.contract} ({self.severity})"
+        shown = self.findings[:most]
+        yield from (f"  {finding}" for finding in shown)
+        if len(shown) < len(self.findings):
+            yield f"  and {len(self.findings) - len(shown):,} more, all in the checks view"
+        yield f"  Remedy: {self.remedy}"
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """The outcome of one gate.
+
+    Attributes:
+        quarantine: At the market gate, booleans shaped like the prices: true where the asset
+            must be held and not traded. A row depends on no later row.
+    """
+
+    gate: Gate
+    checks: tuple[Check, ...]
+    quarantine: pd.DataFrame | None = None
+
+    @property
+    def failures(self) -> tuple[Check, ...]:
+        return tuple(check for check in self.checks if not check.success)
+
+    @property
+    def blocks(self) -> bool:
+        return any(check.severity == "block" for check in self.failures)
+
+    def enforce(self) -> None:
+        """Raise `ContractError` if a blocking contract failed."""
+        if self.blocks:
+            raise ContractError(self)
+
+    def frame(self) -> pd.DataFrame:
+        """One row for each finding, and one for each contract that passed."""
+        rows: list[tuple[object, ...]] = []
+        for check in self.checks:
+            head = (self.gate, check.contract, check.severity, check.success)
+            rows += [
+                (*head, found.asset, found.date, found.value, found.message, check.remedy)
+                for found in check.findings
+            ] or [(*head, None, None, None, None, None)]
+        return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+
+
+class ContractError(TrimtabError):
+    """A data contract refused the run. `validation` holds all that its gate found."""
+
+    def __init__(self, validation: Validation) -> None:
+        super().__init__(validation)
+        self.validation = validation
+
+    def __str__(self) -> str:
+        blocking = (check for check in self.validation.failures if check.severity == "block")
+        lines = (line for check in blocking for line in check.lines(_MOST_SHOWN))
+        return "\n".join((f"The {self.validation.gate} contract refused the run.", *lines))

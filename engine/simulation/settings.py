@@ -1,0 +1,246 @@
+"""The keys of the sections that describe a strategy. docs/config.md gives their meaning."""
+
+import datetime as dt
+from itertools import pairwise
+from typing import Annotated, Generic, Literal, Self
+
+from pydantic import Field, model_validator
+
+from .._settings import Count, NonNegative, Positive, Settings, Share, Table
+
+SCENARIO_KINDS = frozenset(
+    {"power_utility", "log_utility", "kinked_utility", "cvar", "concave_gains", "prospect"}
+)
+
+Level = Annotated[float, Field(gt=0, lt=1)]
+Power = Annotated[float, Field(gt=0, le=1)]
+
+
+class ObjectiveKeys(Settings, Generic[Table]):
+    kind: Literal[
+        "mean_variance",
+        "min_variance",
+        "tracking_error",
+        "fixed_weights",
+        "least_risk",
+        "power_utility",
+        "log_utility",
+        "kinked_utility",
+        "cvar",
+        "concave_gains",
+        "prospect",
+    ] = "mean_variance"
+    risk_aversion: NonNegative = 5.0
+    horizon: Count | None = None
+    benchmark: Literal["equal"] | dict[str, float] | Table | None = Field(
+        default=None, union_mode="left_to_right"
+    )
+    active: bool = False
+    tolerance: NonNegative = 0.0
+    periods: Count = 1
+    decay: float | tuple[float, ...] = 1.0
+    required_return: float | None = None
+    max_cost: NonNegative | None = None
+    gamma: Annotated[float, Field(lt=1)] = -4.0
+    loss_slope: Positive = 3.0
+    gain_slope: NonNegative = 1.0
+    reference: float = 0.0
+    kinks: tuple[float, ...] = ()
+    slopes: tuple[float, ...] = ()
+    level: Level = 0.95
+    return_weight: NonNegative = 0.0
+    curvature: Positive = 10.0
+    loss_aversion: Positive = 2.25
+    gain_power: Power = 0.88
+    loss_power: Power = 0.88
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        kind = self.kind
+        if self.benchmark is None and (self.active or kind in ("tracking_error", "fixed_weights")):
+            raise ValueError('this objective needs a benchmark: weights, a table or "equal"')
+        if kind == "least_risk" and self.required_return is None:
+            raise ValueError('kind = "least_risk" needs required_return')
+        quadratic = ("mean_variance", "min_variance", "tracking_error")
+        for key, given, kinds in (
+            ("active", self.active, quadratic),
+            ("periods", self.periods > 1, quadratic),
+            ("tolerance", self.tolerance > 0, ("fixed_weights",)),
+            ("required_return", self.required_return is not None, ("least_risk", "cvar")),
+            ("max_cost", self.max_cost is not None, ("least_risk",)),
+            ("kinks", bool(self.kinks), ("kinked_utility",)),
+        ):
+            if given and kind not in kinds:
+                raise ValueError(f"{key} is used only when kind is {' or '.join(kinds)}")
+        if (self.kinks or self.slopes) and len(self.slopes) != len(self.kinks) + 1:
+            raise ValueError("slopes needs one more entry than kinks")
+        if isinstance(self.decay, tuple) and len(self.decay) != self.periods:
+            raise ValueError(f"decay needs one entry for each of the {self.periods} periods")
+        return self
+
+
+class Tier(Settings):
+    """The part of a trade beyond `above` pays `bps` on top of the spread."""
+
+    above: Positive
+    bps: NonNegative
+
+
+class CostKeys(Settings, Generic[Table]):
+    buy_bps: NonNegative = 10.0
+    sell_bps: NonNegative = 10.0
+    fee: NonNegative = 0.0
+    weigh_fee: bool = True
+    tiers: tuple[Tier, ...] = ()
+    tier_table: Table | None = None
+    tier_unit: Literal["currency", "volume"] = "currency"
+    impact: NonNegative = 0.0
+    quadratic_impact: NonNegative = 0.0
+    volume_window: Annotated[int, Field(ge=2)] = 21
+    borrow_bps: NonNegative = 0.0
+    table: Table | None = None
+
+    @model_validator(mode="after")
+    def _tiers_rise(self) -> Self:
+        if any(b.above <= a.above or b.bps < a.bps for a, b in pairwise(self.tiers)):
+            raise ValueError("each tier must start above the one before and cost at least as much")
+        return self
+
+
+class Limit(Settings):
+    """Bounds on a weighted sum of the portfolio. A penalty per unit of excess makes them soft."""
+
+    min: float | None = None
+    max: float | None = None
+    active: bool = False
+    penalty: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_a_bound(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("a limit needs min, max or both")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min is above max")
+        return self
+
+
+class Group(Limit):
+    """The assets listed, or those whose `column` holds `name`, or each group of `column`."""
+
+    name: str | None = None
+    assets: tuple[str, ...] = ()
+    column: str | None = None
+
+    @model_validator(mode="after")
+    def _has_members(self) -> Self:
+        if bool(self.assets) == (self.column is not None):
+            raise ValueError("a group needs either assets or a column of the attributes table")
+        return self
+
+
+class Exposure(Limit):
+    """The portfolio's sum over a numeric column of the attributes or of the factor loadings."""
+
+    column: str
+
+
+class Penalties(Settings):
+    """Limits made soft: the objective lost per unit of excess."""
+
+    cash: Positive | None = None
+    max_turnover: Positive | None = None
+    max_leverage: Positive | None = None
+    max_volatility: Positive | None = None
+    max_tracking_error: Positive | None = None
+    max_cvar: Positive | None = None
+
+
+class ConstraintKeys(Settings, Generic[Table]):
+    min_weight: float = 0.0
+    max_weight: float | None = None
+    max_buy: NonNegative | None = None
+    max_sell: NonNegative | None = None
+    max_volume_share: Positive | None = None
+    table: Table | None = None
+    budget: float | None = None
+    min_cash: float | None = None
+    max_cash: float | None = None
+    do_not_trade: tuple[str, ...] | Table = ()
+    do_not_buy: tuple[str, ...] | Table = ()
+    do_not_hold: tuple[str, ...] | Table = ()
+    membership: Table | None = None
+    attributes: Table | None = None
+    groups: tuple[Group, ...] = ()
+    group_table: Table | None = None
+    exposures: tuple[Exposure, ...] = ()
+    max_turnover: NonNegative | None = None
+    max_leverage: Positive | None = None
+    max_volatility: Positive | None = None
+    max_tracking_error: Positive | None = None
+    max_cvar: float | None = None
+    cvar_level: Level = 0.95
+    soft: Penalties = Field(default_factory=Penalties)
+    max_names: Count | None = None
+    max_trades: Count | None = None
+    min_position: NonNegative = 0.0
+    min_trade: NonNegative = 0.0
+
+    @property
+    def invested(self) -> tuple[float, float]:
+        """The least and the most that the weights may add up to."""
+        if self.min_cash is None and self.max_cash is None:
+            budget = 1.0 if self.budget is None else self.budget
+            return budget, budget
+        return 1.0 - (1.0 if self.max_cash is None else self.max_cash), 1.0 - (self.min_cash or 0.0)
+
+    @model_validator(mode="after")
+    def _limits_are_consistent(self) -> Self:
+        has_band = self.min_cash is not None or self.max_cash is not None
+        if has_band and self.budget is not None:
+            raise ValueError("give either budget or a cash band (min_cash, max_cash), not both")
+        if self.invested[0] > self.invested[1]:
+            raise ValueError("min_cash is above max_cash")
+        for key, penalty in self.soft:
+            if penalty and not (has_band if key == "cash" else getattr(self, key) is not None):
+                raise ValueError(f"soft.{key} softens a limit that is not set")
+        return self
+
+
+class Flow(Settings):
+    """A deposit, or a withdrawal when the amount is negative."""
+
+    date: dt.date
+    amount: float
+
+
+class PortfolioKeys(Settings, Generic[Table]):
+    cash: float | None = None
+    holdings: Table | None = None
+    lot_size: NonNegative = 0.0
+    lots: Table | None = None
+    flows: tuple[Flow, ...] = ()
+    cash_rate: float = 0.0
+    margin_rate: float | None = None
+
+
+class Rebalance(Settings):
+    every: Literal["day", "week", "month", "quarter", "year"] = "month"
+    start: dt.date | None = None
+    end: dt.date | None = None
+    lag: Annotated[int, Field(ge=0)] = 1
+    drift: bool = True
+    on_infeasible: Literal["stop", "hold"] = "stop"
+    delist_after: Count = 10
+    delist_haircut: Share = 0.0
+
+    @model_validator(mode="after")
+    def _start_precedes_end(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError("start is after end")
+        return self
+
+
+class Solver(Settings):
+    method: Literal["auto", "active_set", "interior_point"] = "auto"
+    node_limit: Count = 2000
+    time_limit: Positive | None = None

@@ -1,0 +1,79 @@
+"""Pydantic's validation errors in the config's own words, with the nearest known key."""
+
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+
+def explain(error: ValidationError, root: type[BaseModel]) -> str:
+    """One line for each setting that is wrong."""
+    lines = list(dict.fromkeys(_line(detail, root) for detail in error.errors()))
+    if len(lines) == 1:
+        return lines[0]
+    return f"{len(lines)} problems.\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def _line(detail: ErrorDetails, root: type[BaseModel]) -> str:
+    key = _dotted(detail["loc"])
+    match detail["type"]:
+        case "extra_forbidden":
+            return f"unknown key {key}. {_suggestion(detail['loc'], root)}"
+        case "missing":
+            return f"{key} is required."
+        case "value_error" | "assertion_error":
+            reason = detail["msg"].partition(", ")[2].rstrip(".")
+            return f"{key}: {reason}." if key else f"{reason}."
+        case "model_type" | "dict_type":
+            return f"{key} must be a table, headed [{key}]."
+        case _:
+            reason = detail["msg"].removeprefix("Input ")
+            return f"{key} = {_shown(detail['input'])}: {reason[0].lower()}{reason[1:]}."
+
+
+def _shown(value: Any) -> str:
+    return f'"{value}"' if isinstance(value, str) else str(value)[:80]
+
+
+def _dotted(location: Sequence[int | str]) -> str:
+    """The key as the user wrote it. Pydantic adds the branches of a union, which are left out."""
+    branches = {"str", "int", "float", "bool", "date", "constrained-float", "constrained-int"}
+    parts = [
+        f"[{part + 1}]" if isinstance(part, int) else f".{part}"
+        for part in location
+        if isinstance(part, int) or not ("[" in part or part in branches)
+    ]
+    return "".join(parts).lstrip(".")
+
+
+def _suggestion(location: Sequence[int | str], root: type[BaseModel]) -> str:
+    *parents, key = location
+    wanted = str(key).lower().replace("-", "_")
+    known = _keys_under(parents, root)
+    homes = [name for name in root.model_fields if wanted in _keys_under([name], root)]
+    if homes and wanted not in known:
+        return f"It belongs in {' or '.join(f'[{home}]' for home in homes)}."
+    if near := get_close_matches(wanted, known, n=1, cutoff=0.6):
+        return f"Did you mean {near[0]}?"
+    return f"The known keys are {', '.join(known)}."
+
+
+def _keys_under(parents: Sequence[int | str], root: type[BaseModel]) -> list[str]:
+    models = [root]
+    for part in parents:
+        fields = [model.model_fields[part] for model in models if part in model.model_fields]
+        # A list's index or a table's free-form name leaves the model as it is.
+        if fields:
+            models = [inner for field in fields for inner in _models_in(field.annotation)]
+    names = (field.alias or name for model in models for name, field in model.model_fields.items())
+    return list(dict.fromkeys(names))
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if arguments := get_args(annotation):
+        for argument in arguments:
+            yield from _models_in(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation

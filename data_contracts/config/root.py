@@ -1,0 +1,40 @@
+"""The whole config."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, PrivateAttr
+
+from .contracts import ContractsConfig
+from .data import DataConfig
+from .operations import (
+    BookConfig,
+    FrontierConfig,
+    NotifyConfig,
+    ScheduleConfig,
+    StoreConfig,
+    SweepConfig,
+)
+from .strategy import StrategyConfig
+
+
+class Config(StrategyConfig):
+    """Every section, validated and with absolute paths. Only `data` is required."""
+
+    data: DataConfig
+    contracts: ContractsConfig = Field(default_factory=ContractsConfig)
+    # Validated from nothing, so that the default path too lies beside the config.
+    store: StoreConfig = Field(default={}, validate_default=True)  # pyright: ignore[reportAssignmentType]
+    book: BookConfig = Field(default_factory=BookConfig)
+    schedule: ScheduleConfig = Field(default_factory=ScheduleConfig)
+    sweep: SweepConfig = Field(default_factory=SweepConfig)
+    frontier: FrontierConfig = Field(default_factory=FrontierConfig)
+    notify: NotifyConfig = Field(default_factory=NotifyConfig)
+
+    _file: Path = PrivateAttr(Path("trimtab.toml"))
+    _written: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    @property
+    def file(self) -> Path:
+        """The file that the config was read from."""
+        return self._file

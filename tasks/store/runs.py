@@ -1,0 +1,158 @@
+"""A run on its way into the store, and a run read back from it."""
+
+import json
+import platform
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from functools import cache, cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...data_contracts.config import Config
+from ...data_contracts.schemas import FORMAT_VERSION, TABLES
+from .files import StoreError
+
+_PACKAGES = (
+    "trimtab numpy scipy numba pandas pyarrow duckdb great_expectations prefect clarabel".split()
+)
+_JSON_COLUMNS = ("config", "inputs", "versions", "details")
+
+
+@dataclass(frozen=True)
+class NewRun:
+    """Everything that one run stores.
+
+    Attributes:
+        status: "completed", "refused" (by a contract) or "infeasible".
+        tables: By view name, each without its `run_id` column.
+        files: Other files of the run's folder, by name.
+        prices: The ingested prices, dates x assets.
+        inputs: A hash of each input.
+        details: What the summary and the report say beyond the tables; plain JSON values.
+        run_id: Given where a run must not be stored twice; otherwise made from the time.
+    """
+
+    kind: str
+    config: Config
+    status: str = "completed"
+    message: str = ""
+    as_of: date | None = None
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    prices: pd.DataFrame | None = None
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    book: str | None = None
+    run_id: str = ""
+
+    def new_id(self) -> str:
+        now = datetime.now(UTC)
+        return self.run_id or f"{now:%Y%m%dT%H%M%S}-{self.kind}-{secrets.token_hex(3)}"
+
+    def arrow_tables(self, run_id: str, price_files: list[str]) -> dict[str, pa.Table]:
+        """The run's rows of each view in which it has any."""
+        record = pa.Table.from_pylist([self._record(run_id, price_files)], TABLES["runs"])
+        return {"runs": record} | {
+            name: _conformed(name, frame, run_id)
+            for name, frame in self.tables.items()
+            if len(frame)
+        }
+
+    def _record(self, run_id: str, price_files: list[str]) -> dict[str, Any]:
+        return {
+            "run_id": run_id,
+            "kind": self.kind,
+            "status": self.status,
+            "message": self.message,
+            "created": datetime.now(UTC).replace(tzinfo=None),
+            "as_of": self.as_of,
+            "book": self.book,
+            "format_version": FORMAT_VERSION,
+            "config": self.config.model_dump_json(),
+            "inputs": json.dumps(dict(self.inputs)),
+            "versions": json.dumps(package_versions()),
+            "details": json.dumps(dict(self.details)),
+            "price_files": price_files,
+        }
+
+
+@dataclass(frozen=True)
+class Run:
+    """A stored run. Its folder never changes."""
+
+    folder: Path
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """The run's row in the view `runs`, with its JSON columns parsed."""
+        row = self._read("runs").to_pylist()[0]
+        return row | {name: json.loads(row[name]) for name in _JSON_COLUMNS}
+
+    @property
+    def run_id(self) -> str:
+        return self.folder.name
+
+    @property
+    def kind(self) -> str:
+        return self.record["kind"]
+
+    @property
+    def status(self) -> str:
+        return self.record["status"]
+
+    @property
+    def as_of(self) -> date:
+        """The last date of the run's data or ledger."""
+        return self.record["as_of"]
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return self.record["details"]
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The run's rows of a view, without `run_id`; empty where it has none."""
+        return self._read(name).drop_columns("run_id").to_pandas(date_as_object=False)
+
+    def _read(self, name: str) -> pa.Table:
+        path = self.folder / f"{name}.parquet"
+        if name != "runs" and not path.exists():
+            return TABLES[name].empty_table()
+        try:
+            return pq.ParquetFile(path).read()
+        except (OSError, pa.ArrowException) as error:
+            raise StoreError(f"Cannot read {path}: {error}. Restore it from a backup.") from error
+
+
+@dataclass(frozen=True)
+class UnstoredRun(Run):
+    """A dry run: it reads like a stored one, from memory."""
+
+    tables: Mapping[str, pa.Table]
+
+    @classmethod
+    def of(cls, run: NewRun) -> "UnstoredRun":
+        return cls(Path("dry-run"), run.arrow_tables("dry-run", []))
+
+    def _read(self, name: str) -> pa.Table:
+        return self.tables.get(name, TABLES[name].empty_table())
+
+
+def _conformed(name: str, frame: pd.DataFrame, run_id: str) -> pa.Table:
+    """A frame as its view's Arrow table. A missing column is a fault, not a column of nulls."""
+    schema = TABLES[name]
+    columns = [pa.repeat(run_id, len(frame))]
+    for column in list(schema)[1:]:
+        columns.append(pa.array(frame[column.name], from_pandas=True).cast(column.type))
+    return pa.table(columns, schema=schema)
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}

@@ -1,0 +1,69 @@
+"""How kernels are compiled, and the vector loops that they share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+from ._types import Floats
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _compiler(**options: Any) -> Callable[[F], F]:
+    def decorate(function: F) -> F:
+        compiled = njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        return cast(F, compiled)
+
+    return decorate
+
+
+# Callable from Python and cached on disk. Numba notices edits to the entry's own file only.
+entry = _compiler(cache=True)
+
+# Called by kernels only, and allocates nothing. Without reference counts and Python wrappers
+# these compile several times faster.
+kernel = _compiler(_nrt=False, no_cpython_wrapper=True)
+
+# Sums may be reordered so that they vectorise. Full fastmath would assume away infinite slopes.
+_reordering = _compiler(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
+
+
+@_reordering
+def dot(a: Floats, b: Floats, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += a[i] * b[i]
+    return total
+
+
+@_reordering
+def add_scaled(out: Floats, factor: float, a: Floats, count: int) -> None:
+    for i in range(count):
+        out[i] += factor * a[i]
+
+
+@_reordering
+def rotate(a: Floats, b: Floats, cosine: float, sine: float, count: int) -> None:
+    """A Givens rotation: (a, b) becomes (c·a + s·b, c·b − s·a)."""
+    for i in range(count):
+        first, second = a[i], b[i]
+        a[i] = cosine * first + sine * second
+        b[i] = cosine * second - sine * first
+
+
+@kernel
+def fill(out: Floats, value: float, count: int) -> None:
+    for i in range(count):
+        out[i] = value
+
+
+@kernel
+def largest(a: Floats, count: int) -> float:
+    """The largest magnitude among the first `count` entries."""
+    best = 0.0
+    for i in range(count):
+        size = abs(a[i])
+        if size > best:
+            best = size
+    return best

@@ -1,0 +1,1 @@
+"""What a user states: objectives, costs, limits, and the answer that comes back."""

@@ -1,0 +1,170 @@
+"""Convex trading costs. The optimizer and the ledger use the same object."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Floats
+from ..errors import NonConvexCostsError, ShapeError
+from .inputs import PerAsset, asset_name, floats, labels_of, require_finite
+
+
+class Costs(PerAsset):
+    """The cost of a trade, as a share of portfolio value. Trades are signed changes of weight.
+
+    Build one with `linear`, `tiered`, `impact` or `borrow`, and combine them with `+`.
+    `Costs()` is free trading.
+    """
+
+    _asset_axes = (
+        ("breakpoints", 0),
+        ("slopes", 0),
+        ("three_halves", 0),
+        ("quadratic", 0),
+        ("borrow_fee", 0),
+    )
+
+    def __init__(self) -> None:
+        # Each has one row per asset, or a single row that all assets share.
+        self.breakpoints: Floats = np.zeros((1, 0))
+        self.slopes: Floats = np.zeros((1, 1))
+        self.three_halves: Floats | None = None
+        self.quadratic: Floats | None = None
+        self.borrow_fee: Floats | None = None
+
+    @classmethod
+    def linear(cls, buy: Any = 0.0, sell: Any = 0.0) -> "Costs":
+        """Proportional costs: fractions of the amount traded, shared or one per asset."""
+        costs = cls()
+        buying, selling = np.broadcast_arrays(costs._rate("buy", buy), costs._rate("sell", sell))
+        costs.breakpoints = np.zeros((1, 1))
+        costs.slopes = np.column_stack([-selling, buying])
+        return costs
+
+    @classmethod
+    def tiered(cls, breakpoints: Any, slopes: Any) -> "Costs":
+        """Piecewise-linear costs that are zero at no trade.
+
+        Args:
+            breakpoints: Rising signed trades, shape (M,) or (assets, M).
+            slopes: Rising marginal costs, negative for sales, shape (M + 1,) or (assets, M + 1).
+        """
+        costs = cls()
+        costs.breakpoints = costs._table("breakpoints", breakpoints)
+        costs.slopes = costs._table("slopes", slopes)
+        count = costs.breakpoints.shape[1]
+        if costs.slopes.shape[1] != count + 1:
+            raise ShapeError(
+                f"{count} breakpoints need {count + 1} slopes, not {costs.slopes.shape[1]}: "
+                "one on each side of every breakpoint."
+            )
+        costs._require_rising("breakpoints", costs.breakpoints, "Sort them.")
+        costs._require_rising(
+            "slopes", costs.slopes, "Volume discounts are not convex; sales have negative slopes."
+        )
+        return costs
+
+    @classmethod
+    def impact(cls, three_halves: Any = 0.0, quadratic: Any = 0.0) -> "Costs":
+        """Market impact `three_halves·|t|^1.5 + quadratic·t²` on a trade t, shared or per asset."""
+        costs = cls()
+        costs.three_halves = _unless_zero(costs._rate("three_halves", three_halves))
+        costs.quadratic = _unless_zero(costs._rate("quadratic", quadratic))
+        return costs
+
+    @classmethod
+    def borrow(cls, fee: Any) -> "Costs":
+        """A fee on short positions (not on trades), as a fraction over the holding period."""
+        costs = cls()
+        costs.borrow_fee = _unless_zero(costs._rate("fee", fee))
+        return costs
+
+    def __add__(self, other: "Costs") -> "Costs":
+        if not isinstance(other, Costs):
+            return NotImplemented
+        total = Costs()
+        first, second = total._part("costs", self), total._part("the added costs", other)
+        total.breakpoints, total.slopes = _merged_tiers(first, second)
+        total.three_halves = _sum(first.three_halves, second.three_halves)
+        total.quadratic = _sum(first.quadratic, second.quadratic)
+        total.borrow_fee = _sum(first.borrow_fee, second.borrow_fee)
+        return total
+
+    def of(self, trade: Any) -> Any:
+        """The cost of each asset's trade, shape (assets,). Borrow fees are not included."""
+        if isinstance(trade, pd.Series):
+            joined = PerAsset()
+            joined._admit("trade", labels_of("trade", trade), len(trade))
+            return pd.Series(joined._part("costs", self).of(trade.to_numpy()), index=trade.index)
+        trade = floats("trade", trade)
+        if self.size is not None and trade.shape[-1:] != (self.size,):
+            raise ShapeError(f"trade has shape {trade.shape}, but there are {self.size} assets.")
+        # Summing tier by tier, outward from no trade, keeps the cost of no trade exactly zero.
+        amounts = trade[..., None]
+        edges = np.clip(self.breakpoints, np.minimum(amounts, 0), np.maximum(amounts, 0))
+        widths = np.diff(edges, prepend=np.minimum(amounts, 0), append=np.maximum(amounts, 0))
+        cost = np.sign(trade) * (widths * self.slopes).sum(axis=-1)
+        if self.three_halves is not None:
+            cost += self.three_halves * abs(trade) ** 1.5
+        if self.quadratic is not None:
+            cost += self.quadratic * trade**2
+        return cost + 0.0
+
+    def _rate(self, name: str, value: Any) -> Floats:
+        rate = self._vector(name, value)
+        if rate.min(initial=0.0) < 0:
+            raise NonConvexCostsError(
+                f"The cost {name} is {rate.min():g}{self._for(int(rate.argmin()), len(rate))}. "
+                "Give costs as positive fractions, for sales too: 0.001 is 10 bp."
+            )
+        return rate
+
+    def _table(self, name: str, value: Any) -> Floats:
+        array = floats(name, value)
+        if array.ndim > 1:
+            return np.array(self._matrix(name, value, axis=0), order="C")
+        table = np.array(array, ndmin=2)
+        require_finite(name, table)
+        return table
+
+    def _for(self, row: int, rows: int) -> str:
+        return f" for {asset_name(self.labels, row)}" if rows > 1 else ""
+
+    def _require_rising(self, name: str, table: Floats, remedy: str) -> None:
+        falls = table[:, 1:] < table[:, :-1]
+        if falls.any():
+            row, column = np.argwhere(falls)[0]
+            raise NonConvexCostsError(
+                f"The cost {name} must rise for the tiers to be convex, but go from "
+                f"{table[row, column]:g} to {table[row, column + 1]:g}"
+                f"{self._for(int(row), len(table))}. {remedy}"
+            )
+
+
+def _unless_zero(rates: Floats) -> Floats | None:
+    return rates if rates.any() else None
+
+
+def _sum(first: Floats | None, second: Floats | None) -> Floats | None:
+    if first is None or second is None:
+        return second if first is None else first
+    return first + second
+
+
+def _merged_tiers(first: Costs, second: Costs) -> tuple[Floats, Floats]:
+    for one, other in ((first, second), (second, first)):
+        if not other.breakpoints.size:
+            return one.breakpoints, one.slopes + other.slopes
+    tables = (first.breakpoints, second.breakpoints, first.slopes, second.slopes)
+    rows = max(len(table) for table in tables)
+    edges, other_edges, slopes, other_slopes = (
+        np.broadcast_to(table, (rows, table.shape[1])) for table in tables
+    )
+    joined = np.hstack([edges, other_edges])
+    order = np.argsort(joined, axis=1, kind="stable")
+    passed = np.pad(np.cumsum(order < edges.shape[1], axis=1), ((0, 0), (1, 0)))
+    others_passed = np.arange(passed.shape[1]) - passed
+    merged = np.take_along_axis(slopes, passed, 1)
+    merged += np.take_along_axis(other_slopes, others_passed, 1)
+    return np.ascontiguousarray(np.take_along_axis(joined, order, 1)), np.ascontiguousarray(merged)

@@ -1,0 +1,158 @@
+"""A rebalancing problem as the user states it, and the same with its inputs joined."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Floats
+from ..errors import InputError, ShapeError
+from .constraints import Constraints, DiscreteLimits
+from .costs import Costs
+from .inputs import Labels, PerAsset, spread
+from .limits import Cap, LinearLimit
+from .objectives import Objective
+from .utilities import CVaR
+
+
+class Rows(NamedTuple):
+    """All linear limits, lower ≤ matrix·x ≤ upper. A hard one has an infinite penalty."""
+
+    matrix: Any
+    lower: Floats
+    upper: Floats
+    penalty: Floats
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """A problem in plain arrays of one asset order. Solvers and the check both start from it.
+
+    `lower` and `upper` are the bounds together with the limits on buying and selling.
+    """
+
+    objective: Objective
+    target: Floats
+    costs: Costs
+    constraints: Constraints
+    lower: Floats
+    upper: Floats
+    rows: Rows
+    caps: tuple[Cap, ...]
+    discrete: DiscreteLimits | None
+    labels: Labels | None
+    as_pandas: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise the objective plus the costs of trading away from `target`, within the limits.
+
+    Attributes:
+        objective: `MeanVariance`, `CVaR`, a utility, or `LeastRisk`.
+        target: The weights held now, shape (assets,). They may break any limit. None is all cash.
+        costs: What trading costs. None is free.
+        constraints: The default is long-only and fully invested.
+        discrete: Either-or limits, such as the most names held.
+        assets: Labels for array inputs, used in messages and to match a warm start.
+    """
+
+    objective: Objective
+    target: Any = None
+    costs: Costs | None = None
+    constraints: Constraints | None = None
+    discrete: DiscreteLimits | None = None
+    assets: Sequence[Hashable] | None = None
+    _instance: Instance = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_instance", _joined(self))
+
+
+_FREE = Costs()
+_LONG_ONLY = Constraints()
+
+
+def _joined(problem: Problem) -> Instance:
+    join = PerAsset()
+
+    def part(name: str, value: Any, kind: type, example: str) -> Any:
+        if not isinstance(value, kind):
+            raise InputError(f"{name} must be {example}, not {type(value).__name__}.")
+        return join._part(name, value)
+
+    objective = part("objective", problem.objective, Objective, "one such as MeanVariance(...)")
+    size = join.size or 0
+    target = spread(join._vector("target", 0.0 if problem.target is None else problem.target), size)
+    costs = part("costs", _or(problem.costs, _FREE), Costs, "such as Costs.linear(buy, sell)")
+    limits = part("constraints", _or(problem.constraints, _LONG_ONLY), Constraints, "Constraints")
+    discrete = problem.discrete and part(
+        "discrete", problem.discrete, DiscreteLimits, "DiscreteLimits"
+    )
+    return Instance(
+        objective=objective,
+        target=target,
+        costs=costs,
+        constraints=limits,
+        lower=np.maximum(limits.lower, target - limits.max_sell),
+        upper=np.minimum(limits.upper, target + limits.max_buy),
+        rows=_rows(limits, objective, size),
+        caps=tuple(limit for limit in limits.limits if isinstance(limit, Cap)),
+        discrete=discrete,
+        labels=_labels(problem.assets, join.labels, size),
+        as_pandas=join.labels is not None,
+    )
+
+
+def _or(value: Any, default: Any) -> Any:
+    return default if value is None else value
+
+
+def _labels(assets: Sequence[Hashable] | None, found: Labels | None, size: int) -> Labels | None:
+    if assets is None:
+        return found
+    labels = tuple(assets)
+    if len(labels) != size or len(set(labels)) != size:
+        raise ShapeError(f"assets must be {size} different labels, one per asset.")
+    if found is not None and found != labels:
+        raise ShapeError("assets differs from the labels of the pandas inputs. Leave it out.")
+    return labels
+
+
+def _rows(constraints: Constraints, objective: Objective, size: int) -> Rows:
+    blocks: list[Any] = []
+    sides: list[tuple[float, float, float]] = []
+    names: list[str] = []
+
+    def add(name: str, row: Floats, lower: float, upper: float, penalty: float | None) -> None:
+        blocks.append(row[None, :])
+        sides.append((lower, upper, _or(penalty, np.inf)))
+        names.append(name)
+
+    if constraints.budget is not None:
+        add("budget", np.ones(size), constraints.budget, constraints.budget, None)
+    if constraints.A_eq is not None:
+        blocks.append(constraints.A_eq)
+        sides += [(side, side, np.inf) for side in constraints.b_eq]
+        names += constraints.eq_names
+    if constraints.A_ub is not None:
+        blocks.append(constraints.A_ub)
+        sides += [(-np.inf, side, np.inf) for side in constraints.b_ub]
+        names += constraints.ub_names
+    for limit in constraints.limits:
+        if isinstance(limit, LinearLimit):
+            row = spread(limit.coefficients, size)
+            add(limit.name, row, limit.lower, limit.upper, limit.penalty)
+    if isinstance(objective, CVaR) and objective.min_return is not None:
+        mean = objective.probabilities @ objective.scenarios
+        add("min_return", mean, objective.min_return, np.inf, None)
+
+    if any(map(sparse.issparse, blocks)):
+        matrix = sparse.csr_array(sparse.vstack([sparse.csr_array(block) for block in blocks]))
+    else:
+        matrix = np.concatenate(blocks) if blocks else np.zeros((0, size))
+    lower, upper, penalty = np.array(sides, dtype=np.float64).reshape(-1, 3).T.copy()
+    return Rows(matrix, lower, upper, penalty, tuple(names))

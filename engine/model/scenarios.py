@@ -1,0 +1,68 @@
+"""Return scenarios with their probabilities, and the tail of their losses."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Floats
+from ..errors import InputError, NonFiniteError, ShapeError
+from .inputs import Labels, PerAsset, floats, labels_of, number, order_for
+
+
+class OverScenarios(PerAsset):
+    _asset_axes = (("scenarios", 1),)
+
+    def __init__(self, scenarios: Any, probabilities: Any = None) -> None:
+        matrix = self._matrix("scenarios", scenarios, axis=1)
+        self.scenarios: Floats = matrix.toarray() if sparse.issparse(matrix) else matrix
+        count = len(self.scenarios)
+        if not self.scenarios.size:
+            raise ShapeError("scenarios is empty. Give a row per scenario and a column per asset.")
+        self._row_labels = getattr(scenarios, "axes", [None])[0]
+        self.probabilities = self._per_scenario(
+            "probabilities", 1 / count if probabilities is None else probabilities
+        )
+        total = self.probabilities.sum()
+        if self.probabilities.min() < 0 or abs(total - 1) > 1e-9:
+            raise InputError(
+                f"probabilities must be at least 0 and add up to 1; they add up to {total:.10g} "
+                f"and the least is {self.probabilities.min():g}."
+            )
+        self.probabilities = self.probabilities / total
+
+    def _per_scenario(self, name: str, value: Any, columns: int | None = None) -> Floats:
+        """Shape (scenarios,), or (scenarios, columns), from a shared or a per-scenario input."""
+        array = floats(name, value)
+        shape = (len(self.scenarios),) if columns is None else (len(self.scenarios), columns)
+        if array.shape not in (shape, shape[1:]):
+            raise ShapeError(
+                f"{name} has shape {array.shape}. Give shape {shape}, one per scenario, "
+                "or one that they all share."
+            )
+        if not np.isfinite(array).all():
+            raise NonFiniteError(f"{name} holds NaN or infinity. Give finite numbers.")
+        index = getattr(value, "axes", [None])[0]
+        labelled = array.shape == shape and index is not None and self._row_labels is not None
+        if labelled and not index.equals(self._row_labels):
+            wanted: Labels = tuple(self._row_labels)
+            order = order_for(name, labels_of(name, value) or (), wanted)
+            array = array if order is None else array[order]
+        return np.broadcast_to(array, shape)
+
+
+def tail_level(level: float) -> float:
+    level = number("level", level, least=0)
+    if level >= 1:
+        raise InputError(f"level must be below 1, not {level:g}: 0.95 is the worst 5%.")
+    return level
+
+
+def tail_risk(losses: Floats, probabilities: Floats, level: float) -> tuple[float, float]:
+    """The value at risk and the conditional value at risk of `losses` at `level`."""
+    order = np.argsort(losses)
+    # The margin keeps rounding in the running sum from moving the quantile by one scenario.
+    rank = np.searchsorted(np.cumsum(probabilities[order]), level - 1e-10)
+    value_at_risk = float(losses[order[min(int(rank), len(order) - 1)]])
+    beyond = float(probabilities @ np.maximum(losses - value_at_risk, 0))
+    return value_at_risk, value_at_risk + beyond / (1 - level)

@@ -4,8 +4,6 @@ Settings are generic in how a table is given: a path in a config, a DataFrame in
 key, default and range is therefore stated once.
 """
 
-import difflib
-from collections.abc import Iterable, Sequence
 from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -29,16 +27,3 @@ class Settings(BaseModel):
         allow_inf_nan=False,
         arbitrary_types_allowed=True,
     )
-
-
-def listed(labels: Sequence[str], most: int = 5) -> str:
-    """The first few labels, for a message."""
-    more = f" and {len(labels) - most} more" if len(labels) > most else ""
-    return ", ".join(labels[:most]) + more
-
-
-def with_near_match(label: str, known: Iterable[str]) -> str:
-    """The label, followed by the known one that it was probably meant to be."""
-    by_case = {name.upper(): name for name in known}
-    near = difflib.get_close_matches(label.upper(), by_case, n=1)
-    return f"{label} (did you mean {by_case[near[0]]}?)" if near else label

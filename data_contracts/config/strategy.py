@@ -1,9 +1,9 @@
 """The sections that describe a strategy: the engine's keys, with paths in place of tables."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, TypeAdapter, ValidationInfo
+from pydantic import AfterValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
 from ...engine.estimation.settings import EstimateKeys, ScenarioKeys
 from ...engine.simulation.settings import (
@@ -13,6 +13,7 @@ from ...engine.simulation.settings import (
     PortfolioKeys,
     Rebalance,
     Solver,
+    check_sections,
 )
 from .base import ConfigPath, Section
 
@@ -64,3 +65,8 @@ class StrategyConfig(Section):
     portfolio: PortfolioSection = Field(default_factory=PortfolioSection)
     rebalance: Rebalance = Field(default_factory=Rebalance)
     solver: Solver = Field(default_factory=Solver)
+
+    @model_validator(mode="after")
+    def _strategy_sections_agree(self) -> Self:
+        check_sections(self)
+        return self

@@ -1,0 +1,1 @@
+"""Means, covariances and scenarios, each from the rows up to a date and none later."""

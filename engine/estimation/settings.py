@@ -53,6 +53,13 @@ class EstimateKeys(Settings, Generic[Table, Code]):
     def covariance_source(self) -> str:
         return self.covariance or self._implied(_COVARIANCE_SOURCES) or "ledoit_wolf"
 
+    @property
+    def forecast_tables(self) -> tuple[Table, ...]:
+        """One table for each period that has forecasts of its own."""
+        if self.forecasts is None:
+            return ()
+        return self.forecasts if isinstance(self.forecasts, tuple) else (self.forecasts,)
+
     def _implied(self, sources: dict[str, tuple[str, ...]]) -> str | None:
         return next((name for name, keys in sources.items() if self._given(keys)), None)
 

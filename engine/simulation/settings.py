@@ -2,7 +2,7 @@
 
 import datetime as dt
 from itertools import pairwise
-from typing import Annotated, Generic, Literal, Self
+from typing import Annotated, Any, Generic, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -63,7 +63,7 @@ class ObjectiveKeys(Settings, Generic[Table]):
             raise ValueError('kind = "least_risk" needs required_return')
         quadratic = ("mean_variance", "min_variance", "tracking_error")
         for key, given, kinds in (
-            ("active", self.active, quadratic),
+            ("active", self.active, (*quadratic, "kinked_utility", "concave_gains", "prospect")),
             ("periods", self.periods > 1, quadratic),
             ("tolerance", self.tolerance > 0, ("fixed_weights",)),
             ("required_return", self.required_return is not None, ("least_risk", "cvar")),
@@ -74,6 +74,8 @@ class ObjectiveKeys(Settings, Generic[Table]):
                 raise ValueError(f"{key} is used only when kind is {' or '.join(kinds)}")
         if (self.kinks or self.slopes) and len(self.slopes) != len(self.kinks) + 1:
             raise ValueError("slopes needs one more entry than kinks")
+        if self.kinks and self.reference:
+            raise ValueError("kinks are returns in their own right: leave out reference")
         if isinstance(self.decay, tuple) and len(self.decay) != self.periods:
             raise ValueError(f"decay needs one entry for each of the {self.periods} periods")
         return self
@@ -229,6 +231,7 @@ class Rebalance(Settings):
     end: dt.date | None = None
     lag: Annotated[int, Field(ge=0)] = 1
     drift: bool = True
+    min_order: Share = 1e-6
     on_infeasible: Literal["stop", "hold"] = "stop"
     delist_after: Count = 10
     delist_haircut: Share = 0.0
@@ -244,3 +247,30 @@ class Solver(Settings):
     method: Literal["auto", "active_set", "interior_point"] = "auto"
     node_limit: Count = 2000
     time_limit: Positive | None = None
+
+
+def uses_scenarios(sections: Any) -> bool:
+    return sections.objective.kind in SCENARIO_KINDS or sections.constraints.max_cvar is not None
+
+
+def check_sections(sections: Any) -> None:
+    """The rules that span sections, for a `Strategy` and for a config alike."""
+    estimate, objective, limits = sections.estimate, sections.objective, sections.constraints
+    if limits.max_tracking_error is not None and objective.benchmark is None:
+        raise ValueError("constraints.max_tracking_error needs objective.benchmark")
+    if objective.benchmark is None and any(x.active for x in (*limits.groups, *limits.exposures)):
+        raise ValueError("a group or exposure with active = true needs objective.benchmark")
+    if len(estimate.forecast_tables) not in (0, 1, objective.periods):
+        raise ValueError(
+            f"estimate.forecasts needs one table, or one for each of the {objective.periods} "
+            "objective.periods"
+        )
+    resampled = uses_scenarios(sections) and sections.scenarios.source in (
+        "historical",
+        "bootstrap",
+    )
+    if resampled and estimate.min_history not in (None, estimate.window):
+        raise ValueError(
+            "scenarios taken from history need every asset's whole window: leave out "
+            'estimate.min_history, or use scenarios.method = "student_t"'
+        )

@@ -1,0 +1,191 @@
+"""One date's estimates, from the settings and the rows up to that date."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Bools, Floats
+from ..errors import IndefiniteCovarianceError, InputError, NonFiniteError
+from ..model.covariance import Covariance, DenseCovariance
+from ..model.inputs import listing
+from . import covariance as covariances
+from . import means, scenarios
+from .diagnostics import Inspector, Report
+from .history import History, Universe
+from .rolling import RollingWindow, Window, row_weights
+from .scenarios import ScenarioSet
+from .settings import Estimate, Scenarios
+from .usercode import loaded, past_returns
+
+# About a quarter of daily rows: a restart then costs less than the updates between two of them.
+_RESTART_EVERY = 64
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Valid until the next date is estimated.
+
+    Attributes:
+        means: Periods × assets, per row of data. Only forecasts give more than one period.
+        covariance: Per row of data.
+        scenarios: Over the horizon, when they were asked for.
+    """
+
+    means: Floats
+    covariance: Covariance
+    scenarios: ScenarioSet | None
+
+
+class Estimator:
+    def __init__(
+        self,
+        history: History,
+        settings: Estimate,
+        scenario_settings: Scenarios | None,
+        *,
+        window: int,
+        horizon: int,
+        frequent: bool,
+    ) -> None:
+        """`frequent` says that dates lie close together, so that rolling the sums pays."""
+        self._history, self._settings, self._horizon = history, settings, horizon
+        self._scenario_settings = scenario_settings
+        self._half_life = settings.half_life or window / 4
+        self._rolling = RollingWindow(
+            history,
+            window,
+            self._half_life if settings.covariance_source == "ewma" else None,
+            _RESTART_EVERY if frequent else 1,
+        )
+        self._inspector = Inspector(history)
+        self._custom, self._forecaster = loaded(settings.estimator), loaded(settings.forecaster)
+        assets = history.assets
+        self._forecasts = [
+            means.ForecastTable(table, assets, settings.forecast_max_age)
+            for table in settings.forecast_tables
+        ]
+        self._factor_model = self._scenario_table = None
+        if settings.loadings is not None:
+            self._factor_model = covariances.FactorModel(
+                settings.loadings, settings.factor_covariance, assets, history.periods_per_year
+            )
+        if scenario_settings is not None and scenario_settings.file is not None:
+            self._scenario_table = scenarios.ScenarioTable(scenario_settings.file, assets)
+
+    def estimate(
+        self, row: int, universe: Universe, tradable: Bools, benchmark: Floats
+    ) -> tuple[Estimates | None, Report]:
+        """The estimates, or None when they are unusable, and what the contracts need to know."""
+        window = self._rolling.window(row, universe)
+        report = self._inspector.begin(row, universe, window.counts, tradable)
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                covariance = self._covariance(row, universe, window)
+                self._inspector.check_covariance(report, row, universe, covariance, tradable)
+                mean = self._means(row, universe, window, covariance, benchmark, tradable)
+                drawn = self._scenarios(row, universe, window, mean[0], covariance)
+                if drawn is not None:
+                    self._inspector.check_scenarios(report, universe, drawn)
+        except NonFiniteError as error:
+            return None, report | {"finite": False, "problem": str(error)}
+        except IndefiniteCovarianceError as error:
+            return None, report | {"problem": str(error)}
+        if report["problem"]:
+            return None, report
+        if drawn is not None and self._recenters():
+            drawn = drawn.centred_on(mean[0] * self._horizon)
+        return Estimates(mean, covariance, drawn), report
+
+    def _covariance(self, row: int, universe: Universe, window: Window) -> Covariance:
+        settings, source = self._settings, self._settings.covariance_source
+        if self._factor_model is not None:
+            return self._factor_model.covariance(universe)
+        if source in ("sample", "ewma"):
+            return DenseCovariance(self._rolling.covariance(row, universe))
+        returns = window.completed(row_weights(len(window.returns), None))
+        if source == "ledoit_wolf":
+            sample = self._rolling.covariance(row, universe)
+            return DenseCovariance(covariances.shrink_ledoit_wolf(sample, returns))
+        if source == "factor":
+            return covariances.statistical_factors(returns, settings.factors)
+        past = past_returns(self._history, row, universe, returns)
+        return covariances.custom_covariance(self._custom, settings.estimator_options, past)
+
+    def _means(
+        self,
+        row: int,
+        universe: Universe,
+        window: Window,
+        covariance: Covariance,
+        benchmark: Floats,
+        tradable: Bools,
+    ) -> Floats:
+        settings, source = self._settings, self._settings.mean_source
+        per_year = self._history.periods_per_year
+        if source == "forecast":
+            return self._forecast(row, universe, window, tradable)
+        if source == "zero":
+            return np.zeros((1, len(universe.assets)))
+        if source == "black_litterman":
+            prior = settings.market_risk_aversion * covariance.times(benchmark)
+            date, views = self._history.date(row), settings.views or ()
+            return means.black_litterman(prior, covariance, views, universe, date, per_year)[None]
+        half_life = self._half_life if source == "ewma" else None
+        mean = window.mean(row_weights(len(window.returns), half_life))
+        if source == "shrunk":
+            mean = means.shrunk_mean(mean, window.counts / per_year, settings.mean_shrinkage)
+        _require_finite(mean[None], universe, "the mean return is not finite for")
+        return mean[None]
+
+    def _forecast(self, row: int, universe: Universe, window: Window, tradable: Bools) -> Floats:
+        settings = self._settings
+        if self._forecaster is None:
+            date = self._history.dates[row]
+            forecasts = np.array([table.on(date, universe) for table in self._forecasts])
+        else:
+            age = np.arange(len(window.returns))[::-1, None]
+            own = np.where(age < window.counts, window.returns, np.nan)
+            past = past_returns(self._history, row, universe, own)
+            forecasts = means.call_forecaster(self._forecaster, past)
+        # The forecast of an asset whose weight is already settled cannot change the answer.
+        excused = ~tradable | (settings.missing_forecast == "zero")
+        forecasts[np.isnan(forecasts) & excused] = 0.0
+        _require_finite(
+            forecasts, universe, "there is no usable forecast (see estimate.missing_forecast) for"
+        )
+        per_year = self._history.periods_per_year
+        return forecasts / per_year if settings.forecast_unit == "year" else forecasts
+
+    def _scenarios(
+        self, row: int, universe: Universe, window: Window, mean: Floats, covariance: Covariance
+    ) -> ScenarioSet | None:
+        settings, horizon = self._scenario_settings, self._horizon
+        if settings is None:
+            return None
+        if self._scenario_table is not None:
+            return self._scenario_table.of(universe)
+        if settings.source == "historical":
+            if horizon >= len(window.returns):
+                raise InputError(
+                    f"Historical scenarios need a window longer than the horizon of {horizon} "
+                    'rows. Lengthen estimate.window, or use scenarios.method = "bootstrap".'
+                )
+            return scenarios.historical(window.returns, horizon, settings.half_life)
+        random = scenarios.generator_for(self._history.date(row), settings.seed)
+        if settings.source == "bootstrap":
+            return scenarios.bootstrap(window.returns, horizon, settings, random)
+        return scenarios.parametric(mean, covariance, horizon, settings, random)
+
+    def _recenters(self) -> bool:
+        """Unless told otherwise, scenarios follow a mean that the user chose, not ignore it."""
+        settings = self._scenario_settings
+        if settings is not None and settings.recenter is not None:
+            return settings.recenter
+        drawn_from_mean = settings is not None and settings.source in ("normal", "student_t")
+        return not drawn_from_mean and self._settings.mean_source in ("forecast", "black_litterman")
+
+
+def _require_finite(values: Floats, universe: Universe, complaint: str) -> None:
+    finite = np.isfinite(values.sum(axis=0))
+    if not finite.all():
+        raise NonFiniteError(f"{complaint} {listing(universe.names(~finite))}")

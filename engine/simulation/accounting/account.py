@@ -1,0 +1,106 @@
+"""A book in arrays over the market's assets, as the date loop changes it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..._types import Floats, Ints
+from ...errors import NonFiniteError
+from ...model.inputs import listing
+from ...model.solution import WarmStart
+from ..market import Tape
+from ..tables import by_asset
+from .book import Book, PendingOrders
+
+
+@dataclass(frozen=True)
+class Batch:
+    """`PendingOrders` on the market's `columns`."""
+
+    wait: int
+    columns: Ints
+    quantities: Floats
+    sides: Floats
+
+    def only(self, kept: np.ndarray) -> "Batch":
+        return Batch(self.wait, self.columns[kept], self.quantities[kept], self.sides[kept])
+
+
+@dataclass
+class Account:
+    """`cash` is net of what is owed, so it can be negative in an account that may not borrow."""
+
+    cash: float
+    quantities: Floats
+    accrued: Floats
+    pending: list[Batch]
+    optimum: Floats | None
+    warm_start: WarmStart | None
+    flows: dict[str, float]
+
+    def value(self, marks: Floats) -> float:
+        return float((self.quantities + self.accrued) @ marks) + self.cash
+
+    def cash_and_owed(self, may_borrow: bool) -> tuple[float, float]:
+        return (self.cash, 0.0) if may_borrow or self.cash >= 0 else (0.0, -self.cash)
+
+    def copy(self) -> Self:
+        return replace(self, quantities=self.quantities.copy(), accrued=self.accrued.copy())
+
+    @classmethod
+    def from_book(cls, book: Book, assets: Sequence[str]) -> Self:
+        amounts = {"cash": book.cash, **book.quantities}
+        if unusable := [name for name, amount in amounts.items() if not math.isfinite(amount)]:
+            raise NonFiniteError(f"The portfolio has no number for {listing(unusable)}.")
+
+        def array(values: Mapping[str, float]) -> Floats:
+            return by_asset(values, assets, "The portfolio", 0.0)
+
+        def batch(orders: PendingOrders) -> Batch:
+            quantities = array(orders.quantities)
+            every = Batch(orders.wait, np.arange(len(assets)), quantities, array(orders.sides))
+            return every.only(quantities != 0)
+
+        return cls(
+            cash=float(book.cash - book.owed),
+            quantities=array(book.quantities),
+            accrued=array(book.accrued),
+            pending=[batch(orders) for orders in book.pending],
+            optimum=None if book.optimum is None else array(book.optimum),
+            warm_start=None if book.warm_start is None else WarmStart.from_json(book.warm_start),
+            flows=dict(book.flows),
+        )
+
+    def to_book(self, tape: Tape, row: int, may_borrow: bool) -> Book:
+        assets = tape.history.assets
+
+        def named(values: Floats) -> dict[str, float]:
+            return {assets[i]: float(values[i]) for i in np.flatnonzero(values)}
+
+        def orders(batch: Batch) -> PendingOrders:
+            names = [assets[i] for i in batch.columns]
+            return PendingOrders(
+                batch.wait,
+                dict(zip(names, batch.quantities.tolist(), strict=True)),
+                dict(zip(names, batch.sides.astype(int).tolist(), strict=True)),
+            )
+
+        cash, owed = self.cash_and_owed(may_borrow)
+        involved = np.concatenate(
+            [np.flatnonzero(self.quantities), *(b.columns for b in self.pending)]
+        )
+        return Book(
+            cash=cash,
+            quantities=named(self.quantities),
+            date=tape.history.date(row),
+            owed=owed,
+            accrued=named(self.accrued),
+            pending=tuple(orders(batch) for batch in self.pending),
+            optimum=None if self.optimum is None else named(self.optimum),
+            warm_start=None if self.warm_start is None else self.warm_start.to_json(),
+            flows=dict(self.flows),
+            marks={assets[i]: tape.marks[[max(row - 1, 0), row], i].tolist() for i in involved},
+        )

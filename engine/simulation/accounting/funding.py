@@ -1,0 +1,101 @@
+"""Making orders fit the cash that there is."""
+
+import numpy as np
+
+from ..._types import Bools, Floats
+from .tariff import Quote
+
+# Sums of money are trusted to this share of the account's value.
+ROUNDING = 1e-13
+# A number of lots this close to a whole one is that whole one.
+_LOT_ROUNDING = 1e-9
+# Each step gains the digits of a cost rate, so a handful reach `ROUNDING`.
+_MOST_STEPS = 50
+
+
+def lots_toward_zero(orders: Floats, lots: Floats) -> Floats:
+    size = np.where(lots > 0, lots, 1.0)
+    whole = np.trunc(orders / size + np.sign(orders) * _LOT_ROUNDING) * size
+    return np.where(lots > 0, whole, orders)
+
+
+def lots_away_from_zero(orders: Floats, lots: Floats) -> Floats:
+    fewer = lots_toward_zero(orders, lots)
+    return np.where(
+        abs(orders - fewer) > _LOT_ROUNDING * lots, fewer + np.sign(orders) * lots, fewer
+    )
+
+
+def is_affordable(orders: Floats, quote: Quote, cash: float) -> bool:
+    return float(quote.outlay(orders).sum()) <= cash + ROUNDING * quote.value
+
+
+def fit_to_cash(orders: Floats, closing: Bools, quote: Quote, cash: float) -> Floats:
+    """The orders, with the buys shrunk in proportion until `cash` pays for them and their costs.
+
+    Orders that close a short position shrink last, so that no sliver of it is left.
+    """
+    if is_affordable(orders, quote, cash):
+        return orders
+    for flexible in ((orders > 0) & ~closing, orders > 0):
+        if is_affordable(np.where(flexible, 0.0, orders), quote, cash):
+            return _shrunk(orders, flexible, quote, cash)
+    # Even the sales alone are too much, so keep only those that bring more than their fee.
+    return np.where(quote.outlay(orders) < 0, orders, 0.0)
+
+
+def raise_cash(orders: Floats, held: Floats, quote: Quote, cash: float) -> Floats:
+    """The orders, with the sales enlarged until they pay their own costs and what is owed."""
+    for _ in range(_MOST_STEPS):
+        shortfall = float(quote.outlay(orders).sum()) - cash
+        growing = (orders < 0) & (orders > -held)
+        if shortfall <= ROUNDING * quote.value or not growing.any():
+            break
+        sold = -float(orders[growing] @ quote.prices[growing])
+        larger = lots_away_from_zero(orders * (1 + shortfall / sold), quote.lots)
+        orders = np.where(growing, np.maximum(larger, -held), orders)
+    return orders
+
+
+def _shrunk(orders: Floats, flexible: Bools, quote: Quote, cash: float) -> Floats:
+    fixed, buys = np.where(flexible, 0.0, orders), np.where(flexible, orders, 0.0)
+    spare = cash - float(quote.outlay(fixed).sum())
+    while buys.any():
+        scaled = buys * _largest_share(buys, quote, spare)
+        scaled = _topped_up(scaled, buys, quote, spare) if quote.lots.any() else scaled
+        if scaled.any():
+            return fixed + np.where(scaled * quote.prices >= quote.smallest, scaled, 0.0)
+        if not quote.fees.any():
+            break
+        # The fees alone are too much: give up the smallest buy.
+        buys[np.argmin(np.where(buys > 0, buys * quote.prices, np.inf))] = 0.0
+    return fixed
+
+
+def _largest_share(buys: Floats, quote: Quote, cash: float) -> float:
+    """The outlay is convex in the share bought, so each chord toward 1 stays affordable."""
+    share, spent = 0.0, float(quote.fees @ (buys > 0))
+    whole = float(quote.outlay(buys).sum())
+    if whole <= cash:
+        return 1.0
+    for _ in range(_MOST_STEPS):
+        if cash - spent <= ROUNDING * quote.value:
+            break
+        share += (1 - share) * (cash - spent) / (whole - spent)
+        spent = float(quote.outlay(buys * share).sum())
+    return share
+
+
+def _topped_up(scaled: Floats, wanted: Floats, quote: Quote, cash: float) -> Floats:
+    """Whole lots below `scaled`, then one more for those nearest to it, while cash lasts."""
+    orders = lots_toward_zero(scaled, quote.lots)
+    outlay = quote.outlay(orders)
+    spare = cash - float(outlay.sum()) + ROUNDING * quote.value
+    larger = np.minimum(orders + quote.lots, wanted)
+    extra = quote.outlay(larger) - outlay
+    candidates = np.flatnonzero(larger > orders)
+    nearness = (scaled - orders)[candidates] / quote.lots[candidates]
+    for i in candidates[np.argsort(-nearness, kind="stable")]:
+        if extra[i] <= spare:
+            orders[i], spare = larger[i], spare - extra[i]
+    return orders

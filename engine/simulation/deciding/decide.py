@@ -1,0 +1,49 @@
+"""The one function that decides a date, for backtests, baselines and scheduled runs alike."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.solution import WarmStart
+from ..accounting.account import Account, Batch
+from .desk import Desk
+from .orders import Orders, size_orders
+from .policy import Choice
+from .stance import Stance
+
+Policy = Callable[[Stance, WarmStart | None], Choice]
+
+_FROZEN = Choice(None, "frozen", "Held. No asset with enough history can be traded on this date.")
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`orders` is None when the portfolio is held."""
+
+    stance: Stance
+    choice: Choice
+    orders: Orders | None
+
+
+def decide(desk: Desk, policy: Policy, account: Account, row: int) -> Decision:
+    """Choose the weights for `row`, and add the orders that reach them to the account."""
+    # Orders that are still waiting for a price are overtaken by this decision.
+    account.pending = [batch for batch in account.pending if batch.wait]
+    stance = desk.stance(account, row)
+    can_trade = stance.eligible.any() and not stance.frozen.all()
+    choice = policy(stance, account.warm_start) if can_trade else _FROZEN
+    if choice.weights is None:
+        return Decision(stance, choice, None)
+    cash = desk.ledger.spendable(stance.cash, stance.quote.value)
+    orders = size_orders(stance, choice.weights, cash, choice.limits)
+    columns, lag = stance.universe.columns, desk.strategy.rebalance.lag
+    if orders.quantities.any():
+        sides = np.sign(stance.held + orders.quantities)
+        batch = Batch(lag, columns, orders.quantities, sides)
+        account.pending.append(batch.only(orders.quantities != 0))
+    account.optimum = np.zeros_like(account.quantities)
+    account.optimum[columns] = choice.weights
+    if choice.solution is not None:
+        account.warm_start = choice.solution.warm_start
+    return Decision(stance, choice, orders)

@@ -1,0 +1,96 @@
+"""The engine's objective for each planned period, scaled to the horizon."""
+
+import numpy as np
+
+from ..._types import Floats
+from ...errors import ShapeError
+from ...estimation.scenarios import ScenarioSet
+from ...model.covariance import Covariance, DenseCovariance, FactorCovariance
+from ...model.objectives import LeastRisk, MeanVariance, Objective
+from ...model.utilities import (
+    ConcaveGainsUtility,
+    CVaR,
+    KinkedUtility,
+    PowerUtility,
+    ProspectUtility,
+)
+from ..strategy import Strategy
+
+# Among equally cheap ways back into the bands, the one nearest the weights wins. The pull is a
+# hundredth of a basis point, so it never outbids a real cost.
+_TIE_BREAK = 1e-6
+
+
+def scaled(covariance: Covariance, factor: float) -> Covariance:
+    if isinstance(covariance, FactorCovariance):
+        loadings, specific = covariance.loadings, covariance.specific_variance
+        return FactorCovariance(loadings * np.sqrt(factor), specific * factor)
+    return DenseCovariance(covariance.dense() * factor)
+
+
+def toward(weights: Floats) -> Objective:
+    distance = FactorCovariance(np.zeros((len(weights), 1)), 1.0)
+    return MeanVariance(None, distance, _TIE_BREAK, weights)
+
+
+class Objectives:
+    def __init__(self, strategy: Strategy, per_year: float) -> None:
+        self._settings, self._per_year = strategy.objective, per_year
+        self._horizon = strategy.horizon(per_year)
+        least, most = strategy.constraints.invested
+        # Where cash is a choice, assets compete with its interest.
+        rate = strategy.portfolio.cash_rate if least < most else 0.0
+        self._interest = (1 + rate) ** (self._horizon / per_year) - 1
+
+    def quadratic(
+        self, means: Floats, covariance: Covariance, covariance_rows: float, benchmark: Floats
+    ) -> list[Objective]:
+        """`means` is periods × assets and per row; `covariance` is over `covariance_rows` rows."""
+        settings = self._settings
+        if settings.kind == "least_risk":
+            annual = means[0] * self._per_year
+            return [LeastRisk(annual, covariance, settings.required_return, settings.max_cost)]
+        aversion = settings.risk_aversion * self._horizon / covariance_rows
+        centre = benchmark if settings.active or settings.kind == "tracking_error" else None
+        return [
+            MeanVariance(
+                mean if settings.kind == "mean_variance" else None, covariance, aversion, centre
+            )
+            for mean in self._planned(means) * self._horizon - self._interest
+        ]
+
+    def over(self, scenarios: ScenarioSet, benchmark: Floats) -> Objective:
+        s, returns, chances = self._settings, scenarios.returns, scenarios.probabilities
+        hurdle = returns @ benchmark if s.active else np.zeros(len(returns))
+        if self._interest:
+            returns, hurdle = returns - self._interest, hurdle - self._interest
+        reference = hurdle + s.reference
+        match s.kind:
+            case "cvar":
+                floor = s.required_return
+                if floor is not None:
+                    floor = floor * self._horizon / self._per_year - self._interest
+                return CVaR(returns, s.level, chances, s.return_weight, floor)
+            case "kinked_utility" if s.kinks:
+                return KinkedUtility.piecewise(
+                    returns, hurdle[:, None] + s.kinks, s.slopes, chances
+                )
+            case "kinked_utility":
+                return KinkedUtility(returns, s.loss_slope, s.gain_slope, reference, chances)
+            case "concave_gains":
+                return ConcaveGainsUtility(returns, s.loss_slope, s.curvature, reference, chances)
+            case "prospect":
+                powers = s.gain_power, s.loss_power
+                return ProspectUtility(returns, s.loss_aversion, *powers, reference, chances)
+            case _:
+                return PowerUtility(returns, 0.0 if s.kind == "log_utility" else s.gamma, chances)
+
+    def _planned(self, means: Floats) -> Floats:
+        periods, decay = self._settings.periods, self._settings.decay
+        if len(means) not in (1, periods):
+            raise ShapeError(
+                f"estimate.forecaster returned {len(means)} rows of forecasts. Return one, or one "
+                f"for each of the {periods} objective.periods."
+            )
+        factors = np.array(decay) if isinstance(decay, tuple) else decay ** np.arange(periods)
+        return means * factors[:, None]

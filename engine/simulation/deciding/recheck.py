@@ -1,0 +1,55 @@
+"""Measuring weights against the hard limits, on the optimum and again after the final orders."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Floats
+from ...model.constraints import Constraints, DiscreteLimits
+from .stance import Stance
+
+# An excess this small is the solver's rounding.
+NO_EXCESS = 1e-9
+
+
+@dataclass(frozen=True)
+class HardLimits:
+    stance: Stance
+    constraints: Constraints
+    discrete: DiscreteLimits | None
+
+    def worst(self, weights: Floats) -> tuple[float, str]:
+        """The largest excess, in its limit's unit, and that limit's name; (0, "") if all hold."""
+        excess, name = max(self._excesses(weights), key=lambda found: found[0])
+        return (excess, name) if excess > 0 else (0.0, "")
+
+    def total(self, weights: Floats) -> float:
+        return sum(max(excess, 0.0) for excess, _ in self._excesses(weights))
+
+    def per_asset(self, weights: Floats) -> dict[str, Floats]:
+        """The excess over each kind of limit that applies asset by asset; negative within it."""
+        limits, trade = self.constraints, weights - self.stance.target
+        excesses = {
+            "min_weight": limits.lower - weights,
+            "max_weight": weights - limits.upper,
+            "max_buy": trade - limits.max_buy,
+            "max_sell": -trade - limits.max_sell,
+        }
+        if self.discrete is not None:
+            excesses["min_position"] = (self.discrete.min_position - abs(weights)) * (weights != 0)
+            excesses["min_trade"] = (self.discrete.min_trade - abs(trade)) * (trade != 0)
+        return excesses
+
+    def _excesses(self, weights: Floats) -> Iterator[tuple[float, str]]:
+        target, assets = self.stance.target, self.stance.universe.assets
+        for name, excess in self.per_asset(weights).items():
+            worst = int(excess.argmax())
+            yield float(excess[worst]), f"{name} of {assets[worst]}"
+        for limit in self.constraints.limits:
+            if limit.penalty is None:
+                yield limit.excess(weights, target), limit.name
+        if self.discrete is not None:
+            for name, counted in (("max_names", weights), ("max_trades", weights - target)):
+                if (most := getattr(self.discrete, name)) is not None:
+                    yield float(np.count_nonzero(counted) - most), name

@@ -1,0 +1,106 @@
+"""What is said of a decision: its reason in words, and its row for the portfolio contracts."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._types import Floats
+from ..strategy import Strategy
+from .decide import Decision
+from .orders import Orders
+from .recheck import NO_EXCESS
+from .stance import Stance
+
+# The columns of a review, each with its value where it does not apply.
+BLANK_REVIEW: dict[str, Any] = {
+    "status": "",
+    "residual": math.nan,
+    "invested": math.nan,
+    "budget_excess": math.nan,
+    "limit_excess": math.nan,
+    "limit": "",
+    "turnover": 0.0,
+    "order_excess": math.nan,
+    "order_limit": "",
+    "order_allowance": math.nan,
+    "cash_after": math.nan,
+    "cash_floor": 0.0,
+}
+
+
+def review(decision: Decision, costs: Floats, strategy: Strategy) -> dict[str, Any]:
+    """`costs` is each order's, in currency."""
+    stance, choice, orders = decision.stance, decision.choice, decision.orders
+    row = BLANK_REVIEW | {"status": choice.status, "invested": float(stance.target.sum())}
+    if orders is None or choice.solution is None or choice.limits is None:
+        return row
+    optimal, quote = choice.solution.weights, stance.quote
+    trade = optimal - stance.target
+    invested = float(optimal.sum())
+    if strategy.objective.kind == "least_risk":
+        invested += float(quote.costs.of(trade).sum())
+    least, most = strategy.constraints.invested
+    if strategy.constraints.soft.cash:
+        least, most = -math.inf, 1.0 if most <= 1 else math.inf
+    worst = choice.limits.worst(optimal)
+    unchanged = np.array_equal(orders.reached, optimal)
+    row["limit_excess"], row["limit"] = worst
+    row["order_excess"], row["order_limit"] = (
+        worst if unchanged else choice.limits.worst(orders.reached)
+    )
+    # What is owed is paid only out of cash that is there, so it cannot overdraw the account.
+    owed = 0.0 if strategy.may_borrow_cash else max(-stance.cash, 0.0)
+    cash = stance.cash + owed - float(orders.quantities @ quote.prices + costs.sum())
+    return row | {
+        "residual": choice.solution.residual,
+        "invested": invested,
+        "budget_excess": max(least - invested, invested - most, 0.0),
+        "turnover": float(abs(trade).sum()) / 2,
+        "order_allowance": _allowance(stance, orders),
+        "cash_after": max(cash - owed, min(cash, 0.0)),
+        "cash_floor": -math.inf if strategy.may_borrow_cash else 0.0,
+    }
+
+
+def _allowance(stance: Stance, orders: Orders) -> float:
+    """The weight by which costs, orders too small to place and one lot may miss the optimum."""
+    quote, wanted = stance.quote, orders.ideal != 0
+    sizes = abs(orders.ideal) * quote.prices
+    lot = (quote.lots * quote.prices).max(where=wanted, initial=0.0)
+    unplaced = sizes.sum(where=sizes < 2 * quote.smallest)
+    return float(2 * quote.cost(orders.ideal).sum() + unplaced + lot) / quote.value
+
+
+def reason(decision: Decision, costs: Floats) -> str:
+    """Why the decision trades, or does not."""
+    stance, choice, orders = decision.stance, decision.choice, decision.orders
+    if orders is None:
+        return choice.reason
+    if not orders.ideal.any():
+        if choice.status == "optimal":
+            return "No trade is best: no trade within the limits gains more than it costs."
+        return "No trade was found that gains more than it costs."
+    if not orders.quantities.any():
+        return "No order: the best trades are smaller than a lot or min_order, or cash is short."
+    value = stance.quote.value
+    amounts = orders.quantities * stance.quote.prices
+    bought, sold = amounts.clip(min=0).sum() / value, abs(amounts.clip(max=0).sum()) / value
+    return (
+        f"Sells {sold:.2%} and buys {bought:.2%} of the portfolio, at a cost of "
+        f"{costs.sum():,.2f}, {_cause(decision, bought, sold)}."
+    )
+
+
+def _cause(decision: Decision, bought: float, sold: float) -> str:
+    stance, limits = decision.stance, decision.choice.limits
+    if not stance.held.any() or (not sold and stance.cash > 0):
+        return "to invest cash"
+    if not bought and stance.cash < 0:
+        return "to raise cash"
+    excess, limit = (0.0, "") if limits is None else limits.worst(stance.target)
+    if excess > NO_EXCESS:
+        return f"since the holdings break a limit ({limit}, by {excess:.3g})"
+    if not np.array_equal(stance.target, stance.weights):
+        return "to follow the optimum, from which the holdings have drifted"
+    return "since the objective gains more than that"

@@ -1,0 +1,40 @@
+"""Where an account stands when it decides."""
+
+from dataclasses import dataclass
+
+from ..._types import Bools, Floats
+from ...estimation.history import Universe
+from ..accounting.tariff import Quote
+
+
+@dataclass(frozen=True)
+class Stance:
+    """Arrays run over the universe. Orders still in flight are counted as filled.
+
+    Attributes:
+        held: Shares.
+        cash: Net of what is owed.
+        weights: Of what is held, as shares of the whole value.
+        target: What costs are measured from: `weights`, or without drift the previous optimum.
+        eligible: Members with enough history, which may be bought.
+        frozen: To be left as they are.
+        leaving: To be closed, as fast as the limits on trading allow.
+        volume: The mean value traded a row, as a weight, when a limit needs it.
+    """
+
+    row: int
+    universe: Universe
+    quote: Quote
+    held: Floats
+    cash: float
+    weights: Floats
+    target: Floats
+    eligible: Bools
+    frozen: Bools
+    leaving: Bools
+    volume: Floats | None
+
+    @property
+    def free(self) -> Bools:
+        """The assets whose weight the objective chooses."""
+        return self.eligible & ~self.frozen & ~self.leaving

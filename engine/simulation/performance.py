@@ -1,0 +1,65 @@
+"""What a ledger's numbers come to. Returns are time-weighted: deposits are not gains."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from .._types import Floats
+from ..estimation.history import DAYS_PER_YEAR, periods_per_year
+
+
+def curve(ledger: pd.DataFrame) -> pd.Series:
+    """By date, the opening capital grown at the portfolio's returns.
+
+    It equals the ledger's value when there are no deposits or withdrawals.
+    """
+    grown = _opening(ledger) * np.cumprod(_growth(ledger))
+    return pd.Series(grown, pd.DatetimeIndex(ledger["date"]), name="value")
+
+
+def yearly_returns(ledger: pd.DataFrame) -> pd.Series:
+    """The return of each calendar year, or of the part of it that the ledger covers."""
+    years = pd.Index(ledger["date"].dt.year, name="year")
+    return pd.Series(_growth(ledger), years, name="return").groupby(level=0).prod() - 1
+
+
+def metrics(ledger: pd.DataFrame) -> dict[str, float]:
+    """Fractions, but for `sharpe` and the sums of money. What is undefined is NaN.
+
+    `growth`, `volatility`, `sharpe` (over a rate of zero) and one-way `turnover` are annual.
+    `drawdown` is the deepest fall from a peak, as a positive number.
+    """
+    dates = ledger["date"].to_numpy("datetime64[D]")
+    growth, value = _growth(ledger), ledger["value"].to_numpy()
+    index = np.cumprod(growth)
+    years = float((dates[-1] - dates[0]).astype(int)) / DAYS_PER_YEAR or math.nan
+    returns, per_year = growth[1:] - 1, periods_per_year(dates)
+    volatility = returns.std(ddof=1) * math.sqrt(per_year) if len(returns) > 1 else math.nan
+    traded = ledger["traded"].to_numpy()[value > 0] / value[value > 0]
+    with np.errstate(over="ignore"):
+        annual = np.float64(max(index[-1], 0.0)) ** (1 / years) - 1 if years > 0 else math.nan
+    return {
+        "growth": float(annual),
+        "volatility": float(volatility),
+        "sharpe": float(returns.mean() * per_year / volatility) if volatility > 0 else math.nan,
+        "drawdown": float((1 - index / np.maximum.accumulate(np.maximum(index, 1.0))).max()),
+        "turnover": float(traded.sum() / 2 / years),
+        "costs": float(ledger["costs"].to_numpy().sum()),
+        "total_return": float(index[-1] - 1),
+        "final_value": float(value[-1]),
+    }
+
+
+def _opening(ledger: pd.DataFrame) -> float:
+    """With no lag, the first close is already after the first costs."""
+    return float(ledger["value"].iloc[0] + ledger["costs"].iloc[0])
+
+
+def _growth(ledger: pd.DataFrame) -> Floats:
+    """Each row's growth factor. A flow arrives at the close, before that day's fills."""
+    value, flow, costs = (ledger[name].to_numpy() for name in ("value", "flow", "costs"))
+    before_costs = value + costs
+    market = np.ones(len(value))
+    np.divide((before_costs - flow)[1:], value[:-1], out=market[1:], where=value[:-1] > 0)
+    return market * np.divide(value, before_costs, out=np.ones(len(value)), where=before_costs > 0)

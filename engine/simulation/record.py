@@ -1,0 +1,212 @@
+"""What a run leaves behind: gathered as arrays in the date loop, and made into frames after it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Floats
+from ..errors import TrimtabError
+from ..estimation.diagnostics import BLANK_REPORT, Report
+from ..estimation.history import History
+from ..estimation.scenarios import ScenarioSet
+from .accounting.book import Book
+from .accounting.ledger import Fills
+from .deciding.decide import Decision
+from .deciding.review import BLANK_REVIEW, reason, review
+from .deciding.stance import Stance
+from .strategy import Strategy
+
+
+class UnusableEstimatesError(TrimtabError):
+    """No decision can be made from a date's estimates.
+
+    Attributes:
+        estimates: `Run.estimates` up to and including that date, for the contracts.
+    """
+
+    def __init__(self, message: str, estimates: pd.DataFrame | None = None) -> None:
+        super().__init__(message)
+        self.estimates = pd.DataFrame() if estimates is None else estimates
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The closing book, and a frame of each kind of record. docs/backtests.md lists the columns.
+
+    Attributes:
+        weights, orders, solves, binding: By decision date.
+        trades, ledger: By the date of the fill or the close.
+        margins: For the last decision, how far each asset is from being worth trading.
+        differences: Between the book and the positions that it was reconciled with.
+        scenarios: Only when `scenarios.store` is set.
+        estimates, portfolios: One row a decision, for the contracts.
+    """
+
+    book: Book
+    notes: tuple[str, ...]
+    weights: pd.DataFrame
+    orders: pd.DataFrame
+    trades: pd.DataFrame
+    ledger: pd.DataFrame
+    solves: pd.DataFrame
+    binding: pd.DataFrame
+    margins: pd.DataFrame
+    differences: pd.DataFrame
+    scenarios: pd.DataFrame
+    estimates: pd.DataFrame
+    portfolios: pd.DataFrame
+
+
+def _numbers(names: str) -> dict[str, type]:
+    return dict.fromkeys(names.split(), float)
+
+
+# Every frame starts with `date`. A column of type `_ASSET` is recorded as the market's columns.
+_ASSET = np.int64
+_COLUMNS: dict[str, dict[str, type]] = {
+    "weights": {"asset": _ASSET, **_numbers("target optimal")},
+    "orders": {
+        "asset": _ASSET,
+        **_numbers("quantity price value estimated_cost weight_before weight_after"),
+    },
+    "trades": {"asset": _ASSET, **_numbers("quantity price cost"), "kind": str},
+    "ledger": _numbers("value cash owed flow costs traded financing"),
+    "solves": {
+        "method": str,
+        "iterations": int,
+        **_numbers("residual seconds"),
+        "status": str,
+        "gap": float,
+        "degeneracy": str,
+        **_numbers("objective value_at_risk cvar"),
+        "reason": str,
+    },
+    "binding": {"limit": str, "shadow_price": float},
+    "margins": {
+        "asset": _ASSET,
+        **_numbers("target optimal buy_margin sell_margin"),
+        "frozen": bool,
+    },
+    "differences": {"asset": str, **_numbers("book actual")},
+    "scenarios": {"scenario": int, "probability": float, "asset": _ASSET, "return": float},
+    "estimates": {name: type(blank) for name, blank in BLANK_REPORT.items()},
+    "portfolios": {name: type(blank) for name, blank in BLANK_REVIEW.items()},
+}
+
+
+class Recorder:
+    def __init__(self, history: History, strategy: Strategy) -> None:
+        self._history, self._strategy = history, strategy
+        self._chunks: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
+        self.notes: list[str] = []
+
+    def add(self, table: str, row: int, *values: Any) -> None:
+        """One record, or a column of values each for several."""
+        self._chunks[table].append((row, *values))
+
+    def close(self, row: int, fills: list[Fills], **sums: float) -> None:
+        costs = traded = 0.0
+        for done in fills:
+            kinds = [done.kind] * len(done.columns)
+            self.add("trades", row, done.columns, done.quantities, done.prices, done.costs, kinds)
+            costs += float(done.costs.sum())
+            traded += float(abs(done.quantities) @ done.prices) if done.kind == "order" else 0.0
+        self._add_named("ledger", row, sums | {"costs": costs, "traded": traded})
+
+    def decision(self, decision: Decision) -> None:
+        stance, choice, orders = decision.stance, decision.choice, decision.orders
+        row, columns = stance.row, stance.universe.columns
+        if choice.report is not None:
+            if choice.status == "unusable":
+                raise self.refusal(row, choice.report)
+            self._add_named("estimates", row, choice.report)
+        optimal = stance.target if choice.weights is None else choice.weights
+        shown = (stance.target != 0) | (optimal != 0)
+        self.add("weights", row, columns[shown], stance.target[shown], optimal[shown])
+        costs = np.zeros(len(columns))
+        if orders is not None and orders.quantities.any():
+            costs = stance.quote.cost(orders.quantities)
+            self._orders(stance, orders.quantities, costs)
+        self._solve(decision, reason(decision, costs))
+        self._add_named("portfolios", row, review(decision, costs, self._strategy))
+        if choice.scenarios is not None:
+            self._scenarios(stance, choice.scenarios)
+
+    def refusal(self, row: int, report: Report) -> UnusableEstimatesError:
+        self._add_named("estimates", row, report)
+        return UnusableEstimatesError(
+            f"The estimates of {self._history.date(row)} cannot be used: {report['problem']}",
+            self.frame("estimates"),
+        )
+
+    def frame(self, table: str) -> pd.DataFrame:
+        kinds, chunks = _COLUMNS[table], self._chunks[table]
+        rows, *columns = zip(*chunks, strict=True) if chunks else [()] * (len(kinds) + 1)
+        several = bool(chunks) and np.ndim(chunks[0][1]) > 0
+        rows = np.repeat(np.array(rows, int), [len(part) for part in columns[0]] if several else 1)
+        frame: dict[str, Any] = {"date": self._history.dates[rows].astype("datetime64[s]")}
+        for (name, kind), parts in zip(kinds.items(), columns, strict=True):
+            if kind is str:
+                frame[name] = pd.array([t for p in parts for t in p] if several else parts, "str")
+                continue
+            values = np.asarray(np.concatenate(parts) if several else parts, dtype=kind)
+            is_asset = kind is _ASSET
+            frame[name] = pd.array(self._history.assets, "str").take(values) if is_asset else values
+        return pd.DataFrame(frame)
+
+    def run(self, book: Book) -> Run:
+        return Run(book, tuple(self.notes), **{table: self.frame(table) for table in _COLUMNS})
+
+    def _add_named(self, table: str, row: int, values: Mapping[str, Any]) -> None:
+        self.add(table, row, *(values[name] for name in _COLUMNS[table]))
+
+    def _orders(self, stance: Stance, quantities: Floats, costs: Floats) -> None:
+        order = np.concatenate([np.flatnonzero(quantities < 0), np.flatnonzero(quantities > 0)])
+        shares, prices = quantities[order], stance.quote.prices[order]
+        before = stance.weights[order]
+        after = before + shares * prices / stance.quote.value
+        after[shares == -stance.held[order]] = 0.0
+        columns = stance.universe.columns[order]
+        self.add(
+            "orders",
+            stance.row,
+            columns,
+            shares,
+            prices,
+            shares * prices,
+            costs[order],
+            before,
+            after,
+        )
+
+    def _solve(self, decision: Decision, why: str) -> None:
+        stance, choice, solution = decision.stance, decision.choice, decision.choice.solution
+        unsolved = {"method": "none", "iterations": 0, "degeneracy": "not_needed"}
+        values = dict.fromkeys(_COLUMNS["solves"], math.nan) | unsolved
+        self._chunks["margins"].clear()
+        if solution is not None:
+            values = {name: getattr(solution, name, None) for name in values}
+            self.add("binding", stance.row, list(solution.binding), list(solution.binding.values()))
+            weights = stance.target, solution.weights
+            margins = solution.buy_margin, solution.sell_margin
+            self.add(
+                "margins", stance.row, stance.universe.columns, *weights, *margins, stance.frozen
+            )
+        known = {"seconds": choice.seconds, "status": choice.status, "reason": why}
+        self._add_named("solves", stance.row, values | known)
+
+    def _scenarios(self, stance: Stance, drawn: ScenarioSet) -> None:
+        count, assets = drawn.returns.shape
+        chances = np.full(count, 1 / count) if drawn.probabilities is None else drawn.probabilities
+        self.add(
+            "scenarios",
+            stance.row,
+            np.repeat(np.arange(count), assets),
+            np.repeat(chances, assets),
+            np.tile(stance.universe.columns, count),
+            drawn.returns.ravel(),
+        )

@@ -1,0 +1,81 @@
+"""Joining a strategy's labelled tables to the market's assets."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._settings import Settings
+from .._types import Bools, Floats
+from ..errors import InputError, ShapeError
+from ..estimation.history import Dates
+from ..estimation.means import dated_rows
+from ..model.inputs import floats, listing
+
+
+def require_known(
+    labels: Iterable[Any], known: Iterable[str], where: str, among: str = "the prices"
+) -> None:
+    by_case = {name.upper(): name for name in known}
+    names = set(known)
+    unknown = [str(label) for label in labels if label not in names]
+    if unknown:
+        near = [(a, b) for a in unknown[:6] for b in get_close_matches(a.upper(), by_case, 1)]
+        hint = "".join(f" Is {a} meant to be {by_case[b]}?" for a, b in near)
+        raise ShapeError(f"{where} names {listing(unknown)}, not found in {among}.{hint}")
+
+
+def by_asset(
+    values: Mapping[str, float] | pd.Series, assets: Sequence[str], where: str, default: float
+) -> Floats:
+    """One number per asset: `default` for those that are left out or blank."""
+    series = pd.Series(values)
+    require_known(series.index, assets, where)
+    if series.index.has_duplicates:
+        repeated = listing(series.index[series.index.duplicated()].unique())
+        raise ShapeError(f"{where} lists {repeated} more than once. Give each asset one row.")
+    given = floats(where, series.reindex(list(assets)))
+    return np.where(np.isnan(given), default, given)
+
+
+def overridden(
+    section: Settings, name: str, keys: Sequence[str], assets: Sequence[str]
+) -> dict[str, Floats]:
+    """Per asset, each of a section's `keys`: from the section's table, or else its own value.
+
+    A key that is not set is infinite.
+    """
+    table: pd.DataFrame | None = dict(section)["table"]
+    if table is not None:
+        require_known(table.columns, keys, f"{name}.table", f"its columns ({', '.join(keys)})")
+    values = {}
+    for key in keys:
+        default = np.inf if (value := getattr(section, key)) is None else value
+        column: Any = table[key] if table is not None and key in table else {}
+        values[key] = by_asset(column, assets, f"{name}.table", default)
+        if not key.endswith("_weight"):
+            require_non_negative(values[key], assets, f"{key} in {name}.table")
+    return values
+
+
+def require_non_negative(values: Floats, assets: Sequence[str], what: str) -> None:
+    if (values < 0).any():
+        names = listing(assets[i] for i in np.flatnonzero(values < 0).tolist())
+        raise InputError(f"{what} is negative for {names}. Give 0 or more.")
+
+
+def is_among(labels: Sequence[str] | pd.DataFrame, assets: Sequence[str], where: str) -> Bools:
+    names = list(labels.index if isinstance(labels, pd.DataFrame) else labels)
+    require_known(names, assets, where)
+    return np.isin(assets, names)
+
+
+def membership_by_row(table: pd.DataFrame | None, dates: Dates, assets: Sequence[str]) -> Bools:
+    """Dates × assets. A row of the table holds until its next; before its first, nobody is in."""
+    if table is None:
+        return np.broadcast_to(True, (len(dates), len(assets)))
+    changes, members = dated_rows(table, assets, "constraints.membership")
+    padded = np.vstack([np.zeros(len(assets), dtype=bool), members > 0])
+    return padded[np.searchsorted(changes, dates, side="right")]

@@ -1,0 +1,42 @@
+"""The step that loads a strategy. No file is read after it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ...data_contracts.config import Config
+from ...data_contracts.market_data import MarketData
+from ...engine.simulation import Book, Market, Strategy
+from ...engine.simulation.accounting.book import opening_book
+from .loader import Loader
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`notes` are for the user, and `hashes` has the SHA-256 of each file read, by its path."""
+
+    strategy: Strategy
+    book: Book
+    notes: tuple[str, ...]
+    hashes: Mapping[str, str]
+
+
+def build_market(data: MarketData, quarantine: pd.DataFrame | None = None) -> Market:
+    return Market.from_frames(data.prices, data.traded, data.volumes, quarantine)
+
+
+def prepare_strategy(config: Config, market: Market) -> Setup:
+    loader = Loader(config, market.assets)
+    strategy = Strategy.of(
+        estimate=loader.estimate(),
+        scenarios=loader.scenarios(),
+        objective=loader.objective(),
+        costs=loader.costs(),
+        constraints=loader.constraints(),
+        portfolio=loader.portfolio(),
+        rebalance=config.rebalance,
+        solver=config.solver,
+    )
+    book = opening_book(strategy.portfolio.cash, strategy.portfolio.holdings)
+    return Setup(strategy, book, tuple(loader.notes), loader.hashes)

@@ -9,6 +9,14 @@ import pandas as pd
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 Kind = Literal["prices", "returns"]
 
+DAYS_PER_ROW: dict[Frequency, float] = {
+    "daily": 365.25 / 252,
+    "weekly": 7.0,
+    "monthly": 365.25 / 12,
+    "quarterly": 365.25 / 4,
+    "yearly": 365.25,
+}
+
 
 @dataclass(frozen=True, eq=False)
 class AsRead:

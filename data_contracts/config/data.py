@@ -65,6 +65,7 @@ class DuckDBSource(Section):
     table: str | None = None
     query: str | None = None
     values: Literal["prices", "returns"] = "prices"
+    folder: ConfigPath = Field(Path(), validate_default=True)
 
     @model_validator(mode="after")
     def _one_relation(self) -> Self:
@@ -79,6 +80,7 @@ class YahooSource(Section):
     """Daily prices through yfinance, kept in a local cache so that only new rows are fetched."""
 
     tickers: tuple[str, ...] = Field(min_length=1)
+    delisted: tuple[str, ...] = ()
     start: datetime.date = datetime.date(2000, 1, 1)
     cache: ConfigPath = Field(Path("yahoo-cache.parquet"), validate_default=True)
 

@@ -1,0 +1,27 @@
+"""The one reading layer: market data, positions, and the tables that a strategy names."""
+
+from ...data_contracts.market_data import MarketData
+from .dated_tables import read_dated_table, read_membership, read_scenarios
+from .files.content import hash_file
+from .holdings import Holdings, read_holdings
+from .joining import match_assets
+from .market.assemble import ingest
+from .origin import TransientError
+from .starter import starter_config
+from .tables import read_asset_table, read_table
+
+__all__ = [
+    "Holdings",
+    "MarketData",
+    "TransientError",
+    "hash_file",
+    "ingest",
+    "match_assets",
+    "read_asset_table",
+    "read_dated_table",
+    "read_holdings",
+    "read_membership",
+    "read_scenarios",
+    "read_table",
+    "starter_config",
+]

@@ -1,0 +1,153 @@
+"""Tables with a row for each date or scenario: forecasts, membership and scenario files."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...data_contracts.config.data import DataConfig
+from . import vocabulary
+from .arrow import compute
+from .files.content import stem
+from .files.dated import find_dated
+from .files.grid import Grid, Table
+from .files.labelled import find_labelled, open_labelled
+from .files.opening import open_file
+from .joining import Policy, Universe
+from .market.panel import read_panel
+from .origin import Origin, listing
+from .tables import with_notes
+from .values.dates import read_dates
+from .values.labels import read_labels, trusted
+from .values.numbers import PERCENT, PLAIN, holds_numbers, read_numbers
+
+_FLAGS = {"1": ("true", "yes", "y", "x", "wahr", "ja"), "0": ("false", "no", "n", "falsch", "nein")}
+
+
+def read_dated_table(
+    path: Path,
+    assets: Iterable[str],
+    config: DataConfig | None = None,
+    *,
+    missing: Policy = "refuse",
+    extra: Policy = "refuse",
+) -> pd.DataFrame:
+    """Rising dates by `assets`, from a wide or long file. NaN where it gives no number."""
+    source, _ = open_file(path, Origin.of_table(path, config))
+    return _dated(source, stem(path), Universe(assets, config), missing, extra)
+
+
+def _dated(
+    source: Grid | Table, name: str, universe: Universe, missing: Policy, extra: Policy
+) -> pd.DataFrame:
+    panel = read_panel(source, "values", name, universe.aliases)
+    for date, asset, value, other in panel.conflicts.itertuples(index=False):
+        problem = f"{asset} has both {other:g} and {value:g} on {date.date()}. Keep one."
+        raise source.origin.error(problem)
+    notes = panel.notes + universe.check(panel.assets, source.origin.name, missing, extra)
+    return with_notes(panel.frame().reindex(columns=universe.assets), notes)
+
+
+def read_membership(
+    path: Path, assets: Iterable[str], config: DataConfig | None = None
+) -> pd.DataFrame:
+    """Booleans, rising dates by `assets`. Each row holds until the next.
+
+    The file has a column of 1 and 0 for each asset, or lists the members on each date, or gives
+    each asset's start and last date. Members without market data are noted and left out.
+    """
+    source, _ = open_file(path, Origin.of_table(path, config))
+    universe = Universe(assets, config)
+    names = vocabulary.ASSET + vocabulary.START + vocabulary.END + vocabulary.DATE
+    labelled = find_labelled(source, names, universe.spellings)
+    start = labelled.find(vocabulary.START)
+    if start is not None and labelled.find_all(vocabulary.ASSET):
+        return _spells(labelled, start, universe)
+    flags = _dated(_with_flags(*find_dated(source)), stem(path), universe, "allow", "allow")
+    if (flags.to_numpy() < 0).any():
+        raise source.origin.error("membership must be 1 or 0, and it has negative numbers.")
+    return with_notes(flags > 0, flags.attrs["notes"])
+
+
+def _with_flags(table: Table, date: int) -> Table:
+    """The table with 1 and 0 for words such as TRUE, and with 1 beside a bare list of members."""
+    symbols = table.find_all(vocabulary.ASSET)
+    columns = list(table.columns)
+    for index, column in enumerate(columns):
+        if index not in (date, *symbols) and pa.types.is_string(column.type):
+            words = compute.utf8_lower(compute.utf8_trim_whitespace(column))
+            for digit, spellings in _FLAGS.items():
+                column = compute.if_else(compute.is_in(words, pa.array(spellings)), digit, column)
+            columns[index] = column
+    others = (c for i, c in enumerate(columns) if table.names[i] and i not in (date, *symbols))
+    if not symbols or any(map(holds_numbers, others)):
+        return replace(table, columns=columns)
+    ones = pa.chunked_array([np.ones(len(table.lines))])
+    return replace(table, names=(*table.names, "member"), columns=[*columns, ones])
+
+
+def _spells(table: Table, start: int, universe: Universe) -> pd.DataFrame:
+    labels = universe.resolve(read_labels(table, universe.symbol_column(table)))
+    notes = table.notes + universe.check(labels, table.origin.name, "allow", "allow")
+    first = read_dates(table, start).by_row()
+    end = table.find(vocabulary.END)
+    out = np.full_like(first, np.datetime64("NaT", "D"))
+    if end is not None:
+        out = read_dates(table, end, allow_blank=True).by_row() + np.timedelta64(1, "D")
+    if (backwards := out <= first).any():
+        line = int(table.lines[backwards.argmax()])
+        raise table.origin.error("the end is before the start. Correct it.", line=line)
+    days = np.unique(np.concatenate([first, out[~np.isnat(out)]]))
+    member = np.zeros((len(days), len(universe.assets)), bool)
+    columns = pd.Index(universe.assets).get_indexer(labels)
+    for row in np.flatnonzero(columns >= 0):
+        member[(days >= first[row]) & ~(days >= out[row]), columns[row]] = True
+    index = pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
+    return with_notes(pd.DataFrame(member, index, pd.Index(universe.assets, name="asset")), notes)
+
+
+def read_scenarios(
+    path: Path, assets: Iterable[str], config: DataConfig | None = None
+) -> tuple[pd.DataFrame, np.ndarray | None]:
+    """Simple returns, scenarios by `assets`, and the column of probabilities if there is one.
+
+    Whether the probabilities add to one is for the estimates gate to judge.
+    """
+    origin, universe = Origin.of_table(path, config), Universe(assets, config)
+    table = open_labelled(path, origin, (*universe.spellings, *vocabulary.PROBABILITY))
+    labels = universe.resolve(table.names)
+    captions = table.find_all(vocabulary.SCENARIO + vocabulary.DATE + vocabulary.ASSET)
+    weight = next(
+        (c for c in table.find_all(vocabulary.PROBABILITY) if labels[c] not in universe.known), None
+    )
+    columns = [
+        column
+        for column, label in enumerate(labels)
+        if label in universe.known
+        or (label and column not in (weight, *captions) and holds_numbers(table.columns[column]))
+    ]
+    named = pd.Index(trusted(table, [labels[column] for column in columns]))
+    if named.has_duplicates:
+        twice = listing(map(repr, named[named.duplicated()]))
+        raise origin.error(f"more than one column is given for {twice}. Keep one.")
+    notes = table.notes + universe.check(list(named), origin.name, "refuse", "allow")
+    used = [columns[place] for place in named.get_indexer(universe.assets)]
+    returns = _complete(
+        table, used, read_numbers(table, used, PERCENT if origin.format.percent else PLAIN)
+    )
+    frame = pd.DataFrame(returns, columns=pd.Index(universe.assets, name="asset"), copy=False)
+    if weight is None:
+        return with_notes(frame, notes), None
+    in_percent = "%" in table.names[weight]
+    odds = read_numbers(table, [weight], PERCENT if in_percent else PLAIN)
+    return with_notes(frame, notes), _complete(table, [weight], odds)[:, 0]
+
+
+def _complete(table: Table, columns: list[int], values: np.ndarray) -> np.ndarray:
+    for row, place in np.argwhere(np.isnan(values))[:1]:
+        problem = f"there is no value under {table.names[columns[place]]!r}. Fill it in."
+        raise table.origin.error(problem, line=int(table.lines[row]))
+    return values

@@ -1,0 +1,189 @@
+"""The two shapes that a file passes through: a `Grid` of cells, then a `Table` of columns."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from ..arrow import compute
+from ..origin import Origin, listing, quoted
+from ..vocabulary import fold
+
+_HEAD_ROWS = 200
+_BATCH_CELLS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named columns of text, or of typed values where the source has types.
+
+    Attributes:
+        lines: Each row's line in the file, for messages.
+        separator: None unless the source is delimited text.
+        doubt: The likeliest code page, when letters outside ASCII cannot be trusted.
+        owners: Under a two-level header, the asset to which each column belongs.
+    """
+
+    origin: Origin
+    names: tuple[str, ...]
+    columns: Sequence[pa.ChunkedArray]
+    lines: np.ndarray
+    notes: tuple[str, ...] = ()
+    separator: str | None = None
+    doubt: str | None = None
+    owners: tuple[str, ...] | None = None
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for index, name in enumerate(self.names):
+            positions.setdefault(fold(name), []).append(index)
+        return positions
+
+    def find(self, names: Iterable[str]) -> int | None:
+        """The column with the first of `names` that the table has, ignoring case and spaces."""
+        for name in names:
+            found = self._positions.get(fold(name), [])
+            exact = [index for index in found if self.names[index] == name]
+            if len(exact) == 1:
+                return exact[0]
+            if len(found) > 1:
+                twins = listing(repr(self.names[index]) for index in found)
+                raise self.origin.error(
+                    f"the columns {twins} have one meaning. Rename or remove one."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def find_all(self, names: Iterable[str]) -> list[int]:
+        return [index for name in names for index in self._positions.get(fold(name), [])]
+
+    def require(self, name: str) -> int:
+        index = self.find([name])
+        if index is None:
+            raise self.origin.error(f"it has no column {name!r}. {self.describe_columns()}")
+        return index
+
+    def choose(self, configured: str | None, names: Iterable[str]) -> int | None:
+        """The column that the config names, or else the first of the usual `names`."""
+        return self.find(names) if configured is None else self.require(configured)
+
+    def describe_columns(self) -> str:
+        return f"Its columns are {listing((repr(name) for name in self.names if name), 15)}."
+
+    def select(self, columns: Sequence[int]) -> Self:
+        names = tuple(self.names[column] for column in columns)
+        return replace(self, names=names, columns=[self.columns[c] for c in columns], owners=None)
+
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=self.notes + notes)
+
+    def skipping(self, rows: Sequence[tuple[int, str]]) -> Self:
+        """Tell the user of the rows, given as line and text, that were not taken as data."""
+        lines = listing((f"line {line} ({quoted(text, 30)})" for line, text in rows), 3)
+        return self.noting(f"{self.origin.name}: skipped {lines}.") if rows else self
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Every cell of a sheet or text file as text, titles and footers included.
+
+    Attributes:
+        widths: How many fields each line really had, before short ones were padded.
+    """
+
+    origin: Origin
+    columns: Sequence[pa.ChunkedArray]
+    widths: np.ndarray
+    first_line: int = 1
+    notes: tuple[str, ...] = ()
+    separator: str | None = None
+    doubt: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.widths)
+
+    def rows(self, rows: np.ndarray) -> list[list[str]]:
+        cells = (column.to_pylist() for column in take_rows(self.columns, rows))
+        return [[cell.strip() for cell in row] for row in zip(*cells, strict=True)]
+
+    def head(self) -> list[list[str]]:
+        """Enough rows to hold any titles, the header and some data."""
+        count = min(len(self), _HEAD_ROWS, max(30, _BATCH_CELLS // len(self.columns)))
+        return self.rows(np.arange(count))
+
+    def each(self, rows: np.ndarray) -> Iterator[tuple[int, list[str]]]:
+        step = max(30, _BATCH_CELLS // len(self.columns))
+        for start in range(0, len(rows), step):
+            batch = rows[start : start + step]
+            yield from zip(batch.tolist(), self.rows(batch), strict=True)
+
+    def starts_with_digit(self, rows: np.ndarray) -> np.ndarray:
+        (first,) = take_rows(self.columns[:1], rows)
+        return compute.match_substring_regex(first, r"^\s*[-+]?\.?\d").to_numpy()
+
+    def filled(self, rows: np.ndarray) -> np.ndarray:
+        """How many cells of each of `rows` are not blank."""
+        counts = np.zeros(len(rows), np.int32)
+        for column in take_rows(self.columns, rows) if len(rows) else ():
+            counts += compute.utf8_length(compute.utf8_trim_whitespace(column)).to_numpy() > 0
+        return counts
+
+    def from_row(self, row: int) -> Self:
+        columns = [column.slice(row) for column in self.columns]
+        first_line = self.first_line + row
+        return replace(self, columns=columns, widths=self.widths[row:], first_line=first_line)
+
+    def table(self, header: int, names: Sequence[str], rows: np.ndarray) -> Table:
+        """The `rows` under the `names` of row `header`, each with as many fields as it."""
+        table = Table(
+            self.origin,
+            tuple(names),
+            take_rows(self.columns, rows),
+            (rows + self.first_line).astype(np.int32),
+            self.notes,
+            self.separator,
+            self.doubt,
+        )
+        named = max(index for index, name in enumerate(names) if name) + 1
+        widths = self.widths[rows]
+        wrong = widths < named
+        for column in table.columns[self.widths[header] :]:
+            wrong |= compute.utf8_length(compute.utf8_trim_whitespace(column)).to_numpy() > 0
+        if wrong.any():
+            row = int(wrong.argmax())
+            problem = self._explain_width(int(widths[row]), named)
+            raise self.origin.error(problem, line=int(table.lines[row]))
+        return table
+
+    def _explain_width(self, found: int, named: int) -> str:
+        counts = f"it has {found} fields where the header has {named}"
+        if found < named:
+            return f"{counts}. The file may be cut short; complete the line or remove it."
+        if self.separator != ",":
+            return f"{counts}. Remove the extra fields, or name them in the header."
+        return (
+            f"{counts}. Commas seem to serve both as the separator and as the decimal or thousands "
+            "mark, so the numbers cannot be told apart. Save it with semicolons between fields, "
+            "or with the numbers in quotes."
+        )
+
+
+def take_rows(columns: Sequence[pa.ChunkedArray], rows: np.ndarray) -> list[pa.ChunkedArray]:
+    """The rising `rows` of each column, without a copy where they are adjacent."""
+    if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
+        return [column.slice(int(rows[0]), len(rows)) for column in columns]
+    indices = pa.array(rows, pa.int64())
+    return [column.take(indices) for column in columns]
+
+
+def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.ChunkedArray]:
+    """Rows of text as `width` columns, padded with blanks."""
+    return [
+        pa.chunked_array([[row[index] if index < len(row) else "" for row in rows]], pa.string())
+        for index in range(width)
+    ]

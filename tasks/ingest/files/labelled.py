@@ -1,0 +1,76 @@
+"""Find a table whose rows have labels, such as positions or costs, among titles and footers."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+
+from ..origin import Origin
+from ..values.labels import clean_label
+from ..values.number_forms import is_number
+from ..vocabulary import fold, is_total
+from .grid import Grid, Table
+from .opening import open_file
+
+_SYMBOL = re.compile(r"[\w^$=.&/*+-]+(?: \w+){0,2}")
+
+
+def open_labelled(
+    path: Path, origin: Origin, expected: Collection[str], symbols: Collection[str] = ()
+) -> Table:
+    return find_labelled(open_file(path, origin)[0], expected, symbols)
+
+
+def find_labelled(
+    source: Grid | Table, expected: Collection[str], symbols: Collection[str] = ()
+) -> Table:
+    """The table whose header has most of the `expected` names.
+
+    A row that has one of `symbols` is data, whatever else it looks like.
+    """
+    if isinstance(source, Table):
+        return source
+    head = source.head()
+    header = _header_row(head, {fold(name) for name in expected})
+    rows = np.arange(header + 1, len(source))
+    rows = rows[source.filled(rows) > 0]
+    known = set(symbols)
+    # A row that starts with a number is data, which spares a million scenarios the inspection.
+    skipped = {
+        row: next(filter(None, cells))
+        for row, cells in source.each(rows[~source.starts_with_digit(rows)])
+        if cells == head[header] or (known.isdisjoint(cells) and _is_remark(cells, source, row))
+    }
+    rows = rows[~np.isin(rows, list(skipped))]
+    if not len(rows):
+        raise source.origin.error("it has a header and no rows of data.")
+    table = source.table(header, [clean_label(cell) for cell in head[header]], rows)
+    return table.skipping([(source.first_line + row, text) for row, text in skipped.items()])
+
+
+def _header_row(head: list[list[str]], expected: set[str]) -> int:
+    """The first row with most expected names. Failing any, the first of the fullest rows."""
+    fullest = max(sum(map(bool, cells)) for cells in head)
+
+    def score(row: int) -> tuple[int, bool]:
+        names = [cell for cell in head[row] if cell]
+        if any(is_number(cell) and not cell.isalnum() for cell in names):
+            return 0, False
+        full = len(names) == fullest or (len(names) == fullest - 1 > 0 and not head[row][0])
+        return len(expected.intersection(map(fold, names))), full
+
+    return max(range(len(head)), key=score)
+
+
+def _is_remark(cells: list[str], grid: Grid, row: int) -> bool:
+    """Whether a row is a total, a line of units or a sentence, and not an entry."""
+    filled = [cell for cell in cells if cell]
+    if is_total(filled[0]):
+        return True
+    if any(map(is_number, filled)):
+        return False
+    if not any(character.isalnum() for cell in filled for character in cell):
+        return True
+    alone = len(filled) == 1 or grid.widths[row] < np.median(grid.widths[:200])
+    return bool(alone) and not _SYMBOL.fullmatch(filled[0])

@@ -1,0 +1,85 @@
+"""One sheet of an Excel or OpenDocument workbook to a `Grid`."""
+
+import datetime
+import io
+import re
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from .. import limits
+from ..origin import Origin, listing
+from .grid import Grid, text_columns
+
+_EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
+_LOOKS_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+
+
+def read_workbook(data: bytes, origin: Origin) -> Grid:
+    try:
+        if data.startswith(b"PK"):
+            _check_size(zipfile.ZipFile(io.BytesIO(data)), origin)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        name, rows = _choose_sheet(book, origin)
+    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+        raise origin.error(
+            f"it cannot be opened as a workbook ({error}). Save it again without a password."
+        ) from None
+    width = len(rows[0])
+    columns = text_columns([[_as_text(cell) for cell in row] for row in rows], width)
+    notes = (f"{origin.name}: read the sheet {name!r}.",) if len(book.sheet_names) > 1 else ()
+    return Grid(origin, columns, np.full(len(rows), width), notes=notes)
+
+
+def _check_size(archive: zipfile.ZipFile, origin: Origin) -> None:
+    size = sum(member.file_size for member in archive.infolist())
+    origin.check_limit(size, limits.WORKBOOK_BYTES, "bytes once decompressed")
+    for name in archive.namelist():
+        # One stray cell in a far corner makes the reader allocate the whole rectangle.
+        if "worksheets/" in name and (extent := _EXTENT.search(archive.open(name).read(4096))):
+            letters = enumerate(reversed(extent[1]))
+            width = sum((letter - ord("A") + 1) * 26**place for place, letter in letters)
+            origin.check_limit(width * int(extent[2]), limits.CELLS, "cells in a sheet")
+
+
+def _choose_sheet(book: CalamineWorkbook, origin: Origin) -> tuple[str, list[list[Any]]]:
+    wanted = origin.format.sheet
+    if wanted is not None and wanted not in book.sheet_names:
+        sheets = listing(map(repr, book.sheet_names))
+        raise origin.error(f"it has no sheet {wanted!r}, only {sheets}.", setting="sheet")
+    shown = [
+        sheet.name
+        for sheet in book.sheets_metadata
+        if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet
+    ]
+    sheets = [
+        (name, rows)
+        for name in (shown if wanted is None else [wanted])
+        if (rows := book.get_sheet_by_name(name).to_python(skip_empty_area=False))
+    ]
+    if not sheets:
+        raise origin.error("it is empty. Export or download it again.")
+    tables = [(name, rows) for name, rows in sheets if _holds_a_table(rows)] or sheets
+    if len(tables) > 1:
+        names = listing(repr(name) for name, _ in tables)
+        raise origin.error(f"the sheets {names} each hold a table.", setting='sheet = "NAME"')
+    return tables[0]
+
+
+def _holds_a_table(rows: list[list[Any]]) -> bool:
+    """Whether a sheet is more than a cover page or notes."""
+    full = [row for row in rows[:200] if sum(cell != "" for cell in row) > 1]
+    return len(full) > 1 and any(re.match(r"\W?\d", str(cell)) for row in full for cell in row)
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, float):
+        text = repr(cell).removesuffix(".0")
+        # A fourth decimal keeps a true number from passing for one with a thousands point.
+        return text + "0" if _LOOKS_GROUPED.fullmatch(text) else text
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)

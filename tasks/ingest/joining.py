@@ -1,0 +1,85 @@
+"""Joining a table's labels to the assets of the market data."""
+
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+from ...data_contracts.config.data import DataConfig
+from ...engine.errors import ShapeError
+from . import vocabulary
+from .files.grid import Table
+from .origin import listing
+from .values.labels import aliased, clean_label, describe_unknown, distinct_cells
+
+Policy = Literal["refuse", "allow"]
+
+
+class Universe:
+    """The assets, with the aliases that other files use and the symbols that are left out."""
+
+    def __init__(self, assets: Iterable[str], config: DataConfig | None) -> None:
+        self.assets = list(assets)
+        self.known = set(self.assets)
+        self.aliases = {} if config is None else config.aliases
+        self.excluded = set(self.resolve(() if config is None else config.exclude))
+        self.narrowed = config is not None and config.assets is not None
+
+    @property
+    def spellings(self) -> set[str]:
+        return self.known | self.aliases.keys()
+
+    def resolve(self, labels: Iterable[str]) -> list[str]:
+        return aliased(labels, self.aliases)
+
+    def unknown(self, labels: Iterable[str]) -> list[str]:
+        accounted = self.known | self.excluded
+        return [label for label in dict.fromkeys(labels) if label not in accounted]
+
+    def check(
+        self, labels: Sequence[str], source: str, missing: Policy, extra: Policy
+    ) -> tuple[str, ...]:
+        """Refuse, or else note, the assets that `labels` lack and the labels that are no asset."""
+        present = set(labels)
+        absent = [asset for asset in self.assets if asset not in present]
+        unknown = self.unknown(labels)
+        notes, refused = [], False
+        if unknown:
+            notes.append(f"{source}: no market data for {describe_unknown(unknown, absent)}")
+            refused = extra == "refuse" and not self.narrowed
+        if absent:
+            notes.append(f"{source}: nothing is given for {listing(map(repr, absent))}.")
+            refused |= missing == "refuse" or len(absent) == len(self.assets)
+        if refused:
+            remedy = "Correct the table, or list the symbols to leave out in data.exclude."
+            raise ShapeError("\n".join((*notes, remedy)))
+        return tuple(notes)
+
+    def symbol_column(self, table: Table, besides: Iterable[int | None] = ()) -> int:
+        """The column that names most assets. Among equals, the one with the usual name."""
+        if table.origin.format.asset_column is not None:
+            return table.require(table.origin.format.asset_column)
+        named = table.find_all(vocabulary.ASSET)
+        spellings, taken = self.spellings, set(besides)
+
+        def matches(column: int) -> int:
+            cells = distinct_cells(table.columns[column])[0]
+            return len(spellings.intersection(map(clean_label, cells)))
+
+        last = len(table.names) - 1
+        candidates = named or [*range(min(last, 20)), last]
+        best = max((c for c in candidates if c not in taken), key=matches, default=None)
+        if best is None or not (named or matches(best) or best == 0):
+            problem = f"no column of symbols was found. {table.describe_columns()}"
+            raise table.origin.error(problem, setting='asset_column = "NAME"')
+        return best
+
+
+def match_assets(
+    labels: Iterable[str], assets: Iterable[str], config: DataConfig | None, where: str
+) -> list[str]:
+    """The assets that `labels`, from the config key `where`, stand for. Refuses the unknown."""
+    universe = Universe(assets, config)
+    resolved = universe.resolve(labels)
+    if unknown := [label for label in dict.fromkeys(resolved) if label not in universe.known]:
+        described = describe_unknown(unknown, universe.assets)
+        raise ShapeError(f"{where}: no market data for {described}")
+    return resolved

@@ -1,0 +1,1 @@
+"""From dated tables, in any layout, to frames of dates by assets."""

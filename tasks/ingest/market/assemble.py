@@ -1,0 +1,148 @@
+"""The configured source and its companion files, as one `MarketData`."""
+
+import datetime
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ....data_contracts.config.data import DataConfig
+from ....data_contracts.market_data import AsRead, Kind, MarketData
+from ....engine.errors import InputError
+from ..origin import listing
+from ..sources.files import read_files
+from ..values.labels import aliased, describe_unknown
+from .frequency import compound, day_before, infer_frequency
+from .layout import Content
+from .panel import Panel
+
+
+def ingest(config: DataConfig, as_of: datetime.date | None = None) -> MarketData:
+    """Read the market data, up to and including `as_of`. The market gate then judges it.
+
+    Raises:
+        TransientError: The source failed in a way that may pass.
+        InputError: It cannot be read, or is ambiguous.
+    """
+    kind, panel, hashes = _read_source(config, as_of)
+    panel = _selected(panel, config, as_of)
+    frequency = infer_frequency(panel.days)
+    if kind == "returns":
+        panel = _with_first_row(panel, day_before(panel.days, frequency))
+    for field in ("traded", "volumes"):
+        if (path := getattr(config, field)) is not None:
+            companion, more = read_files(path, field, config)
+            panel, hashes = _joined(panel, companion, field, path.name), hashes | more
+    values = panel.frame()
+    traded, volumes = (panel.frame(f) if f in panel.fields else None for f in ("traded", "volumes"))
+    levels = values
+    if kind == "returns":
+        levels = pd.DataFrame(compound(values.to_numpy()), values.index, values.columns, copy=False)
+    return MarketData(
+        prices=_usable(levels),
+        traded=None if traded is None else _usable(traded),
+        volumes=None if volumes is None else _usable(volumes, zero=True),
+        frequency=frequency,
+        notes=panel.notes + _remarks(panel, kind, frequency),
+        hashes=hashes,
+        raw=AsRead(kind, values, traded, volumes, panel.conflicts),
+    )
+
+
+def _read_source(
+    config: DataConfig, as_of: datetime.date | None
+) -> tuple[Kind, Panel, dict[str, str]]:
+    if config.duckdb is not None:
+        from ..sources.database import read_database
+
+        return config.duckdb.values, *read_database(config.duckdb, config)
+    if config.yahoo is not None:
+        from ..sources.yahoo import read_yahoo
+
+        return "prices", *read_yahoo(config.yahoo, config, as_of)
+    kind: Kind = "returns" if config.prices is None else "prices"
+    return kind, *read_files(getattr(config, kind), kind, config)
+
+
+def _selected(panel: Panel, config: DataConfig, as_of: datetime.date | None) -> Panel:
+    wanted = (
+        aliased(config.assets or panel.assets, config.aliases) if config.assets else panel.assets
+    )
+    if unknown := sorted(set(wanted) - set(panel.assets)):
+        raise InputError(
+            "data.assets names what the market data does not have: "
+            + describe_unknown(unknown, panel.assets)
+        )
+    kept = set(wanted) - set(aliased(config.exclude, config.aliases))
+    columns = np.array([asset in kept for asset in panel.assets])
+    if not columns.any():
+        raise InputError("data.exclude leaves no asset. Remove some of its entries.")
+    given = ~np.isnan(panel.fields["values"])
+    # The trading days of assets that were left out are not gaps in the others.
+    rows = given[:, columns].any(axis=1) | ~given.any(axis=1)
+    if not given[:, columns].any():
+        raise InputError(f"The market data has no number in it. {' '.join(panel.notes)}")
+    if as_of is not None:
+        first = panel.days[given[:, columns].any(axis=1).argmax()]
+        if first > np.datetime64(as_of, "D"):
+            raise InputError(f"The market data starts on {first}, after the as-of date {as_of}.")
+        rows &= panel.days <= np.datetime64(as_of, "D")
+    if idle := sorted(set(aliased(config.exclude, config.aliases)) - set(panel.assets)):
+        note = f"data.exclude: the market data does not have {describe_unknown(idle, panel.assets)}"
+        panel = replace(panel, notes=(*panel.notes, note))
+    return panel.keep(rows, columns)
+
+
+def _with_first_row(panel: Panel, day: np.datetime64) -> Panel:
+    blank = np.full((1, len(panel.assets)), np.nan)
+    fields = {name: np.vstack([blank, values]) for name, values in panel.fields.items()}
+    return replace(panel, days=np.insert(panel.days, 0, day), fields=fields)
+
+
+def _joined(panel: Panel, companion: Panel, field: Content, name: str) -> Panel:
+    """The panel with a field from another file, joined by date and asset."""
+    if missing := sorted(set(panel.assets) - set(companion.assets)):
+        spare = sorted(set(companion.assets) - set(panel.assets))
+        hint = f" It does have {describe_unknown(spare, missing)}" if spare else ""
+        raise InputError(
+            f"{name} has nothing for {listing(map(repr, missing))}. "
+            f"Add them, or list them in data.exclude.{hint}"
+        )
+    rows = np.isin(companion.days, panel.days)
+    if not rows.any():
+        raise InputError(f"{name} has none of the dates of the prices.")
+    companion = companion.keep(rows, pd.Index(companion.assets).isin(panel.assets))
+    values = np.full((len(panel.days), len(panel.assets)), np.nan)
+    values[np.searchsorted(panel.days, companion.days)] = companion.fields["values"]
+    return replace(
+        panel,
+        fields=panel.fields | {field: values},
+        conflicts=pd.concat([panel.conflicts, companion.conflicts], ignore_index=True),
+        notes=panel.notes + companion.notes,
+    )
+
+
+def _usable(frame: pd.DataFrame, zero: bool = False) -> pd.DataFrame:
+    """The frame without impossible numbers. A contract reports each of them."""
+    values = frame.to_numpy()
+    impossible = np.isinf(values) | (values < 0 if zero else values <= 0)
+    if not impossible.any():
+        return frame
+    return pd.DataFrame(
+        np.where(impossible, np.nan, values), frame.index, frame.columns, copy=False
+    )
+
+
+def _remarks(panel: Panel, kind: Kind, frequency: str) -> tuple[str, ...]:
+    count = len(panel.assets)
+    notes = [
+        f"{count:,} asset{'s' * (count != 1)}, {len(panel.days):,} {frequency} rows "
+        f"from {panel.days[0]} to {panel.days[-1]}."
+    ]
+    if kind == "returns":
+        notes.append(f"Returns are compounded from 100, on an added first row, {panel.days[0]}.")
+    blank = np.isnan(panel.fields["values"]).all(axis=0)
+    if blank.any():
+        names = (asset for asset, empty in zip(panel.assets, blank, strict=True) if empty)
+        notes.append(f"There are no {kind} at all for {listing(names)}.")
+    return tuple(notes)

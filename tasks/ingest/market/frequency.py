@@ -1,0 +1,45 @@
+"""How often the rows come, and prices from returns."""
+
+import numpy as np
+import pandas as pd
+
+from ....data_contracts.market_data import DAYS_PER_ROW, Frequency
+
+_MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
+_FIRST_LEVEL = 100.0
+
+
+def infer_frequency(days: np.ndarray) -> Frequency:
+    """The frequency nearest to the median step."""
+    step = float(np.median(np.diff(days).astype(float))) if len(days) > 1 else 1.0
+    if step <= 4:  # A long weekend is still one trading day.
+        return "daily"
+    return min(DAYS_PER_ROW, key=lambda name: abs(np.log(step / DAYS_PER_ROW[name])))
+
+
+def day_before(days: np.ndarray, frequency: Frequency) -> np.datetime64:
+    """The date one row before the first, on which the first return starts."""
+    first = days[0]
+    if frequency == "weekly":
+        return first - np.timedelta64(7, "D")
+    if frequency == "daily":
+        weekdays_only = np.is_busday(days).all()
+        return np.busday_offset(first, -1) if weekdays_only else first - np.timedelta64(1, "D")
+    stamp, months = pd.Timestamp(first), _MONTHS[frequency]
+    step = pd.offsets.MonthEnd(months) if stamp.is_month_end else pd.DateOffset(months=months)
+    return np.datetime64((stamp - step).date(), "D")
+
+
+def compound(returns: np.ndarray) -> np.ndarray:
+    """Levels from 100, on the row before each asset's first return. Row 0 must be blank.
+
+    A row without a usable return has no level, and the next return goes on from the last level.
+    """
+    usable = np.isfinite(returns) & (returns > -1)
+    # Prices given as returns overflow. The contract that follows says so.
+    with np.errstate(over="ignore"):
+        levels = _FIRST_LEVEL * np.cumprod(np.where(usable, 1 + returns, 1.0), axis=0)
+    started = np.flatnonzero(usable.any(axis=0))
+    usable[usable.argmax(axis=0)[started] - 1, started] = True
+    levels[~usable] = np.nan
+    return levels

@@ -1,0 +1,180 @@
+"""A dated table's numbers on a grid of dates by assets, with repeated cells resolved."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from .. import limits, vocabulary
+from ..files.dated import find_dated
+from ..files.grid import Grid, Table
+from ..origin import Origin
+from ..values.date_forms import parse_date
+from ..values.dates import Dates, read_dates
+from ..values.labels import aliased, distinct_cells, distinct_labels
+from ..values.numbers import PERCENT, PLAIN, Unit, read_numbers, unit_of
+from .layout import Content, Layout, find_layout
+from .repeats import Entries, no_conflicts, scatter
+
+# Kenneth French's library and CRSP mark a missing number so.
+_SENTINELS = (-99.99, -999.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Arrays of rising `days` by sorted `assets`: "values", and maybe "traded" and "volumes"."""
+
+    days: np.ndarray
+    assets: list[str]
+    fields: dict[str, np.ndarray]
+    conflicts: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def frame(self, field: str = "values") -> pd.DataFrame:
+        index = pd.DatetimeIndex(self.days.astype("datetime64[us]"), name="date")
+        columns = pd.Index(self.assets, dtype="str", name="asset")
+        return pd.DataFrame(self.fields[field], index, columns, copy=False)
+
+    def digest(self) -> str:
+        """A SHA-256 for a source with no file of its own, whatever order its rows came in."""
+        digest = hashlib.sha256("\0".join(self.assets).encode() + self.days.tobytes())
+        for name in sorted(self.fields):
+            digest.update(self.fields[name].tobytes())
+        return digest.hexdigest()
+
+    def keep(self, rows: np.ndarray, columns: np.ndarray) -> Self:
+        """The part under two boolean masks."""
+        if rows.all() and columns.all():
+            return self
+        days = self.days[rows]
+        assets = [asset for asset, kept in zip(self.assets, columns, strict=True) if kept]
+        fields = {name: values[np.ix_(rows, columns)] for name, values in self.fields.items()}
+        inside = self.conflicts["asset"].isin(assets) & self.conflicts["date"].isin(days)
+        conflicts = self.conflicts.loc[inside]
+        return replace(self, days=days, assets=assets, fields=fields, conflicts=conflicts)
+
+
+def read_panel(
+    source: Grid | Table, content: Content, own_name: str, aliases: Mapping[str, str]
+) -> Panel:
+    table, date = find_dated(source)
+    dates = read_dates(table, date)
+    clock = _clock_column(table, date)
+    layout = find_layout(table, date, content, own_name)
+    fields, notes = _read_fields(table, layout, content)
+    days, day_codes = np.unique(dates.days, return_inverse=True)
+    assets, asset_codes = _assets(table, layout, aliases)
+    table.origin.check_limit(len(assets), limits.ASSETS, "assets")
+    table.origin.check_limit(len(assets) * len(days), limits.CELLS, "dates × assets")
+    rows = day_codes.astype(np.int32)[dates.codes]
+    entries = Entries(table, days, assets, rows, asset_codes, _seconds(table, clock, dates))
+    placed, conflicts = scatter(entries, fields, content)
+    return Panel(days, assets, placed, conflicts, table.notes + layout.notes + dates.notes + notes)
+
+
+def _assets(
+    table: Table, layout: Layout, aliases: Mapping[str, str]
+) -> tuple[list[str], np.ndarray]:
+    """The sorted assets, and their positions: a column of them if long, and else a row."""
+    labels, codes = layout.assets, None
+    if layout.asset_column is not None:
+        labels, codes = distinct_labels(table, layout.asset_column)
+        if "" in labels:
+            line = int(table.lines[np.argmax(codes == labels.index(""))])
+            raise table.origin.error(
+                "the symbol is blank. Fill it in or remove the line.", line=line
+            )
+    labels = aliased(labels, aliases)
+    assets = sorted(set(labels))
+    positions = pd.Index(assets).get_indexer(labels).astype(np.int32)
+    return assets, positions[None, :] if codes is None else positions[codes][:, None]
+
+
+def _clock_column(table: Table, date: int) -> int | None:
+    """A column of times beside the dates."""
+    for column in table.find_all(vocabulary.CLOCK):
+        cells = distinct_cells(table.columns[column])[0]
+        if column != date and all(parse_date(f"2000-01-01 {cell}") for cell in cells):
+            return column
+    return None
+
+
+def _seconds(table: Table, clock: int | None, dates: Dates) -> np.ndarray:
+    if clock is None:
+        return dates.seconds[dates.codes]
+    cells, codes = distinct_cells(table.columns[clock])
+    times = (parse_date(f"2000-01-01 {cell}") for cell in cells)
+    return np.array([time.seconds if time else 0 for time in times], np.int32)[codes]
+
+
+def _read_fields(
+    table: Table, layout: Layout, content: Content
+) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
+    fields, marked = {}, 0
+    for field, columns in layout.fields.items():
+        unit = _unit(table, columns, content) if field == "values" else PLAIN
+        values = fields[field] = read_numbers(table, columns, unit)
+        sentinels = np.array(_SENTINELS) / 10.0**-unit.bare
+        if content != "values" and (blank := np.isin(values, sentinels)).any():
+            values[blank] = np.nan
+            marked += int(blank.sum())
+    note = f"{table.origin.name}: {marked:,} cells of -99.99 or -999 were read as blank."
+    return fields, (note,) if marked else ()
+
+
+def _unit(table: Table, columns: Sequence[int], content: Content) -> Unit:
+    if content not in ("returns", "values"):
+        return PLAIN
+    return PERCENT if all(unit_of(table, column) == PERCENT for column in columns) else PLAIN
+
+
+def merge(panels: Sequence[Panel], origin: Origin) -> Panel:
+    """One panel from those of several files. Where two give one cell, they must agree."""
+    if len(panels) == 1:
+        return panels[0]
+    days = np.unique(np.concatenate([panel.days for panel in panels]))
+    assets = sorted({asset for panel in panels for asset in panel.assets})
+    origin.check_limit(len(assets), limits.ASSETS, "assets")
+    origin.check_limit(len(assets) * len(days), limits.CELLS, "dates × assets")
+    position = {asset: column for column, asset in enumerate(assets)}
+    names = {field for panel in panels for field in panel.fields}
+    fields = {name: np.full((len(days), len(assets)), np.nan, order="F") for name in names}
+    conflicts = [panel.conflicts for panel in panels if len(panel.conflicts)]
+    for panel in panels:
+        cells = np.ix_(np.searchsorted(days, panel.days), [position[a] for a in panel.assets])
+        conflicts += _disagreements(panel, fields["values"][cells])
+        # A file with one price has nothing adjusted, so that price is the traded one too.
+        given = {"traded": panel.fields["values"], **panel.fields}
+        for name in names & given.keys():
+            fields[name][cells] = np.where(np.isnan(given[name]), fields[name][cells], given[name])
+    table = pd.concat(conflicts, ignore_index=True) if conflicts else no_conflicts()
+    return Panel(days, assets, fields, table, _summary(panels, origin))
+
+
+def _disagreements(panel: Panel, earlier: np.ndarray) -> list[pd.DataFrame]:
+    values = panel.fields["values"]
+    rows, columns = np.nonzero((values != earlier) & ~np.isnan(values) & ~np.isnan(earlier))
+    if not len(rows):
+        return []
+    found = {
+        "date": panel.days[rows].astype("datetime64[us]"),
+        "asset": np.array(panel.assets, object)[columns],
+        "value": values[rows, columns],
+        "other": earlier[rows, columns],
+    }
+    return [pd.DataFrame(found)]
+
+
+def _summary(panels: Sequence[Panel], origin: Origin) -> tuple[str, ...]:
+    """Each note once, however many files it is true of."""
+    files: dict[str, list[str]] = {}
+    for panel in panels:
+        for name, _, text in (note.partition(": ") for note in panel.notes):
+            files.setdefault(text, []).append(name)
+    return tuple(
+        f"{names[0]}: {text}" if len(names) == 1 else f"{origin.name} ({len(names)} files): {text}"
+        for text, names in files.items()
+    )

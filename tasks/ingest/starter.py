@@ -1,0 +1,113 @@
+"""The commented config that `trimtab init` writes, fitted to the user's file."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...data_contracts.config.data import DataConfig
+from ...data_contracts.market_data import MarketData
+from ...data_contracts.suites.market.units import looks_like_percent, looks_like_returns
+from .market.assemble import ingest
+from .origin import toml_text
+
+# For each frequency: the window and horizon in rows, and how often to rebalance.
+_HABITS = {
+    "daily": (252, 63, "month"),
+    "weekly": (104, 13, "month"),
+    "monthly": (60, 3, "quarter"),
+    "quarterly": (40, 4, "year"),
+    "yearly": (20, 1, "year"),
+}
+
+_TEMPLATE = """\
+# Check the data with `trimtab check`, then run `trimtab backtest`, each followed by this file.
+# Only [data] is required. Paths are relative to this file.
+#
+{notes}
+
+[data]
+{source}
+# exclude = ["SYMBOL"]       # assets to leave out
+
+[estimate]
+{window:<29}# rows of returns behind each decision
+covariance = "ledoit_wolf"
+
+[objective]
+kind = "mean_variance"
+risk_aversion = 5            # higher holds less risk
+{horizon:<29}# rows that a trade is expected to be held for
+
+[costs]
+buy_bps = 10                 # basis points of the amount traded
+sell_bps = 10
+
+[constraints]
+min_weight = 0               # no short sales
+{cap:<29}# the largest share of any one asset
+
+[portfolio]
+cash = 1_000_000
+# holdings = "positions.csv" # symbols and quantities, or a broker's export
+
+[rebalance]
+{every:<29}# "day", "week", "month", "quarter" or "year"
+lag = 1                      # rows between a decision and its fill
+
+[store]
+path = "store"
+"""
+
+
+def starter_config(data_path: Path, config_folder: Path, **keys: Any) -> str:
+    """The text of a config for the prices or returns at `data_path`.
+
+    Args:
+        keys: Keys of `[data]` that settle what the file leaves ambiguous.
+    """
+    data_path = data_path.absolute()
+    kind, market = "prices", ingest(DataConfig(prices=data_path, **keys))
+    if looks_like_returns(market.raw.values.to_numpy()).mean() >= 0.5:
+        kind, market = "returns", ingest(DataConfig(returns=data_path, **keys))
+        if looks_like_percent(market.raw.values.to_numpy(), market.frequency).any():
+            keys |= {"percent": True}
+            market = ingest(DataConfig(returns=data_path, **keys))
+    source = [f"{kind} = {toml_text(_relative(data_path, config_folder))}"]
+    source += [f"{key} = {_toml(value)}" for key, value in keys.items()]
+    window, horizon, every = _HABITS[market.frequency]
+    if len(market.prices) < 2 * window:
+        window, every = max(2, (len(market.prices) - 1) // 2), _often(market, every)
+    return _TEMPLATE.format(
+        notes="\n".join(f"# {' '.join(note.split())}" for note in market.notes),
+        source="\n".join(source),
+        window=f"window = {window}",
+        horizon=f"horizon = {horizon}",
+        cap=f"max_weight = {_cap(market, window):g}",
+        every=f'every = "{every}"',
+    )
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # On another Windows drive.
+        return path.as_posix()
+
+
+def _toml(value: object) -> str:
+    return toml_text(value) if isinstance(value, str) else str(value).lower()
+
+
+def _often(market: MarketData, usual: str) -> str:
+    """A short file must still have dates to decide on after its first window."""
+    return usual if len(market.prices) >= 130 else "day"
+
+
+def _cap(market: MarketData, window: int) -> float:
+    """A cap that leaves room to choose even on the date with the fewest eligible assets."""
+    priced = market.prices.notna().to_numpy()
+    eligible = (priced & (priced.cumsum(axis=0) > window)).sum(axis=1)
+    fewest = int(eligible[eligible > 0].min()) if eligible.any() else 1
+    return float(np.clip(np.ceil(200 / fewest) / 100, 0.1, 1.0))

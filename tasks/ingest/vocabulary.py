@@ -1,0 +1,92 @@
+"""The names that vendors, brokers and spreadsheets give to columns and rows."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_UNIT = re.compile(r"\s*[(\[][^)\]]*[)\]]\s*$|\s+(?:in\s+)?(?:usd|eur|gbp|chf)$")
+_PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "ı": "i"})
+
+
+@lru_cache(maxsize=1 << 16)
+def fold(name: str) -> str:
+    """A name without its case, accents, spaces, punctuation or trailing unit."""
+    text = unicodedata.normalize("NFKD", name).casefold().strip().translate(_PLAIN_LETTERS)
+    return "".join(letter for letter in _UNIT.sub("", text) or text if letter.isalnum())
+
+
+def _names(text: str) -> tuple[str, ...]:
+    """Folded names, the most specific first."""
+    return tuple(dict.fromkeys(fold(name) for name in text.split()))
+
+
+DATE = _names(
+    "date datum data fecha dato tradedate tradingdate pricedate navdate asof asofdate datadate "
+    "dlycaldt caldt observationdate handelstag päivämäärä дата 日期 日付 날짜 datetime timestamp "
+    "yyyymmdd yyyymm dates day period month monat mois year jahr année time zeit"
+)
+CLOCK = _names("time uhrzeit heure hora ora tijd czas")
+ASSET = _names(
+    "asset ticker symbol tickersymbol symbole simbolo symbool tic instrument ric kürzel тикер "
+    "代码 コード assetid securityid isin cusip sedol wkn permno code id security stock fund "
+    "wertpapier aktie activo titre titolo walor product name"
+)
+ADJUSTED = _names(
+    "adjclose adjustedclose adjustedclosingprice closeadj closeadjusted adjusted adjprice "
+    "adjustedprice totalreturnindex bereinigterschlusskurs adjschluss clôtureajustée "
+    "cierreajustado chiusuraaggiustata fechamentoajustado"
+)
+CLOSE = _names(
+    "close closelast closeprice closingprice closing pxlast lastprice schlusskurs schluss "
+    "zuletzt letzter slotkoers slot laatste zamknięcie ostatnio clôture dernier cierre último "
+    "chiusura fechamento fecho slutkurs stängningskurs sluttkurs lukkekurs закрытие цена 收盘 "
+    "收盘价 終値 종가 price prices prc kurs koers cours prix precio prezzo preço preis prijs cena"
+)
+# Each of these is also somebody's ticker, or could be another quantity than a price.
+LIKE_CLOSE = _names("last nav settle settlement value")
+VOLUME = _names(
+    "volume volumes vol volumen wolumen wol volym volumi pxvolume sharestraded stücke объем "
+    "成交量 出来高 거래량"
+)
+RETURN = _names(
+    "return returns ret totalreturn simplereturn dailyreturn monthlyreturn dlyret rendite "
+    "rendement rendimiento rendimento pctchange"
+)
+OTHER_FIELDS = _names(
+    "open high low adjopen adjhigh adjlow adjvolume dividends dividend stocksplits capitalgains "
+    "change vwap openint bid ask turnover erster eröffnung hoch tief hoog laag otwarcie "
+    "najwyższy najniższy ouverture plushaut plusbas apertura máximo mínimo massimo minimo "
+    "abertura máxima mínima"
+)
+FIELDS = frozenset(ADJUSTED + CLOSE + LIKE_CLOSE + VOLUME + RETURN + OTHER_FIELDS)
+
+QUANTITY = _names(
+    "quantity qty shares units sharesheld numberofshares position positions holding holdings "
+    "stückzahl stück stk anzahl bestand menge aantal quantité cantidad quantità quantidade "
+    "ilość liczba antal nominal количество 数量"
+)
+MARKET_VALUE = _names(
+    "marketvalue mktval currentvalue positionvalue totalvalue value kurswert marktwert wert "
+    "waarde marktwaarde valeur valorisation valor controvalore wartość amount balance"
+)
+ACCOUNT = _names("account accountnumber accountname accountid lot lotid dateacquired konto depot")
+SIDE = _names("side longshort direction")
+PROBABILITY = _names("probability probabilities prob wahrscheinlichkeit probabilité kans")
+SCENARIO = _names("scenario scenarios scenarioid szenario draw sample")
+START = _names("start startdate from added dateadded")
+END = _names("end enddate to until removed dateremoved")
+
+_TOTAL = re.compile(
+    r"(?:account|grand|portfolio|sub)?\s*(?:totals?|totaal|totale|totalt|sum|summe|suma|somme|"
+    r"gesamt|gesamtsumme|razem|итого|合计|合計)(?:[\s:].*)?|average|mean|median|count|min|max",
+    re.IGNORECASE,
+)
+
+
+def is_total(cell: str) -> bool:
+    return _TOTAL.fullmatch(cell.strip()) is not None
+
+
+def is_known(name: str) -> bool:
+    folded = fold(name)
+    return folded in FIELDS or folded in DATE + ASSET + QUANTITY + MARKET_VALUE

@@ -1,8 +1,8 @@
 """The `[contracts]` section: severities, thresholds and the user's own expectations."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from .base import ConfigPath, Section
 
@@ -48,10 +48,11 @@ class Severities(Section):
     limits: _RunLevel = "block"
     turnover: _RunLevel = "block"
     optimality: _RunLevel = "block"
+    solved: _RunLevel = "warn"
 
     valid_orders: Literal["block"] = "block"
     cash: _RunLevel = "block"
-    order_limits: _RunLevel = "warn"
+    order_limits: _RunLevel = "block"
 
 
 class Expectation(Section):
@@ -77,7 +78,7 @@ class ContractsConfig(Section):
     """Thresholds are documented, with their units, in docs/contracts.md."""
 
     severity: Severities = Field(default_factory=Severities)
-    quarantine_rows: int = Field(5, ge=1)
+    quarantine_rows: int | None = Field(None, ge=1)
     calendar: str | None = None
     max_age_days: int | None = Field(None, ge=0)
     min_row_share: float = Field(0.2, gt=0, le=1)
@@ -93,3 +94,10 @@ class ContractsConfig(Section):
     max_turnover: float | None = Field(None, ge=0)
     expectations: tuple[Expectation, ...] = ()
     suites: tuple[Suite, ...] = ()
+
+    @model_validator(mode="after")
+    def _quarantine_at_the_market_gate(self) -> Self:
+        for own in (*self.expectations, *self.suites):
+            if own.severity == "quarantine" and own.gate != "market":
+                raise ValueError(f'the {own.gate} gate cannot quarantine; use "block" or "warn"')
+        return self

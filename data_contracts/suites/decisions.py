@@ -1,0 +1,128 @@
+"""The last two gates: the portfolios that were decided, and the orders that reach them."""
+
+import numpy as np
+import pandas as pd
+
+from ..config.contracts import ContractsConfig
+from .findings import Validation
+from .rules import Rule, measured
+from .run_gate import run_gate
+
+_RESIDUAL = 1e-9
+# In weight: ten cents on a million, and well above what a checked optimum leaves.
+_EXCESS = 1e-7
+_HALF_A_CENT = 0.005
+_HELD = ("infeasible", "frozen")
+_DEFECT = "This should not happen. Do not trade on it, and report it with the config."
+_UNPROVED = {
+    "infeasible": "the limits conflict, so the portfolio was held",
+    "feasible": "the search stopped at its limit before it proved its answer best",
+    "approximate": "the answer is approximate",
+}
+
+
+def validate_portfolios(portfolios: pd.DataFrame, config: ContractsConfig) -> Validation:
+    """Judge the `portfolios` frame of a run, which has one row for each decision."""
+    frame, status = portfolios, portfolios["status"]
+    decided = ~status.isin(_HELD).to_numpy()
+    residual = _required(frame["residual"], (status == "optimal").to_numpy())
+    rules = [
+        Rule(
+            "finite_weights",
+            measured(frame, decided & ~np.isfinite(frame["invested"].to_numpy(float))),
+            lambda _: "a weight is not finite",
+            _DEFECT,
+            high=0,
+        ),
+        Rule(
+            "budget",
+            measured(frame, _required(frame["budget_excess"], decided)),
+            lambda row: f"the weights miss the budget by {row.measure:.3g}",
+            _DEFECT,
+            high=_EXCESS,
+        ),
+        Rule(
+            "limits",
+            measured(frame, _required(frame["limit_excess"], decided), limit=frame["limit"]),
+            lambda row: f"the weights break {row.limit} by {row.measure:.3g}",
+            _DEFECT,
+            high=_EXCESS,
+        ),
+        Rule(
+            "optimality",
+            measured(frame, residual),
+            lambda row: f"the optimality residual is {row.measure:.3g}",
+            _DEFECT,
+            high=_RESIDUAL,
+        ),
+        Rule(
+            "solved",
+            measured(frame, status.isin(list(_UNPROVED)), value=np.nan, status=status),
+            lambda row: _UNPROVED[row.status],
+            "See the reason in the solves view. Loosen the limits, or let the search run longer.",
+            high=0,
+        ),
+    ]
+    if config.max_turnover is not None:
+        rules.append(_turnover(frame, config.max_turnover))
+    return run_gate("portfolios", rules, frame, config)
+
+
+def _required(measure: object, applies: np.ndarray) -> np.ndarray:
+    """A measure that must be there where it applies. Great Expectations would pass a NaN."""
+    values = np.asarray(measure, float)
+    return np.where(applies, np.where(np.isnan(values), np.inf, values), np.nan)
+
+
+def _turnover(frame: pd.DataFrame, limit: float) -> Rule:
+    return Rule(
+        "turnover",
+        measured(frame, frame["turnover"]),
+        lambda row: f"one-way turnover is {row.measure:.1%}, above {limit:.1%}",
+        "Check the data behind this decision. If the trade is right, raise contracts.max_turnover.",
+        high=limit + _EXCESS,
+    )
+
+
+def validate_orders(
+    orders: pd.DataFrame, portfolios: pd.DataFrame, config: ContractsConfig
+) -> Validation:
+    """Judge a run's `orders`, and the cash and weights that its `portfolios` say they leave."""
+    numbers = orders[["quantity", "price", "estimated_cost"]].to_numpy(float)
+    broken = ~np.isfinite(numbers).all(axis=1) | (numbers[:, 1] <= 0)
+    broken |= orders.duplicated(["date", "asset"]).to_numpy()
+    about = {"asset": orders["asset"], "value": orders["quantity"], "price": orders["price"]}
+    ordered = portfolios["date"].isin(orders["date"]).to_numpy()
+    cash, excess = portfolios["cash_after"], portfolios["order_excess"]
+    rules = [
+        Rule(
+            "valid_orders",
+            measured(orders, broken, **about),
+            lambda row: f"an order for {row.value:g} at {row.price:g} is repeated or unusable",
+            _DEFECT,
+            high=0,
+        ),
+        Rule(
+            "cash",
+            measured(portfolios, _required(portfolios["cash_floor"] - cash, ordered), value=cash),
+            lambda row: f"the orders would leave cash at {row.value:,.2f}",
+            _DEFECT,
+            high=_HALF_A_CENT,
+        ),
+        Rule(
+            "order_limits",
+            measured(
+                portfolios,
+                excess - portfolios["order_allowance"],
+                value=excess,
+                limit=portfolios["order_limit"],
+            ),
+            lambda row: (
+                f"the orders leave {row.limit} broken by {row.value:.3g}, more than costs and "
+                "rounding explain"
+            ),
+            'Use smaller lots or a looser limit, or set contracts.severity.order_limits = "warn".',
+            high=_EXCESS,
+        ),
+    ]
+    return run_gate("orders", rules, orders, config)

@@ -88,8 +88,8 @@ class SweepConfig(Section):
         scheduler: The address of a running Dask scheduler, used in place of a local cluster.
     """
 
-    grid: dict[str, list[Any]] = {}
-    accounts: dict[Name, dict[str, Any]] = {}
+    grid: dict[str, list[Any]] = Field(default_factory=dict)
+    accounts: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     run: Literal["backtest", "rebalance"] = "backtest"
     rank_by: Literal["sharpe", "growth", "volatility", "drawdown", "turnover", "costs"] = "sharpe"
     workers: int | None = Field(None, ge=1)

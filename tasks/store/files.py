@@ -3,7 +3,7 @@
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pyarrow as pa
@@ -49,7 +49,8 @@ def replace_file(path: Path, content: bytes) -> None:
             write_file(draft, content)
             move(draft, path)
         finally:
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):
+                draft.unlink()
 
 
 def move(source: Path, target: Path) -> None:
@@ -57,7 +58,9 @@ def move(source: Path, target: Path) -> None:
     if source.is_dir():
         _sync_folder(source)
     os.replace(source, target)
-    _sync_folder(target.parent)
+    # Readers already see the target, so this must not report that nothing was written.
+    with suppress(OSError):
+        _sync_folder(target.parent)
 
 
 def _sync_folder(folder: Path) -> None:

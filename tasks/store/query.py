@@ -34,7 +34,7 @@ def query(store: Store, sql: str) -> pa.Table:
                 )
             for name, view in _views(store).items():
                 connection.register(name, view)
-            return connection.execute(sql).to_arrow_table()
+            return connection.sql(sql).to_arrow_table()
         except duckdb.Error as error:
             raise QueryError(f"{error}\nThe views are prices, {', '.join(TABLES)}.") from None
 

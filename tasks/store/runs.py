@@ -9,18 +9,19 @@ from datetime import UTC, date, datetime
 from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
+import pyarrow.dataset as ds
 
 from ...data_contracts.config import Config
 from ...data_contracts.schemas import FORMAT_VERSION, TABLES
 from .files import StoreError
 
 _PACKAGES = (
-    "trimtab numpy scipy numba pandas pyarrow duckdb great_expectations prefect clarabel".split()
+    *("trimtab", "numpy", "scipy", "numba", "clarabel"),
+    *("pandas", "pyarrow", "duckdb", "great_expectations", "prefect"),
 )
 _JSON_COLUMNS = ("config", "inputs", "versions", "details")
 
@@ -88,6 +89,7 @@ class Run:
     """A stored run. Its folder never changes."""
 
     folder: Path
+    stored: ClassVar[bool] = True
 
     @cached_property
     def record(self) -> dict[str, Any]:
@@ -125,7 +127,7 @@ class Run:
         if name != "runs" and not path.exists():
             return TABLES[name].empty_table()
         try:
-            return pq.ParquetFile(path).read()
+            return ds.dataset([str(path)], TABLES[name], "parquet").to_table()
         except (OSError, pa.ArrowException) as error:
             raise StoreError(f"Cannot read {path}: {error}. Restore it from a backup.") from error
 
@@ -135,6 +137,7 @@ class UnstoredRun(Run):
     """A dry run: it reads like a stored one, from memory."""
 
     tables: Mapping[str, pa.Table]
+    stored: ClassVar[bool] = False
 
     @classmethod
     def of(cls, run: NewRun) -> "UnstoredRun":

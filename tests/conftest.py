@@ -1,0 +1,32 @@
+"""No test reports usage anywhere, or sees the developer's own Prefect home or server."""
+
+import os
+import shutil
+import tempfile
+
+import pytest
+
+from tests.support.project import Project
+
+for inherited in [name for name in os.environ if name.startswith("PREFECT_")]:
+    del os.environ[inherited]
+
+PREFECT_HOME = tempfile.mkdtemp(prefix="trimtab-tests-")
+os.environ.update(
+    PREFECT_HOME=PREFECT_HOME,
+    DO_NOT_TRACK="1",
+    GX_ANALYTICS_ENABLED="false",
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+    PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
+)
+
+
+def pytest_unconfigure():
+    shutil.rmtree(PREFECT_HOME, ignore_errors=True)
+
+
+@pytest.fixture
+def project(tmp_path):
+    """A folder with five assets' synthetic prices and a config for them."""
+    return Project.create(tmp_path)

@@ -1,1 +1,5 @@
 """The `trimtab` command."""
+
+from .entry import main
+
+__all__ = ["main"]

@@ -27,7 +27,7 @@ NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 class StoreConfig(Section):
     """`path` is the store's folder."""
 
-    path: ConfigPath = Field(Path("store"), validate_default=True)
+    path: ConfigPath = Field(default=Path("store"), validate_default=True)
 
 
 class BookConfig(Section):
@@ -61,8 +61,8 @@ class ScheduleConfig(Section):
     timezone: str | None = None
     calendar: str = "XNYS"
     decide: Literal["when_due", "always"] = "when_due"
-    port: int = Field(4200, ge=0, le=65535)
-    retries: int = Field(3, ge=0, le=10)
+    port: int = Field(default=4200, ge=0, le=65535)
+    retries: int = Field(default=3, ge=0, le=10)
     retry_seconds: NonNegative = 5.0
 
     @field_validator("timezone")
@@ -92,7 +92,7 @@ class SweepConfig(Section):
     accounts: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     run: Literal["backtest", "rebalance"] = "backtest"
     rank_by: Literal["sharpe", "growth", "volatility", "drawdown", "turnover", "costs"] = "sharpe"
-    workers: int | None = Field(None, ge=1)
+    workers: int | None = Field(default=None, ge=1)
     scheduler: str | None = None
 
     @field_validator("grid", mode="before")
@@ -128,8 +128,8 @@ class FrontierConfig(Section):
         max_cost: A cap on the costs paid, as a fraction of the portfolio.
     """
 
-    points: int = Field(21, ge=2, le=1000)
-    cost_multiples: tuple[NonNegative, ...] = Field((0.0, 1.0, 5.0), min_length=1)
+    points: int = Field(default=21, ge=2, le=1000)
+    cost_multiples: tuple[NonNegative, ...] = Field(default=(0.0, 1.0, 5.0), min_length=1)
     max_cost: NonNegative | None = None
 
 

@@ -1,0 +1,110 @@
+"""One function for each command. Each imports only what it needs, since imports are slow."""
+
+import shlex
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from ..data_contracts.config import load_config
+from ..engine.errors import InputError
+from .running import run_pipeline
+from .terminal import nearby, say
+
+
+def demo(arguments: Namespace) -> None:
+    from ..tasks.demo import write_demo
+
+    config = write_demo(Path.cwd())
+    say(f"Wrote a synthetic market and its config to {nearby(config.parent)}. It is not real data.")
+    run_pipeline("backtest", config, arguments)
+    _suggest(config, "rebalance", "sweep", "frontier")
+
+
+def init(arguments: Namespace) -> None:
+    from ..tasks.ingest import starter_config
+    from ..tasks.store.files import replace_file
+
+    config = arguments.output.absolute()
+    if config.exists():
+        raise InputError(f"{nearby(config)} exists and was kept. Name another with --output.")
+    replace_file(config, starter_config(arguments.prices.absolute(), config.parent).encode())
+    say(f"Wrote {nearby(config)}.")
+    _suggest(config, "check", "backtest", "rebalance")
+
+
+def compute(options: tuple[str, ...], arguments: Namespace) -> None:
+    given = {name: getattr(arguments, name) for name in options}
+    run_pipeline(arguments.command, arguments.config, arguments, **given)
+
+
+def serve(arguments: Namespace) -> None:
+    if arguments.direct:
+        raise InputError(
+            "A schedule needs Prefect. Without it, have your own scheduler call "
+            "`trimtab rebalance CONFIG --direct --if-due --as-of DATE`."
+        )
+    config = load_config(arguments.config)
+    from ..flows import serve as serving
+    from ..flows.runtime.server import prefect_api
+    from ..tasks.schedule import time_zone
+    from ..tasks.store import Store
+
+    Store(config.store.path)  # A store of a newer format is refused now, not at the first run.
+    schedule, deployment = config.schedule, serving.deployment_for(config)
+    due = schedule.decide == "when_due"
+    with prefect_api("full", schedule.port) as api:
+        banner = (
+            f'Serving the book {config.book.name} at "{schedule.cron}", {time_zone(schedule)}, '
+            f"on days when {schedule.calendar} is open.\n"
+            f"It decides {f'once a {config.rebalance.every}' if due else 'on every run'}. "
+            f"Prefect: {api.removesuffix('/api')}\n"
+            "Stop with Ctrl-C."
+        )
+        serving.serve(deployment, on_ready=partial(say, banner))
+    say("Stopped. The schedule is paused until the next `trimtab serve`.")
+
+
+def report(arguments: Namespace) -> None:
+    from ..tasks.report import write_report
+    from ..tasks.store import Store
+
+    store = Store(load_config(arguments.config).store.path)
+    if arguments.run:
+        run = store.find(arguments.run)
+        missing = f'no run {arguments.run!r}. `trimtab query CONFIG "FROM runs"` lists them.'
+    else:
+        run = next(reversed(store.runs()), None)
+        missing = "no run yet. Run `trimtab backtest` or `trimtab rebalance` first."
+    if run is None:
+        raise InputError(f"The store {nearby(store.path)} has {missing}")
+    say(f"Report: {nearby(write_report(store, run, arguments.output))}")
+
+
+def query(arguments: Namespace) -> None:
+    from ..tasks.store import Store
+    from ..tasks.store.query import query as run_query
+    from .rows import print_csv, print_rows
+
+    rows = run_query(Store(load_config(arguments.config).store.path), arguments.sql)
+    (print_csv if arguments.format == "csv" else print_rows)(rows)
+
+
+def _suggest(config: Path, *commands: str) -> None:
+    say("\nNext:")
+    for command in commands:
+        say(f"  trimtab {command} {shlex.quote(nearby(config))}")
+
+
+COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    "demo": demo,
+    "init": init,
+    "check": partial(compute, ()),
+    "backtest": partial(compute, ()),
+    "rebalance": partial(compute, ("as_of", "dry_run", "if_due", "deposit")),
+    "serve": serve,
+    "sweep": partial(compute, ("as_of",)),
+    "frontier": partial(compute, ("as_of",)),
+    "report": report,
+    "query": query,
+}

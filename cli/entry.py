@@ -1,0 +1,73 @@
+"""From arguments to an exit code."""
+
+import atexit
+import gc
+import io
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+
+from .arguments import build_parser
+
+INTERNAL, USAGE, REFUSED, INFEASIBLE, INTERRUPTED = 1, 2, 3, 4, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, from `argv` or else the process's arguments, and return its exit code."""
+    arguments = build_parser().parse_args(argv)
+    if argv is None:
+        _prepare_process(arguments.verbose)
+    try:
+        from .commands import COMMANDS
+
+        COMMANDS[arguments.command](arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("Interrupted. The store holds whole runs only; run again to go on.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader, such as `head`, has all it wants. Keep the last flush from failing too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        return _fail(error, arguments.verbose)
+    return 0
+
+
+def _prepare_process(verbose: bool) -> None:
+    """Settings for the whole process, which a caller from Python would not want changed."""
+    from ..flows.runtime.settings import silence_console
+
+    if not verbose:
+        silence_console()
+    # Most of a short run is imports, whose objects live until exit: collecting them is wasted.
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _fail(error: Exception, verbose: bool) -> int:
+    from ..engine.errors import TrimtabError
+
+    if verbose:
+        traceback.print_exception(error)
+    if isinstance(error, TrimtabError):
+        lines = [f"Error: {error}"]
+    else:
+        lines = [f"Internal error: {error!r}", "Run again with --verbose to see where it arose."]
+    print(*lines, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+    return _exit_code(error)
+
+
+def _exit_code(error: Exception) -> int:
+    from ..data_contracts.suites import ContractError
+    from ..engine.errors import InfeasibleError, InputError, UnboundedError
+    from ..engine.simulation import UnusableEstimatesError
+
+    if isinstance(error, ContractError | UnusableEstimatesError):
+        return REFUSED
+    if isinstance(error, InfeasibleError):
+        return INFEASIBLE
+    return USAGE if isinstance(error, InputError | UnboundedError) else INTERNAL

@@ -1,0 +1,97 @@
+"""What is printed when a run ends."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..flows.pipelines import Outcome
+from ..tasks.report import tables
+from ..tasks.report.formats import Table, counted, day
+from ..tasks.report.summary import headline, order_list
+from ..tasks.store import Run
+from .terminal import nearby, print_table, say
+
+_MOST_ROWS = 50
+_MOST_LIMITS = 5
+_MOST_FINDINGS = 50
+
+
+def print_outcome(outcome: Outcome) -> None:
+    run = outcome.run
+    if outcome.repeated:
+        say(f"{run.as_of} has already been run. Nothing changed, and no new orders were issued.")
+    else:
+        for note in run.details["notes"]:
+            say(note)
+        _print_findings(run)
+        say(f"\n{headline(run)}")
+        for table in _tables(run):
+            _print(table)
+        say()
+    for note in (*_solver_warnings(run), *outcome.notes):
+        say(note)
+    if not run.stored:
+        say("This was a dry run: the book is unchanged, and no orders were issued.")
+    else:
+        say(f"Run:    {run.run_id}")
+    if orders := order_list(run):
+        say(f"Orders: {nearby(orders)}")
+    if outcome.report:
+        say(f"Report: {nearby(outcome.report)}")
+
+
+def _tables(run: Run) -> Iterator[Table]:
+    match run.kind:
+        case "backtest":
+            yield tables.performance(run)
+        case "rebalance":
+            yield tables.differences(run, _MOST_ROWS)
+            # A dry run has no order list to refer to.
+            yield tables.orders(run, _MOST_ROWS if run.stored else None)
+            yield tables.binding(run, _MOST_LIMITS)
+        case "sweep":
+            yield tables.members(run, _MOST_ROWS)
+            yield tables.failed_members(run)
+        case "frontier":
+            yield tables.frontier(run, ends_only=True)
+
+
+def _print(table: Table) -> None:
+    if not table.rows:
+        return
+    say(f"\n{table.title}")
+    print_table(table.headers, table.numeric, table.rows)
+    if table.omitted:
+        say(f"and {table.omitted:,} more, in the report")
+    if table.caption:
+        say(table.caption)
+
+
+def _print_findings(run: Run) -> None:
+    """`check` lists findings, and a rebalance its newest few. Other commands count them."""
+    most = {"check": _MOST_FINDINGS, "rebalance": 3}.get(run.kind, 0)
+    for _, found in tables.failed_checks(run).groupby("contract", sort=False):
+        first = found.iloc[0]
+        say(f"{first['contract']} ({first['severity']}): {counted(len(found), 'finding')}")
+        if not most:
+            continue
+        shown = found.sort_values("date", kind="stable").tail(most)
+        for row in shown.to_dict("records"):
+            say(f"  {_place(row)}{row['message']}")
+        if len(found) > most:
+            say(f"  and {len(found) - most:,} earlier, all in the checks view")
+        say(f"  Remedy: {first['remedy']}")
+
+
+def _place(finding: Mapping[Hashable, Any]) -> str:
+    asset, date = finding["asset"], finding["date"]
+    parts = [*([] if pd.isna(asset) else [asset]), *([] if pd.isna(date) else [day(date)])]
+    return f"{' on '.join(parts)}: " if parts else ""
+
+
+def _solver_warnings(run: Run) -> Iterator[str]:
+    solves = run.table("solves")
+    for status, decisions in solves.loc[solves["status"] != "optimal"].groupby("status"):
+        first = day(decisions["date"].iloc[0])
+        yield f'{counted(len(decisions), "decision")} had the status "{status}", first on {first}.'

@@ -1,0 +1,38 @@
+"""Running a pipeline as a Prefect flow, or directly, behind a progress display."""
+
+from argparse import Namespace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from .. import flows
+from ..data_contracts.config import load_config
+from ..flows.runtime.server import prefect_api
+from ..flows.runtime.steps import begin, watched_by
+from .terminal import progress_display
+
+
+def run_pipeline(name: str, path: Path, arguments: Namespace, **options: Any) -> None:
+    config = load_config(path)
+    with progress_display(hidden=arguments.verbose) as display, watched_by(display):
+        if arguments.direct:
+            begin("load")
+            outcome = getattr(_pipelines(), name)(config, **options)
+        else:
+            begin("start Prefect")
+            with prefect_api(meanwhile=_import_ahead):
+                outcome = getattr(flows, f"{name}_flow")(config.file, **options)
+                begin("finish")
+    from .results import print_outcome
+
+    print_outcome(outcome)
+
+
+def _pipelines() -> Any:
+    return import_module(".pipelines", flows.__name__)
+
+
+def _import_ahead() -> None:
+    """The slowest imports, made while the server starts on another core."""
+    import_module(".orchestrated", flows.__name__)
+    import_module("great_expectations")

@@ -1,0 +1,94 @@
+"""The Prefect flows. Each takes the path of a config, so that it can be deployed."""
+
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from prefect import Flow, flow, get_run_logger
+from prefect.client.schemas import FlowRun, State
+from prefect.runtime import flow_run
+from prefect.states import Completed
+
+from ..data_contracts.config import load_config
+from ..tasks.notify import notify
+from ..tasks.report.summary import headline
+from ..tasks.schedule import has_closed, is_open, local_date, on_the_exchange
+from ..tasks.store import Store
+from .pipelines import Outcome, backtest, check, frontier, rebalance, sweep
+from .runtime.steps import as_prefect_tasks
+
+
+def _report_crash(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """A killed process cannot call the webhook itself, so whatever started it does."""
+    config = load_config(flow_run.parameters["config"])
+    notify(config, "rebalance", "failed", state.message or "The run's process died.")
+
+
+@flow(name="trimtab-check", persist_result=False)
+def check_flow(config: Path) -> Outcome:
+    """Ingest and validate the market data, and store the prices and the checks."""
+    with as_prefect_tasks():
+        return check(load_config(config))
+
+
+@flow(name="trimtab-backtest", persist_result=False)
+def backtest_flow(config: Path) -> Outcome:
+    """Run the strategy over the data, beside its baselines."""
+    with as_prefect_tasks():
+        return backtest(load_config(config))
+
+
+@flow(name="trimtab-frontier", persist_result=False)
+def frontier_flow(config: Path, as_of: date | None = None) -> Outcome:
+    """Trace the frontier from today's portfolio, at several cost levels."""
+    with as_prefect_tasks():
+        return frontier(load_config(config), as_of)
+
+
+@flow(name="trimtab-sweep", persist_result=False)
+def sweep_flow(config: Path, as_of: date | None = None) -> Outcome:
+    """Run a grid of settings, or many accounts, on Dask."""
+    with as_prefect_tasks():
+        return sweep(load_config(config), as_of)
+
+
+@flow(name="trimtab-rebalance", persist_result=False)
+def rebalance_flow(
+    config: Path,
+    as_of: date | None = None,
+    dry_run: bool = False,
+    if_due: bool = False,
+    deposit: float = 0.0,
+) -> Outcome:
+    """Advance the book to a date, decide, and write the orders."""
+    with as_prefect_tasks():
+        return rebalance(load_config(config), as_of, dry_run, if_due, deposit)
+
+
+@flow(name="trimtab-scheduled-rebalance", persist_result=False, on_crashed=[_report_crash])
+def scheduled_flow(config: Path) -> State[Any]:
+    """Rebalance as of the run's scheduled time, unless the exchange is closed on that day."""
+    settings = load_config(config)
+    slot = flow_run.scheduled_start_time
+    day = local_date(settings.schedule, slot)
+    if not is_open(settings.schedule, day):
+        return _ended("Skipped", f"{day}: {settings.schedule.calendar} is closed.")
+    head = Store(settings.store.path).book_head(settings.book.name)
+    if head and day < head.as_of:
+        return _ended("Skipped", f"{day}: the book already stands at {head.as_of}.")
+    if_due = settings.schedule.decide == "when_due"
+    closed = has_closed(settings.schedule, day, slot)
+    try:
+        with as_prefect_tasks():
+            outcome = rebalance(on_the_exchange(settings), day, if_due=if_due, after_close=closed)
+    except Exception as error:
+        print(f"{day}: {error}", *getattr(error, "__notes__", ()), sep="\n", flush=True)
+        raise
+    said = "Already run; nothing changed." if outcome.repeated else headline(outcome.run)
+    return _ended("Completed", " ".join((f"{day}: {said}", *outcome.notes)))
+
+
+def _ended(name: str, message: str) -> State[Any]:
+    get_run_logger().info(message)
+    print(message, flush=True)
+    return Completed(name=name, message=message)

@@ -1,0 +1,111 @@
+"""Many backtests or accounts on one ingest. Workers only compute; all else happens here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+
+from ...data_contracts.config import Config
+from ...data_contracts.market_data import MarketData
+from ...engine.errors import InputError
+from ...engine.simulation import Market
+from ...tasks.book.planning import Request, is_repeat, load_book
+from ...tasks.book.revisions import compare_history
+from ...tasks.notify import notify
+from ...tasks.optimize import Plan, Simulation, plan_backtest
+from ...tasks.store import Run, StoreError
+from ...tasks.sweep import Member, list_members, member_run_id, rank_members, ranked_by
+from ..runtime.cluster import job_runner
+from ..runtime.steps import begin, progress, step
+from .attempt import Attempt, Outcome, attempting
+from .trading import age_notes
+
+
+@dataclass(frozen=True)
+class _Pending:
+    attempt: Attempt
+    plan: Plan
+
+
+def sweep(config: Config, as_of: date | None = None) -> Outcome:
+    trading = config.sweep.run == "rebalance"
+    with attempting(config, "sweep") as attempt:
+        members = list_members(config)
+        with job_runner(config.sweep, len(members)) as run_jobs:
+            data = attempt.ingest(as_of)
+            market = attempt.gate_market(data, fresh_on=as_of if trading else None)
+            attempt.notes += age_notes(data, as_of) if trading else ()
+
+            begin("plan the members")
+            plan = partial(_plan_account if trading else _plan_backtest, data, market)
+            planned = {member.name: _planned(plan, member, config) for member in members}
+            pending = {name: end for name, end in planned.items() if isinstance(end, _Pending)}
+            ends = {name: end for name, end in planned.items() if not isinstance(end, _Pending)}
+            reused = sum(isinstance(end, Run) for end in ends.values())
+
+            jobs = {name: member.plan.job for name, member in pending.items()}
+            for name, result in run_jobs(market, jobs):
+                ends[name] = _finish(pending.pop(name), result)
+                begin("run the members")
+                progress(len(ends), len(members))
+
+        failures = {name: end for name, end in ends.items() if isinstance(end, Exception)}
+        if len(failures) == len(members):
+            failures[members[0].name].add_note("Every member of the sweep failed.")
+            raise failures[members[0].name]
+        attempt.details |= {"ranked_by": ranked_by(config), "reused": reused}
+        table = step(rank_members)(config, members, ends)
+        _report_failures(attempt, failures)
+        return attempt.announce(attempt.save(tables={"members": table}))
+
+
+def _planned(
+    plan: Callable[[Config], _Pending | Run], member: Member, config: Config
+) -> _Pending | Run | Exception:
+    """Work to do, a run that is already stored, or why this member cannot run."""
+    try:
+        return plan(member.config(config))
+    except InputError as error:
+        return error
+
+
+def _plan_backtest(data: MarketData, market: Market, config: Config) -> _Pending | Run:
+    attempt = Attempt(config, "backtest", inputs=dict(data.hashes))
+    plan = plan_backtest(config, market)
+    attempt.follow(plan)
+    run_id = member_run_id(config, attempt.inputs, data.prices.index[-1].date())
+    return attempt.store.find(run_id) or _Pending(attempt, replace(plan, run_id=run_id))
+
+
+def _plan_account(data: MarketData, market: Market, config: Config) -> _Pending | Run:
+    """No lock is held meanwhile: if another run advances the book first, storing this one fails."""
+    attempt = Attempt(config, "rebalance", prices=data.prices, inputs=dict(data.hashes))
+    head, day = attempt.store.book_head(config.book.name), data.prices.index[-1].date()
+    if head:
+        if is_repeat(head, day, Request()):
+            return head
+        attempt.gate(compare_history, attempt.store, head, data.prices)
+    plan = load_book(config, market, head, day, Request())
+    attempt.follow(plan)
+    return _Pending(attempt, plan)
+
+
+def _finish(member: _Pending, result: Callable[[], Simulation]) -> Run | Exception:
+    """Gate and store one member. Its failure is recorded; a failure of the store ends the sweep."""
+    attempt = member.attempt
+    try:
+        with attempt.gating_estimates():
+            simulation = result()
+        return attempt.gate_and_store(member.plan, simulation)
+    except Exception as error:
+        if isinstance(error.__cause__, OSError) and isinstance(error, StoreError):
+            raise
+        attempt.save_failure(error)
+        return error
+
+
+def _report_failures(attempt: Attempt, failures: dict[str, Exception]) -> None:
+    if failures:
+        message = "\n".join(f"{name}: {error}" for name, error in failures.items())
+        if unsent := notify(attempt.config, "sweep", "failed", message):
+            attempt.notes.append(unsent)

@@ -1,0 +1,1 @@
+"""What flows run on: Prefect's settings, its server, its tasks, and Dask."""

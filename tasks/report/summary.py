@@ -1,0 +1,73 @@
+"""A run in a sentence or two."""
+
+from ..book.orders import ORDERS_FILE
+from ..store import Run
+from .formats import counted, day, money
+
+
+def headline(run: Run) -> str:
+    if run.status != "completed":
+        return f"The {run.kind} was stopped, and published no weights or orders."
+    say = {
+        "check": _check,
+        "backtest": _backtest,
+        "rebalance": _rebalance,
+        "sweep": _sweep,
+        "frontier": _frontier,
+    }
+    return say[run.kind](run)
+
+
+def order_list(run: Run) -> str | None:
+    path = run.folder / ORDERS_FILE
+    return str(path) if run.stored and path.exists() else None
+
+
+def _check(run: Run) -> str:
+    facts = run.details
+    return (
+        f"{counted(facts['assets'], 'asset')} and {counted(facts['rows'], 'row')}, "
+        f"{facts['first_date']} to {run.as_of}. No contract blocks this data."
+    )
+
+
+def _backtest(run: Run) -> str:
+    ledger = run.table("ledger")
+    return (
+        f"{day(ledger['date'].iloc[0])} to {run.as_of}: "
+        f"{counted(len(run.table('solves')), 'decision')} and "
+        f"{counted(len(run.table('trades')), 'trade')}."
+    )
+
+
+def _rebalance(run: Run) -> str:
+    close = run.table("ledger").iloc[-1]
+    worth = (
+        f"On {run.as_of} the book {run.record['book']} is worth {money(close['value'])}, "
+        f"with {money(close['cash'])} in cash."
+    )
+    solves, orders = run.table("solves"), run.table("orders")
+    if solves.empty:
+        return f"{worth} No decision was due."
+    placed = "No orders."
+    if len(orders):
+        cost = money(orders["estimated_cost"].sum())
+        placed = f"{counted(len(orders), 'order')}, at an estimated cost of {cost}."
+    return f"{worth} {placed} {solves['reason'].iloc[-1]}"
+
+
+def _sweep(run: Run) -> str:
+    members = run.table("members")
+    failed, reused = int((members["status"] != "completed").sum()), run.details["reused"]
+    text = f"{counted(len(members), 'member')}, ranked by {run.details['ranked_by']}."
+    if reused:
+        text += f" {reused:,} already stored and not run again."
+    return f"{text} {failed:,} FAILED." if failed else text
+
+
+def _frontier(run: Run) -> str:
+    levels = run.table("frontier")["cost_multiple"].nunique()
+    return (
+        f"Frontiers at {counted(levels, 'cost level')}, from the portfolio held on {run.as_of}, "
+        f"over a horizon of {counted(run.details['horizon'], 'row')}."
+    )

@@ -1,0 +1,211 @@
+"""The tables of each kind of run. `most` caps the rows shown."""
+
+import numpy as np
+import pandas as pd
+
+from ..store import Run
+from .formats import (
+    Table,
+    amount,
+    basis_points,
+    day,
+    money,
+    percent,
+    significant,
+    tabulate,
+    weight,
+    whole,
+)
+
+_SEVERITY_ORDER = {"block": 0, "quarantine": 1, "warn": 2}
+_METRICS = {
+    "Growth": ("growth", percent),
+    "Volatility": ("volatility", percent),
+    "Sharpe": ("sharpe", money),
+    "Drawdown": ("drawdown", percent),
+    "Turnover": ("turnover", percent),
+    "Costs": ("costs", whole),
+    "Final value": ("final_value", whole),
+}
+
+
+def performance(run: Run) -> Table:
+    caption = "Growth, volatility and one-way turnover are per year, after costs."
+    columns = {"Portfolio": ("portfolio", str), **_METRICS}
+    return tabulate("Performance", run.table("metrics"), columns, caption=caption)
+
+
+def orders(run: Run, most: int | None = None) -> Table:
+    frame = run.table("orders")
+    frame = frame.assign(
+        side=np.where(frame["quantity"] < 0, "SELL", "BUY"), shares=frame["quantity"].abs()
+    )
+    columns = {
+        "Asset": ("asset", str),
+        "Side": ("side", str),
+        "Shares": ("shares", amount),
+        "Price": ("price", amount),
+        "Est. cost": ("estimated_cost", money),
+        "Before": ("weight_before", weight),
+        "After": ("weight_after", weight),
+    }
+    return tabulate("Orders", frame, columns, most)
+
+
+def fills(run: Run) -> Table:
+    columns = {
+        "Date": ("date", day),
+        "Asset": ("asset", str),
+        "Quantity": ("quantity", amount),
+        "Price": ("price", amount),
+        "Cost": ("cost", money),
+        "Kind": ("kind", str),
+    }
+    return tabulate("Fills booked by this run", run.table("trades"), columns)
+
+
+def differences(run: Run, most: int | None = None) -> Table:
+    frame = run.table("differences")
+    columns = {
+        "Asset": ("asset", str),
+        "Book": ("book", amount),
+        "Positions file": ("actual", amount),
+        "Difference": ("difference", amount),
+    }
+    frame = frame.assign(difference=frame["actual"] - frame["book"])
+    caption = "The book now follows the positions file."
+    return tabulate("Differences from the positions file", frame, columns, most, caption)
+
+
+def nearest_first(run: Run) -> pd.DataFrame:
+    """The last decision's margins: assets that trade, then the rest by their distance from it."""
+    frame = run.table("margins")
+    traded, frozen = frame["optimal"] != frame["target"], frame["frozen"].astype(bool)
+    frame = frame.assign(
+        state=np.select([frozen, traded], ["frozen", "trades"], "stays"),
+        distance=frame[["buy_margin", "sell_margin"]].min(axis=1).mask(traded, -1).mask(frozen),
+    )
+    return frame.sort_values("distance", kind="stable")
+
+
+def margins(run: Run) -> Table:
+    columns = {
+        "Asset": ("asset", str),
+        "State": ("state", str),
+        "Held": ("target", weight),
+        "Optimal": ("optimal", weight),
+        "Rise to buy (bp)": ("buy_margin", basis_points),
+        "Fall to sell (bp)": ("sell_margin", basis_points),
+    }
+    caption = "How far expected return over the horizon must move before trading more pays."
+    return tabulate("Every asset", nearest_first(run), columns, caption=caption)
+
+
+def binding(run: Run, most: int | None = None) -> Table:
+    prices = run.table("binding").groupby("limit")["shadow_price"]
+    frame = prices.agg(decisions="size", price="mean").reset_index()
+    columns = {"Limit": ("limit", str), "Shadow price": ("price", significant)}
+    caption = "A shadow price is the objective gained per unit that the limit is loosened."
+    if run.kind == "backtest":
+        columns["Decisions"] = ("decisions", whole)
+        caption += " It is averaged over the decisions in which the limit binds."
+    frame = frame.sort_values(["decisions", "price"], ascending=False)
+    return tabulate("Binding limits", frame, columns, most, caption)
+
+
+def solver_health(run: Run) -> Table:
+    groups = run.table("solves").groupby(["method", "status"], dropna=False)
+    frame = groups.agg(
+        decisions=("date", "size"),
+        iterations=("iterations", "median"),
+        residual=("residual", "max"),
+        gap=("gap", "max"),
+        seconds=("seconds", "sum"),
+    )
+    columns = {
+        "Method": ("method", str),
+        "Status": ("status", str),
+        "Decisions": ("decisions", whole),
+        "Median iterations": ("iterations", whole),
+        "Largest residual": ("residual", significant),
+        "Largest gap": ("gap", significant),
+        "Seconds": ("seconds", amount),
+    }
+    return tabulate("Solver health", frame.reset_index(), columns)
+
+
+def failed_checks(run: Run) -> pd.DataFrame:
+    """The findings, gravest first."""
+    checks = run.table("checks")
+    failed = checks.loc[~checks["success"].astype(bool)]
+    return failed.sort_values("severity", key=lambda s: s.map(_SEVERITY_ORDER), kind="stable")
+
+
+def contracts(run: Run) -> Table:
+    groups = failed_checks(run).groupby(["contract", "severity"], sort=False)
+    frame = groups.agg(findings=("gate", "size"), remedy=("remedy", "first")).reset_index()
+    columns = {
+        "Contract": ("contract", str),
+        "Severity": ("severity", str),
+        "Findings": ("findings", whole),
+        "Remedy": ("remedy", str),
+    }
+    return tabulate("Contracts with findings", frame, columns)
+
+
+def findings(run: Run, most_per_contract: int) -> Table:
+    failed = failed_checks(run)
+    shown = failed.groupby("contract").cumcount() < most_per_contract
+    columns = {
+        "Contract": ("contract", str),
+        "Asset": ("asset", str),
+        "Date": ("date", day),
+        "Finding": ("message", str),
+    }
+    ordered = pd.concat([failed.loc[shown], failed.loc[~shown]])
+    return tabulate("Findings", ordered, columns, int(shown.sum()))
+
+
+def members(run: Run, most: int | None = None) -> Table:
+    frame = run.table("members")
+    measured = {head: column for head, column in _METRICS.items() if frame[column[0]].notna().any()}
+    columns = {"Rank": ("rank", whole), "Member": ("member", str), **measured}
+    return tabulate("Ranking", frame.loc[frame["status"] == "completed"], columns, most)
+
+
+def failed_members(run: Run) -> Table:
+    frame = run.table("members")
+    columns = {"Member": ("member", str), "Why": ("message", str)}
+    return tabulate("Members that failed", frame.loc[frame["status"] != "completed"], columns)
+
+
+def yearly_frontier(run: Run) -> pd.DataFrame:
+    """Frontier points with return and volatility scaled from the horizon to a year."""
+    frame, scale = run.table("frontier"), run.details["horizons_a_year"]
+    return frame.assign(
+        yearly_return=scale * frame["expected_return"],
+        volatility=np.sqrt(scale * frame["variance"].clip(lower=0)),
+    )
+
+
+def frontier(run: Run, ends_only: bool = False) -> Table:
+    frame, trades = yearly_frontier(run), run.table("frontier_trades")
+    keys = ["cost_multiple", "point"]
+    counts = trades.assign(held=trades["weight"] != 0, traded=trades["trade"] != 0)
+    frame = frame.join(counts.groupby(keys)[["held", "traded"]].sum(), on=keys)
+    if ends_only:
+        last = frame.groupby("cost_multiple")["point"].transform("max")
+        frame = frame.loc[(frame["point"] == 1) | (frame["point"] == last)]
+    columns = {
+        "Costs ×": ("cost_multiple", significant),
+        "Point": ("point", whole),
+        "Return": ("yearly_return", weight),
+        "Volatility": ("volatility", weight),
+        "Costs paid (bp)": ("cost", basis_points),
+        "Held": ("held", whole),
+        "Traded": ("traded", whole),
+    }
+    caption = "Expected return after costs, and volatility, scaled from the horizon to a year."
+    return tabulate(
+        "Ends of each frontier" if ends_only else "Points", frame, columns, None, caption
+    )

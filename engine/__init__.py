@@ -25,3 +25,4 @@ from .model.utilities import (
     PowerUtility,
     ProspectUtility,
 )
+from .solving.solve import solve

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._compile import entry
 from .._types import Floats
 from ..errors import NonConvexCostsError, ShapeError
 from .inputs import PerAsset, asset_name, floats, labels_of, require_finite
@@ -97,19 +98,15 @@ class Costs(PerAsset):
             joined = PerAsset()
             joined._admit("trade", labels_of("trade", trade), len(trade))
             return pd.Series(joined._part("costs", self).of(trade.to_numpy()), index=trade.index)
-        trade = floats("trade", trade)
-        if self.size is not None and trade.shape[-1:] != (self.size,):
+        trade = np.array(floats("trade", trade), ndmin=1)
+        if self.size is not None and trade.shape[-1] != self.size:
             raise ShapeError(f"trade has shape {trade.shape}, but there are {self.size} assets.")
-        # Summing tier by tier, outward from no trade, keeps the cost of no trade exactly zero.
-        amounts = trade[..., None]
-        edges = np.clip(self.breakpoints, np.minimum(amounts, 0), np.maximum(amounts, 0))
-        widths = np.diff(edges, prepend=np.minimum(amounts, 0), append=np.maximum(amounts, 0))
-        cost = np.sign(trade) * (widths * self.slopes).sum(axis=-1)
+        cost = _tier_costs(trade.ravel(), self.breakpoints, self.slopes).reshape(trade.shape)
         if self.three_halves is not None:
             cost += self.three_halves * abs(trade) ** 1.5
         if self.quadratic is not None:
             cost += self.quadratic * trade**2
-        return cost + 0.0
+        return cost
 
     def _rate(self, name: str, value: Any) -> Floats:
         rate = self._vector(name, value)
@@ -140,6 +137,24 @@ class Costs(PerAsset):
                 f"{table[row, column]:g} to {table[row, column + 1]:g}"
                 f"{self._for(int(row), len(table))}. {remedy}"
             )
+
+
+@entry
+def _tier_costs(trades: Floats, breakpoints: Floats, slopes: Floats) -> Floats:
+    """Sums over the tiers that each trade covers, so that no trade costs exactly nothing."""
+    costs = np.empty(len(trades))
+    for i in range(len(trades)):
+        costs[i] = 0.0
+        if trades[i] == 0.0:
+            continue
+        edge_row, slope_row, count = i % len(breakpoints), i % len(slopes), breakpoints.shape[1]
+        done, end, total = min(trades[i], 0.0), max(trades[i], 0.0), 0.0
+        for j in range(count + 1):
+            edge = min(max(breakpoints[edge_row, j], done), end) if j < count else end
+            total += slopes[slope_row, j] * (edge - done)
+            done = edge
+        costs[i] = total * np.sign(trades[i])
+    return costs
 
 
 def _unless_zero(rates: Floats) -> Floats | None:

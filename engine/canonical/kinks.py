@@ -1,0 +1,181 @@
+"""The piecewise-linear terms of the model, packed into flat arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compile import entry
+from .._types import Floats, Ints
+
+
+class Kinks(NamedTuple):
+    """Term k owns the entries start[k] to start[k + 1] − 1.
+
+    Its first knot is its lower bound and its last its upper bound; either may be infinite, and
+    they may coincide. `slopes[j]` holds to the right of `knots[j]`, so the last is infinite.
+    """
+
+    start: Ints
+    knots: Floats
+    slopes: Floats
+
+    @property
+    def lower(self) -> Floats:
+        return self.knots[self.start[:-1]]
+
+    @property
+    def upper(self) -> Floats:
+        return self.knots[self.start[1:] - 1]
+
+
+def joined(*parts: Kinks) -> Kinks:
+    starts, offset = [parts[0].start], len(parts[0].knots)
+    for part in parts[1:]:
+        starts.append(part.start[1:] + offset)
+        offset += len(part.knots)
+    knots, slopes = [part.knots for part in parts], [part.slopes for part in parts]
+    return Kinks(np.concatenate(starts), np.concatenate(knots), np.concatenate(slopes))
+
+
+def tiered(
+    lower: Floats, upper: Floats, centre: Floats, breakpoints: Floats, slopes: Floats
+) -> Kinks:
+    """Terms with knots at centre + breakpoints. The two tables have one row, or one per term."""
+    kinks = _room(len(lower), len(lower) * (breakpoints.shape[1] + 2))
+    return _trimmed(kinks, _write_tiers(lower, upper, centre, breakpoints, slopes, *kinks))
+
+
+def bounded(lower: Floats, upper: Floats) -> Kinks:
+    return tiered(lower, upper, lower, np.zeros((1, 0)), np.zeros((1, 1)))
+
+
+def with_kink(
+    kinks: Kinks, terms: Ints, at: Floats | float, left: Floats | float, right: Floats | float
+) -> Kinks:
+    """Add to each of `terms` the function with slope `left` below `at`, and `right` above it."""
+    added = np.zeros((3, len(kinks.start) - 1))
+    added[0, terms], added[1, terms], added[2, terms] = at, left, right
+    return _rewritten(kinks, kinks.lower, kinks.upper, added)
+
+
+def restricted(kinks: Kinks, lower: Floats, upper: Floats) -> Kinks:
+    """The same terms on narrower intervals, which must not be empty."""
+    return _rewritten(kinks, lower, upper, np.zeros((3, len(lower))))
+
+
+def _rewritten(kinks: Kinks, lower: Floats, upper: Floats, added: Floats) -> Kinks:
+    out = _room(len(lower), len(kinks.knots) + len(lower))
+    return _trimmed(out, _rewrite(*kinks, lower, upper, added, *out))
+
+
+def _room(terms: int, knots: int) -> Kinks:
+    return Kinks(np.empty(terms + 1, dtype=np.int64), np.empty(knots), np.empty(knots))
+
+
+def _trimmed(kinks: Kinks, count: int) -> Kinks:
+    return Kinks(kinks.start, kinks.knots[:count], kinks.slopes[:count])
+
+
+@entry
+def _write_tiers(
+    lower: Floats,
+    upper: Floats,
+    centre: Floats,
+    breakpoints: Floats,
+    tiers: Floats,
+    start: Ints,
+    knots: Floats,
+    slopes: Floats,
+) -> int:
+    end = 0
+    for k in range(len(lower)):
+        edge_row, tier_row = min(k, len(breakpoints) - 1), min(k, len(tiers) - 1)
+        start[k] = end
+        knots[end] = lower[k]
+        slopes[end] = tiers[tier_row, 0] if lower[k] < upper[k] else 0.0
+        for j in range(breakpoints.shape[1]):
+            knot, slope = centre[k] + breakpoints[edge_row, j], tiers[tier_row, j + 1]
+            if knot >= upper[k] or lower[k] == upper[k]:
+                break
+            if knot > knots[end] and slope > slopes[end]:
+                end += 1
+                knots[end] = knot
+            slopes[end] = slope
+        knots[end + 1], slopes[end + 1] = upper[k], np.inf
+        end += 2
+    start[len(lower)] = end
+    return end
+
+
+@entry
+def _rewrite(
+    old_start: Ints,
+    old_knots: Floats,
+    old_slopes: Floats,
+    lower: Floats,
+    upper: Floats,
+    added: Floats,
+    start: Ints,
+    knots: Floats,
+    slopes: Floats,
+) -> int:
+    end = 0
+    for k in range(len(lower)):
+        start[k] = end
+        at, left, right = added[0, k], added[1, k], added[2, k]
+        j, knot = old_start[k], lower[k]
+        while True:
+            while j + 2 < old_start[k + 1] and old_knots[j + 1] <= knot:
+                j += 1
+            knots[end], slopes[end] = knot, old_slopes[j] + (right if knot >= at else left)
+            end += 1
+            knot = at if left < right and knot < at < old_knots[j + 1] else old_knots[j + 1]
+            if knot >= upper[k]:
+                break
+        knots[end], slopes[end] = upper[k], np.inf
+        end += 1
+    start[len(lower)] = end
+    return end
+
+
+@entry
+def proximal(
+    start: Ints,
+    knots: Floats,
+    slopes: Floats,
+    pull: Floats,
+    stiffness: Floats,
+    point: Floats,
+    slope: Floats,
+    piece: Ints,
+) -> None:
+    """Minimise ½·stiffness·z² − pull·z + φ(z) for each of the first len(pull) terms.
+
+    Writes z to `point` and φ's slope there to `slope`. `piece` gets 2j where z is on knot j,
+    and 2j + 1 where it lies to the right of it.
+    """
+    for k in range(len(pull)):
+        low, high = start[k], start[k + 1] - 1
+        while low < high:
+            middle = (low + high) // 2
+            if pull[k] - slopes[middle] < stiffness[k] * knots[middle + 1]:
+                high = middle
+            else:
+                low = middle + 1
+        free = (pull[k] - slopes[low]) / stiffness[k]
+        if free > knots[low]:
+            point[k], slope[k], piece[k] = free, slopes[low], 2 * low + 1
+        else:
+            point[k], slope[k], piece[k] = knots[low], pull[k] - stiffness[k] * knots[low], 2 * low
+
+
+def values(kinks: Kinks, z: Floats) -> Floats:
+    """Each term's value at z, counted from zero or from the bound nearest to zero."""
+    counts = np.diff(kinks.start)
+    inside = np.repeat(np.clip(z, kinks.lower, kinks.upper), counts)[:-1]
+    finite = np.isfinite(kinks.slopes[:-1])
+    left, right = kinks.knots[:-1][finite], kinks.knots[1:][finite]
+    pieces = np.zeros(len(kinks.knots))
+    width = np.clip(inside[finite], left, right) - np.clip(0.0, left, right)
+    pieces[:-1][finite] = kinks.slopes[:-1][finite] * width
+    return np.add.reduceat(pieces, kinks.start[:-1])

@@ -1,0 +1,1 @@
+"""The interior-point method with splines, and its crossover (Potapchik, Tunçel and Wolkowicz)."""

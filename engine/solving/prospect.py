@@ -1,0 +1,127 @@
+"""The S-shaped utility, by smoothing and a trust region, from several starts (Cheung, ch. 4)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._types import Floats
+from ..canonical.kinks import restricted
+from ..canonical.losses import ProspectLoss
+from ..canonical.program import Point, Program, Ray, Run, Stalled
+from ..canonical.quadratic import Quadratic
+from ..model.utilities import ProspectUtility
+from .caps import solve_with_caps
+
+_MOST_STEPS = 400
+_CORNERS = 6
+_GRADIENT_ERROR = 1e-10
+
+
+def solve_prospect(
+    program: Program, utility: ProspectUtility, starts: list[Point], run: Run
+) -> Point:
+    """The best of the local optima reached from `starts` and from concentrated portfolios.
+
+    Each start is refined twice: from a wide spline, which skips the small ripples that single
+    scenarios cause, and from a narrow one, which keeps to its own basin.
+    """
+    n, spread = utility.scenarios.shape[1], float(utility.scenarios.std()) or 1.0
+    found: list[tuple[float, Point]] = []
+    for start in (*starts, *_corners(program, utility, starts[0], run)):
+        feasible = _nearest(program, start, run)
+        for first in (0.3 * spread, 3e-3 * spread):
+            widths = [w for w in first * 0.1 ** np.arange(8) if w > 3 * utility.smoothing]
+            point = feasible
+            try:
+                for width in widths:
+                    point = _descend(program, ProspectLoss(utility, width), point, run, 1e-5)
+                loss = ProspectLoss(utility, utility.smoothing)
+                point = _descend(program, loss, point, run, _GRADIENT_ERROR)
+            except Stalled:
+                continue
+            found.append((utility.value(point.x[:n]) + program.value(point.x), point))
+    if not found:
+        raise Stalled("the trust region did not converge from any start")
+    return min(found, key=lambda pair: pair[0])[1]
+
+
+def _corners(program: Program, utility: ProspectUtility, like: Point, run: Run) -> Iterator[Point]:
+    """All in one of the best single assets, and equal weights."""
+    n, total = utility.scenarios.shape[1], like.x[: utility.scenarios.shape[1]].sum() or 1.0
+    alone = [utility.probabilities @ utility.utility(total * r) for r in utility.scenarios.T]
+    for asset in np.argsort(alone)[::-1][:_CORNERS]:
+        yield like._replace(x=total * (np.arange(len(like.x)) == asset))
+    yield like._replace(x=np.where(np.arange(len(like.x)) < n, total / n, 0.0))
+
+
+def _nearest(program: Program, start: Point, run: Run) -> Point:
+    distance = program.limits_only().plus(-start.x, Quadratic(np.ones(len(start.x))))
+    nearest = solve_with_caps(distance, Point(start.x, np.zeros(len(start.y))), run)
+    return Point(nearest.x, nearest.y)
+
+
+def _descend(
+    program: Program, loss: ProspectLoss, point: Point, run: Run, tolerance: float
+) -> Point:
+    scenarios, (m, size) = loss.scenarios, program.matrix.shape
+    n, largest = scenarios.shape[1], float(abs(scenarios).max())
+    radius = 0.1 * (abs(point.x).max() or 1.0)
+    value, first, second = loss.derivatives(scenarios @ point.x[:n])
+    rest = program.value(point.x)
+    for _ in range(_MOST_STEPS):
+        x, scale = point.x, largest * abs(first).sum()
+        gradient = np.pad(first @ scenarios, (0, size - n))
+        hessian = Quadratic(np.zeros(size), _convexified(program, x, scenarios, second)[None], 1.0)
+        lower, upper = program.kinks.lower, program.kinks.upper
+        lower[:n] = np.clip(x[:n] - radius, lower[:n], upper[:n])
+        upper[:n] = np.clip(x[:n] + radius, lower[:n], upper[:n])
+        model = program.plus(gradient - hessian.times(x), hessian)
+        model = replace(model, kinks=restricted(model.kinks, lower, upper))
+        trial = solve_with_caps(model, point, run)
+
+        step, trial_rest = trial.x - x, program.value(trial.x)
+        bend = hessian.times(step)
+        predicted = rest - trial_rest - step @ (gradient + bend / 2)
+        trial_value, trial_first, trial_second = loss.derivatives(scenarios @ trial.x[:n])
+        achieved, length = value + rest - trial_value - trial_rest, abs(step[:n]).max()
+        inside = length < 0.999 * radius
+        error = abs(trial_first @ scenarios - (gradient + bend)[:n]).max()
+        if inside and error <= tolerance * scale:
+            return trial
+        if achieved >= 0.1 * predicted - 1e-15 * scale:
+            point, value, first, second, rest = (
+                trial,
+                trial_value,
+                trial_first,
+                trial_second,
+                trial_rest,
+            )
+            radius *= 1.0 if inside or achieved < 0.7 * predicted else 3.0
+        else:
+            radius = length / 4
+        if radius > 1e6:
+            raise Ray(point.x)
+    raise Stalled("the trust region did not converge", point)
+
+
+def _convexified(program: Program, x: Floats, scenarios: Floats, second: Floats) -> Floats:
+    """The true Hessian along the directions that no kink or row holds, less its negative part,
+    and a safely positive one across them. So convergence stays quadratic at a strict optimum.
+    """
+    n, kinks = scenarios.shape[1], program.kinks
+    z = np.repeat(program.terms(x), np.diff(kinks.start))
+    held = np.logical_or.reduceat(abs(z - kinks.knots) < 1e-11 * abs(x).max(), kinks.start[:-1])
+    free, rows = np.flatnonzero(~held[:n]), program.matrix[held[len(x) :]]
+    rows = (rows.toarray() if sparse.issparse(rows) else rows)[:, free]
+    along = np.zeros((n, 0))
+    if len(free):
+        basis = linalg.null_space(rows) if len(rows) else np.eye(len(free))
+        along = np.zeros((n, basis.shape[1]))
+        along[free] = basis
+    moves = scenarios @ along
+    values, vectors = np.linalg.eigh(moves.T @ (second[:, None] * moves))
+    curved = along @ vectors * np.sqrt(np.maximum(values, 0))
+    across = float(np.median(abs(second)) * np.einsum("ij,ij->", scenarios, scenarios)) / n
+    return curved @ curved.T + across * (np.eye(n) - along @ along.T)

@@ -16,7 +16,7 @@ class FileFormat(Section):
     """What a file leaves ambiguous. Whatever is unset is found from the file itself."""
 
     encoding: str | None = None
-    separator: str | None = Field(None, min_length=1, max_length=1, pattern=r'^[^\r\n"]$')
+    separator: str | None = Field(default=None, min_length=1, max_length=1, pattern=r'^[^\r\n"]$')
     decimal: Literal[".", ","] | None = None
     missing: tuple[str, ...] = ()
     percent: bool = False
@@ -24,7 +24,7 @@ class FileFormat(Section):
     timezone: str | None = None
     intraday: Literal["refuse", "last"] = "refuse"
     sheet: str | None = None
-    table: int | None = Field(None, ge=1)
+    table: int | None = Field(default=None, ge=1)
     layout: Literal["wide", "long", "single"] | None = None
     date_column: str | None = None
     asset_column: str | None = None
@@ -65,7 +65,7 @@ class DuckDBSource(Section):
     table: str | None = None
     query: str | None = None
     values: Literal["prices", "returns"] = "prices"
-    folder: ConfigPath = Field(Path(), validate_default=True)
+    folder: ConfigPath = Field(default=Path(), validate_default=True)
 
     @model_validator(mode="after")
     def _one_relation(self) -> Self:
@@ -82,7 +82,7 @@ class YahooSource(Section):
     tickers: tuple[str, ...] = Field(min_length=1)
     delisted: tuple[str, ...] = ()
     start: datetime.date = datetime.date(2000, 1, 1)
-    cache: ConfigPath = Field(Path("yahoo-cache.parquet"), validate_default=True)
+    cache: ConfigPath = Field(default=Path("yahoo-cache.parquet"), validate_default=True)
 
     @field_validator("tickers")
     @classmethod
@@ -101,7 +101,7 @@ class DataConfig(FileFormat):
     yahoo: YahooSource | None = None
     traded: ConfigPath | None = None
     volumes: ConfigPath | None = None
-    assets: tuple[str, ...] | None = Field(None, min_length=1)
+    assets: tuple[str, ...] | None = Field(default=None, min_length=1)
     exclude: tuple[str, ...] = ()
     aliases: dict[str, str] = Field(default_factory=dict)
     files: dict[str, FileFormat] = Field(default_factory=dict)

@@ -22,11 +22,14 @@ from .values.numbers import read_numbers
 # The alias that marks a row, such as a sweep fund, as cash.
 CASH = "$CASH"
 _CURRENCY = re.compile(r"\b(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|HKD|SGD)\b")
-_CASH_WORDS = re.compile(
-    r"(?:^|[\s_])\$?(?:cash|money market|pending activity|barbestand|bargeld|guthaben|kasse|"
-    r"liquidität|liquidités|espèces|efectivo|liquidità|contanten|gotówka)(?:$|[\s_])|\*\*$",
-    re.IGNORECASE,
+_CASH_WORDS = (
+    r"\$?(?:cash|money market|pending activity|barbestand|bargeld|guthaben|kasse|liquidität|"
+    r"liquidités|espèces|efectivo|liquidità|contanten|gotówka)"
 )
+_QUALIFIERS = rf"(?:{_CURRENCY.pattern}|{_CASH_WORDS}|balance|and|investments|equivalents|[\W_])*"
+_CASH_ONLY = re.compile(rf"{_QUALIFIERS}{_CASH_WORDS}{_QUALIFIERS}", re.IGNORECASE)
+# Fidelity marks the fund that holds an account's cash with two stars.
+_MENTIONS_CASH = re.compile(rf"(?:^|\s){_CASH_WORDS}(?:$|\s)|XX\*\*$", re.IGNORECASE)
 _EXPECTED = vocabulary.ASSET + vocabulary.QUANTITY + vocabulary.MARKET_VALUE
 
 
@@ -101,8 +104,9 @@ def _is_cash(row: _Row, universe: Universe, origin: Origin) -> bool:
         return universe.aliases[row.label] == CASH
     if row.label in universe.excluded:
         return False
-    if not (_CASH_WORDS.search(row.label) or _CURRENCY.fullmatch(row.label)):
-        return False
+    if not (_CASH_ONLY.fullmatch(row.label) or _CURRENCY.fullmatch(row.label)):
+        at_par = math.isnan(row.quantity) or row.quantity in (0, row.value)
+        return at_par and row.label not in universe.known and bool(_MENTIONS_CASH.search(row.label))
     # Shares of a fund with "cash" in its name have a value that differs from their number.
     priced = row.quantity not in (0, 1) and abs(row.quantity - row.value) > 0.01
     if row.label in universe.known and not priced:
@@ -144,7 +148,8 @@ def _quantities(
         raise ShapeError(
             f"{origin.name} holds what has no market data: "
             f"{describe_unknown(unknown, universe.assets)} "
-            "To leave a holding out of the portfolio, list it in data.exclude."
+            "To leave a holding out of the portfolio, list it in data.exclude; to count it as "
+            f'cash, give it the alias "{CASH}".'
         )
     notes = []
     if left_out := [asset for asset in lots if asset not in universe.known]:

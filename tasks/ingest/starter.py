@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...data_contracts.config.data import DataConfig
+from ...data_contracts.config import parse_config
 from ...data_contracts.market_data import MarketData
 from ...data_contracts.suites.market.units import looks_like_percent, looks_like_returns
 from .market.assemble import ingest
@@ -54,7 +54,7 @@ cash = 1_000_000
 
 [rebalance]
 {every:<29}# "day", "week", "month", "quarter" or "year"
-lag = 1                      # rows between a decision and its fill
+{start}lag = 1                      # rows between a decision and its fill
 
 [store]
 path = "store"
@@ -68,25 +68,31 @@ def starter_config(data_path: Path, config_folder: Path, **keys: Any) -> str:
         keys: Keys of `[data]` that settle what the file leaves ambiguous.
     """
     data_path = data_path.absolute()
-    kind, market = "prices", ingest(DataConfig(prices=data_path, **keys))
+    kind, market = "prices", _read({"prices": data_path, **keys})
     if looks_like_returns(market.raw.values.to_numpy()).mean() >= 0.5:
-        kind, market = "returns", ingest(DataConfig(returns=data_path, **keys))
+        kind, market = "returns", _read({"returns": data_path, **keys})
         if looks_like_percent(market.raw.values.to_numpy(), market.frequency).any():
             keys |= {"percent": True}
-            market = ingest(DataConfig(returns=data_path, **keys))
+            market = _read({"returns": data_path, **keys})
     source = [f"{kind} = {toml_text(_relative(data_path, config_folder))}"]
     source += [f"{key} = {_toml(value)}" for key, value in keys.items()]
     window, horizon, every = _HABITS[market.frequency]
     if len(market.prices) < 2 * window:
         window, every = max(2, (len(market.prices) - 1) // 2), _often(market, every)
+    start, cap = _start_and_cap(market, window)
     return _TEMPLATE.format(
+        start=start,
         notes="\n".join(f"# {' '.join(note.split())}" for note in market.notes),
         source="\n".join(source),
         window=f"window = {window}",
         horizon=f"horizon = {horizon}",
-        cap=f"max_weight = {_cap(market, window):g}",
+        cap=f"max_weight = {cap:g}",
         every=f'every = "{every}"',
     )
+
+
+def _read(keys: dict[str, Any]) -> MarketData:
+    return ingest(parse_config({"data": keys}, Path()).data)
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -97,7 +103,11 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def _toml(value: object) -> str:
-    return toml_text(value) if isinstance(value, str) else str(value).lower()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{toml_text(k)} = {_toml(v)}' for k, v in value.items())}}}"
+    return str(value).lower() if isinstance(value, int) else toml_text(str(value))
 
 
 def _often(market: MarketData, usual: str) -> str:
@@ -105,9 +115,16 @@ def _often(market: MarketData, usual: str) -> str:
     return usual if len(market.prices) >= 130 else "day"
 
 
-def _cap(market: MarketData, window: int) -> float:
-    """A cap that leaves room to choose even on the date with the fewest eligible assets."""
+def _start_and_cap(market: MarketData, window: int) -> tuple[str, float]:
+    """The line for `start`, past any rows on which few assets have a history, and a safe cap."""
     priced = market.prices.notna().to_numpy()
     eligible = (priced & (priced.cumsum(axis=0) > window)).sum(axis=1)
-    fewest = int(eligible[eligible > 0].min()) if eligible.any() else 1
-    return float(np.clip(np.ceil(200 / fewest) / 100, 0.1, 1.0))
+    if not eligible.any():
+        return "", 1.0
+    broad = eligible >= 0.2 * np.median(eligible[eligible > 0])
+    first = int(broad.argmax())
+    day = market.prices.index.to_numpy().astype("datetime64[D]")[first]
+    line = f"{f'start = {day}':<29}# before it, few assets have a full window\n"
+    # Twice the equal weight leaves room to choose on the date with the fewest assets.
+    cap = float(np.clip(np.ceil(200 / eligible[broad].min()) / 100, 0.1, 1.0))
+    return line if eligible[:first].any() else "", cap

@@ -29,7 +29,7 @@ CLOCK = _names("time uhrzeit heure hora ora tijd czas")
 ASSET = _names(
     "asset ticker symbol tickersymbol symbole simbolo symbool tic instrument ric kürzel тикер "
     "代码 コード assetid securityid isin cusip sedol wkn permno code id security stock fund "
-    "wertpapier aktie activo titre titolo walor product name"
+    "wertpapier aktie activo titre titolo walor product name assets tickers symbols"
 )
 ADJUSTED = _names(
     "adjclose adjustedclose adjustedclosingprice closeadj closeadjusted adjusted adjprice "
@@ -78,7 +78,9 @@ END = _names("end enddate to until removed dateremoved")
 
 _TOTAL = re.compile(
     r"(?:account|grand|portfolio|sub)?\s*(?:totals?|totaal|totale|totalt|sum|summe|suma|somme|"
-    r"gesamt|gesamtsumme|razem|итого|合计|合計)(?:[\s:].*)?|average|mean|median|count|min|max",
+    r"gesamt|gesamtsumme|razem|итого|合计|合計)"
+    r"(?: (?:market )?(?:value|account|portfolio|positions|holdings|assets)| (?:for|in|of) .*)?"
+    r"\W*|(?:average|mean|median|count|min|max):?",
     re.IGNORECASE,
 )
 

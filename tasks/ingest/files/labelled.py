@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from ..origin import Origin
 from ..values.labels import clean_label
@@ -13,6 +15,7 @@ from ..vocabulary import fold, is_total
 from .grid import Grid, Table
 from .opening import open_file
 
+_UNIT = re.compile(r"\W+|[(\[].*[)\]]|bps?|shares|units|pcs|USD|EUR|GBP|CHF")
 _SYMBOL = re.compile(r"[\w^$=.&/*+-]+(?: \w+){0,2}")
 
 
@@ -32,10 +35,15 @@ def find_labelled(
     if isinstance(source, Table):
         return source
     head = source.head()
-    header = _header_row(head, {fold(name) for name in expected})
+    names = {fold(name) for name in expected}
+    known = set(symbols)
+    header = _header_row(head, names)
+    name = head[header][0]
+    if len(source.columns) == 1 and (fold(name) not in names or name in known):
+        source, header = _with_header(source), 0
+        head = source.head()
     rows = np.arange(header + 1, len(source))
     rows = rows[source.filled(rows) > 0]
-    known = set(symbols)
     # A row that starts with a number is data, which spares a million scenarios the inspection.
     skipped = {
         row: next(filter(None, cells))
@@ -47,6 +55,13 @@ def find_labelled(
         raise source.origin.error("it has a header and no rows of data.")
     table = source.table(header, [clean_label(cell) for cell in head[header]], rows)
     return table.skipping([(source.first_line + row, text) for row, text in skipped.items()])
+
+
+def _with_header(grid: Grid) -> Grid:
+    """A bare list of symbols has no header, and its first entry must not be taken for one."""
+    column = pa.chunked_array([pa.array(["asset"]), *grid.columns[0].chunks])
+    widths = np.ones(len(column), np.int32)
+    return replace(grid, columns=[column], widths=widths, first_line=grid.first_line - 1)
 
 
 def _header_row(head: list[list[str]], expected: set[str]) -> int:
@@ -67,10 +82,11 @@ def _is_remark(cells: list[str], grid: Grid, row: int) -> bool:
     """Whether a row is a total, a line of units or a sentence, and not an entry."""
     filled = [cell for cell in cells if cell]
     if is_total(filled[0]):
-        return True
+        # SUM and MAX are tickers too, and a holding with no prices must be refused, not skipped.
+        return not (filled[0].isupper() and len(filled[0]) <= 4)
     if any(map(is_number, filled)):
         return False
-    if not any(character.isalnum() for cell in filled for character in cell):
+    if all(map(_UNIT.fullmatch, filled)) and not cells[0].isalnum():
         return True
     alone = len(filled) == 1 or grid.widths[row] < np.median(grid.widths[:200])
     return bool(alone) and not _SYMBOL.fullmatch(filled[0])

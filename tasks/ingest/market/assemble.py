@@ -9,9 +9,9 @@ import pandas as pd
 from ....data_contracts.config.data import DataConfig
 from ....data_contracts.market_data import AsRead, Kind, MarketData
 from ....engine.errors import InputError
-from ..origin import listing
+from ..origin import listing, toml_text
 from ..sources.files import read_files
-from ..values.labels import aliased, describe_unknown
+from ..values.labels import aliased, bare_symbol, describe_unknown
 from .frequency import compound, day_before, infer_frequency
 from .layout import Content
 from .panel import Panel
@@ -26,6 +26,7 @@ def ingest(config: DataConfig, as_of: datetime.date | None = None) -> MarketData
     """
     kind, panel, hashes = _read_source(config, as_of)
     panel = _selected(panel, config, as_of)
+    _refuse_split_histories(panel, config)
     frequency = infer_frequency(panel.days)
     if kind == "returns":
         panel = _with_first_row(panel, day_before(panel.days, frequency))
@@ -91,6 +92,23 @@ def _selected(panel: Panel, config: DataConfig, as_of: datetime.date | None) -> 
         note = f"data.exclude: the market data does not have {describe_unknown(idle, panel.assets)}"
         panel = replace(panel, notes=(*panel.notes, note))
     return panel.keep(rows, columns)
+
+
+def _refuse_split_histories(panel: Panel, config: DataConfig) -> None:
+    """Two spellings that never share a date are one asset, which would seem to be delisted."""
+    first: dict[str, int] = {}
+    for column, asset in enumerate(panel.assets):
+        twin = first.setdefault(bare_symbol(asset) or asset, column)
+        other = panel.assets[twin]
+        if twin == column or not config.aliases.keys().isdisjoint((asset, other)):
+            continue
+        given = ~np.isnan(panel.fields["values"][:, [twin, column]])
+        if given.any(axis=0).all() and not given.all(axis=1).any():
+            old, new = toml_text(asset), toml_text(other)
+            raise InputError(
+                f"{other!r} and {asset!r} seem to be one asset: they never share a date. Under "
+                f"[data.aliases], add {old} = {new} to join them, or {old} = {old} to keep both."
+            )
 
 
 def _with_first_row(panel: Panel, day: np.datetime64) -> Panel:

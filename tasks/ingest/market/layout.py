@@ -81,11 +81,12 @@ def _asset_column(table: Table, date: int, columns: list[int]) -> int | None:
             not holds_numbers(table.columns[column]) or _has_codes(table, column, columns)
         ):
             return column
-    if len(columns) > 20 or len(distinct_cells(table.columns[date])[0]) == len(table.lines):
+    rows_per_date = len(table.lines) / len(distinct_cells(table.columns[date])[0])
+    if len(columns) > 20 or rows_per_date <= (1 if _has_fields(table, columns, "values") else 1.5):
         return None
     words = [column for column in columns if not holds_numbers(table.columns[column])]
     varied = [column for column in words if len(distinct_cells(table.columns[column])[0]) > 1]
-    return varied[0] if len(varied) == 1 and _has_fields(table, columns, "values") else None
+    return varied[0] if len(varied) == 1 else None
 
 
 def _has_codes(table: Table, column: int, columns: list[int]) -> bool:

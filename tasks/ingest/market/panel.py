@@ -21,6 +21,7 @@ from .repeats import Entries, no_conflicts, scatter
 
 # Kenneth French's library and CRSP mark a missing number so.
 _SENTINELS = (-99.99, -999.0)
+_SENTINELS_IN_PERCENT = (-99.99e-2, -99.99 / 100, -9.99)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +118,7 @@ def _read_fields(
     for field, columns in layout.fields.items():
         unit = _unit(table, columns, content) if field == "values" else PLAIN
         values = fields[field] = read_numbers(table, columns, unit)
-        sentinels = np.array(_SENTINELS) / 10.0**-unit.bare
+        sentinels = _SENTINELS if unit == PLAIN else _SENTINELS_IN_PERCENT
         if content != "values" and (blank := np.isin(values, sentinels)).any():
             values[blank] = np.nan
             marked += int(blank.sum())

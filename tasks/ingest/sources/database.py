@@ -37,7 +37,7 @@ def _fetch(source: DuckDBSource, origin: Origin) -> pa.Table:
             connection.execute("SET file_search_path = ?", [str(source.folder)])
             # Otherwise the dates of zoned timestamps would depend on the machine.
             connection.execute("SET TimeZone = 'UTC'")
-            return _collect(connection.execute(_statement(source, origin)), origin)
+            return _collect(connection.sql(_statement(source, origin)), origin)
     except (duckdb.Error, pa.ArrowException, OSError) as error:
         if "lock" in str(error).lower() and isinstance(error, duckdb.IOException):
             raise TransientError(
@@ -58,7 +58,7 @@ def _statement(source: DuckDBSource, origin: Origin) -> str:
     return query
 
 
-def _collect(result: duckdb.DuckDBPyConnection, origin: Origin) -> pa.Table:
+def _collect(result: duckdb.DuckDBPyRelation, origin: Origin) -> pa.Table:
     reader = result.to_arrow_reader(1 << 17)
     batches, rows = [], 0
     for batch in reader:

@@ -51,9 +51,8 @@ def trusted(table: Table, labels: list[str]) -> list[str]:
     """The labels, unless an unknown code page may have changed their letters."""
     if table.doubt is not None and not all(label.isascii() for label in labels):
         raise table.origin.error(
-            f"it is not UTF-8, and its names cannot be read without knowing its code page "
-            f"(the likeliest is {table.doubt}).",
-            setting=f'encoding = "{table.doubt}"',
+            "it is not UTF-8, and its names cannot be read without knowing its code page.",
+            setting=f'the code page, perhaps encoding = "{table.doubt}",',
         )
     return labels
 
@@ -77,20 +76,23 @@ def describe_unknown(
 
 
 def _near_match(label: str, assets: Sequence[str]) -> str | None:
-    for key in (_letters, _root):
+    for key in (bare_symbol, _root):
         for asset in assets:
             if key(asset) == key(label) != "":
                 return asset
     return next(iter(get_close_matches(label, assets, n=1, cutoff=0.75)), None)
 
 
-def _letters(symbol: str) -> str:
-    return "".join(filter(str.isalnum, symbol)).casefold().lstrip("0")
+def bare_symbol(symbol: str) -> str:
+    """What the spellings of one symbol share: `BRK.B` and `brk-b`, or `0700` and `700`."""
+    return (
+        "".join(filter(str.isalnum, unicodedata.normalize("NFKC", symbol))).casefold().lstrip("0")
+    )
 
 
 def _root(symbol: str) -> str:
     """A symbol without its exchange: `SAP.DE`, `AAPL US Equity` and `ko_us_d` lose their ends."""
-    return _letters(re.split(r"[._ :]", symbol)[0])
+    return bare_symbol(re.split(r"[._ :]", symbol)[0])
 
 
 def aliased(labels: Iterable[str], aliases: Mapping[str, str]) -> list[str]:

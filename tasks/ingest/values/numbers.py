@@ -169,5 +169,5 @@ class _Parser:
         if table.doubt is not None and not cell.isascii():
             problem = f"{place} is not a number, and the file is not UTF-8."
             return table.origin.error(problem, line=line, setting=f'encoding = "{table.doubt}"')
-        problem = f"{place} is not a number. Correct it, unless it stands for no value:"
+        problem = f"{place} is not a number. Correct it, or else declare it blank."
         return table.origin.error(problem, line=line, setting=f"missing = [{quoted(cell)}]")

@@ -1,0 +1,97 @@
+"""Ingest and the market gate on a synthetic wide CSV of 5,000 assets and 20 years of days.
+
+Each measurement is a fresh process. Ours imports trimtab and Great Expectations, reads the file
+and runs the default contracts. The peer imports pyarrow and Great Expectations and calls
+`pyarrow.csv.read_csv`, with the better of its default block size and a large one. Memory is the
+process's peak resident size. Scaling compares the work alone, without imports, with that on a
+tenth of the assets. A tenth of the assets list late, and a tenth end early.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from .harness import Figure, duration
+
+ASSETS, DAYS = 5000, 20 * 252
+
+_TIMED = """
+import json, resource, sys, time
+start = time.perf_counter()
+import great_expectations
+{imports}
+ready = time.perf_counter()
+{work}
+end = time.perf_counter()
+# Linux carries the parent's ru_maxrss into a child, so its own counter is read there.
+if sys.platform == "linux":
+    peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+else:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(json.dumps(dict(total=end - start, work=end - ready, peak=peak)))
+"""
+_OURS = _TIMED.format(
+    imports="""
+from trimtab.data_contracts.config import parse_config
+from trimtab.tasks.ingest import ingest
+from trimtab.tasks.validate import validate_market""",
+    work="""
+config = parse_config({"data": {"prices": sys.argv[1]}})
+market = ingest(config.data)
+validate_market(market, config.contracts).enforce()
+assert market.prices.shape == (int(sys.argv[2]), int(sys.argv[3]))""",
+)
+_PEER = _TIMED.format(
+    imports="from pyarrow import csv",
+    work="csv.read_csv(sys.argv[1], csv.ReadOptions(block_size=int(sys.argv[2])))",
+)
+
+
+def write_prices(path: Path, assets: int) -> Path:
+    random = np.random.default_rng(0)
+    columns = {"date": pa.array(np.busday_offset("2004-01-05", np.arange(DAYS)))}
+    for asset in range(assets):
+        prices = np.round(200 * np.exp(np.cumsum(random.normal(3e-4, 0.015, DAYS))), 4)
+        cut = np.arange(DAYS) < random.integers(1, DAYS)
+        blank = {0: cut, 1: ~cut}.get(asset % 10)
+        columns[f"S{asset:04}"] = pa.array(prices, mask=blank)
+    pyarrow.csv.write_csv(pa.table(columns), path, pyarrow.csv.WriteOptions(quoting_style="none"))
+    return path
+
+
+def measure(script: str, *arguments: object) -> dict[str, float]:
+    command = [sys.executable, "-c", script, *map(str, arguments)]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def run() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        small = write_prices(Path(folder, "small.csv"), ASSETS // 10)
+        large = write_prices(Path(folder, "large.csv"), ASSETS)
+        size = f"{large.stat().st_size / 1e6:.0f} MB"
+        tenth = measure(_OURS, small, DAYS, ASSETS // 10)
+        peer = min(measure(_PEER, large, block)["total"] for block in (1 << 20, 1 << 25))
+        ours = measure(_OURS, large, DAYS, ASSETS)
+    work = "Ingest and validate 5,000 assets × 20 years"
+    yield Figure(
+        f"{work}, against a pyarrow read and the GX import",
+        ours["total"] / peer,
+        "× the time",
+        at_most=5,
+        detail=f"{duration(ours['total'])} against {duration(peer)}; a CSV of {size}",
+    )
+    yield Figure(f"{work}, peak memory", ours["peak"] / 1e9, "GB", at_most=4)
+    yield Figure(
+        "Ingest and validate ten times the data",
+        ours["work"] / tenth["work"],
+        "× the time",
+        at_most=12,
+        detail=f"{duration(ours['work'])} against {duration(tenth['work'])}, imports left out",
+    )

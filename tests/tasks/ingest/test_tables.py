@@ -1,0 +1,151 @@
+import numpy as np
+import pytest
+
+from tests.support.reading import days_of, save, settings
+from trimtab.engine.errors import InputError
+from trimtab.tasks.ingest import (
+    match_assets,
+    read_asset_table,
+    read_dated_table,
+    read_membership,
+    read_scenarios,
+    read_table,
+)
+
+ASSETS = ["A", "NA"]
+
+
+@pytest.fixture
+def file(tmp_path):
+    return lambda text: save(tmp_path, text, "table.csv")
+
+
+def test_a_table_joins_by_label_whatever_its_order_and_spelling(file):
+    text = "Synthetic costs\n\nMax Weight;Ticker;Buy bps;Sector\n25%;NA;0,1%;Banks\n0,5;A;12,5;NA\n"
+    table = read_asset_table(file(text), ASSETS, numbers=["buy_bps", "max_weight"], text=["sector"])
+    assert table.to_dict("index") == {
+        "A": {"sector": "NA", "buy_bps": 12.5, "max_weight": 0.5},
+        "NA": {"sector": "Banks", "buy_bps": 10, "max_weight": 0.25},
+    }
+
+
+def test_a_header_can_declare_percent(file):
+    table = read_table(file("group,max (%)\nBanks,25\n"), numbers=["max"], text=["group"])
+    assert table.to_dict("list") == {"group": ["Banks"], "max": [0.25]}
+
+
+def test_missing_and_extra_labels_are_named_with_near_matches(file):
+    path = file("asset,cap\nA,1\nna,2\n")
+    with pytest.raises(
+        InputError, match=r"(?s)'na' \(did you mean 'NA'.*nothing is given for 'NA'"
+    ):
+        read_asset_table(path, ASSETS, numbers=["cap"])
+    table = read_asset_table(path, ASSETS, numbers=["cap"], missing="allow", extra="allow")
+    np.testing.assert_equal(table["cap"].to_numpy(), [1, np.nan])
+    assert len(table.attrs["notes"]) == 2
+    aliased = read_asset_table(path, ASSETS, settings(aliases={"na": "NA"}), numbers=["cap"])
+    assert aliased["cap"].tolist() == [1, 2]
+
+
+def test_a_table_that_matches_no_asset_is_refused_even_when_gaps_are_allowed(file):
+    with pytest.raises(InputError, match="'X'"):
+        read_asset_table(file("asset,cap\nX,1\n"), ASSETS, missing="allow", extra="allow")
+
+
+def test_repeated_labels_are_refused_unless_they_are_tiers(file):
+    path = file("asset,bps\nNA,1\nA,2\nNA,3\n")
+    with pytest.raises(InputError, match=r"'NA' \(lines 2, 4\)"):
+        read_asset_table(path, ASSETS, numbers=["bps"])
+    tiers = read_asset_table(path, ASSETS, numbers=["bps"], repeats=True)
+    assert list(tiers["bps"].items()) == [("NA", 1), ("A", 2), ("NA", 3)]
+
+
+def test_only_optional_columns_may_be_absent_or_blank(file):
+    path = file("asset,low\nA,\nNA,0.1\n")
+    table = read_asset_table(path, ASSETS, numbers=["low", "high"], optional=["low", "high"])
+    assert list(table) == ["low"]
+    with pytest.raises(InputError, match="line 2: there is no value under 'low'"):
+        read_asset_table(path, ASSETS, numbers=["low"])
+    with pytest.raises(InputError, match="no column 'high'"):
+        read_asset_table(path, ASSETS, numbers=["high"])
+    with pytest.raises(InputError, match="no column of 'high'"):
+        read_asset_table(path, ASSETS, numbers=["high"], optional=["high"])
+
+
+def test_loadings_take_every_column_of_numbers(file):
+    path = file(",market,size,note\nNA,1.1,-0.2,x\nA,0.9,0.3,y\n")
+    table = read_asset_table(path, ASSETS, numbers=None)
+    assert table.to_dict("list") == {"market": [0.9, 1.1], "size": [0.3, -0.2]}
+
+
+@pytest.mark.parametrize("text", ["Ticker\nNA\nA\n", "NA\nA\n"])
+def test_a_list_of_assets_keeps_its_first_entry(file, text):
+    assert list(read_asset_table(file(text), ASSETS, missing="allow", repeats=True).index) == [
+        "NA",
+        "A",
+    ]
+
+
+def test_a_ticker_in_a_bare_list_is_not_its_header(file):
+    assert list(read_asset_table(file("A\nFUND\n"), ["A", "FUND"]).index) == ["A", "FUND"]
+
+
+def test_labels_in_the_config_are_matched_too():
+    assert match_assets(["a"], ASSETS, settings(aliases={"a": "A"}), "key") == ["A"]
+    with pytest.raises(InputError, match=r"key: .*did you mean 'A'"):
+        match_assets(["a"], ASSETS, None, "key")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,NA,A\n2024-02-01,,3%\n2024-01-01,2%,1%\n",
+        "date,asset,forecast\n2024-01-01,A,0.01\n2024-01-01,NA,0.02\n2024-02-01,A,0.03\n",
+    ],
+)
+def test_forecasts_wide_or_long(file, text):
+    table = read_dated_table(file(text), ASSETS)
+    assert days_of(table) == ["2024-01-01", "2024-02-01"]
+    np.testing.assert_equal(table.to_numpy(), [[0.01, 0.02], [0.03, np.nan]])
+
+
+def test_conflicting_forecasts_are_refused(file):
+    with pytest.raises(InputError, match="A has both 1 and 2 on 2024-01-01"):
+        read_dated_table(file("date,A\n2024-01-01,1\n2024-01-01,2\n"), ["A"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,A,NA,X\n2024-01-01,1,0,1\n2024-02-01,,1,1\n",
+        "date,A,NA\n2024-01-01,TRUE,FALSE\n2024-02-01,no,yes\n",
+        "date,ticker\n2024-01-01,A\n2024-02-01,NA\n",
+        "ticker,start,end\nA,2024-01-01,2024-01-31\nNA,2024-02-01,\n",
+    ],
+)
+def test_membership_in_each_form(file, text):
+    members = read_membership(file(text), ASSETS)
+    assert days_of(members) == ["2024-01-01", "2024-02-01"]
+    assert members.to_numpy().tolist() == [[True, False], [False, True]]
+
+
+def test_scenarios_with_and_without_probabilities(file):
+    text = "scenario,NA,Probability,A\ncrash,-20%,0.25,-0.1\ncalm,0.01,75%,0.02\n"
+    returns, odds = read_scenarios(file(text), ASSETS)
+    assert returns.to_numpy().tolist() == [[-0.1, -0.2], [0.02, 0.01]]
+    assert odds.tolist() == [0.25, 0.75]
+    assert read_scenarios(file("A,NA\n0.1,0.2\n"), ASSETS)[1] is None
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("A\n0.1\n", "nothing is given for 'NA'"),
+        ("A,NA\n0.1,\n", "line 2: there is no value under 'NA'"),
+        ("A,NA\n0.1,0.2\nn/a,n/a\n", "line 3: there is no value under 'A'"),
+        ("A,NA,A\n0.1,0.2,0.3\n", "more than one column"),
+    ],
+)
+def test_incomplete_scenarios_are_refused(file, text, reason):
+    with pytest.raises(InputError, match=reason):
+        read_scenarios(file(text), ASSETS)

@@ -11,6 +11,7 @@ from .errors import (
     TrimtabError,
     UnboundedError,
 )
+from .frontier.points import FrontierPoint, cost_frontier
 from .model.constraints import Constraints, DiscreteLimits
 from .model.costs import Costs
 from .model.covariance import FactorCovariance
@@ -25,4 +26,9 @@ from .model.utilities import (
     PowerUtility,
     ProspectUtility,
 )
+from .search.enumeration import Relaxation
+from .search.orthogonal import BranchAndBound, OrthogonalSolution, solve_orthogonal
+from .search.pairs import disjoint_pairs, sos1, sos2
+from .simulation import Backtest, backtest
+from .solving.lookahead import solve_ahead
 from .solving.solve import solve

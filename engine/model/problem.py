@@ -46,6 +46,17 @@ class Instance:
     labels: Labels | None
     as_pandas: bool
 
+    def total(self, weights: Floats) -> float:
+        """The objective with costs and the penalties of soft limits, but without fixed fees."""
+        costs, total = self.costs, self.objective.value(weights)
+        total += costs.of(weights - self.target).sum()
+        if costs.borrow_fee is not None:
+            total += (costs.borrow_fee * np.maximum(-weights, 0)).sum()
+        for limit in self.constraints.limits:
+            if limit.penalty:
+                total += limit.penalty * limit.excess(weights, self.target)
+        return float(total)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -101,7 +112,7 @@ def _joined(problem: Problem) -> Instance:
         upper=np.minimum(limits.upper, target + limits.max_buy),
         rows=_rows(limits, objective, size),
         caps=tuple(limit for limit in limits.limits if isinstance(limit, Cap)),
-        discrete=discrete,
+        discrete=discrete if discrete and discrete.limits_anything() else None,
         labels=_labels(problem.assets, join.labels, size),
         as_pandas=join.labels is not None,
     )

@@ -43,7 +43,9 @@ def solve_instance(instance: Instance, warm: WarmStart | None, run: Run) -> Solu
             point = solve_prospect(built.program, instance.objective, starts, run)
         else:
             point = minimise(built.program, instance.objective, start, run)
-    return checked(instance, built, point, run)
+    weights = point.x[: len(instance.target)].copy()
+    certificate = certificate_of(instance, built, point)
+    return answer(instance, weights, certificate, check(instance, weights, certificate), run)
 
 
 def minimise(program: Program, objective: Objective, start: Point, run: Run) -> Point:
@@ -64,12 +66,9 @@ def first_point(instance: Instance, built: Built, warm: WarmStart | None) -> Poi
     return Point(x, y, by_name([cap.name for cap in instance.caps], warm), warm is not None)
 
 
-def checked(instance: Instance, built: Built, point: Point, run: Run) -> Solution:
-    weights = point.x[: len(instance.target)].copy()
+def certificate_of(instance: Instance, built: Built, point: Point) -> Certificate:
     scenarios = {owner: point.y[rows] for owner, rows in built.scenario_rows.items()}
-    prices = point.prices if instance.caps else np.zeros(0)
-    certificate = Certificate(point.y[: len(instance.rows.names)], prices, scenarios)
-    return answer(instance, weights, certificate, check(instance, weights, certificate), run)
+    return Certificate(point.y[: len(instance.rows.names)], point.prices, scenarios)
 
 
 @contextmanager

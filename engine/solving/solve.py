@@ -4,9 +4,12 @@ from typing import get_args
 
 from ..canonical.program import Method, Run, Spline
 from ..errors import InputError
+from ..frontier.least_risk import solve_least_risk
 from ..model.inputs import number
+from ..model.objectives import LeastRisk
 from ..model.problem import Problem
 from ..model.solution import Solution, WarmStart
+from ..search.discrete import solve_discrete
 from .convex import solve_instance
 from .warm import as_warm_start
 
@@ -39,7 +42,12 @@ def solve(
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a Problem, not {type(problem).__name__}.")
     run = new_run(method, crossover, spline, smoothing)
-    return solve_instance(problem._instance, as_warm_start(warm_start), run)
+    instance, warm = problem._instance, as_warm_start(warm_start)
+    if isinstance(instance.objective, LeastRisk):
+        return solve_least_risk(instance, warm, run)
+    if instance.discrete is not None:
+        return solve_discrete(instance, warm, run)
+    return solve_instance(instance, warm, run)
 
 
 _METHODS, _SPLINES = get_args(Method), get_args(Spline)

@@ -1,0 +1,1 @@
+"""Either-or limits: branch and bound, and the relaxation of Braun's thesis."""

@@ -1,0 +1,90 @@
+"""Branch and bound over convex subproblems, each warm-started from its parent."""
+
+import heapq
+import time
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from ..canonical.program import Point
+
+Node = TypeVar("Node")
+
+# A node that cannot improve the best answer by this share of it is not opened.
+CLOSED = 1e-9
+
+
+class Relaxed(NamedTuple):
+    bound: float
+    point: Point
+
+
+class Tree(Protocol[Node]):
+    def relax(self, node: Node, parent: Relaxed) -> Relaxed | None:
+        """A lower bound on the node and the point that attains it, or None if it is empty."""
+        ...
+
+    def complete(self, node: Node, relaxed: Relaxed) -> Relaxed | None:
+        """A feasible point that this one leads to, with its objective, if there is one."""
+        ...
+
+    def children(self, node: Node, relaxed: Relaxed) -> list[Node]:
+        """Nodes that together hold all feasible points of this one, the likeliest first."""
+        ...
+
+
+@dataclass
+class Search(Generic[Node]):
+    """The best answer so far, and what is left of the limits on finding a better one."""
+
+    node_limit: int
+    time_limit: float | None = None
+    best: Relaxed | None = None
+    best_node: Node | None = None
+    nodes: int = 0
+    _started: float = field(default_factory=time.perf_counter)
+
+    def exhausted(self, limit: int) -> bool:
+        late = self.time_limit is not None and time.perf_counter() - self._started > self.time_limit
+        return self.nodes >= min(limit, self.node_limit) or (late and self.nodes > 0)
+
+    def can_improve(self, bound: float) -> bool:
+        if self.best is None:
+            return bound < np.inf
+        return bound < self.best.bound - CLOSED * abs(self.best.bound) - 1e-18
+
+    def explore(
+        self, tree: Tree[Node], root: Node, parent: Relaxed, most: int | None = None
+    ) -> float:
+        """Dive from the open node of least bound, again and again, for at most `most` nodes.
+
+        Returns a lower bound on all of `root` that the best answer does not match.
+        """
+        limit, order = self.node_limit if most is None else self.nodes + most, count()
+        waiting = [(parent.bound, next(order), root, parent)]
+        while waiting and not self.exhausted(limit):
+            _, _, node, parent = heapq.heappop(waiting)
+            while self.can_improve(parent.bound):
+                if self.exhausted(limit):
+                    heapq.heappush(waiting, (parent.bound, next(order), node, parent))
+                    break
+                self.nodes += 1
+                relaxed = tree.relax(node, parent)
+                if relaxed is None or not self.can_improve(relaxed.bound):
+                    break
+                found = tree.complete(node, relaxed)
+                if found is not None and self.can_improve(found.bound):
+                    self.best, self.best_node = found, node
+                children = tree.children(node, relaxed) if self.can_improve(relaxed.bound) else []
+                if not children:
+                    break
+                node, parent = children[0], relaxed
+                for child in children[1:]:
+                    heapq.heappush(waiting, (relaxed.bound, next(order), child, relaxed))
+        return waiting[0][0] if waiting else np.inf
+
+    def gap(self, open_bound: float) -> float:
+        assert self.best is not None
+        return self.best.bound - open_bound if self.can_improve(open_bound) else 0.0

@@ -9,9 +9,10 @@ from scipy.linalg import eigh
 
 from .._types import Floats
 from ..errors import InputError, NonFiniteError, ShapeError
-from ..model.covariance import Covariance, FactorCovariance, as_covariance
-from ..model.inputs import listing
+from ..model.covariance import Covariance, DenseCovariance, FactorCovariance, as_covariance
+from ..model.inputs import listing, order_for
 from .history import Universe
+from .labels import rows_for
 from .usercode import call_user_code
 
 SPECIFIC_VARIANCE = "specific_variance"
@@ -44,8 +45,6 @@ def statistical_factors(returns: Floats, factors: int) -> FactorCovariance:
     rows, assets = returns.shape
     centred = (returns - returns.mean(axis=0)) / np.sqrt(rows - 1)
     variance = np.einsum("ij,ij->j", centred, centred)
-    if not np.isfinite(variance).all():
-        raise NonFiniteError("the returns are too large to have a variance")
     scaled = centred / np.sqrt(np.where(variance > 0, variance, 1.0))
     count = max(min(factors, rows - 2, assets - 1), 1)
     if rows <= assets:
@@ -76,7 +75,7 @@ class FactorModel:
                 f"estimate.loadings needs a column for each factor and one named "
                 f"{SPECIFIC_VARIANCE}; it has {listing([str(name) for name in table.columns])}."
             )
-        table = table.reindex(list(assets))
+        table = rows_for(table, assets, "estimate.loadings")
         exposures = table.drop(columns=SPECIFIC_VARIANCE)
         self._loadings = exposures.to_numpy(float) / np.sqrt(per_year)
         if factor_covariance is not None:
@@ -109,15 +108,22 @@ def custom_covariance(
         return model.covariance_
 
     result = call_user_code("estimate.estimator", returns.index[-1], estimate)
+    assets, what = tuple(returns.columns), "The result of estimate.estimator"
     if isinstance(result, pd.DataFrame):
-        result = _by_label(result, list(returns.columns), "The result of estimate.estimator")
-    covariance = as_covariance(result)
-    if len(covariance.diagonal()) != returns.shape[1]:
-        raise ShapeError(
-            f"estimate.estimator was given {returns.shape[1]} assets and returned a covariance "
-            f"of {len(covariance.diagonal())}."
+        result = _by_label(result, list(assets), what)
+    size = result.size if isinstance(result, Covariance) else np.shape(result)[:1]
+    if size not in (len(assets), (len(assets),)):
+        raise ShapeError(f"{what} must cover the {len(assets)} assets that it was given.")
+    if isinstance(result, FactorCovariance):
+        order = order_for(what, result.labels or assets, assets)
+        rows = slice(None) if order is None else order
+        return FactorCovariance(result.loadings[rows], result.specific_variance[rows])
+    if isinstance(result, np.ndarray) and result.shape == (len(assets), len(assets)):
+        # Labelled for the check's messages only: the date loop wants arrays back from the solver.
+        return DenseCovariance(
+            as_covariance(pd.DataFrame(result, returns.columns, returns.columns)).dense()
         )
-    return covariance
+    return as_covariance(result)
 
 
 def square_root(matrix: Floats) -> Floats:

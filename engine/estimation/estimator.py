@@ -12,6 +12,7 @@ from . import covariance as covariances
 from . import means, scenarios
 from .diagnostics import Inspector, Report
 from .history import History, Universe
+from .labels import require_known
 from .rolling import RollingWindow, Window, row_weights
 from .scenarios import ScenarioSet
 from .settings import Estimate, Scenarios
@@ -19,6 +20,7 @@ from .usercode import loaded, past_returns
 
 # About a quarter of daily rows: a restart then costs less than the updates between two of them.
 _RESTART_EVERY = 64
+_NO_VARIANCE = "the variance is not finite for"
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Estimator:
         self._inspector = Inspector(history)
         self._custom, self._forecaster = loaded(settings.estimator), loaded(settings.forecaster)
         assets = history.assets
+        for view in settings.views or ():
+            require_known(view.assets, assets, "estimate.views")
         self._forecasts = [
             means.ForecastTable(table, assets, settings.forecast_max_age)
             for table in settings.forecast_tables
@@ -105,7 +109,10 @@ class Estimator:
         returns = window.completed(row_weights(len(window.returns), None))
         if source == "ledoit_wolf":
             sample = self._rolling.covariance(row, universe)
+            # Shrinking would spread one asset's overflow to all the others.
+            _require_finite(sample.diagonal()[None], universe, _NO_VARIANCE)
             return DenseCovariance(covariances.shrink_ledoit_wolf(sample, returns))
+        _require_finite(returns**2, universe, _NO_VARIANCE)
         if source == "factor":
             return covariances.statistical_factors(returns, settings.factors)
         past = past_returns(self._history, row, universe, returns)

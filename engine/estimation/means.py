@@ -12,6 +12,7 @@ from ..errors import InputError, ShapeError
 from ..model.covariance import Covariance
 from ..model.inputs import listing
 from .history import Universe, last_row_where
+from .labels import dated_rows
 from .settings import View
 from .usercode import call_user_code
 
@@ -78,23 +79,6 @@ class ForecastTable:
         if self._max_age is not None:
             known &= date - self._dates[latest] <= np.timedelta64(self._max_age, "D")
         return np.where(known, self._values[latest, universe.columns], np.nan)
-
-
-def local_dates(index: pd.Index, what: str) -> np.ndarray:
-    """An index as calendar days, each in its own time zone."""
-    try:
-        if pd.api.types.is_numeric_dtype(index) or index.hasnans:
-            raise ValueError("it holds numbers or blanks")
-        return pd.DatetimeIndex(index).tz_localize(None).to_numpy().astype("datetime64[D]")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must be indexed by date: {error}") from error
-
-
-def dated_rows(table: pd.DataFrame, assets: Sequence[str], what: str) -> tuple[np.ndarray, Floats]:
-    """A dates × assets table in date order, with the market's columns; NaN where it lacks one."""
-    dates = local_dates(table.index, what)
-    order = np.argsort(dates, kind="stable")
-    return dates[order], table.reindex(columns=list(assets)).to_numpy(float)[order]
 
 
 def call_forecaster(forecaster: Callable[[pd.DataFrame], Any], returns: pd.DataFrame) -> Floats:

@@ -13,7 +13,7 @@ from scipy.linalg import get_blas_funcs
 from .._types import Floats
 from .history import Counts, History, Universe
 
-# Subtracting a square this many times the sum that remains would cost four digits of the sum.
+# Subtracting this many times the variance that remains would cost four of its digits.
 _CANCELLATION = 1e4
 
 _GEMM, _GER = get_blas_funcs(("gemm", "ger"), dtype=np.float64)
@@ -87,7 +87,8 @@ class RollingWindow:
         self._universe: Universe | None = None
         self._anchor = self._first = 0
         self._summed_to: int | None = None
-        self._segment = self._sums = self._centre = self._covariance = np.empty((0, 0))
+        self._segment = self._sums = self._covariance = np.empty((0, 0))
+        self._centre = self._offset = np.empty(0)
 
     def window(self, row: int, universe: Universe) -> Window:
         """The window that ends on `row`; shorter while no asset has a full one."""
@@ -111,7 +112,7 @@ class RollingWindow:
         for later in range((self._summed_to or 0) + 1, row + 1):
             self._roll(later)
         scale = 1 / (1 - self._weights @ self._weights)
-        offset = (self._weights @ window.returns - self._centre) * np.sqrt(scale)
+        offset = self._offset * np.sqrt(scale)
         if self._covariance.shape != self._sums.shape:
             self._covariance = np.empty_like(self._sums)
         np.multiply(self._sums, scale, out=self._covariance)
@@ -129,13 +130,16 @@ class RollingWindow:
         self._centre = self._weights @ returns
         scaled = (returns - self._centre) * np.sqrt(self._weights)[:, None]
         self._sums, self._summed_to = scaled.T @ scaled, row
+        self._offset = np.zeros_like(self._centre)
 
     def _roll(self, row: int) -> None:
         rows = self._rows(row, self._length + 1)
-        entering = (rows[-1] - self._centre) * np.sqrt(self._weights[-1])
-        leaving = (rows[0] - self._centre) * np.sqrt(self._weights[0] * self._decay)
+        newest, oldest = np.sqrt(self._weights[-1]), np.sqrt(self._weights[0] * self._decay)
+        entering, leaving = (rows[-1] - self._centre) * newest, (rows[0] - self._centre) * oldest
         left, right = np.array([entering, leaving]).T, np.array([entering, -leaving]).T
         _GEMM(1.0, left, right, self._decay, self._sums.T, trans_b=True, overwrite_c=True)
+        self._offset = self._decay * self._offset + newest * entering - oldest * leaving
         self._summed_to = row
-        if not (leaving**2 <= _CANCELLATION * self._sums.diagonal()).all():
+        variance = self._sums.diagonal() - self._offset**2
+        if not (leaving**2 + self._offset**2 <= _CANCELLATION * variance).all():
             self._restart(row)

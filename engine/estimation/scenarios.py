@@ -11,6 +11,7 @@ from .._types import Floats
 from ..model.covariance import Covariance, FactorCovariance
 from .covariance import square_root
 from .history import Universe
+from .labels import columns_for
 from .rolling import row_weights
 from .settings import Scenarios
 
@@ -87,7 +88,7 @@ class ScenarioTable:
     """The user's scenarios: a column for each asset, and optionally one of probabilities."""
 
     def __init__(self, table: pd.DataFrame, assets: Sequence[str]) -> None:
-        self._returns = table.reindex(columns=list(assets)).to_numpy(float)
+        self._returns = columns_for(table, assets, "scenarios.file")
         self._probabilities = table[PROBABILITY].to_numpy(float) if PROBABILITY in table else None
 
     def of(self, universe: Universe) -> ScenarioSet:

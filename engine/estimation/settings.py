@@ -3,10 +3,10 @@
 import datetime as dt
 from typing import Annotated, Any, Generic, Literal, Self
 
-import pandas as pd
 from pydantic import Field, model_validator
 
 from .._settings import Code, Count, NonNegative, Positive, Settings, Share, Table
+from .labels import Frame
 
 # A source of estimates is chosen by its name, or by giving the keys that only it uses.
 _MEAN_SOURCES = {"forecast": ("forecasts", "forecaster"), "black_litterman": ("views",)}
@@ -107,9 +107,9 @@ class ScenarioKeys(Settings, Generic[Table]):
         return self
 
 
-class Estimate(EstimateKeys[pd.DataFrame, Any]):
+class Estimate(EstimateKeys[Frame, Any]):
     """How means and covariances are estimated, with tables and code loaded."""
 
 
-class Scenarios(ScenarioKeys[pd.DataFrame]):
+class Scenarios(ScenarioKeys[Frame]):
     """How scenarios are drawn, with the user's table loaded."""

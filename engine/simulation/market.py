@@ -10,9 +10,8 @@ import pandas as pd
 from .._types import Bools, Floats
 from ..errors import InputError, ShapeError
 from ..estimation.history import Dates, History, build_history, carry_forward, periods_per_year
-from ..estimation.means import local_dates
+from ..estimation.labels import local_dates, require_known
 from ..model.inputs import floats, listing
-from .tables import require_known
 
 
 @dataclass(frozen=True, eq=False)

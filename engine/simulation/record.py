@@ -16,6 +16,7 @@ from ..estimation.scenarios import ScenarioSet
 from .accounting.book import Book
 from .accounting.ledger import Fills
 from .deciding.decide import Decision
+from .deciding.recheck import in_config_words
 from .deciding.review import BLANK_REVIEW, reason, review
 from .deciding.stance import Stance
 from .strategy import Strategy
@@ -190,7 +191,8 @@ class Recorder:
         self._chunks["margins"].clear()
         if solution is not None:
             values = {name: getattr(solution, name, None) for name in values}
-            self.add("binding", stance.row, list(solution.binding), list(solution.binding.values()))
+            names = [in_config_words(name) for name in solution.binding]
+            self.add("binding", stance.row, names, list(solution.binding.values()))
             weights = stance.target, solution.weights
             margins = solution.buy_margin, solution.sell_margin
             self.add(

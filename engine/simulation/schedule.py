@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Bools, Ints
 from ..errors import InputError
 from ..estimation.history import Dates
-from ..estimation.means import local_dates
+from ..estimation.labels import local_dates
 from .deciding.mandate import Mandate
 from .market import Market, Tape
 from .strategy import Strategy

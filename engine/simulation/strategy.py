@@ -2,11 +2,11 @@
 
 from typing import Any, Self
 
-import pandas as pd
 from pydantic import Field, ValidationError, model_validator
 
 from .._settings import Settings
 from ..errors import InputError
+from ..estimation.labels import Column, Frame
 from ..estimation.settings import Estimate, Scenarios
 from .settings import (
     ConstraintKeys,
@@ -23,19 +23,19 @@ from .settings import (
 _DEFAULT_WINDOWS = {52: 104, 26: 52, 12: 36, 4: 20, 2: 20, 1: 10}
 
 
-class Objective(ObjectiveKeys[pd.Series]):
+class Objective(ObjectiveKeys[Column]):
     """[objective]"""
 
 
-class TradingCosts(CostKeys[pd.DataFrame]):
+class TradingCosts(CostKeys[Frame]):
     """[costs]"""
 
 
-class Limits(ConstraintKeys[pd.DataFrame]):
+class Limits(ConstraintKeys[Frame]):
     """[constraints]"""
 
 
-class Portfolio(PortfolioKeys[pd.Series | dict[str, float]]):
+class Portfolio(PortfolioKeys[Column | dict[str, float]]):
     """[portfolio]"""
 
 

@@ -1,7 +1,6 @@
 """Joining a strategy's labelled tables to the market's assets."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from difflib import get_close_matches
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,22 +8,10 @@ import pandas as pd
 
 from .._settings import Settings
 from .._types import Bools, Floats
-from ..errors import InputError, ShapeError
+from ..errors import InputError
 from ..estimation.history import Dates
-from ..estimation.means import dated_rows
+from ..estimation.labels import dated_rows, require_known, rows_for
 from ..model.inputs import floats, listing
-
-
-def require_known(
-    labels: Iterable[Any], known: Iterable[str], where: str, among: str = "the prices"
-) -> None:
-    by_case = {name.upper(): name for name in known}
-    names = set(known)
-    unknown = [str(label) for label in labels if label not in names]
-    if unknown:
-        near = [(a, b) for a in unknown[:6] for b in get_close_matches(a.upper(), by_case, 1)]
-        hint = "".join(f" Is {a} meant to be {by_case[b]}?" for a, b in near)
-        raise ShapeError(f"{where} names {listing(unknown)}, not found in {among}.{hint}")
 
 
 def by_asset(
@@ -33,10 +20,7 @@ def by_asset(
     """One number per asset: `default` for those that are left out or blank."""
     series = pd.Series(values)
     require_known(series.index, assets, where)
-    if series.index.has_duplicates:
-        repeated = listing(series.index[series.index.duplicated()].unique())
-        raise ShapeError(f"{where} lists {repeated} more than once. Give each asset one row.")
-    given = floats(where, series.reindex(list(assets)))
+    given = floats(where, rows_for(series, assets, where))
     return np.where(np.isnan(given), default, given)
 
 

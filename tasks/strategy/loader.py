@@ -1,12 +1,14 @@
 """Each section's keys, with its files read and its symbols matched to the market's."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ...data_contracts.config import Config
+from ...engine.errors import InputError
 from ...engine.estimation.covariance import SPECIFIC_VARIANCE
 from ...engine.estimation.scenarios import PROBABILITY
 from ...engine.simulation.accounting.tariff import COST_COLUMNS
@@ -21,12 +23,17 @@ from ..ingest import (
     read_scenarios,
     read_table,
 )
+from ..ingest.files.labelled import open_labelled
+from ..ingest.origin import Origin
+from ..ingest.vocabulary import fold
 from .code import load_code
 
 Keys = dict[str, Any]
 
 # Where a table of group limits does not say which column of the attributes it means.
 _USUAL_GROUP_COLUMNS = ("group", "sector")
+# The similarity at which an unknown column is taken for a slip of the keyboard.
+_MISSPELT = 0.75
 
 
 class Loader:
@@ -108,6 +115,7 @@ class Loader:
                 text=("name", "column", "active"),
                 optional=optional,
             )
+            self._refuse_misspelt(section.group_table, table, optional)
             columns += list(table["column"].dropna()) if "column" in table else _USUAL_GROUP_COLUMNS
         if section.attributes is not None:
             numbers = [exposure.column for exposure in section.exposures]
@@ -139,7 +147,21 @@ class Loader:
         return keys
 
     def _overrides(self, path: Path, columns: Sequence[str]) -> pd.DataFrame:
-        return self._by_asset(path, numbers=columns, optional=columns)
+        table = self._by_asset(path, numbers=columns, optional=columns)
+        self._refuse_misspelt(path, table, columns)
+        return table
+
+    def _refuse_misspelt(self, path: Path, table: pd.DataFrame, columns: Sequence[str]) -> None:
+        """A misspelt optional column would leave its limit or its cost out in silence."""
+        known = {fold(column) for column in columns}
+        absent = {fold(column): column for column in columns if column not in table}
+        for name in open_labelled(path, Origin.of_table(path, self._config.data), columns).names:
+            near = get_close_matches(fold(name), absent, 1, _MISSPELT)
+            if near and fold(name) not in known:
+                raise InputError(
+                    f"{path} has an unknown column. Is {name} meant to be {absent[near[0]]}? "
+                    "Rename it."
+                )
 
     def _by_asset(self, path: Path, **options: Any) -> pd.DataFrame:
         return self._read(read_asset_table, path, missing="allow", **options)
@@ -178,4 +200,4 @@ class Loader:
 
 
 def _specific_variance_in_any_spelling(name: str) -> str:
-    return SPECIFIC_VARIANCE if name.lower().replace(" ", "_") == SPECIFIC_VARIANCE else name
+    return SPECIFIC_VARIANCE if fold(name) == fold(SPECIFIC_VARIANCE) else name

@@ -62,7 +62,7 @@ def _shrunk(orders: Floats, flexible: Bools, quote: Quote, cash: float) -> Float
     spare = cash - float(quote.outlay(fixed).sum())
     while buys.any():
         scaled = buys * _largest_share(buys, quote, spare)
-        scaled = _topped_up(scaled, buys, quote, spare) if quote.lots.any() else scaled
+        scaled = _in_lots(scaled, buys, quote, spare) if quote.lots.any() else scaled
         if scaled.any():
             return fixed + np.where(scaled * quote.prices >= quote.smallest, scaled, 0.0)
         if not quote.fees.any():
@@ -84,6 +84,24 @@ def _largest_share(buys: Floats, quote: Quote, cash: float) -> float:
         share += (1 - share) * (cash - spent) / (whole - spent)
         spent = float(quote.outlay(buys * share).sum())
     return share
+
+
+def _in_lots(scaled: Floats, wanted: Floats, quote: Quote, cash: float) -> Floats:
+    """Whole lots near `scaled`. Cash that a dear lot could not use goes to the other buys."""
+    orders = _topped_up(scaled, wanted, quote, cash)
+    for _ in range(_MOST_STEPS):
+        outlay = quote.outlay(orders)
+        spare = cash - float(outlay.sum())
+        can_grow = (orders > 0) & (quote.lots * quote.prices <= spare)
+        room = np.where(can_grow, wanted - orders, 0.0)
+        if not room.any():
+            break
+        share = min(spare / float((quote.outlay(orders + room) - outlay).sum()), 1.0)
+        larger = _topped_up(orders + share * room, wanted, quote, cash)
+        if np.array_equal(larger, orders):
+            break
+        orders = larger
+    return orders
 
 
 def _topped_up(scaled: Floats, wanted: Floats, quote: Quote, cash: float) -> Floats:

@@ -8,11 +8,12 @@ import pandas as pd
 
 from ..._types import Bools, Floats, Ints
 from ...errors import InputError, NonConvexCostsError
+from ...estimation.labels import require_known
 from ...model.costs import Costs
 from ..market import Tape
 from ..settings import Tier
 from ..strategy import Strategy
-from ..tables import by_asset, overridden, require_known, require_non_negative
+from ..tables import by_asset, overridden, require_non_negative
 
 BASIS_POINT = 1e-4
 COST_COLUMNS = ("buy_bps", "sell_bps", "fee", "impact", "quadratic_impact", "borrow_bps")

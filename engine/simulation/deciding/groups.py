@@ -10,11 +10,12 @@ from pydantic import ValidationError
 from ..._types import Floats
 from ...errors import InputError, NonFiniteError
 from ...estimation.history import Universe
+from ...estimation.labels import require_known, rows_for
 from ...model.inputs import floats, listing
 from ...model.limits import LinearLimit
 from ..settings import Group, Limit
 from ..strategy import Strategy
-from ..tables import is_among, require_known
+from ..tables import is_among
 
 _ATTRIBUTES = "constraints.attributes"
 
@@ -38,7 +39,7 @@ class Row:
 
 def linear_rows(strategy: Strategy, assets: Sequence[str]) -> list[Row]:
     limits = strategy.constraints
-    attributes = _joined(limits.attributes, assets)
+    attributes = _joined(limits.attributes, assets, _ATTRIBUTES)
     groups = [*limits.groups, *_tabled_groups(limits.group_table, attributes)]
     if strategy.objective.benchmark is None and any(group.active for group in groups):
         raise InputError("An active group in constraints.group_table needs objective.benchmark.")
@@ -49,7 +50,7 @@ def linear_rows(strategy: Strategy, assets: Sequence[str]) -> list[Row]:
         row for g in groups if not (g.name or g.assets) for row in _rows(g, attributes, assets)
     ]
     rows = [row for row in general if row.name not in taken] + named
-    loadings = _joined(strategy.estimate.loadings, assets)
+    loadings = _joined(strategy.estimate.loadings, assets, "estimate.loadings")
     for exposure in limits.exposures:
         known = [*attributes.columns, *loadings.columns]
         require_known(
@@ -61,8 +62,8 @@ def linear_rows(strategy: Strategy, assets: Sequence[str]) -> list[Row]:
     return rows
 
 
-def _joined(table: pd.DataFrame | None, assets: Sequence[str]) -> pd.DataFrame:
-    return (pd.DataFrame() if table is None else table).reindex(list(assets))
+def _joined(table: pd.DataFrame | None, assets: Sequence[str], where: str) -> pd.DataFrame:
+    return rows_for(pd.DataFrame() if table is None else table, assets, where)
 
 
 def _rows(group: Group, attributes: pd.DataFrame, assets: Sequence[str]) -> Iterator[Row]:

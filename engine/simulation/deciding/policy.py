@@ -11,11 +11,12 @@ from ...estimation.scenarios import ScenarioSet
 from ...model.costs import Costs
 from ...model.problem import Problem
 from ...model.solution import Solution, WarmStart
+from ...solving.solve import solve
 from ..settings import SCENARIO_KINDS, uses_scenarios
 from ..strategy import Strategy
 from .desk import Desk
 from .objectives import Objectives, scaled, toward
-from .recheck import HardLimits
+from .recheck import HardLimits, in_config_words
 from .stance import Stance
 
 
@@ -73,7 +74,8 @@ class Optimizer:
             if self._strategy.rebalance.on_infeasible == "stop":
                 raise self._dated(error, stance) from None
             seconds = time.perf_counter() - start
-            return Choice(None, "infeasible", f"Held. {error}", None, None, seconds, report, kept)
+            why = f"Held. {in_config_words(str(error))}"
+            return Choice(None, "infeasible", why, None, None, seconds, report, kept)
         seconds = time.perf_counter() - start
         return Choice(
             solution.weights, solution.status, "", solution, limits, seconds, report, kept
@@ -111,8 +113,6 @@ class Optimizer:
         return stance.quote.costs + Costs.borrow(rates[stance.universe.columns] * years)
 
     def _solve(self, problems: list[Problem], stance: Stance, warm: WarmStart | None) -> Solution:
-        from ...solving.solve import solve
-
         method = self._strategy.solver.method
         try:
             if len(problems) > 1:
@@ -129,8 +129,8 @@ class Optimizer:
             f" {frozen} of the {len(stance.frozen)} assets could not be traded." if frozen else ""
         )
         return InfeasibleError(
-            f"On {self._desk.tape.history.date(stance.row)}: {error}{note} To keep the holdings "
-            'on such dates, set rebalance.on_infeasible = "hold".',
-            error.limits,
-            error.relaxation,
+            f"On {self._desk.tape.history.date(stance.row)}: {in_config_words(str(error))}{note} "
+            'To keep the holdings on such dates, set rebalance.on_infeasible = "hold".',
+            [in_config_words(name) for name in error.limits],
+            {in_config_words(name): amount for name, amount in error.relaxation.items()},
         )

@@ -12,6 +12,19 @@ from .stance import Stance
 # An excess this small is the solver's rounding.
 NO_EXCESS = 1e-9
 
+_CONFIG_WORDS = (
+    ("upper bound of ", "max_weight of "),
+    ("lower bound of ", "min_weight of "),
+    ("min_return", "required_return"),
+)
+
+
+def in_config_words(text: str) -> str:
+    """The engine's names for limits, replaced by the keys that set them."""
+    for engine, config in _CONFIG_WORDS:
+        text = text.replace(engine, config)
+    return text
+
 
 @dataclass(frozen=True)
 class HardLimits:

@@ -72,6 +72,7 @@ def synthetic_prices() -> pd.DataFrame:
         return random.standard_normal((days, columns)) * yearly_volatility / _DAYS_A_YEAR**0.5
 
     market = shocks(0.14, 1) * random.uniform(0.6, 1.4, assets)
+    market -= market.mean(axis=0)  # The market's six-year growth is then the model's, not luck's.
     sectors = np.repeat(shocks(0.10, len(_SECTORS)), _PER_SECTOR, axis=1)
     specific = shocks(random.uniform(0.10, 0.25, assets), assets)
     cycle = np.arange(days)[:, None] / (4 * _DAYS_A_YEAR) + random.uniform(0, 1, assets)

@@ -92,7 +92,7 @@ def _row(member: Member, end: Run | Exception) -> dict[str, Any]:
     return row | measures | {"status": "completed", "message": "", "member_run_id": end.run_id}
 
 
-def _performance(run: Run) -> dict[str, float]:
+def _performance(run: Run) -> dict[str, Any]:
     row = run.table("metrics").set_index("portfolio").loc[STRATEGY]
     return {name: row[name] for name in METRICS}
 

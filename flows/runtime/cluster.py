@@ -65,7 +65,7 @@ def _on_dask(client: "Client", market: Market, jobs: Mapping[str, Job]) -> Finis
             client.submit(_member_task(name), shared, cloudpickle.dumps(job), pure=False): name
             for name, job in jobs.items()
         }
-    for future in as_completed(list(names)):
+    for future in as_completed(list(names), loop=client.loop):
         yield names.pop(future), future.result  # pyright: ignore[reportAttributeAccessIssue]
         future.release()  # pyright: ignore[reportAttributeAccessIssue]
 

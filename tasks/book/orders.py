@@ -1,5 +1,7 @@
 """What a rebalance leaves beside its tables: the closing book, and orders for a broker."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -36,6 +38,6 @@ def _as_text(symbol: str) -> str:
     return f"'{symbol}" if runs else symbol
 
 
-def _plain_number(value: float) -> str:
+def _plain_number(value: Any) -> str:
     """Every digit, but no exponent and no ".0", which brokers' importers reject."""
     return np.format_float_positional(value, trim="-")

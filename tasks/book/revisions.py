@@ -36,7 +36,7 @@ def _differences(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[Finding]:
     before, after = old.to_numpy(dtype=float), new.to_numpy(dtype=float)
     differs = ~np.isclose(after, before, rtol=_SAME, atol=0, equal_nan=True)
     days = old.index.to_numpy().astype("datetime64[D]")
-    for column in np.flatnonzero(differs.any(axis=0)):
+    for column in np.flatnonzero(differs.any(axis=0)).tolist():
         rows = np.flatnonzero(differs[:, column])
         first = rows[0]
         was, now = before[first, column], after[first, column]

@@ -1,0 +1,79 @@
+import csv
+import io
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.project import Project, synthetic_prices, trimtab
+from tests.support.webhook import webhook
+
+
+def test_help_imports_no_library():
+    script = (
+        "import sys; from trimtab.cli.arguments import build_parser; build_parser().format_help();"
+        "print(*{'numpy', 'pandas', 'prefect', 'pydantic', 'rich'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-P", "-c", script], text=True).strip() == ""
+
+
+def test_demo_takes_a_new_folder_and_says_that_it_is_synthetic(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "trimtab-demo").mkdir()
+    ended = trimtab("--direct", "demo")
+    assert (ended.code, ended.err) == (0, "")
+    for word in ("synthetic", "Growth", "Sharpe", "Turnover", "equal weight", "buy and hold"):
+        assert word in ended.out
+    assert not any((tmp_path / "trimtab-demo").iterdir())
+    assert Project(tmp_path / "trimtab-demo-2").count("weights") > 0
+
+
+def test_init_writes_a_config_that_runs_and_never_overwrites_one(project, monkeypatch):
+    monkeypatch.chdir(project.folder)
+    before = project.config.read_text()
+    assert trimtab("init", "prices.csv").code == 2
+    assert project.config.read_text() == before
+    assert trimtab("init", "prices.csv", "-o", "other/mine.toml").code == 0
+    assert trimtab("backtest", "other/mine.toml", "--direct").code == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["backtest", "absent.toml"], "absent.toml"),
+        (["init", "absent.csv", "-o", "new.toml"], "absent.csv"),
+        (["rebalance", "trimtab.toml", "--as-of", "31/01/2020"], "such as 2024-01-31"),
+        (["rebalance", "trimtab.toml", "--deposit", "nan"], "not an amount"),
+        (["query", "trimtab.toml", "drop view runs"], "reading statement"),
+        (["report", "trimtab.toml"], "no run yet"),
+        (["report", "trimtab.toml", "--run", ".."], "no run '..'"),
+        (["sweep", "trimtab.toml", "--direct"], "[sweep.grid]"),
+        (["serve", "trimtab.toml", "--direct"], "needs Prefect"),
+    ],
+)
+def test_bad_usage_is_exit_2_with_a_remedy(project, monkeypatch, arguments, message):
+    monkeypatch.chdir(project.folder)
+    ended = trimtab(*arguments)
+    assert ended.code == 2
+    assert message in ended.err and "Traceback" not in ended.err
+    assert not project.store.exists()
+
+
+def test_an_internal_error_is_exit_1_and_reaches_the_webhook(project, monkeypatch):
+    monkeypatch.setattr("trimtab.tasks.optimize.advance", lambda *_, **__: 1 / 0)
+    with webhook() as (address, received):
+        project.configure(f'notify.webhook = "{address}"')
+        assert "Traceback" not in project.run("backtest", code=1).err
+    assert [message["event"] for message in received] == ["failed"]
+
+
+def test_symbols_are_unchanged_in_every_output(tmp_path):
+    symbols = ["0700", "7203", "NA", "NAN", "TRUE", "[bold]X"]
+    project = Project.create(tmp_path, synthetic_prices(symbols), "constraints.min_weight = 0.05")
+    printed = project.run("rebalance").out
+    as_csv = trimtab("query", project.config, "select asset from orders", "--format", "csv").out
+    (order_list,) = project.store.glob("runs/*/orders.csv")
+    assert set(symbols) <= set(printed.split())
+    assert set(symbols) <= set(project.run("query", "from weights").out.split())
+    for text in (as_csv, order_list.read_text()):
+        assert sorted(row["asset"] for row in csv.DictReader(io.StringIO(text))) == symbols

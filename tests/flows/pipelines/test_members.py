@@ -1,0 +1,96 @@
+import pytest
+
+from tests.support.project import Project, assert_same_results
+from tests.support.webhook import webhook
+from trimtab.flows.pipelines import attempt
+from trimtab.flows.runtime import cluster
+
+GRID = 'sweep.grid."objective.risk_aversion" = [1, 10, 100]'
+
+
+def counting(monkeypatch, module, name, interrupt_after=None):
+    calls, original = [], getattr(module, name)
+
+    def counted(*arguments):
+        if len(calls) == interrupt_after:
+            raise KeyboardInterrupt
+        calls.append(arguments)
+        return original(*arguments)
+
+    monkeypatch.setattr(module, name, counted)
+    return calls
+
+
+def test_members_share_one_ingest_equal_lone_backtests_and_are_ranked(project, monkeypatch):
+    ingests = counting(monkeypatch, attempt, "ingest")
+    project.configure(f'{GRID}\nsweep.rank_by = "volatility"')
+    project.run("sweep")
+    assert len(ingests) == 1
+    members = project.query("from members order by rank")
+    assert members["rank"].tolist() == [1, 2, 3]
+    assert members["volatility"].is_monotonic_increasing
+    alone = Project.create(project.folder / "alone", settings="objective.risk_aversion = 10")
+    alone.run("backtest")
+    run_id = members.set_index("member").loc["risk_aversion=10", "member_run_id"]
+    member = project.results(f"run_id = '{run_id}'")
+    assert_same_results(member, alone.results())
+
+
+def test_an_interrupted_sweep_resumes_and_changed_settings_run_again(project, monkeypatch):
+    project.configure(GRID)
+    with monkeypatch.context() as patch:
+        counting(patch, cluster, "estimate_and_optimize", interrupt_after=2)
+        project.run("sweep", code=130)
+    calls = counting(monkeypatch, cluster, "estimate_and_optimize")
+    assert "2 already stored" in project.run("sweep").out
+    assert (len(calls), project.count("members where rank is not null")) == (1, 3)
+    project.configure(f"{GRID}\ncosts.buy_bps = 11")
+    project.run("sweep")
+    assert len(calls) == 4
+
+
+def test_failing_members_do_not_sink_the_rest(project):
+    with webhook() as (address, received):
+        project.configure(
+            f'notify.webhook = "{address}"\nsweep.grid."constraints.min_weight" = [0.3, "x", 0]'
+        )
+        assert "2 FAILED" in project.run("sweep").out
+    members = project.query("from members")
+    assert members["status"].tolist() == ["completed", "failed", "failed"]
+    assert members["rank"].notna().tolist() == [True, False, False]
+    assert "min_weight=0.3" in received[0]["message"]
+
+
+def test_a_mistyped_grid_key_is_a_config_error(project):
+    project.configure('sweep.grid."objective.risk_aversoin" = [1, 2]')
+    assert "Did you mean risk_aversion" in project.run("sweep", code=2).err
+
+
+def test_many_accounts_each_advance_their_own_book_once(project):
+    project.configure(
+        'sweep.run = "rebalance"\n'
+        "sweep.accounts.small.portfolio.cash = 1000\nsweep.accounts.large.portfolio.cash = 5000"
+    )
+    for day in ("2020-06-01", "2020-06-01", "2020-11-02"):
+        project.run("sweep", "--as-of", day)
+    assert project.count("runs where kind = 'rebalance'") == 4
+    alone = Project.create(project.folder / "alone", settings="portfolio.cash = 5000")
+    for day in ("2020-06-01", "2020-11-02"):
+        alone.run("rebalance", "--as-of", day)
+    assert_same_results(project.results("run_id like 'book-large-%'"), alone.results())
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        (f"{GRID}\nsweep.workers = 2", "pip install 'trimtab[dask]'"),
+        (
+            'sweep.run = "rebalance"\nsweep.accounts = {a.book.name = "x", b.book.name = "x"}',
+            "Several accounts use the book",
+        ),
+    ],
+)
+def test_a_sweep_that_cannot_run_says_why(project, monkeypatch, setting, message):
+    monkeypatch.setattr(cluster, "find_spec", lambda name: None)
+    project.configure(setting)
+    assert message in project.run("sweep", code=2).err

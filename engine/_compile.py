@@ -25,6 +25,10 @@ entry = _compiler(cache=True)
 # these compile several times faster.
 kernel = _compiler(_nrt=False, no_cpython_wrapper=True)
 
+# For a large kernel with one caller. Numba optimises a callee again inside every caller, so a
+# level less of calls saves seconds of compiling.
+inlined = _compiler(_nrt=False, no_cpython_wrapper=True, inline="always")
+
 # Sums may be reordered so that they vectorise. Full fastmath would assume away infinite slopes.
 _reordering = _compiler(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
 

@@ -13,6 +13,7 @@ from .state import DEGENERATE, ITERATIONS, VIOLATED
 MOST_FREE = 6000
 # Ordinary pivots resolve most degenerate points, and cost less than the general step.
 PATIENCE = 30
+_FAR = 1e7
 
 _NO_BLOCKS, _NO_LOADINGS = np.zeros((0, 1, 1)), np.zeros((0, 0))
 _NO_SPARSE = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
@@ -37,7 +38,18 @@ def solve(
             raise Stalled("rounding took it off the feasible set", point)
     if ray is not None:
         raise Ray(ray)
+    if _ran_away(program, start.x, point.x):
+        raise Ray(point.x)
     return point
+
+
+def _ran_away(program: Program, start: Floats, x: Floats) -> bool:
+    """Rounding bends a ray, so that it ends, but immensely far beyond anything in the data."""
+    distance = abs(x).max() / _FAR
+    if distance <= 1:
+        return False
+    knots = program.kinks.knots
+    return distance > max(abs(start).max(), abs(knots[np.isfinite(knots)]).max(initial=0))
 
 
 def _descend(

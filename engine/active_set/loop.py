@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._compile import entry, fill, kernel, largest
+from .._compile import entry, fill, inlined, kernel, largest
 from .._types import Floats, Ints
 from .degeneracy import DESCENT, NO_ROOM, PROVED, general_step, pair_steps
 from .factors import Factors
@@ -12,6 +12,7 @@ from .start import (
     place_rows,
     place_variables,
     refresh,
+    rows_are_exact,
     settle_variables,
     smooth_gradient,
     update_tolerance,
@@ -34,12 +35,12 @@ OPTIMAL, UNBOUNDED, NEEDS_ROOM, GAVE_UP = range(4)
 _TRUSTED_STEPS = 50
 
 
-@kernel
+@inlined
 def _iterate(model: Model, work: Work, f: Factors, patience: int, limit: int) -> int:
     """Every step that moves lowers the objective, and after `patience` steps that do not, the
     degeneracy step ends the solve or gives one that does. So the method cannot cycle.
     """
-    stalls, unchecked = 0, work.count[ITERATIONS] // 10
+    stalls, unchecked = 0, 1 + work.count[ITERATIONS] // 10
     while work.count[ITERATIONS] < limit:
         update_tolerance(model, work, f)
         if reduced_gradient(work, f) > work.size[TOLERANCE]:
@@ -48,9 +49,10 @@ def _iterate(model: Model, work: Work, f: Factors, patience: int, limit: int) ->
             find_multipliers(model, work, f)
             worst = worst_held(model, work, f)
             if worst < 0:
-                if unchecked < _TRUSTED_STEPS:
+                if not unchecked or (unchecked < _TRUSTED_STEPS and rows_are_exact(model, work, f)):
                     return OPTIMAL
                 refresh(model, work, f)
+                forgive_rows(model, work)
                 unchecked = 0
                 continue
             if stalls >= patience:
@@ -88,7 +90,7 @@ def _has_only_a_budget(model: Model) -> bool:
     return ones == n
 
 
-@kernel
+@inlined
 def _solve(model: Model, work: Work, f: Factors, patience: int, limit: int) -> int:
     place_variables(model, work)
     smooth_gradient(model, work)

@@ -94,7 +94,7 @@ def _add_row_slopes(model: Model, work: Work) -> None:
 def _measure_rows(model: Model, work: Work) -> None:
     n, m = model.columns.shape
     norms, size = work.norm[n:], work.size[TOLERANCE] / STATIONARY
-    fill(norms, 1e-150, m)
+    fill(norms, 0.0, m)
     for i in range(n):
         column = model.columns[i]
         for j in range(m):
@@ -102,6 +102,7 @@ def _measure_rows(model: Model, work: Work) -> None:
         size = max(size, abs(model.slopes[model.start[i]]))
     pull = 0.0
     for k in range(n, n + m):
+        work.norm[k] = work.norm[k] or 1.0
         pull += abs(model.slopes[model.start[k]]) * work.norm[k]
     work.size[PENALTY] = _STEEPNESS * (max(size, pull) or 1.0)
 
@@ -153,6 +154,17 @@ def forgive_rows(model: Model, work: Work) -> None:
                 penalised = work.slope[k]
                 place_on_segment(model, work, k, segment_of(model, k, work.z[k]))
                 add_row(model, work, k, work.slope[k] - penalised)
+
+
+@kernel
+def rows_are_exact(model: Model, work: Work, f: Factors) -> bool:
+    """A row may have been held from a little way off its knot."""
+    for w in range(work.count[TIGHT]):
+        k = f.tight[w]
+        error = model.knots[work.place[k]] - dot(f.rows[w], work.z, len(model.linear))
+        if abs(error) > 0.1 * ON_KNOT * reach(work, k):
+            return False
+    return True
 
 
 @kernel

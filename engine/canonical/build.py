@@ -72,7 +72,9 @@ def build(instance: Instance) -> Built:
 def with_smooth_costs(program: Program, costs: Costs, terms: Ints, centre: Floats) -> Program:
     """Add market impact on the trades z − centre of these terms."""
     if costs.quadratic is not None:
-        program = with_curvature(program, terms, centre, 2 * spread(costs.quadratic, len(terms)))
+        curvature = 2 * spread(costs.quadratic, len(terms))
+        size = max(program.curvature_size, float(curvature.max()))
+        program = replace(with_curvature(program, terms, centre, curvature), curvature_size=size)
     if costs.three_halves is not None:
         coefficient = spread(costs.three_halves, len(terms))
         impact = Impact(*(part[coefficient > 0] for part in (terms, centre, coefficient)))

@@ -60,7 +60,7 @@ def follow_path(program: Program, x: Floats, system: System, run: Run) -> Iterat
         runaway = max(
             abs(x).max() / scales.weight, (abs(multiplier) * scales.norms).max() / scales.gradient
         )
-        if not runaway < _RUNAWAY or stuck > 5:
+        if runaway > _RUNAWAY or stuck > 5 or not np.isfinite(gap + residual.sum()):
             return
         yield Iterate(Point(x, multiplier[n:].copy()), gap, error, scales)
 

@@ -25,7 +25,7 @@ def term_norms(program: Program) -> Floats:
         squares = matrix.power(2).sum(axis=1)
     else:
         squares = np.einsum("ij,ij->i", matrix, matrix)
-    return np.concatenate([np.ones(len(program.linear)), np.sqrt(squares) + 1e-100])
+    return np.concatenate([np.ones(len(program.linear)), np.sqrt(np.where(squares, squares, 1.0))])
 
 
 def scales_at(program: Program, x: Floats, y: Floats, norms: Floats) -> Scales:

@@ -109,7 +109,7 @@ def row_conditions(rows: Rows, x: Floats, size: float, y: Floats) -> tuple[float
     magnitudes = abs(rows.matrix)
     norms = magnitudes.max(axis=1)
     norms = norms if isinstance(norms, np.ndarray) else norms.toarray().ravel()
-    reach = np.maximum(magnitudes @ abs(x), norms * size) + 1e-300
+    reach = np.maximum(magnitudes @ abs(x), np.where(norms, norms, 1.0) * size)
     excess, misplaced, paid = row_breaches(
         rows.matrix @ x, reach, y, rows.lower, rows.upper, rows.penalty
     )

@@ -32,7 +32,8 @@ def solve_with_impact(program: Program, start: Point, run: Run) -> Point:
         kink = 0.75 * coefficient * root
         model = with_curvature(program, terms, centre, 0.75 * coefficient / root)
         kinks = with_kink(program.kinks, terms, centre, -kink, kink)
-        model = replace(model, kinks=kinks, impact=None)
+        slope_size = max(program.linear_size, float(kink.max()))
+        model = replace(model, kinks=kinks, linear_size=slope_size, impact=None)
         point = solve_core(model, point, run)
 
         gradient = model.linear + model.quadratic.times(point.x) + point.y @ model.matrix

@@ -26,18 +26,23 @@ def lots_away_from_zero(orders: Floats, lots: Floats) -> Floats:
     )
 
 
+def settled(cash: float, value: float) -> float:
+    """The cash left after spending, without the rounding of having spent all of it."""
+    return 0.0 if abs(cash) <= 2 * ROUNDING * value else cash
+
+
 def is_affordable(orders: Floats, quote: Quote, cash: float) -> bool:
     return float(quote.outlay(orders).sum()) <= cash + ROUNDING * quote.value
 
 
-def fit_to_cash(orders: Floats, closing: Bools, quote: Quote, cash: float) -> Floats:
+def fit_to_cash(orders: Floats, firm: Bools, quote: Quote, cash: float) -> Floats:
     """The orders, with the buys shrunk in proportion until `cash` pays for them and their costs.
 
-    Orders that close a short position shrink last, so that no sliver of it is left.
+    The `firm` ones shrink last: a buy that closes a short position must leave no sliver of it.
     """
     if is_affordable(orders, quote, cash):
         return orders
-    for flexible in ((orders > 0) & ~closing, orders > 0):
+    for flexible in ((orders > 0) & ~firm, orders > 0):
         if is_affordable(np.where(flexible, 0.0, orders), quote, cash):
             return _shrunk(orders, flexible, quote, cash)
     # Even the sales alone are too much, so keep only those that bring more than their fee.

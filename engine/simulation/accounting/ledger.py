@@ -9,7 +9,7 @@ from ...estimation.history import DAYS_PER_YEAR
 from ..market import Tape
 from ..strategy import Strategy
 from .account import Account, Batch
-from .funding import ROUNDING, fit_to_cash, lots_toward_zero
+from .funding import fit_to_cash, lots_toward_zero, settled
 from .tariff import Tariff
 
 # A change in the number of shares beyond this ratio is a split; a smaller one is a dividend.
@@ -141,9 +141,7 @@ class Ledger:
         orders = fit_to_cash(orders, closing, quote, self.spendable(account.cash, value))
         costs = quote.cost(orders)
         account.quantities[columns] += orders
-        account.cash -= float(orders @ quote.prices + costs.sum())
-        if abs(account.cash) <= 2 * ROUNDING * value:
-            account.cash = 0.0
+        account.cash = settled(account.cash - float(orders @ quote.prices + costs.sum()), value)
         done = orders != 0
         return Fills("order", columns[done], orders[done], quote.prices[done], costs[done])
 

@@ -1,7 +1,5 @@
 """The mandate: which assets may be held on a date, and the engine's limits for that date."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..._types import Bools, Floats
@@ -11,9 +9,10 @@ from ...estimation.scenarios import ScenarioSet
 from ...model.constraints import Constraints, DiscreteLimits
 from ...model.covariance import Covariance
 from ...model.inputs import listing
-from ...model.limits import CVaRCap, LeverageCap, Limit, LinearLimit, TurnoverCap, VolatilityCap
+from ...model.limits import Limit, LinearLimit
 from ..strategy import Strategy
 from ..tables import by_asset, is_among, membership_by_row, overridden
+from .caps import caps
 from .groups import linear_rows
 from .stance import Stance
 
@@ -23,6 +22,8 @@ LIMIT_COLUMNS = ("min_weight", "max_weight", "max_buy", "max_sell", "min_positio
 _BUDGET_ROUNDING = 1e-11
 # Published index weights are rounded, and need not add up to exactly 1.
 _BENCHMARK_ROUNDING = 0.01
+# Cash is not forced into an order whose fee would take more than this share of it.
+_DEAR_FEE = 0.01
 
 
 class Mandate:
@@ -67,37 +68,40 @@ class Mandate:
         annual_covariance: Covariance | None,
         scenarios: ScenarioSet | None,
     ) -> Constraints:
-        settings, columns, target = (
-            self._strategy.constraints,
-            stance.universe.columns,
-            stance.target,
-        )
-        max_buy, max_sell = (
-            self._per_asset["max_buy"][columns],
-            self._per_asset["max_sell"][columns],
-        )
+        settings, target = self._strategy.constraints, stance.target
+        max_buy, max_sell = self._own("max_buy", stance), self._own("max_sell", stance)
         if stance.volume is not None and settings.max_volume_share is not None:
             most = settings.max_volume_share * stance.volume
             max_buy, max_sell = np.minimum(max_buy, most), np.minimum(max_sell, most)
         # Frozen and leaving assets have their weights settled, whatever their bounds say.
         settled = np.where(stance.frozen, target, np.clip(0.0, target - max_sell, target + max_buy))
         lower, upper = self._bounds(stance, benchmark, settled)
-        least, most = settings.invested
-        limits: list[Limit] = [row.limit(stance.universe, benchmark) for row in self._rows]
-        limits += self._caps(stance, benchmark, annual_covariance, scenarios)
-        budget = float(target.sum()) if abs(target.sum() - most) <= _BUDGET_ROUNDING else most
-        if least < most or settings.soft.cash:
-            budget = None
-            limits.append(LinearLimit("cash band", 1.0, least, most, settings.soft.cash))
-        if settings.soft.cash and most <= 1:
-            limits.append(LinearLimit("no borrowing", 1.0, upper=1.0))
+        budget, limits = self._budget(stance)
+        limits += [row.limit(stance.universe, benchmark) for row in self._rows]
+        limits += caps(settings, stance, benchmark, annual_covariance, scenarios)
         return Constraints(lower, upper, budget, max_buy=max_buy, max_sell=max_sell, limits=limits)
 
+    def invested(self, stance: Stance) -> tuple[float, float]:
+        """The least and the most that the weights may add up to, short of paying a penalty.
+
+        Cash too little to be worth an order may stay idle. Were it not so, what each fill leaves
+        over would force a fee, or a pair of trades of the smallest size, on every date.
+        """
+        least, most = self._strategy.constraints.invested
+        spare = least - float(stance.target.sum())
+        if spare <= _BUDGET_ROUNDING or self._strategy.objective.kind == "least_risk":
+            return least, most
+        quote = stance.quote
+        worthwhile = np.maximum(
+            self._own("min_trade", stance), quote.fees / quote.value / _DEAR_FEE
+        )
+        is_idle = stance.target.any() and spare < worthwhile.min(where=stance.free, initial=1.0)
+        return (least - spare if is_idle and stance.free.any() else least), most
+
     def discrete(self, stance: Stance) -> DiscreteLimits | None:
-        strategy, columns = self._strategy, stance.universe.columns
-        settings, quote = strategy.constraints, stance.quote
-        min_position = self._per_asset["min_position"][columns] * stance.free
-        min_trade = self._per_asset["min_trade"][columns] * stance.free
+        strategy, settings, quote = self._strategy, self._strategy.constraints, stance.quote
+        min_position = self._own("min_position", stance) * stance.free
+        min_trade = self._own("min_trade", stance) * stance.free
         fees = quote.fees / quote.value * (strategy.costs.weigh_fee and not self._is_settled)
         max_trades = settings.max_trades if stance.target.any() else None
         if not (settings.max_names or max_trades or (min_position + min_trade + fees).any()):
@@ -124,13 +128,24 @@ class Mandate:
         objective = self._strategy.objective
         return objective.kind == "fixed_weights" and not objective.tolerance
 
+    def _own(self, key: str, stance: Stance) -> Floats:
+        return self._per_asset[key][stance.universe.columns]
+
+    def _budget(self, stance: Stance) -> tuple[float | None, list[Limit]]:
+        """The budget, or else the limits that take its place."""
+        (least, most), penalty = self.invested(stance), self._strategy.constraints.soft.cash
+        if least == most and not penalty:
+            held = float(stance.target.sum())
+            return (held if abs(held - most) <= _BUDGET_ROUNDING else most), []
+        limits: list[Limit] = [LinearLimit("cash band", 1.0, least, most, penalty)]
+        if penalty and not self._strategy.may_borrow_cash:
+            limits.append(LinearLimit("no borrowing", 1.0, upper=1.0))
+        return None, limits
+
     def _bounds(self, stance: Stance, benchmark: Floats, settled: Floats) -> tuple[Floats, Floats]:
-        columns, objective = stance.universe.columns, self._strategy.objective
-        lower, upper = (
-            self._per_asset["min_weight"][columns],
-            self._per_asset["max_weight"][columns],
-        )
-        barred = self._do_not_buy[columns]
+        objective = self._strategy.objective
+        lower, upper = self._own("min_weight", stance), self._own("max_weight", stance)
+        barred = self._do_not_buy[stance.universe.columns]
         upper = np.where(barred, np.minimum(upper, stance.target), upper)
         lower = np.where(barred, np.minimum(lower, upper), lower)
         if objective.kind == "fixed_weights":
@@ -138,33 +153,6 @@ class Mandate:
             band = objective.tolerance * (centre != 0)
             lower, upper = np.clip([centre - band, centre + band], lower, upper)
         return np.where(stance.free, lower, settled), np.where(stance.free, upper, settled)
-
-    def _caps(
-        self,
-        stance: Stance,
-        benchmark: Floats,
-        covariance: Covariance | None,
-        scenarios: ScenarioSet | None,
-    ) -> Iterator[Limit]:
-        """Each is named by its key, so that messages and shadow prices use the user's words."""
-        settings, soft = self._strategy.constraints, self._strategy.constraints.soft
-        # Investing an account that holds only cash is not turnover.
-        if settings.max_turnover is not None and stance.target.any():
-            yield TurnoverCap(settings.max_turnover, "max_turnover", soft.max_turnover)
-        if settings.max_leverage is not None:
-            yield LeverageCap(settings.max_leverage, "max_leverage", soft.max_leverage)
-        for key, centre in (("max_volatility", None), ("max_tracking_error", benchmark)):
-            if (limit := getattr(settings, key)) is not None:
-                yield VolatilityCap(covariance, limit, centre, key, getattr(soft, key))
-        if settings.max_cvar is not None and scenarios is not None:
-            yield CVaRCap(
-                scenarios.returns,
-                settings.max_cvar,
-                settings.cvar_level,
-                scenarios.probabilities,
-                "max_cvar",
-                soft.max_cvar,
-            )
 
 
 def _benchmark_weights(strategy: Strategy, assets: tuple[str, ...]) -> Floats:

@@ -1,6 +1,7 @@
 """From optimal weights to orders that the account can pay for."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from .recheck import NO_EXCESS, HardLimits
 from .stance import Stance
 
 _MENDING_PASSES = 2
+# About as much as paying costs takes from a buy.
+_SHRINKAGE = 0.01
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ def size_orders(stance: Stance, optimal: Floats, cash: float, limits: HardLimits
     in_lots = bool(quote.lots.any())
     if in_lots:
         orders = sizing.rounded(orders)
-    orders = fit_to_cash(orders, closing, quote, cash)
+    orders = sizing.funded(orders, closing)
     if cash < 0:
         orders = raise_cash(orders, stance.held, quote, cash)
     if in_lots:
@@ -72,20 +75,19 @@ class _Sizing:
         """The nearest whole lots, or the other way where that is nearer to the asset's limits."""
         fewer, more = self._neighbours(orders)
         nearer = abs(more - orders) < abs(fewer - orders)
-        if self.limits is not None:
-            breach_of_fewer, breach_of_more = (
-                np.max(list(self.limits.per_asset(self.reached(choice)).values()), axis=0).clip(
-                    NO_EXCESS
-                )
-                for choice in (fewer, more)
-            )
-            nearer = np.where(
-                breach_of_fewer == breach_of_more, nearer, breach_of_more < breach_of_fewer
-            )
-        return np.where(nearer, more, fewer)
+        gain = self._breach(fewer) - self._breach(more)
+        return np.where(np.where(gain == 0, nearer, gain > 0), more, fewer)
+
+    def funded(self, orders: Floats, firm: Bools) -> Floats:
+        """Within the cash. Buys that are only just large enough for a limit shrink last."""
+        quote = self.stance.quote
+        if is_affordable(orders, quote, self.cash):
+            return orders
+        smaller = orders - np.maximum(quote.lots, _SHRINKAGE * orders)
+        return fit_to_cash(orders, firm | (self._breach(smaller) > NO_EXCESS), quote, self.cash)
 
     def mended(self, orders: Floats) -> Floats:
-        """Round single orders the other way, while the limits gain by it and cash allows."""
+        """Round single orders the other way, at the other buys' expense, if limits gain."""
         if self.limits is None:
             return orders
         fewer, more = self._neighbours(self.ideal)
@@ -95,10 +97,21 @@ class _Sizing:
                 break
             trial = orders.copy()
             trial[i] = more[i] if orders[i] == fewer[i] else fewer[i]
+            if self.limits.total(self.reached(trial)) >= excess - NO_EXCESS:
+                continue
+            firm = self.closing | (np.arange(len(trial)) == i)
+            trial = self.funded(trial, firm)
             found = self.limits.total(self.reached(trial))
             if found < excess - NO_EXCESS and is_affordable(trial, self.stance.quote, self.cash):
                 orders, excess = trial, found
         return orders
+
+    def _breach(self, orders: Floats) -> Floats:
+        """By how much each asset would break a limit of its own; at least `NO_EXCESS`."""
+        excesses = (
+            [] if self.limits is None else self.limits.per_asset(self.reached(orders)).values()
+        )
+        return reduce(np.maximum, excesses, np.full(len(orders), NO_EXCESS))
 
     def _neighbours(self, orders: Floats) -> tuple[Floats, Floats]:
         """The whole lots on either side. Closing takes the odd shares too; no sale goes short."""

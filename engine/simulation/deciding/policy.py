@@ -11,6 +11,7 @@ from ...estimation.scenarios import ScenarioSet
 from ...model.costs import Costs
 from ...model.problem import Problem
 from ...model.solution import Solution, WarmStart
+from ...solving.lookahead import solve_ahead
 from ...solving.solve import solve
 from ..settings import SCENARIO_KINDS, uses_scenarios
 from ..strategy import Strategy
@@ -103,7 +104,7 @@ class Optimizer:
             Problem(objective, stance.target, costs, constraints, discrete, stance.universe.assets)
             for objective in objectives
         ]
-        return problems, HardLimits(stance, constraints, discrete)
+        return problems, HardLimits(stance, constraints, discrete, mandate.invested(stance))
 
     def _costs(self, stance: Stance) -> Costs:
         rates = self._desk.tariff.borrow_rate
@@ -116,8 +117,6 @@ class Optimizer:
         method = self._strategy.solver.method
         try:
             if len(problems) > 1:
-                from ...solving.lookahead import solve_ahead
-
                 return solve_ahead(problems, method=method, warm_start=warm)
             return solve(problems[0], method=method, warm_start=warm)
         except (SolverError, UnboundedError) as error:

@@ -31,6 +31,7 @@ class HardLimits:
     stance: Stance
     constraints: Constraints
     discrete: DiscreteLimits | None
+    invested: tuple[float, float]
 
     def worst(self, weights: Floats) -> tuple[float, str]:
         """The largest excess, in its limit's unit, and that limit's name; (0, "") if all hold."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._types import Floats
+from ..accounting.funding import settled
 from ..strategy import Strategy
 from .decide import Decision
 from .orders import Orders
@@ -40,7 +41,7 @@ def review(decision: Decision, costs: Floats, strategy: Strategy) -> dict[str, A
     invested = float(optimal.sum())
     if strategy.objective.kind == "least_risk":
         invested += float(quote.costs.of(trade).sum())
-    least, most = strategy.constraints.invested
+    least, most = choice.limits.invested
     if strategy.constraints.soft.cash:
         least, most = -math.inf, 1.0 if most <= 1 else math.inf
     worst = choice.limits.worst(optimal)
@@ -52,6 +53,7 @@ def review(decision: Decision, costs: Floats, strategy: Strategy) -> dict[str, A
     # What is owed is paid only out of cash that is there, so it cannot overdraw the account.
     owed = 0.0 if strategy.may_borrow_cash else max(-stance.cash, 0.0)
     cash = stance.cash + owed - float(orders.quantities @ quote.prices + costs.sum())
+    cash = settled(cash, quote.value)
     return row | {
         "residual": choice.solution.residual,
         "invested": invested,
@@ -64,12 +66,17 @@ def review(decision: Decision, costs: Floats, strategy: Strategy) -> dict[str, A
 
 
 def _allowance(stance: Stance, orders: Orders) -> float:
-    """The weight by which costs, orders too small to place and one lot may miss the optimum."""
+    """The weight by which orders may miss the optimum.
+
+    That is their costs, those too small to place, one lot, and the cash that rounded sales fail
+    to raise.
+    """
     quote, wanted = stance.quote, orders.ideal != 0
     sizes = abs(orders.ideal) * quote.prices
     lot = (quote.lots * quote.prices).max(where=wanted, initial=0.0)
     unplaced = sizes.sum(where=sizes < 2 * quote.smallest)
-    return float(2 * quote.cost(orders.ideal).sum() + unplaced + lot) / quote.value
+    unsold = max((orders.quantities - orders.ideal) @ (quote.prices * (orders.ideal < 0)), 0.0)
+    return float(2 * quote.cost(orders.ideal).sum() + unplaced + lot + unsold) / quote.value
 
 
 def reason(decision: Decision, costs: Floats) -> str:

@@ -207,12 +207,10 @@ def run_of(on=ROWS, **sections):
 
 
 def minimum(goal, limits):
-    problem = cp.Problem(cp.Minimize(goal), limits)
-    problem.solve(
-        cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9, max_step_fraction=0.9
-    )
+    problem = cp.Problem(cp.Minimize(10 * goal), limits)
+    problem.solve(cp.CLARABEL)
     assert problem.status == "optimal"
-    return problem.value
+    return problem.value / 10
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -227,7 +225,7 @@ def test_the_weights_keep_the_limits_and_no_others_do_better(name):
         goal = spec.minimise(d) + 0.001 * cp.norm1(d.trade) + spec.extra(d)
         best = minimum(goal, spec.base(d) + spec.holds(d))
         # Pinned to our weights, the problem is feasible only if they keep the limits.
-        ours = minimum(goal, [*spec.base(d), *spec.holds(d), cp.abs(d.x - optimal) <= 1e-8])
+        ours = minimum(goal, [*spec.base(d), *spec.holds(d), d.x == optimal])
         assert ours == pytest.approx(best, abs=2e-8)
         gain_without_limits += best - minimum(goal, spec.base(d))
     assert gain_without_limits > 1e-6 or not spec.holds(d), "the limits never bound"
@@ -287,6 +285,18 @@ def test_discrete_limits_hold_and_their_gap_is_recorded():
     assert (run.solves["gap"] < 1e-8).all()
 
 
+@pytest.mark.parametrize("keys", [{"constraints": {"min_trade": 0.02}}, {"costs": {"fee": 150}}])
+def test_cash_too_little_for_an_order_forces_no_trade(keys):
+    def orders(cash):
+        objective = {"kind": "min_variance", "risk_aversion": 0.01}
+        portfolio = {"holdings": HOLDINGS, "cash": cash}
+        run = run_of([100], objective=objective, portfolio=portfolio, **keys)
+        assert run.portfolios["budget_excess"].max() < 1e-12
+        return len(run.orders)
+
+    assert (orders(10_000), orders(30_000)) == (0, 1)
+
+
 def test_a_fee_deters_trades_unless_it_is_not_weighed():
     keys = {"objective": {"kind": "min_variance"}}
     assert run_of(costs={"fee": 1e4}, **keys).orders.empty
@@ -341,7 +351,8 @@ def test_investing_cash_for_the_first_time_is_not_turnover():
 
 
 def test_a_holding_whose_sale_is_forced_may_be_smaller_than_the_limits_on_size():
-    run = run_of([100], constraints={"do_not_hold": ["A"], "min_trade": 0.2, "min_position": 0.1})
+    table = pd.DataFrame({"min_trade": [0.2]}, ["A"])
+    run = run_of([100], constraints={"do_not_hold": ["A"], "table": table})
     assert wide(run.weights, "optimal", PRICES)["A"].tolist() == [0]
 
 

@@ -68,9 +68,30 @@ def test_lots_are_rounded_toward_the_limits():
 def test_a_limit_that_lots_cannot_meet_is_reported():
     run = at_once(daily(A=[700], B=[1]), fixed(A=0.5, B=0.5) | {"tolerance": 0.1}, cash=1000)
     review = run.portfolios.iloc[0]
-    assert (review["order_limit"], review["limit_excess"]) == ("min_weight of A", 0)
-    assert review["order_excess"] == pytest.approx(0.4)
-    assert orders_of(run) == [("B", 500)]
+    assert (review["order_limit"], review["limit_excess"]) == ("min_weight of B", 0)
+    assert review["order_excess"] == pytest.approx(0.1)
+    assert orders_of(run) == [("A", 1), ("B", 300)]
+
+
+def test_cash_that_a_dear_lot_cannot_use_goes_to_the_other_buys():
+    run = simulate(
+        daily(A=[500, 800], B=[1, 1]),
+        objective=fixed(A=0.5, B=0.5),
+        costs=FREE,
+        portfolio={"cash": 1000, "lot_size": 1},
+    )
+    assert run.book.quantities == {"B": 500}
+
+
+def test_a_buy_that_just_reaches_its_floor_is_not_the_one_to_pay_the_costs():
+    forecasts = daily(A=[0.1], B=[0])
+    run = simulate(
+        daily(A=[1, 1, 1], B=[1, 1, 1]),
+        estimate={"window": 2, "forecasts": forecasts},
+        constraints={"min_weight": 0.2},
+        on=[2],
+    )
+    assert run.orders["weight_after"].tolist() == pytest.approx([1 / 1.001 - 0.2, 0.2])
 
 
 def test_a_cash_floor_survives_the_costs():

@@ -1,7 +1,9 @@
 """A built-in contract is a measure and its allowed range. One suite judges all of a gate's."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -59,7 +61,9 @@ def judge(gate: Gate, rules: Sequence[Rule], severities: Severities) -> list[Ver
 
 
 def _expectation(rule: Rule, severity: str) -> Any:
-    from great_expectations.expectations import ExpectColumnValuesToBeBetween
+    from great_expectations.expectations.core.expect_column_values_to_be_between import (
+        ExpectColumnValuesToBeBetween,
+    )
 
     arguments: dict[str, Any] = {"min_value": rule.low, "max_value": rule.high}
     arguments["severity"] = _GX_SEVERITY[severity]
@@ -81,9 +85,9 @@ def tuples(frame: pd.DataFrame) -> list[Any]:
     return list(frame.itertuples(index=False))
 
 
-def finding_at(row: Any, value: object, message: str) -> Finding:
+def finding_at(row: Any, value: Any, message: str) -> Finding:
     asset, date = getattr(row, "asset", None), getattr(row, "date", None)
-    is_number = isinstance(value, int | float | np.integer | np.floating) and value == value
+    is_number = isinstance(value, Real) and not math.isnan(value)
     return Finding(
         asset if isinstance(asset, str) and asset else None,
         date.date() if isinstance(date, pd.Timestamp) else None,

@@ -102,7 +102,7 @@ def _spells(table: Table, start: int, universe: Universe) -> pd.DataFrame:
         raise table.origin.error("the end is before the start. Correct it.", line=line)
     days = np.unique(np.concatenate([first, out[~np.isnat(out)]]))
     member = np.zeros((len(days), len(universe.assets)), bool)
-    columns = pd.Index(universe.assets).get_indexer(labels)
+    columns = pd.Index(universe.assets).get_indexer(pd.Index(labels))
     for row in np.flatnonzero(columns >= 0):
         member[(days >= first[row]) & ~(days >= out[row]), columns[row]] = True
     index = pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
@@ -134,7 +134,7 @@ def read_scenarios(
         twice = listing(map(repr, named[named.duplicated()]))
         raise origin.error(f"more than one column is given for {twice}. Keep one.")
     notes = table.notes + universe.check(list(named), origin.name, "refuse", "allow")
-    used = [columns[place] for place in named.get_indexer(universe.assets)]
+    used = [columns[place] for place in named.get_indexer(pd.Index(universe.assets))]
     returns = _complete(
         table, used, read_numbers(table, used, PERCENT if origin.format.percent else PLAIN)
     )

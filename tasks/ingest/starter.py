@@ -96,10 +96,9 @@ def _read(keys: dict[str, Any]) -> MarketData:
 
 
 def _relative(path: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, folder)).as_posix()
-    except ValueError:  # On another Windows drive.
-        return path.as_posix()
+    """A path that still holds when the config and the data move together."""
+    near = Path(os.path.abspath(path)).is_relative_to(folder.absolute().parent)
+    return Path(os.path.relpath(path, folder) if near else path).as_posix()
 
 
 def _toml(value: object) -> str:

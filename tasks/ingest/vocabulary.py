@@ -61,9 +61,9 @@ OTHER_FIELDS = _names(
 FIELDS = frozenset(ADJUSTED + CLOSE + LIKE_CLOSE + VOLUME + RETURN + OTHER_FIELDS)
 
 QUANTITY = _names(
-    "quantity qty shares units sharesheld numberofshares position positions holding holdings "
+    "quantity qty shares units sharesheld numberofshares "
     "stückzahl stück stk anzahl bestand menge aantal quantité cantidad quantità quantidade "
-    "ilość liczba antal nominal количество 数量"
+    "ilość liczba antal nominal количество 数量 position positions holding holdings"
 )
 MARKET_VALUE = _names(
     "marketvalue mktval currentvalue positionvalue totalvalue value kurswert marktwert wert "

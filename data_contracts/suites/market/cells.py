@@ -18,10 +18,11 @@ def blocks(values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
 def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The column, first row and row after the last of each vertical run of true cells."""
-    padded = np.zeros((mask.shape[1], mask.shape[0] + 2), bool)
-    padded[:, 1:-1] = mask.T
+    marked = np.flatnonzero(mask.any(axis=0))
+    padded = np.zeros((len(marked), len(mask) + 2), bool)
+    padded[:, 1:-1] = mask.T[marked]
     columns, edges = np.nonzero(padded[:, 1:] != padded[:, :-1])
-    return columns[::2], edges[::2], edges[1::2]
+    return marked[columns[::2]], edges[::2], edges[1::2]
 
 
 def located(

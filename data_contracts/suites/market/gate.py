@@ -68,8 +68,8 @@ def _quarantine(prices: pd.DataFrame, verdicts: list[Verdict]) -> pd.DataFrame:
     for verdict in (verdict for verdict in verdicts if verdict.check.severity == "quarantine"):
         failed = verdict.failed
         if "row" not in failed:  # The user's own expectation holds an asset while it fails.
-            rows = prices.index.get_indexer(failed["date"])
-            mask[rows, prices.columns.get_indexer(failed["asset"])] = True
+            rows = prices.index.get_indexer(pd.Index(failed["date"]))
+            mask[rows, prices.columns.get_indexer(pd.Index(failed["asset"]))] = True
             continue
         for span in tuples(failed):
             column = prices.columns.get_loc(span.asset) if "asset" in failed else slice(None)

@@ -49,7 +49,7 @@ def _describe(row: Any) -> str:
 
 def _conflicts(market: MarketData, hold: int) -> Rule:
     conflicts = market.raw.conflicts.sort_values("date", kind="stable")
-    rows = market.prices.index.get_indexer(conflicts["date"])
+    rows = market.prices.index.get_indexer(pd.Index(conflicts["date"]))
     difference = (conflicts["value"] - conflicts["other"]).abs()
     return Rule(
         "conflicting_duplicates",

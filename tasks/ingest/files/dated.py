@@ -6,6 +6,7 @@ import numpy as np
 
 from ..origin import listing, quoted
 from ..values.date_forms import is_date, is_plainly_date
+from ..values.dates import iso_days
 from ..values.labels import distinct_cells
 from ..values.number_forms import is_missing, is_number
 from ..vocabulary import is_total
@@ -51,12 +52,14 @@ def _first_table(grid: Grid) -> tuple[Table, int, Grid | None]:
     if start is None:
         raise explain_absence(head, grid.origin)
     header = read_header(head, start)
-    cells, codes = distinct_cells(grid.columns[start.column])
-    dated = np.array([is_date(cell) for cell in cells])[codes]
-    dated[: header.last + 1] = False
-    body = _Body(grid, head[header.row], start.column, dated, cells, codes)
-    stop, skipped = body.scan(header.last + 1)
-    table = grid.table(header.row, header.names, np.flatnonzero(dated[:stop]))
+    first = header.last + 1
+    if iso_days(grid.columns[start.column].slice(first)) is not None:
+        rows, stop, skipped = np.arange(first, len(grid)), len(grid), []
+    else:
+        body = _Body(grid, head[header.row], start.column, first)
+        stop, skipped = body.scan()
+        rows = body.dated_rows[body.dated_rows < stop]
+    table = grid.table(header.row, header.names, rows)
     table = replace(table, owners=header.owners).skipping(skipped)
     return table, start.column, grid.from_row(stop) if stop < len(grid) else None
 
@@ -79,23 +82,16 @@ def _transposed(grid: Grid, head: Rows) -> Grid | None:
 class _Body:
     """Accounts for every line under the header that has no date, so that no data is lost."""
 
-    def __init__(
-        self,
-        grid: Grid,
-        header: list[str],
-        column: int,
-        dated: np.ndarray,
-        cells: list[str],
-        codes: np.ndarray,
-    ) -> None:
+    def __init__(self, grid: Grid, header: list[str], column: int, first: int) -> None:
         self.grid, self.header, self.column = grid, header, column
-        self.dated_rows, self.cells, self.codes = np.flatnonzero(dated), cells, codes
-        self.undated_rows = np.flatnonzero(~dated)
+        self.cells, self.codes = distinct_cells(grid.columns[column])
+        dated = np.array([is_date(cell) for cell in self.cells])[self.codes[first:]]
+        self.dated_rows = first + np.flatnonzero(dated)
+        self.undated_rows = first + np.flatnonzero(~dated)
 
-    def scan(self, first: int) -> tuple[int, list[tuple[int, str]]]:
+    def scan(self) -> tuple[int, list[tuple[int, str]]]:
         """The row where the next table starts, and the line and text of each row skipped."""
-        rows = self.undated_rows[self.undated_rows >= first]
-        rows = rows[self.grid.filled(rows) > 0]
+        rows = self.undated_rows[self.grid.filled(self.undated_rows) > 0]
         skipped: list[tuple[int, str]] = []
         title_at = None
         for row, cells in self.grid.each(rows):

@@ -1,7 +1,7 @@
 """Headers of one level, and of two: yfinance's fields and tickers, in either order."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
@@ -74,8 +74,8 @@ def _stacked(head: Rows, upper: int, lower: int, date: int) -> Header | None:
 
 def _spread(upper: list[str], lower: list[str], date: int) -> list[str]:
     """Merged cells hold their text in the first column only."""
-    cells = ["" if index == date else cell for index, cell in enumerate(upper)]
-    spread = accumulate(cells, lambda left, cell: cell or left)
+    cells: list[str] = ["" if index == date else cell for index, cell in enumerate(upper)]
+    spread: Iterator[str] = accumulate(cells, lambda left, cell: cell or left)
     return [cell if below else "" for cell, below in zip(spread, lower, strict=True)]
 
 
@@ -90,7 +90,11 @@ def split_joined_names(table: Table, date: int) -> Table:
             return table
         pairs.append(pair)
     fields, owners = zip(*pairs, strict=True)
-    return replace(table, names=fields, owners=owners) if any(fields) else table
+    # Funds are called "US Value" and "Low Vol" too. Their names are left as they are.
+    assets = [owner for owner in owners if owner]
+    priced = any(fold(field) in vocabulary.ADJUSTED + vocabulary.CLOSE for field in fields)
+    stacked = (priced and len(set(assets)) < len(assets)) or any(map(_TUPLE.fullmatch, table.names))
+    return replace(table, names=fields, owners=owners) if assets and stacked else table
 
 
 def _field_and_owner(name: str) -> tuple[str, str] | None:

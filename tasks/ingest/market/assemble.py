@@ -66,9 +66,7 @@ def _read_source(
 
 
 def _selected(panel: Panel, config: DataConfig, as_of: datetime.date | None) -> Panel:
-    wanted = (
-        aliased(config.assets or panel.assets, config.aliases) if config.assets else panel.assets
-    )
+    wanted = aliased(config.assets, config.aliases) if config.assets else panel.assets
     if unknown := sorted(set(wanted) - set(panel.assets)):
         raise InputError(
             "data.assets names what the market data does not have: "
@@ -80,7 +78,7 @@ def _selected(panel: Panel, config: DataConfig, as_of: datetime.date | None) -> 
         raise InputError("data.exclude leaves no asset. Remove some of its entries.")
     given = ~np.isnan(panel.fields["values"])
     # The trading days of assets that were left out are not gaps in the others.
-    rows = given[:, columns].any(axis=1) | ~given.any(axis=1)
+    rows = np.asarray(given[:, columns].any(axis=1) | ~given.any(axis=1))
     if not given[:, columns].any():
         raise InputError(f"The market data has no number in it. {' '.join(panel.notes)}")
     if as_of is not None:
@@ -159,8 +157,7 @@ def _remarks(panel: Panel, kind: Kind, frequency: str) -> tuple[str, ...]:
     ]
     if kind == "returns":
         notes.append(f"Returns are compounded from 100, on an added first row, {panel.days[0]}.")
-    blank = np.isnan(panel.fields["values"]).all(axis=0)
-    if blank.any():
-        names = (asset for asset, empty in zip(panel.assets, blank, strict=True) if empty)
+    blank = np.flatnonzero(np.isnan(panel.fields["values"]).all(axis=0))
+    if names := [panel.assets[column] for column in blank]:
         notes.append(f"There are no {kind} at all for {listing(names)}.")
     return tuple(notes)

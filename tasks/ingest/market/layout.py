@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .. import vocabulary
+from ..arrow import compute
 from ..files.grid import Table
 from ..origin import listing
 from ..values.labels import distinct_cells, trusted
@@ -81,7 +82,7 @@ def _asset_column(table: Table, date: int, columns: list[int]) -> int | None:
             not holds_numbers(table.columns[column]) or _has_codes(table, column, columns)
         ):
             return column
-    rows_per_date = len(table.lines) / len(distinct_cells(table.columns[date])[0])
+    rows_per_date = len(table.lines) / len(compute.unique(table.columns[date]))
     if len(columns) > 20 or rows_per_date <= (1 if _has_fields(table, columns, "values") else 1.5):
         return None
     words = [column for column in columns if not holds_numbers(table.columns[column])]

@@ -90,7 +90,7 @@ def _assets(
             )
     labels = aliased(labels, aliases)
     assets = sorted(set(labels))
-    positions = pd.Index(assets).get_indexer(labels).astype(np.int32)
+    positions = pd.Index(assets).get_indexer(pd.Index(labels)).astype(np.int32)
     return assets, positions[None, :] if codes is None else positions[codes][:, None]
 
 
@@ -145,7 +145,9 @@ def merge(panels: Sequence[Panel], origin: Origin) -> Panel:
     fields = {name: np.full((len(days), len(assets)), np.nan, order="F") for name in names}
     conflicts = [panel.conflicts for panel in panels if len(panel.conflicts)]
     for panel in panels:
-        cells = np.ix_(np.searchsorted(days, panel.days), [position[a] for a in panel.assets])
+        cells = np.ix_(
+            np.searchsorted(days, panel.days), np.array([position[a] for a in panel.assets])
+        )
         conflicts += _disagreements(panel, fields["values"][cells])
         # A file with one price has nothing adjusted, so that price is the traded one too.
         given = {"traded": panel.fields["values"], **panel.fields}

@@ -1,6 +1,7 @@
 """Put each number in its cell. A cell given twice is a copy, a conflict or intraday data."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ class Entries:
     seconds: np.ndarray
 
 
+@cache
 def no_conflicts() -> pd.DataFrame:
     types = {"date": "datetime64[us]", "asset": "str", "value": "float64", "other": "float64"}
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in types.items()})
@@ -34,7 +36,10 @@ def no_conflicts() -> pd.DataFrame:
 def scatter(
     entries: Entries, fields: dict[str, np.ndarray], content: Content
 ) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
-    """Arrays of days by assets, and the cells whose values conflict. Of those, the last is kept."""
+    """Arrays of days by assets, and the cells whose values conflict. Of those, the last is kept.
+
+    `fields` is emptied on the way, so that a large file's numbers are never all held twice.
+    """
     shape = len(entries.days), len(entries.assets)
     # The limit on cells keeps these within 32 bits.
     cells = entries.rows[:, None] * np.int32(shape[1]) + entries.columns
@@ -42,7 +47,8 @@ def scatter(
     seen[cells] = True
     repeated = np.bincount(cells.ravel())[cells] > 1 if seen.sum() < cells.size else None
     placed, conflicts = {}, []
-    for field, values in fields.items():
+    for field in list(fields):
+        values = fields.pop(field)
         flat = np.full(seen.size, np.nan)
         flat[cells] = values
         if repeated is not None:

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pyarrow as pa
+
 from ....data_contracts.config.data import DataConfig, FileFormat
 from ..files.content import expand, stem
 from ..files.opening import open_file
@@ -18,9 +20,16 @@ _COMPANION_KEYS = _ALL_KEYS - {"layout", "sheet", "table", "value_column"}
 def read_files(path: Path, content: Content, config: DataConfig) -> tuple[Panel, dict[str, str]]:
     panels, hashes = [], {}
     for file in expand(path):
-        source, hashes[str(file)] = open_file(file, _origin(file, content, config))
-        panels.append(read_panel(source, content, clean_label(stem(file)), config.aliases))
+        panel, hashes[str(file)] = _read_file(file, content, config)
+        panels.append(panel)
+    # Arrow would keep the memory of the text, several times that of the numbers, for the whole run.
+    pa.default_memory_pool().release_unused()
     return merge(panels, Origin(path.name, config)), hashes
+
+
+def _read_file(file: Path, content: Content, config: DataConfig) -> tuple[Panel, str]:
+    source, digest = open_file(file, _origin(file, content, config))
+    return read_panel(source, content, clean_label(stem(file)), config.aliases), digest
 
 
 def _origin(file: Path, content: Content, config: DataConfig) -> Origin:

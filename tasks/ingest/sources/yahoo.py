@@ -118,6 +118,7 @@ def _download(tickers: Sequence[str], start: datetime.date) -> Histories:
 def _ask(tickers: Sequence[str], start: datetime.date) -> pd.DataFrame | None:
     try:
         import yfinance
+        from yfinance.exceptions import YFException
     except ImportError:
         raise InputError("[data.yahoo] needs yfinance: pip install 'trimtab[yahoo]'.") from None
     # It logs each failure at length. The error raised here names them once.
@@ -126,7 +127,7 @@ def _ask(tickers: Sequence[str], start: datetime.date) -> pd.DataFrame | None:
     logger.setLevel(logging.CRITICAL)
     try:
         return yfinance.download(list(tickers), start=str(start), auto_adjust=False, progress=False)
-    except (yfinance.exceptions.YFException, OSError) as error:
+    except (YFException, OSError) as error:
         raise TransientError(f"Yahoo could not be reached: {error}") from error
     finally:
         logger.setLevel(level)

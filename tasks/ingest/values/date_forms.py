@@ -47,7 +47,7 @@ _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- ]?(\d{4})")
 _NUMERIC = re.compile(r"([0-9]+)(?:[.,]([0-9]+))?")
 _EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
 _UNIX_EPOCH = datetime.datetime(1970, 1, 1)
-_YEARS = range(1700, 2200)
+YEARS = range(1700, 2200)
 
 
 class Written(NamedTuple):
@@ -142,7 +142,7 @@ def _from_period(text: str) -> Written | None:
 
 def _month_end(year: int, month: int) -> Written | None:
     """A period's number is known only at its end, so an earlier date would look ahead."""
-    if year not in _YEARS or not 1 <= month <= 12:
+    if year not in YEARS or not 1 <= month <= 12:
         return None
     return Written((year, month, calendar.monthrange(year, month)[1]), "period")
 
@@ -153,7 +153,7 @@ def _from_number(digits: str, fraction: float) -> Written | None:
         return _from_moment(_EXCEL_EPOCH, round(86_400 * (number + fraction)), "excel", None)
     if size in (9, 10, 12, 13):
         return _from_moment(_UNIX_EPOCH, number // 1000 if size > 10 else number, "unix", 0)
-    if fraction or int(digits[:4]) not in _YEARS:
+    if fraction or int(digits[:4]) not in YEARS:
         return None
     if size == 8:
         return _from_digits(digits)

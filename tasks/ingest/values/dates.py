@@ -6,16 +6,19 @@ from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pyarrow as pa
 
+from ..arrow import compute
 from ..files.grid import Table
 from ..origin import quoted
-from .date_forms import Written, full_year, parse_date
+from .date_forms import YEARS, Written, full_year, parse_date
 from .labels import distinct_cells
 from .number_forms import is_missing
 
 # Where the year, the month and the day stand.
 _ORDERS = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
 _OPEN = ("open", "dotted")
+_EPOCH = datetime.date(1970, 1, 1)
 _FRIDAY, _SUNDAY = 4, 6
 
 
@@ -33,7 +36,24 @@ class Dates:
 
 
 def read_dates(table: Table, column: int, allow_blank: bool = False) -> Dates:
-    return _Column(table, column, allow_blank).read()
+    plain = iso_days(table.columns[column])
+    if plain is None:
+        return _Column(table, column, allow_blank).read()
+    days = compute.unique(plain)
+    codes = compute.index_in(plain, value_set=days).to_numpy()
+    return Dates(days.to_numpy(zero_copy_only=False), np.zeros(len(days), np.int32), codes, ())
+
+
+def iso_days(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    """The column as days if each cell is like 2024-01-31, which Arrow reads far faster."""
+    if column.type not in (pa.string(), pa.date32()) or column.null_count or not len(column):
+        return None
+    try:
+        days = column.cast(pa.date32())
+        first, last = compute.min_max(days).as_py().values()
+    except (pa.ArrowInvalid, OverflowError, ValueError):
+        return None
+    return days if first.year in YEARS and last.year in YEARS else None
 
 
 def _day(written: Written, order: str) -> datetime.date | None:
@@ -42,7 +62,7 @@ def _day(written: Written, order: str) -> datetime.date | None:
         year, month, day = (written.fields[place] for place in _ORDERS[order])
         year = full_year(year)
     try:
-        return datetime.date(year, month, day) if 1700 <= year < 2200 else None
+        return datetime.date(year, month, day) if year in YEARS else None
     except ValueError:
         return None
 
@@ -64,7 +84,7 @@ class _Column:
         days = np.full(len(self.cells), np.datetime64("NaT", "D"))
         seconds = np.zeros(len(self.cells), np.int32)
         local = [self._local(code, written, order) for code, written in self.written.items()]
-        days[list(self.written)] = [day for day, _ in local]
+        days[list(self.written)] = [(day - _EPOCH).days for day, _ in local]
         seconds[list(self.written)] = [time for _, time in local]
         self._refuse_shifted([day for day, _ in local])
         notes: tuple[str, ...] = ()

@@ -8,7 +8,7 @@ from ..arrow import compute
 from ..files.grid import Table
 from .number_forms import PARTS, RESPELLINGS, VALID_DIGITS
 
-_SAMPLE_CELLS = 2000
+_SAMPLE_CELLS = 200
 
 
 def tidy(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -44,6 +44,8 @@ def _marked_digits(table: Table, columns: Sequence[int]) -> Iterator[tuple[int, 
         cells, start, size = table.columns[column], 0, _SAMPLE_CELLS
         while pa.types.is_string(cells.type) and start < len(cells):
             batch = cells.slice(start, size)
+            # Whole numbers, such as volumes, are passed over without a pattern.
+            batch = batch.filter(compute.invert(compute.ascii_is_decimal(batch)))
             batch = batch.filter(compute.match_substring_regex(batch, "[.,]"))
             if len(batch):
                 parts = compute.extract_regex(tidy(batch), PARTS).drop_null()

@@ -49,7 +49,7 @@ def read_numbers(table: Table, columns: Sequence[int], unit: Unit = PLAIN) -> np
             text.append(place)
         else:
             values[:, place] = _typed(table, column) / 10.0 ** (unit.wanted - unit.bare)
-    parser = _Parser(decimal_mark(table, [columns[place] for place in text]), unit, table)
+    parser = _Parser(table, [columns[place] for place in text], unit)
     height = max(1, min(len(values), _BATCH_CELLS))
     step = _BATCH_CELLS // height
     for top in range(0, len(values), height):
@@ -64,7 +64,7 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
     """False for a column of words, such as remarks. A blank column could hold numbers."""
     if not pa.types.is_string(column.type):
         return _is_numeric(column.type)
-    if len(column) and is_number(column[0].as_py() or ""):
+    if len(column) and any(is_number(column[row].as_py() or "") for row in (0, -1)):
         return True
     cells = [cell for cell in distinct_cells(column)[0] if not is_missing(cell)]
     # A cell that is mostly digits is a number that could not be read, and must be refused.
@@ -92,9 +92,9 @@ def _is_float(text: str) -> bool:
 
 
 class _Parser:
-    def __init__(self, mark: str, unit: Unit, table: Table) -> None:
-        self.mark, self.unit, self.table = mark, unit, table
-        self.missing = pa.array(sorted(MISSING.union(table.origin.format.missing)))
+    def __init__(self, table: Table, columns: list[int], unit: Unit) -> None:
+        self.table, self.unit, self.mark = table, unit, decimal_mark(table, columns)
+        self.missing = pa.array([*MISSING, *table.origin.format.missing])
 
     def block(self, columns: list[int], top: int, height: int) -> np.ndarray:
         slices = [self.table.columns[column].slice(top, height) for column in columns]
@@ -161,7 +161,9 @@ class _Parser:
     def _refusal(self, column: int, row: int) -> Exception:
         table = self.table
         cell = table.columns[column][row].as_py().strip()
-        name = " ".join(filter(None, (table.owners and table.owners[column], table.names[column])))
+        name = (
+            f"{table.owners[column]} {table.names[column]}" if table.owners else table.names[column]
+        )
         place, line = f"{quoted(cell)} under {name!r}", int(table.lines[row])
         if is_number(cell) and re.search("[.,]", cell):
             problem = f"{place} does not fit the decimal mark {self.mark!r}. Correct it."

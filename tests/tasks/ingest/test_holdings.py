@@ -29,6 +29,7 @@ FORMS = {
     "Alpha,AAA,1200,12000\nNational,NA,7.5,15\n",
     "sweep fund": "Symbol,Quantity,Current Value\nSWPXX**,,$1600.25\nPending Activity,,-$100\n"
     "AAA,1200,$12000\nNA,7.5,$15\n",
+    "numbered positions": "Position;WKN;Stück\n1;AAA;1200\n2;NA;7,5\n3;EUR;1500,25\n",
     "lots": "Account,Ticker,Shares\nOne,AAA,1000\nTwo,AAA,200\nOne,NA,7.5\nOne,USD,1500.25\n",
     "units": "Ticker,Shares\n,(pcs)\nAAA,1200\nNA,7.5\n$CASH,1500.25\n",
     "isin beside the symbol": "Symbol,ISIN,Units\nX1,AAA,1200\nX2,NA,7.5\nCash,Cash,1500.25\n",

@@ -108,7 +108,15 @@ def test_symbols_stay_text(tmp_path):
 
 @pytest.mark.parametrize(
     "tickers",
-    [("AAA", "NAV"), ("LOW", "OPEN"), ("AAA", "FUND"), ("DATA", "TIME"), ("CODE", "LOW", "X")],
+    [
+        ("AAA", "NAV"),
+        ("LOW", "OPEN"),
+        ("EU Value", "US Value"),
+        ("High Vol", "Low Vol"),
+        ("AAA", "FUND"),
+        ("DATA", "TIME"),
+        ("CODE", "LOW", "X"),
+    ],
 )
 def test_tickers_that_are_also_column_names(tmp_path, tickers):
     text = f"Date,{','.join(tickers)}\n2024-01-04{',10.5' * len(tickers)}\n"

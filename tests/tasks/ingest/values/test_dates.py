@@ -63,6 +63,7 @@ def test_a_short_year_in_front_is_not_taken_for_the_day(tmp_path):
     [
         (["2024-02-28", "2024-02-30"], "line 3: '2024-02-30' is not a day of the calendar"),
         (["13/01/2024", "14/01/2024", "01/15/2024"], "line 4.*when read day first"),
+        (["2024-02-28", "0224-02-29"], "line 3: '0224-02-29' is not a day of the calendar"),
         (["2024-02-28", "2024-02"], "line 3: '2024-02' is less exact"),
     ],
 )

@@ -63,7 +63,7 @@ def _add_switches(parser: argparse.ArgumentParser, default: Any) -> None:
 
 def _add_as_of(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--as-of", type=_date, metavar="DATE", help="see no later row (default: the last row)"
+        "--as-of", type=_date, metavar="DATE", help="see no later row (default: the last full row)"
     )
 
 

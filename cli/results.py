@@ -15,6 +15,8 @@ from .terminal import nearby, print_table, say
 _MOST_ROWS = 50
 _MOST_LIMITS = 5
 _MOST_FINDINGS = 50
+_MOST_NEWS = 10
+_RECENT = pd.Timedelta(days=7)
 
 
 def print_outcome(outcome: Outcome) -> None:
@@ -28,6 +30,8 @@ def print_outcome(outcome: Outcome) -> None:
         say(f"\n{headline(run)}")
         for table in _tables(run):
             _print(table)
+        for member, reason in tables.failed_members(run).rows:
+            say(f"{member} failed: {reason}")
         say()
     for note in (*_solver_warnings(run), *outcome.notes):
         say(note)
@@ -52,7 +56,6 @@ def _tables(run: Run) -> Iterator[Table]:
             yield tables.binding(run, _MOST_LIMITS)
         case "sweep":
             yield tables.members(run, _MOST_ROWS)
-            yield tables.failed_members(run)
         case "frontier":
             yield tables.frontier(run, ends_only=True)
 
@@ -69,19 +72,27 @@ def _print(table: Table) -> None:
 
 
 def _print_findings(run: Run) -> None:
-    """`check` lists findings, and a rebalance its newest few. Other commands count them."""
-    most = {"check": _MOST_FINDINGS, "rebalance": 3}.get(run.kind, 0)
     for _, found in tables.failed_checks(run).groupby("contract", sort=False):
         first = found.iloc[0]
         say(f"{first['contract']} ({first['severity']}): {counted(len(found), 'finding')}")
-        if not most:
+        shown = _worth_listing(run, found)
+        if shown.empty:
             continue
-        shown = found.sort_values("date", kind="stable").tail(most)
         for row in shown.to_dict("records"):
             say(f"  {_place(row)}{row['message']}")
-        if len(found) > most:
-            say(f"  and {len(found) - most:,} earlier, all in the checks view")
+        if len(found) > len(shown):
+            say(f"  and {len(found) - len(shown):,} more, all in the checks view")
         say(f"  Remedy: {first['remedy']}")
+
+
+def _worth_listing(run: Run, found: pd.DataFrame) -> pd.DataFrame:
+    """`check` lists findings, and a rebalance those that are news. Others only count them."""
+    found = found.sort_values("date", kind="stable")
+    if run.kind != "rebalance":
+        return found.tail(_MOST_FINDINGS if run.kind == "check" else 0)
+    since = min(run.table("ledger")["date"].min(), pd.Timestamp(run.as_of) - _RECENT)
+    known = (found["date"] < since) & (found["contract"] != "revised_history")
+    return found.loc[~known].tail(_MOST_NEWS)
 
 
 def _place(finding: Mapping[Hashable, Any]) -> str:

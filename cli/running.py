@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import flows
-from ..data_contracts.config import load_config
-from ..flows.runtime.server import prefect_api
+from ..data_contracts.config import Config, load_config
+from ..flows.runtime.server import ServerError, prefect_api
 from ..flows.runtime.steps import begin, watched_by
+from ..tasks.notify import notify
 from .terminal import progress_display
 
 
@@ -19,13 +20,21 @@ def run_pipeline(name: str, path: Path, arguments: Namespace, **options: Any) ->
             begin("load")
             outcome = getattr(_pipelines(), name)(config, **options)
         else:
-            begin("start Prefect")
-            with prefect_api(meanwhile=_import_ahead):
-                outcome = getattr(flows, f"{name}_flow")(config.file, **options)
-                begin("finish")
+            outcome = _as_flow(name, config, options)
     from .results import print_outcome
 
     print_outcome(outcome)
+
+
+def _as_flow(name: str, config: Config, options: dict[str, Any]) -> Any:
+    begin("start Prefect")
+    try:
+        with prefect_api(meanwhile=_import_ahead):
+            return getattr(flows, f"{name}_flow")(config.file, **options)
+    except ServerError as error:
+        if unsent := notify(config, name, "failed", str(error)):
+            error.add_note(unsent)
+        raise
 
 
 def _pipelines() -> Any:

@@ -1,7 +1,5 @@
 """Plain text, tables and progress. Nothing that a user wrote is ever read as markup."""
 
-import shutil
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -30,11 +28,8 @@ def nearby(path: Path | str) -> str:
 def print_table(
     headers: Sequence[str], numeric: Sequence[bool], rows: Sequence[Sequence[str]]
 ) -> None:
-    widest_text = max(shutil.get_terminal_size().columns, 80) if sys.stdout.isatty() else None
     columns = (
-        Column(Text(header), justify="right")
-        if is_number
-        else Column(Text(header), max_width=widest_text, overflow="fold")
+        Column(Text(header), justify="right" if is_number else "left")
         for header, is_number in zip(headers, numeric, strict=True)
     )
     table = Table(
@@ -42,7 +37,10 @@ def print_table(
     )
     for row in rows:
         table.add_row(*map(Text, row))
-    Console(width=_UNLIMITED).print(table)
+    console = Console(width=_UNLIMITED)
+    with console.capture() as drawn:
+        console.print(table)
+    say("\n".join(line.rstrip() for line in drawn.get().splitlines()))
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..data_contracts.config import Config
-from .. import engine
+from ..engine import cost_frontier
 from ..engine.model.covariance import as_covariance
 from ..engine.simulation import Market, frontier_inputs
 from .book.planning import current_book
@@ -38,7 +38,7 @@ def trace_frontiers(config: Config, market: Market, job: Job) -> Frontiers:
     today = frontier_inputs(market, job.strategy, job.book)
     points, trades = [], []
     for multiple in sorted(set(config.frontier.cost_multiples)):
-        frontier = engine.cost_frontier(
+        frontier = cost_frontier(
             today.mean,
             today.covariance,
             today.holdings,

@@ -15,6 +15,7 @@ from ...data_contracts.market_data import MarketData
 from ...data_contracts.suites import ContractError, Validation
 from ...engine.errors import InfeasibleError, TrimtabError
 from ...engine.simulation import Market, UnusableEstimatesError
+from ...tasks.book.dates import date_notes, last_date, last_full_date
 from ...tasks.book.orders import book_files
 from ...tasks.ingest import TransientError, ingest
 from ...tasks.notify import notify
@@ -76,8 +77,8 @@ class Attempt:
         schedule = self.config.schedule
         delays = tuple(schedule.retry_seconds * 2**n for n in range(schedule.retries))
         data = step(ingest, Retry(TransientError, delays))(self.config.data, as_of)
-        self.prices, self.as_of = data.prices, data.prices.index[-1].date()
-        self.notes += data.notes
+        self.prices, self.as_of = data.prices, last_date(data)
+        self.notes = list(data.notes)
         self.inputs |= data.hashes
         self.details |= {
             "assets": len(data.assets),
@@ -85,6 +86,15 @@ class Attempt:
             "first_date": str(data.prices.index[0].date()),
             "frequency": data.frequency,
         }
+        return data
+
+    def ingest_current(self, as_of: date | None) -> MarketData:
+        """The data to trade on: up to `as_of`, or else up to its last full row."""
+        data = self.ingest(as_of)
+        ends = last_date(data)
+        if as_of is None and (full := last_full_date(data, self.config.contracts)) < ends:
+            data = self.ingest(full)
+        self.notes += date_notes(last_date(data), as_of, ends)
         return data
 
     def gate(self, check: Callable[P, Validation], *args: P.args, **kwargs: P.kwargs) -> Validation:

@@ -1,6 +1,6 @@
 """Many backtests or accounts on one ingest. Workers only compute; all else happens here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -9,16 +9,16 @@ from ...data_contracts.config import Config
 from ...data_contracts.market_data import MarketData
 from ...engine.errors import InputError
 from ...engine.simulation import Market
+from ...tasks.book.dates import last_date
 from ...tasks.book.planning import Request, is_repeat, load_book
 from ...tasks.book.revisions import compare_history
 from ...tasks.notify import notify
-from ...tasks.optimize import Plan, Simulation, plan_backtest
+from ...tasks.optimize import Job, Plan, Simulation, plan_backtest
 from ...tasks.store import Run, StoreError
 from ...tasks.sweep import Member, list_members, member_run_id, rank_members, ranked_by
-from ..runtime.cluster import job_runner
+from ..runtime.cluster import Finished, job_runner
 from ..runtime.steps import begin, progress, step
 from .attempt import Attempt, Outcome, attempting
-from .trading import age_notes
 
 
 @dataclass(frozen=True)
@@ -28,35 +28,44 @@ class _Pending:
 
 
 def sweep(config: Config, as_of: date | None = None) -> Outcome:
-    trading = config.sweep.run == "rebalance"
     with attempting(config, "sweep") as attempt:
         members = list_members(config)
         with job_runner(config.sweep, len(members)) as run_jobs:
-            data = attempt.ingest(as_of)
-            market = attempt.gate_market(data, fresh_on=as_of if trading else None)
-            attempt.notes += age_notes(data, as_of) if trading else ()
-
+            if config.sweep.run == "rebalance":
+                data = attempt.ingest_current(as_of)
+                market = attempt.gate_market(data, fresh_on=as_of)
+                plan = partial(_plan_account, data, market)
+            else:
+                data = attempt.ingest(as_of or _last_needed(config, members))
+                market = attempt.gate_market(data)
+                plan = partial(_plan_backtest, data, market)
             begin("plan the members")
-            plan = partial(_plan_account if trading else _plan_backtest, data, market)
             planned = {member.name: _planned(plan, member, config) for member in members}
-            pending = {name: end for name, end in planned.items() if isinstance(end, _Pending)}
-            ends = {name: end for name, end in planned.items() if not isinstance(end, _Pending)}
-            reused = sum(isinstance(end, Run) for end in ends.values())
-
-            jobs = {name: member.plan.job for name, member in pending.items()}
-            for name, result in run_jobs(market, jobs):
-                ends[name] = _finish(pending.pop(name), result)
-                begin("run the members")
-                progress(len(ends), len(members))
-
-        failures = {name: end for name, end in ends.items() if isinstance(end, Exception)}
-        if len(failures) == len(members):
-            failures[members[0].name].add_note("Every member of the sweep failed.")
-            raise failures[members[0].name]
+            ends = _run_pending(planned, partial(run_jobs, market))
+        _report_failures(attempt, members, ends)
+        reused = sum(isinstance(end, Run) for end in planned.values())
         attempt.details |= {"ranked_by": ranked_by(config), "reused": reused}
         table = step(rank_members)(config, members, ends)
-        _report_failures(attempt, failures)
         return attempt.announce(attempt.save(tables={"members": table}))
+
+
+def _last_needed(config: Config, members: list[Member]) -> date | None:
+    """As in a lone backtest, rows after the end are neither read nor judged."""
+    varies = any("rebalance.end" in member.settings for member in members)
+    return None if varies else config.rebalance.end
+
+
+def _run_pending(
+    planned: Mapping[str, _Pending | Run | Exception],
+    run_jobs: Callable[[Mapping[str, Job]], Finished],
+) -> dict[str, Run | Exception]:
+    pending = {name: end for name, end in planned.items() if isinstance(end, _Pending)}
+    ends = {name: end for name, end in planned.items() if not isinstance(end, _Pending)}
+    for name, result in run_jobs({name: member.plan.job for name, member in pending.items()}):
+        ends[name] = _finish(pending[name], result)
+        begin("run the members")
+        progress(len(ends), len(planned))
+    return ends
 
 
 def _planned(
@@ -73,14 +82,14 @@ def _plan_backtest(data: MarketData, market: Market, config: Config) -> _Pending
     attempt = Attempt(config, "backtest", inputs=dict(data.hashes))
     plan = plan_backtest(config, market)
     attempt.follow(plan)
-    run_id = member_run_id(config, attempt.inputs, data.prices.index[-1].date())
+    run_id = member_run_id(config, attempt.inputs, last_date(data))
     return attempt.store.find(run_id) or _Pending(attempt, replace(plan, run_id=run_id))
 
 
 def _plan_account(data: MarketData, market: Market, config: Config) -> _Pending | Run:
     """No lock is held meanwhile: if another run advances the book first, storing this one fails."""
     attempt = Attempt(config, "rebalance", prices=data.prices, inputs=dict(data.hashes))
-    head, day = attempt.store.book_head(config.book.name), data.prices.index[-1].date()
+    head, day = attempt.store.book_head(config.book.name), last_date(data)
     if head:
         if is_repeat(head, day, Request()):
             return head
@@ -104,8 +113,14 @@ def _finish(member: _Pending, result: Callable[[], Simulation]) -> Run | Excepti
         return error
 
 
-def _report_failures(attempt: Attempt, failures: dict[str, Exception]) -> None:
-    if failures:
-        message = "\n".join(f"{name}: {error}" for name, error in failures.items())
-        if unsent := notify(attempt.config, "sweep", "failed", message):
-            attempt.notes.append(unsent)
+def _report_failures(
+    attempt: Attempt, members: list[Member], ends: Mapping[str, Run | Exception]
+) -> None:
+    failed = {m.name: end for m in members if isinstance(end := ends[m.name], Exception)}
+    if len(failed) == len(members):
+        name, error = next(iter(failed.items()))
+        error.add_note(f"That was {name}. Every member of the sweep failed.")
+        raise error
+    message = "\n".join(f"{name}: {error}" for name, error in failed.items())
+    if failed and (unsent := notify(attempt.config, "sweep", "failed", message)):
+        attempt.notes.append(unsent)

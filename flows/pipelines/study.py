@@ -29,7 +29,7 @@ def backtest(config: Config) -> Outcome:
 
 def frontier(config: Config, as_of: date | None = None) -> Outcome:
     with attempting(config, "frontier") as attempt:
-        market = attempt.gate_market(attempt.ingest(as_of))
+        market = attempt.gate_market(attempt.ingest_current(as_of))
         head = attempt.store.book_head(config.book.name)
         if head and as_of and as_of < head.as_of:
             head = None

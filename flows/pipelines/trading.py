@@ -1,20 +1,17 @@
 """One step of a book: from where it stands to the as-of date."""
 
-from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 
 from ...data_contracts.config import Config, with_settings
-from ...data_contracts.market_data import MarketData
+from ...tasks.book.dates import last_date
 from ...tasks.book.planning import Request, is_repeat, load_book, refuse_earlier
 from ...tasks.book.revisions import compare_history
 from ...tasks.optimize import estimate_and_optimize
 from ...tasks.store import Run
 from ..runtime.steps import begin, step
 from .attempt import Attempt, Outcome, attempting
-
-_OLD = timedelta(days=5)
 
 
 def rebalance(
@@ -33,16 +30,15 @@ def rebalance(
         with nullcontext() if dry_run else store.book_lock(book):
             head = store.book_head(book)
             refuse_earlier(head, as_of)
-            data = attempt.ingest(as_of)
+            data = attempt.ingest_current(as_of)
             if after_close and data.frequency == "daily" and config.contracts.max_age_days is None:
                 attempt.config = with_settings(config, {"contracts.max_age_days": 0})
             market = attempt.gate_market(data, fresh_on=as_of)
-            day = data.prices.index[-1].date()
-            attempt.notes += age_notes(data, as_of)
+            day = last_date(data)
             if head:
                 attempt.gate(compare_history, store, head, data.prices)
                 if is_repeat(head, day, request):
-                    return _repeat(attempt, head, data, as_of)
+                    return _repeat(attempt, head)
             plan = step(load_book)(config, market, head, day, request)
             attempt.follow(plan)
             with attempt.gating_estimates():
@@ -50,19 +46,8 @@ def rebalance(
             return attempt.announce(attempt.gate_and_store(plan, simulation))
 
 
-def age_notes(data: MarketData, as_of: date | None) -> Iterator[str]:
-    last = data.prices.index[-1].date()
-    if as_of and last < as_of:
-        yield f"The data has no row for {as_of}, so this run is as of {last}."
-    elif as_of is None and (age := date.today() - last) > _OLD:
-        yield (
-            f"The data ends on {last}, {age.days:,} days ago, and this run is as of that date. "
-            "With --as-of, stale data is refused."
-        )
-
-
-def _repeat(attempt: Attempt, head: Run, data: MarketData, as_of: date | None) -> Outcome:
+def _repeat(attempt: Attempt, head: Run) -> Outcome:
     """Store nothing, but tell what is new. The report is rewritten, as a kill may have lost it."""
     revised = (line for check in attempt.validations[-1].failures for line in check.lines(10))
     outcome = attempt.announce(head, repeated=True)
-    return replace(outcome, notes=(*age_notes(data, as_of), *revised, *outcome.notes))
+    return replace(outcome, notes=(*attempt.notes, *revised, *outcome.notes))

@@ -114,7 +114,9 @@ def _assets_held(weights: pd.DataFrame, decisions: pd.Series) -> Chart:
         {"held": weights["optimal"] != 0, "traded": weights["optimal"] != weights["target"]}
     )
     counts = flags.groupby(weights["date"]).sum().reindex(pd.DatetimeIndex(decisions), fill_value=0)
-    traces = (series(name, counts[name], line={"shape": "hv", "width": 1.3}) for name in map(str, counts))
+    traces = (
+        series(name, counts[name], line={"shape": "hv", "width": 1.3}) for name in map(str, counts)
+    )
     return chart("Assets held and traded", traces, y={"rangemode": "tozero"}, height=220)
 
 

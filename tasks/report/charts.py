@@ -78,7 +78,7 @@ def numbers(values: Iterable[float]) -> list[float | None]:
 
 def percent_axis(title: str | None = None, digits: int = 2) -> dict[str, Any]:
     axis = {"tickformat": ",.2~%", "hoverformat": f",.{digits}%"}
-    return axis | ({"title": {"text": title}} if title else {})
+    return axis | ({"title": {"text": title, "standoff": 14}} if title else {})
 
 
 def category_axis() -> dict[str, Any]:

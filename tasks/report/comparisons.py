@@ -59,8 +59,9 @@ def frontier_blocks(run: Run) -> Iterator[Chart | Table]:
         "Frontiers",
         [*traces, _today(run)],
         x=percent_axis("volatility, a year"),
-        y=percent_axis("expected return after costs, a year"),
+        y=percent_axis("expected return, a year"),
         wide=True,
+        caption=tables.FRONTIER_RETURN,
         hovermode="closest",
         height=440,
     )

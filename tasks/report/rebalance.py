@@ -56,7 +56,7 @@ def _distances(staying: pd.DataFrame) -> Chart:
         "How close each asset is to being worth trading",
         traces,
         x=category_axis(),
-        y={"title": {"text": "expected return over the horizon, bp"}, "hoverformat": ",.1f"},
+        y={"title": {"text": "bp over the horizon", "standoff": 14}, "hoverformat": ",.1f"},
         caption=f"Assets that do not trade, nearest first{_share(len(staying))}. "
         "There is no bar where a limit forbids the trade.",
         wide=True,

@@ -49,10 +49,7 @@ def _rebalance(run: Run) -> str:
     solves, orders = run.table("solves"), run.table("orders")
     if solves.empty:
         return f"{worth} No decision was due."
-    placed = "No orders."
-    if len(orders):
-        cost = money(orders["estimated_cost"].sum())
-        placed = f"{counted(len(orders), 'order')}, at an estimated cost of {cost}."
+    placed = f"{counted(len(orders), 'order')}." if len(orders) else "No orders."
     return f"{worth} {placed} {solves['reason'].iloc[-1]}"
 
 

@@ -17,6 +17,7 @@ from .formats import (
     whole,
 )
 
+FRONTIER_RETURN = "Return is a year's, on what stays invested after costs."
 _SEVERITY_ORDER = {"block": 0, "quarantine": 1, "warn": 2}
 _METRICS = {
     "Growth": ("growth", percent),
@@ -98,7 +99,7 @@ def margins(run: Run) -> Table:
         "Fall to sell (bp)": ("sell_margin", basis_points),
     }
     caption = "How far expected return over the horizon must move before trading more pays."
-    return tabulate("Every asset", nearest_first(run), columns, caption=caption)
+    return tabulate("Every asset in the decision", nearest_first(run), columns, caption=caption)
 
 
 def binding(run: Run, most: int | None = None) -> Table:
@@ -184,6 +185,7 @@ def yearly_frontier(run: Run) -> pd.DataFrame:
     frame, scale = run.table("frontier"), run.details["horizons_a_year"]
     return frame.assign(
         yearly_return=scale * frame["expected_return"],
+        net_return=scale * (frame["expected_return"] - frame["cost"]),
         volatility=np.sqrt(scale * frame["variance"].clip(lower=0)),
     )
 
@@ -200,12 +202,13 @@ def frontier(run: Run, ends_only: bool = False) -> Table:
         "Costs ×": ("cost_multiple", significant),
         "Point": ("point", whole),
         "Return": ("yearly_return", weight),
+        "Net": ("net_return", weight),
         "Volatility": ("volatility", weight),
         "Costs paid (bp)": ("cost", basis_points),
         "Held": ("held", whole),
         "Traded": ("traded", whole),
     }
-    caption = "Expected return after costs, and volatility, scaled from the horizon to a year."
+    caption = f'{FRONTIER_RETURN} "Net" also deducts them, once a horizon.'
     return tabulate(
         "Ends of each frontier" if ends_only else "Points", frame, columns, None, caption
     )

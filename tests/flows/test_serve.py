@@ -14,6 +14,7 @@ import pytest
 
 from tests.support.project import COMMAND, Project, synthetic_prices, trimtab, trimtab_process
 from tests.support.waiting import background, wait_for
+from tests.support.webhook import webhook
 
 
 @pytest.fixture(scope="module")
@@ -73,6 +74,16 @@ def test_serve_fires_a_schedule_that_writes_orders_and_stops_cleanly(tmp_path, h
     assert len(orders) >= 3
     assert orders["date"][0] in {str(today), str(datetime.now(UTC).date())}
     assert recorded(home, "select paused from deployment") == [(1,)]
+
+
+def test_a_configured_server_that_does_not_answer_is_named_and_reported(project, home):
+    with webhook() as (address, received):
+        project.configure(f'notify.webhook = "{address}"')
+        # The webhook's own server answers no GET, as a broken Prefect server would not.
+        settings = environment(home, PREFECT_API_URL=address)
+        ended = trimtab_process("rebalance", project.config, env=settings)
+    assert ended.code == 2 and "--direct" in ended.err
+    assert [message["event"] for message in received] == ["failed"]
 
 
 def test_serve_refuses_a_bad_cron_and_a_port_in_use(project):

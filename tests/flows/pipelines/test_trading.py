@@ -40,6 +40,14 @@ def test_daily_runs_that_decide_when_due_equal_the_backtest(project):
     assert_book_equals_backtest(project)
 
 
+def test_a_last_row_that_is_nearly_empty_is_not_traded_on(tmp_path):
+    prices = synthetic_prices(list("ABCDEFGH"))
+    prices.iloc[-1, 1:] = None
+    project = Project.create(tmp_path, prices)
+    assert "nearly empty, so this run is as of 2020-12-30" in project.run("rebalance").out
+    assert set(project.query("from orders")["date"].map(str)) == {"2020-12-30"}
+
+
 def test_a_missed_decision_is_made_up_for(project):
     rebalance(project, "2020-06-01", "--if-due")
     assert "No decision is due" in rebalance(project, "2020-06-30", "--if-due").out

@@ -26,7 +26,7 @@ class Severities(Section):
     conflicting_duplicates: _AnyLevel = "block"
     fresh_data: _RunLevel = "block"
     missing_days: _RunLevel = "warn"
-    sparse_rows: _AnyLevel = "warn"
+    sparse_rows: _AnyLevel = "quarantine"
     stale_prices: _AnyLevel = "warn"
     frozen_prices: _AnyLevel = "warn"
     split_jump: _AnyLevel = "quarantine"

@@ -103,9 +103,9 @@ def _scenarios(frame: pd.DataFrame, config: ContractsConfig) -> list[Rule]:
         Rule(
             "scenario_probabilities",
             measured(frame, np.where(drawn, wrong, np.nan), value=total, least=least),
-            lambda row: f"the probabilities add to {row.value:.10g}; the least is {row.least:.3g}",
+            lambda row: f"the probabilities add to {row.value:.12g}; the least is {row.least:.3g}",
             "Make the probabilities non-negative, and their sum 1.",
-            high=1e-6,
+            high=1e-9,
         ),
         Rule(
             "enough_scenarios",

@@ -117,7 +117,7 @@ def _with_ragged(
     """Put the ragged lines back in their places, and pad every line to the longest."""
     widths = np.full(table.num_rows + len(ragged), table.num_columns, np.int32)
     widths[list(ragged)] = [len(cells) for cells in ragged.values()]
-    width = int(widths.max())
+    width = max(int(widths.max()), table.num_columns)
     origin.check_limit(width * len(widths), limits.CELLS, "cells")
     odd = widths != table.num_columns
     odd[list(ragged)] = True

@@ -140,6 +140,8 @@ class Grid:
 
     def table(self, header: int, names: Sequence[str], rows: np.ndarray) -> Table:
         """The `rows` under the `names` of row `header`, each with as many fields as it."""
+        if not any(names):
+            raise self.origin.error("it has no header. Add a first line that names the columns.")
         table = Table(
             self.origin,
             tuple(names),

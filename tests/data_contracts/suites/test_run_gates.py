@@ -60,7 +60,7 @@ def test_a_run_with_no_decision_passes(run):
         ({"min_volatility": 0.0}, "plausible_volatility", False),
         ({"observations": 5}, "enough_observations", False),
         ({"worst_return": np.nan}, "finite_scenarios", True),
-        ({"probability_sum": 0.9}, "scenario_probabilities", True),
+        ({"probability_sum": 1 - 1e-8}, "scenario_probabilities", True),
         ({"probability_sum": np.nan}, "scenario_probabilities", True),
         ({"min_probability": -0.1}, "scenario_probabilities", True),
         ({"scenarios": 12}, "enough_scenarios", False),

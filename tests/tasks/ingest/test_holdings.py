@@ -81,6 +81,8 @@ def test_a_holding_without_prices_is_never_dropped_or_taken_for_cash(tmp_path, s
         ("symbol,quantity\nAAA,1,200\n", "Commas seem"),
         ("symbol,quantity\nCash,\n", "no amount"),
         ("symbol,weight\nAAA,0.5\n", "number of shares.*value_column"),
+        ("\nAAA,1.5\nNA,2.5\n", "no header"),
+        ('"symbol,quantity\nAAA,1\nNA,2\n', "a quote opens"),
         ("AAA,10\nNA,20\n", "number of shares"),
         ("symbol,quantity\nUSD,5\nEUR,6\n", "EUR and USD"),
         ("symbol;quantity\nAAA;1.234\n", r'decimal.*\[data.files."positions.csv"\]'),

@@ -122,7 +122,7 @@ def test_frozen_and_stale_prices_count_from_their_thresholds(tmp_path):
 def test_a_nearly_empty_row(tmp_path):
     prices = calm_prices()
     prices.iloc[7, 1:] = np.nan
-    validation = gate(tmp_path, prices, severity={"sparse_rows": "quarantine"})
+    validation = gate(tmp_path, prices)
     assert (failures(validation), held(validation)) == (
         {"sparse_rows": [(None, "2024-01-10")]},
         [7],

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
 from ...engine.estimation.settings import EstimateKeys, ScenarioKeys
+from ...engine.simulation.compatibility import check_sections
 from ...engine.simulation.settings import (
     ConstraintKeys,
     CostKeys,
@@ -13,7 +14,6 @@ from ...engine.simulation.settings import (
     PortfolioKeys,
     Rebalance,
     Solver,
-    check_sections,
 )
 from .base import ConfigPath, Section
 

@@ -93,7 +93,7 @@ class Estimator:
         except NonFiniteError as error:
             return None, report | {"finite": False, "problem": str(error)}
         except IndefiniteCovarianceError as error:
-            return None, report | {"problem": str(error)}
+            return None, report | {"min_eigenvalue": -np.inf, "problem": str(error)}
         if report["problem"]:
             return None, report
         if drawn is not None and self._recenters():

@@ -24,7 +24,7 @@ def baselines(
     Buy-and-hold keeps the opening holdings; an account that opens in cash buys equal weights once.
     Neither has the mandate's limits, lots, deposits or withdrawals.
     """
-    plain = strategy.model_copy(
+    plain = strategy.with_min_history(strategy.min_history(market.periods_per_year)).model_copy(
         update={
             "constraints": Limits(membership=strategy.constraints.membership),
             "portfolio": Portfolio(cash_rate=strategy.portfolio.cash_rate),

@@ -46,10 +46,7 @@ def frontier_inputs(
     """The strategy's estimates on `date`, by default the last, and the book's weights then."""
     per_year = market.periods_per_year
     # A frontier needs estimates, even if the strategy's own objective does not.
-    history = {"min_history": strategy.estimate.min_history or strategy.window(per_year)}
-    strategy = strategy.model_copy(
-        update={"estimate": strategy.estimate.model_copy(update=history)}
-    )
+    strategy = strategy.with_min_history(strategy.estimate.min_history or strategy.window(per_year))
     row = last_row(market, strategy, date)
     desk = Desk(market, strategy, row)
     if not desk.mandate.eligible(row).any():

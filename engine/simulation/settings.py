@@ -2,15 +2,11 @@
 
 import datetime as dt
 from itertools import pairwise
-from typing import Annotated, Any, Generic, Literal, Self
+from typing import Annotated, Generic, Literal, Self
 
 from pydantic import Field, model_validator
 
 from .._settings import Count, NonNegative, Positive, Settings, Share, Table
-
-SCENARIO_KINDS = frozenset(
-    {"power_utility", "log_utility", "kinked_utility", "cvar", "concave_gains", "prospect"}
-)
 
 Level = Annotated[float, Field(gt=0, lt=1)]
 Power = Annotated[float, Field(gt=0, le=1)]
@@ -247,30 +243,3 @@ class Solver(Settings):
     method: Literal["auto", "active_set", "interior_point"] = "auto"
     node_limit: Count = 2000
     time_limit: Positive | None = None
-
-
-def uses_scenarios(sections: Any) -> bool:
-    return sections.objective.kind in SCENARIO_KINDS or sections.constraints.max_cvar is not None
-
-
-def check_sections(sections: Any) -> None:
-    """The rules that span sections, for a `Strategy` and for a config alike."""
-    estimate, objective, limits = sections.estimate, sections.objective, sections.constraints
-    if limits.max_tracking_error is not None and objective.benchmark is None:
-        raise ValueError("constraints.max_tracking_error needs objective.benchmark")
-    if objective.benchmark is None and any(x.active for x in (*limits.groups, *limits.exposures)):
-        raise ValueError("a group or exposure with active = true needs objective.benchmark")
-    if len(estimate.forecast_tables) not in (0, 1, objective.periods):
-        raise ValueError(
-            f"estimate.forecasts needs one table, or one for each of the {objective.periods} "
-            "objective.periods"
-        )
-    resampled = uses_scenarios(sections) and sections.scenarios.source in (
-        "historical",
-        "bootstrap",
-    )
-    if resampled and estimate.min_history not in (None, estimate.window):
-        raise ValueError(
-            "scenarios taken from history need every asset's whole window: leave out "
-            'estimate.min_history, or use scenarios.method = "student_t"'
-        )

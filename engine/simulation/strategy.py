@@ -8,6 +8,7 @@ from .._settings import Settings
 from ..errors import InputError
 from ..estimation.labels import Column, Frame
 from ..estimation.settings import Estimate, Scenarios
+from .compatibility import check_sections, uses_scenarios
 from .settings import (
     ConstraintKeys,
     CostKeys,
@@ -15,8 +16,6 @@ from .settings import (
     PortfolioKeys,
     Rebalance,
     Solver,
-    check_sections,
-    uses_scenarios,
 )
 
 # By rows a year. Coarse data needs more than a year to give an estimate.
@@ -76,6 +75,10 @@ class Strategy(Settings):
     def min_history(self, per_year: float) -> int:
         """The rows of returns that an asset needs before it may be bought."""
         return self.estimate.min_history or (self.window(per_year) if self.uses_estimates else 0)
+
+    def with_min_history(self, rows: int) -> Self:
+        estimate = self.estimate.model_copy(update={"min_history": rows or None})
+        return self.model_copy(update={"estimate": estimate})
 
     def horizon(self, per_year: float) -> int:
         return self.objective.horizon or max(round(per_year / 4), 1)

@@ -10,6 +10,7 @@ from ...model.constraints import Constraints, DiscreteLimits
 from ...model.covariance import Covariance
 from ...model.inputs import listing
 from ...model.limits import Limit, LinearLimit
+from ..compatibility import can_weigh_fees
 from ..strategy import Strategy
 from ..tables import by_asset, is_among, membership_by_row, overridden
 from .caps import caps
@@ -102,7 +103,8 @@ class Mandate:
         strategy, settings, quote = self._strategy, self._strategy.constraints, stance.quote
         min_position = self._own("min_position", stance) * stance.free
         min_trade = self._own("min_trade", stance) * stance.free
-        fees = quote.fees / quote.value * (strategy.costs.weigh_fee and not self._is_settled)
+        weighed = strategy.costs.weigh_fee and can_weigh_fees(strategy.objective)
+        fees = quote.fees / quote.value * weighed
         max_trades = settings.max_trades if stance.target.any() else None
         if not (settings.max_names or max_trades or (min_position + min_trade + fees).any()):
             return None
@@ -121,12 +123,6 @@ class Mandate:
         wanted = benchmark * stance.free
         room = self._strategy.constraints.invested[1] - settled[~stance.free].sum()
         return np.where(stance.free, wanted * room / (wanted.sum() or 1.0), settled)
-
-    @property
-    def _is_settled(self) -> bool:
-        """Whether the weights are dictated, so that weighing a fee could change nothing."""
-        objective = self._strategy.objective
-        return objective.kind == "fixed_weights" and not objective.tolerance
 
     def _own(self, key: str, stance: Stance) -> Floats:
         return self._per_asset[key][stance.universe.columns]

@@ -47,7 +47,7 @@ def size_orders(stance: Stance, optimal: Floats, cash: float, limits: HardLimits
     in_lots = bool(quote.lots.any())
     if in_lots:
         orders = sizing.rounded(orders)
-    orders = sizing.funded(orders, closing)
+    orders = sizing.funded(orders)
     if cash < 0:
         orders = raise_cash(orders, stance.held, quote, cash)
     if in_lots:
@@ -67,9 +67,11 @@ class _Sizing:
     def reached(self, orders: Floats) -> Floats:
         stance = self.stance
         moved = self.optimal + (orders - self.ideal) * stance.quote.prices / stance.quote.value
-        # Where nothing is ordered the weight is known exactly, and counts of trades rely on it.
-        untouched = (orders == 0) & (stance.target == stance.weights)
-        return np.where(untouched, stance.target, moved)
+        # Counts of trades need an untraded asset exactly at its target. Without drift, an order
+        # that only follows the old optimum is no trade either.
+        drifted = stance.target != stance.weights
+        untraded = np.where(drifted, self.optimal == stance.target, orders == 0)
+        return np.where(untraded, stance.target, moved)
 
     def rounded(self, orders: Floats) -> Floats:
         """The nearest whole lots, or the other way where that is nearer to the asset's limits."""
@@ -78,33 +80,43 @@ class _Sizing:
         gain = self._breach(fewer) - self._breach(more)
         return np.where(np.where(gain == 0, nearer, gain > 0), more, fewer)
 
-    def funded(self, orders: Floats, firm: Bools) -> Floats:
+    def funded(self, orders: Floats) -> Floats:
         """Within the cash. Buys that are only just large enough for a limit shrink last."""
         quote = self.stance.quote
         if is_affordable(orders, quote, self.cash):
             return orders
         smaller = orders - np.maximum(quote.lots, _SHRINKAGE * orders)
-        return fit_to_cash(orders, firm | (self._breach(smaller) > NO_EXCESS), quote, self.cash)
+        firm = self.closing | (self._breach(smaller) > NO_EXCESS)
+        return fit_to_cash(orders, firm, quote, self.cash)
 
     def mended(self, orders: Floats) -> Floats:
-        """Round single orders the other way, at the other buys' expense, if limits gain."""
-        if self.limits is None:
-            return orders
+        """Round single orders the other way, while that brings the limits nearer."""
         fewer, more = self._neighbours(self.ideal)
-        excess = self.limits.total(self.reached(orders))
+        excess = self._excess(orders)
         for i in np.tile(np.flatnonzero(fewer != more), _MENDING_PASSES):
             if excess <= NO_EXCESS:
                 break
             trial = orders.copy()
             trial[i] = more[i] if orders[i] == fewer[i] else fewer[i]
-            if self.limits.total(self.reached(trial)) >= excess - NO_EXCESS:
-                continue
-            firm = self.closing | (np.arange(len(trial)) == i)
-            trial = self.funded(trial, firm)
-            found = self.limits.total(self.reached(trial))
-            if found < excess - NO_EXCESS and is_affordable(trial, self.stance.quote, self.cash):
-                orders, excess = trial, found
+            if self._excess(trial) < excess - NO_EXCESS:
+                paid = self._paid_by_others(trial, i, np.minimum(fewer, more))
+                if paid is not None:
+                    orders, excess = paid, self._excess(paid)
         return orders
+
+    def _paid_by_others(self, orders: Floats, kept: int, lowest: Floats) -> Floats | None:
+        """Made affordable by rounding other orders down where no limit minds, if they can be."""
+        excess, quote = self._excess(orders), self.stance.quote
+        for i in np.flatnonzero((orders > lowest) & (np.arange(len(orders)) != kept)):
+            if is_affordable(orders, quote, self.cash):
+                break
+            trial = orders.copy()
+            trial[i] = lowest[i]
+            orders = trial if self._excess(trial) <= excess else orders
+        return orders if is_affordable(orders, quote, self.cash) else None
+
+    def _excess(self, orders: Floats) -> float:
+        return 0.0 if self.limits is None else self.limits.total(self.reached(orders))
 
     def _breach(self, orders: Floats) -> Floats:
         """By how much each asset would break a limit of its own; at least `NO_EXCESS`."""

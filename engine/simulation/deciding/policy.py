@@ -13,7 +13,7 @@ from ...model.problem import Problem
 from ...model.solution import Solution, WarmStart
 from ...solving.lookahead import solve_ahead
 from ...solving.solve import solve
-from ..settings import SCENARIO_KINDS, uses_scenarios
+from ..compatibility import SCENARIO_KINDS, uses_scenarios
 from ..strategy import Strategy
 from .desk import Desk
 from .objectives import Objectives, scaled, toward

@@ -6,6 +6,7 @@ import pytest
 from sklearn.covariance import OAS
 
 from tests.support.markets import simulate, synthetic_prices
+from trimtab.data_contracts.config.contracts import ContractsConfig
 from trimtab.engine import FactorCovariance, InputError
 from trimtab.engine.simulation import (
     Book,
@@ -14,6 +15,7 @@ from trimtab.engine.simulation import (
     UnusableEstimatesError,
     frontier_inputs,
 )
+from trimtab.tasks.validate import validate_estimates
 
 PRICES = synthetic_prices(100, 4)
 RETURNS = PRICES.pct_change().iloc[-40:]
@@ -146,7 +148,7 @@ def test_a_users_labelled_covariance_is_joined_by_label():
 def test_an_unusable_covariance_is_refused_before_any_solve(matrix, message):
     with pytest.raises(UnusableEstimatesError, match=message) as caught:
         simulate(PRICES, estimate={"window": 40, "estimator": lambda returns: matrix})
-    assert caught.value.estimates["problem"].iloc[-1]
+    assert validate_estimates(caught.value.estimates, ContractsConfig()).blocks
 
 
 def test_returns_that_overflow_are_refused_by_asset():

@@ -67,6 +67,14 @@ def test_unusable_prices_are_refused(prices, message):
         ({"constraints": {"max_tracking_error": 0.1}}, r"needs objective\.benchmark"),
         ({"constraints": {"budget": 0.9, "min_cash": 0.1}}, "not both"),
         ({"constraints": {"soft": {"max_turnover": 1}}}, "softens a limit that is not set"),
+        (
+            {"objective": {"periods": 2}, "constraints": {"max_names": 1}},
+            "combined with .*max_names",
+        ),
+        (
+            {"objective": {"kind": "least_risk", "required_return": 0}, "costs": {"impact": 1}},
+            r'"least_risk" cannot be combined with costs\.impact',
+        ),
         ({"constraints": {"do_not_buy": ["Z"]}}, "do_not_buy names Z"),
         ({"costs": {"buy_bps": float("nan")}}, r"costs\.buy_bps"),
     ],

@@ -303,6 +303,15 @@ def test_a_fee_deters_trades_unless_it_is_not_weighed():
     assert len(run_of(costs={"fee": 1e4, "weigh_fee": False}, **keys).orders) > 3
 
 
+@pytest.mark.parametrize(
+    "objective",
+    [{"periods": 2}, {"kind": "prospect"}, {"kind": "least_risk", "required_return": 0}],
+)
+def test_the_ledger_pays_a_fee_that_the_objective_cannot_weigh(objective):
+    trades = run_of([100], objective=objective, costs=FREE | {"fee": 3}).trades
+    assert set(trades["cost"]) == {3}
+
+
 def switches(leads, horizon=1, **objective):
     """Whether an account in A moves to B, which leads by these returns a row."""
     prices = daily(A=[10] * 3, B=[10] * 3)

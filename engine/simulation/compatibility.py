@@ -1,0 +1,69 @@
+"""Which settings of different sections go together, for a `Strategy` and for a config alike."""
+
+from typing import Any
+
+SCENARIO_KINDS = frozenset(
+    {"power_utility", "log_utility", "kinked_utility", "cvar", "concave_gains", "prospect"}
+)
+
+_DISCRETE = tuple(
+    f"constraints.{key}" for key in ("max_names", "max_trades", "min_position", "min_trade")
+)
+_NOT_WITH_LEAST_RISK = (
+    *_DISCRETE,
+    *(f"costs.{key}" for key in ("tiers", "tier_table", "impact", "quadratic_impact")),
+    *(f"constraints.max_{key}" for key in ("turnover", "leverage", "volatility", "cvar", "cash")),
+    "constraints.max_tracking_error",
+    "constraints.min_cash",
+)
+
+
+def uses_scenarios(sections: Any) -> bool:
+    return sections.objective.kind in SCENARIO_KINDS or sections.constraints.max_cvar is not None
+
+
+def check_sections(sections: Any) -> None:
+    """Raise ValueError, naming the keys, unless the settings can all be honoured."""
+    _check_solvable(sections)
+    estimate, objective, limits = sections.estimate, sections.objective, sections.constraints
+    if limits.max_tracking_error is not None and objective.benchmark is None:
+        raise ValueError("constraints.max_tracking_error needs objective.benchmark")
+    if objective.benchmark is None and any(x.active for x in (*limits.groups, *limits.exposures)):
+        raise ValueError("a group or exposure with active = true needs objective.benchmark")
+    if len(estimate.forecast_tables) not in (0, 1, objective.periods):
+        raise ValueError(
+            f"estimate.forecasts needs one table, or one for each of the {objective.periods} "
+            "objective.periods"
+        )
+    resampled = uses_scenarios(sections) and sections.scenarios.source in (
+        "historical",
+        "bootstrap",
+    )
+    if resampled and estimate.min_history not in (None, estimate.window):
+        raise ValueError(
+            "scenarios taken from history need every asset's whole window: leave out "
+            'estimate.min_history, or use scenarios.method = "student_t"'
+        )
+
+
+def can_weigh_fees(objective: Any) -> bool:
+    """Whether the objective can be searched for the trades that are worth a fixed fee."""
+    is_dictated = objective.kind == "fixed_weights" and not objective.tolerance
+    return not (
+        is_dictated or objective.periods > 1 or objective.kind in ("least_risk", "prospect")
+    )
+
+
+def _check_solvable(sections: Any) -> None:
+    objective = sections.objective
+    for applies, what, refused in (
+        (objective.kind == "least_risk", 'kind = "least_risk"', _NOT_WITH_LEAST_RISK),
+        (objective.kind == "prospect", 'kind = "prospect"', _DISCRETE),
+        (objective.periods > 1, "periods above 1", (*_DISCRETE, "constraints.max_cvar")),
+    ):
+        for name in refused if applies else ():
+            section, key = name.split(".")
+            settings = getattr(sections, section)
+            value, default = getattr(settings, key), type(settings).model_fields[key].default
+            if value is not None and (default is None or value != default):
+                raise ValueError(f"objective.{what} cannot be combined with {name}")

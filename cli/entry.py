@@ -64,9 +64,8 @@ def _fail(error: Exception, verbose: bool) -> int:
 def _exit_code(error: Exception) -> int:
     from ..data_contracts.suites import ContractError
     from ..engine.errors import InfeasibleError, InputError, UnboundedError
-    from ..engine.simulation import UnusableEstimatesError
 
-    if isinstance(error, ContractError | UnusableEstimatesError):
+    if isinstance(error, ContractError):
         return REFUSED
     if isinstance(error, InfeasibleError):
         return INFEASIBLE

@@ -96,7 +96,7 @@ TABLES: dict[str, pa.Schema] = {
     "frontier": _of_a_run(
         cost_multiple=_NUMBER,
         point=_COUNT,
-        **_numbers("required_return", "expected_return", "variance", "cost", "residual"),
+        **_numbers("required_return", "expected_return", "variance", "cost", "residual", "gap"),
         method=_TEXT,
     ),
     "frontier_trades": _of_a_run(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..data_contracts.config import Config
+from ..data_contracts.schemas import TABLES
 from ..engine import cost_frontier
 from ..engine.model.covariance import as_covariance
 from ..engine.simulation import Market, frontier_inputs
@@ -15,7 +16,7 @@ from .optimize import Job, Plan
 from .store import Run
 from .strategy import prepare_strategy
 
-_POINT_COLUMNS = ("required_return", "expected_return", "variance", "cost", "residual", "method")
+_POINT_COLUMNS = TABLES["frontier"].names[3:]  # After run_id, cost_multiple and point.
 _SCOPE = "A frontier is long-only and uses the linear costs; [constraints] do not apply to it."
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...data_contracts.config import Config
 from ...data_contracts.market_data import MarketData
-from ...data_contracts.suites import ContractError, Validation
+from ...data_contracts.suites import Check, ContractError, Finding, Validation
 from ...engine.errors import InfeasibleError, TrimtabError
 from ...engine.simulation import Market, UnusableEstimatesError
 from ...tasks.book.dates import date_notes, last_date, last_full_date
@@ -35,7 +35,7 @@ from ..runtime.steps import Retry, is_orchestrated, step
 
 P = ParamSpec("P")
 
-REFUSALS = (ContractError, UnusableEstimatesError)
+_UNUSABLE_REMEDY = "Correct the data, the forecasts or the estimator that gave these estimates."
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,11 @@ class Attempt:
             yield
         except UnusableEstimatesError as error:
             self.gate(validate_estimates, error.estimates, self.config.contracts)
-            raise
+            # No severity can let such a run go on, and its checks must not all read as passed.
+            found = Finding(None, None, None, str(error))
+            check = Check("usable_estimates", "block", _UNUSABLE_REMEDY, (found,))
+            self.validations.append(Validation("estimates", (check,)))
+            raise ContractError(self.validations[-1]) from error
 
     def gate_and_store(self, plan: Plan, simulation: Simulation) -> Run:
         result, contracts = simulation.result, self.config.contracts
@@ -157,7 +161,7 @@ class Attempt:
 
     def save_failure(self, error: Exception) -> Run | None:
         """Record a refused or infeasible run: its checks, and no weights or orders."""
-        if not isinstance(error, (*REFUSALS, InfeasibleError)):
+        if not isinstance(error, ContractError | InfeasibleError):
             return None
         return self.save(status=_event(error), message=str(error))
 
@@ -200,6 +204,6 @@ def attempting(config: Config, kind: str, dry_run: bool = False) -> Iterator[Att
 
 
 def _event(error: Exception) -> str:
-    if isinstance(error, REFUSALS):
+    if isinstance(error, ContractError):
         return "refused"
     return "infeasible" if isinstance(error, InfeasibleError) else "failed"

@@ -10,6 +10,8 @@ from ..optimize import Simulation
 BOOK_FILE = "book.json"
 ORDERS_FILE = "orders.csv"
 
+# Estimates lose their rounding noise. Quantities and prices keep every digit.
+_DECIMALS = {"value": 8, "estimated_cost": 8, "weight_before": 12, "weight_after": 12}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -26,6 +28,7 @@ def orders_csv(orders: pd.DataFrame) -> bytes:
     """Orders in the store's order, sells first. `shares` is `quantity` without its sign."""
     quantity = orders["quantity"].to_numpy(dtype=float)
     listed = orders.assign(asset=[_as_text(asset) for asset in orders["asset"]])
+    listed = listed.round(_DECIMALS)
     listed.insert(2, "side", np.where(quantity < 0, "SELL", "BUY"))
     listed.insert(3, "shares", np.abs(quantity))
     text = listed.to_csv(index=False, date_format="%Y-%m-%d", float_format=_plain_number)

@@ -104,9 +104,11 @@ def _turnover_and_costs(ledger: pd.DataFrame) -> Chart:
 
 
 def _yearly_returns(ledgers: Mapping[str, pd.DataFrame]) -> Chart:
-    traces = (series(name, yearly_returns(ledger), "bar") for name, ledger in ledgers.items())
+    years = {name: yearly_returns(ledger) for name, ledger in ledgers.items()}
+    traces = (series(name, returns, "bar") for name, returns in years.items())
+    x = category_axis(len(years[STRATEGY]))
     caption = "The first and the last year may be partial."
-    return chart("Yearly returns", traces, x=category_axis(), y=percent_axis(), caption=caption)
+    return chart("Yearly returns", traces, x=x, y=percent_axis(), caption=caption)
 
 
 def _assets_held(weights: pd.DataFrame, decisions: pd.Series) -> Chart:

@@ -13,6 +13,7 @@ PALETTE = (
     *(BLUE, ORANGE, GREEN, "#b8485e", "#7a5fb0", "#58a9d6"),
     *("#c4a71f", "#8a6142", "#de87b4", "#79b356", "#29445f", "#f0b27a"),
 )
+_FEWEST_SLOTS = 6
 _GRID = "#e9ecf0"
 
 Trace = dict[str, Any]
@@ -81,6 +82,7 @@ def percent_axis(title: str | None = None, digits: int = 2) -> dict[str, Any]:
     return axis | ({"title": {"text": title, "standoff": 14}} if title else {})
 
 
-def category_axis() -> dict[str, Any]:
-    """Without this, a symbol such as 7203 would be placed as a number."""
-    return {"type": "category", "showgrid": False}
+def category_axis(count: int) -> dict[str, Any]:
+    """An axis of labels, on which 7203 is no number and a lone bar does not fill the page."""
+    spare = max(_FEWEST_SLOTS - count, 0) / 2
+    return {"type": "category", "showgrid": False, "range": [-0.5 - spare, count - 0.5 + spare]}

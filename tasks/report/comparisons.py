@@ -23,7 +23,9 @@ def sweep_blocks(store: Store, run: Run) -> Iterator[Chart | Table]:
     if run.record["config"]["sweep"]["run"] == "rebalance":
         turnover = members.set_index("member")["turnover"].tail(_MOST_BARS)
         trace = series("turnover", turnover, "bar")
-        yield chart("One-way turnover", [trace], x=category_axis(), y=percent_axis(), wide=True)
+        yield chart(
+            "One-way turnover", [trace], x=category_axis(len(turnover)), y=percent_axis(), wide=True
+        )
         return
     yield _scatter("Growth against volatility", members, "volatility", "growth")
     yield _scatter("Growth against turnover", members, "turnover", "growth")

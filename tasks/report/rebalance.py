@@ -37,7 +37,7 @@ def _before_and_after(orders: pd.DataFrame) -> Chart:
     return chart(
         "Weights before and after",
         traces,
-        x=category_axis(),
+        x=category_axis(len(largest)),
         y=percent_axis(),
         caption=f"Largest order first{_share(len(orders))}.",
         wide=True,
@@ -55,7 +55,7 @@ def _distances(staying: pd.DataFrame) -> Chart:
     return chart(
         "How close each asset is to being worth trading",
         traces,
-        x=category_axis(),
+        x=category_axis(len(nearest)),
         y={"title": {"text": "bp over the horizon", "standoff": 14}, "hoverformat": ",.1f"},
         caption=f"Assets that do not trade, nearest first{_share(len(staying))}. "
         "There is no bar where a limit forbids the trade.",

@@ -11,7 +11,7 @@ import pyarrow as pa
 from ..origin import Origin
 from ..values.labels import clean_label
 from ..values.number_forms import is_number
-from ..vocabulary import fold, is_total
+from ..vocabulary import ASSET, fold, is_total
 from .grid import Grid, Table
 from .opening import open_file
 
@@ -44,11 +44,14 @@ def find_labelled(
         head = source.head()
     rows = np.arange(header + 1, len(source))
     rows = rows[source.filled(rows) > 0]
+    folded = [fold(cell) for cell in head[header]]
+    labels = next((folded.index(name) for name in ASSET if name in folded), 0)
     # A row that starts with a number is data, which spares a million scenarios the inspection.
     skipped = {
         row: next(filter(None, cells))
         for row, cells in source.each(rows[~source.starts_with_digit(rows)])
-        if cells == head[header] or (known.isdisjoint(cells) and _is_remark(cells, source, row))
+        if cells == head[header]
+        or (known.isdisjoint(cells) and _is_remark(cells, labels, source, row))
     }
     rows = rows[~np.isin(rows, list(skipped))]
     if not len(rows):
@@ -78,12 +81,13 @@ def _header_row(head: list[list[str]], expected: set[str]) -> int:
     return max(range(len(head)), key=score)
 
 
-def _is_remark(cells: list[str], grid: Grid, row: int) -> bool:
+def _is_remark(cells: list[str], labels: int, grid: Grid, row: int) -> bool:
     """Whether a row is a total, a line of units or a sentence, and not an entry."""
     filled = [cell for cell in cells if cell]
-    if is_total(filled[0]):
+    label = cells[labels] or filled[0]
+    if is_total(label):
         # SUM and MAX are tickers too, and a holding with no prices must be refused, not skipped.
-        return not (filled[0].isupper() and len(filled[0]) <= 4)
+        return not (label.isupper() and len(label) <= 4)
     if any(map(is_number, filled)):
         return False
     if all(map(_UNIT.fullmatch, filled)) and not cells[0].isalnum():

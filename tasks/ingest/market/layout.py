@@ -163,8 +163,10 @@ def _two_level(table: Table, date: int, content: Content) -> Layout:
     owners = table.owners or ()
     by_asset: dict[str, list[int]] = {}
     for column, owner in enumerate(owners):
-        if column != date and owner:
+        if column != date and owner and holds_numbers(table.columns[column]):
             by_asset.setdefault(owner, []).append(column)
+    if not by_asset:
+        raise table.origin.error(f"no column of numbers was found. {table.describe_columns()}")
     found: dict[str, dict[str, int]] = {}
     notes: dict[str, None] = {}
     for asset, columns in by_asset.items():

@@ -30,6 +30,7 @@ FORMS = {
     "sweep fund": "Symbol,Quantity,Current Value\nSWPXX**,,$1600.25\nPending Activity,,-$100\n"
     "AAA,1200,$12000\nNA,7.5,$15\n",
     "numbered positions": "Position;WKN;Stück\n1;AAA;1200\n2;NA;7,5\n3;EUR;1500,25\n",
+    "total last": "Type,Qty,Symbol\nFund,1200,AAA\nFund,7.5,NA\n-,1500.25,Cash\n-,-,Total\n",
     "lots": "Account,Ticker,Shares\nOne,AAA,1000\nTwo,AAA,200\nOne,NA,7.5\nOne,USD,1500.25\n",
     "units": "Ticker,Shares\n,(pcs)\nAAA,1200\nNA,7.5\n$CASH,1500.25\n",
     "isin beside the symbol": "Symbol,ISIN,Units\nX1,AAA,1200\nX2,NA,7.5\nCash,Cash,1500.25\n",
@@ -83,6 +84,7 @@ def test_a_holding_without_prices_is_never_dropped_or_taken_for_cash(tmp_path, s
         ("symbol,weight\nAAA,0.5\n", "number of shares.*value_column"),
         ("\nAAA,1.5\nNA,2.5\n", "no header"),
         ('"symbol,quantity\nAAA,1\nNA,2\n', "a quote opens"),
+        ("name,symbol,quantity\nTotal,TTE,5\n", "no market data: 'TTE'"),
         ("AAA,10\nNA,20\n", "number of shares"),
         ("symbol,quantity\nUSD,5\nEUR,6\n", "EUR and USD"),
         ("symbol;quantity\nAAA;1.234\n", r'decimal.*\[data.files."positions.csv"\]'),

@@ -31,6 +31,9 @@ LAYOUTS = {
     "tickers over fields": FIELDS.swaplevel(axis=1).sort_index(axis=1).to_csv(),
     "levels without names": FIELDS.rename_axis([None, None], axis=1).to_csv(),
     "date beside the fields": FIELDS.reset_index().to_csv(index=False),
+    "levels with remarks": FIELDS.join(
+        pd.DataFrame({("Note", "Desk"): "ok"}, FRAME.index)
+    ).to_csv(),
     "ticker.field": joined("{1}.{0}"),
     "field_ticker": joined("{0}_{1}"),
 }

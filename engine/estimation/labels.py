@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ def _with_text_labels(table: Labelled) -> Labelled:
     """Symbols are text, even those that pandas has read as numbers."""
     for axis, labels in enumerate(table.axes):
         if labels.inferred_type in ("integer", "mixed-integer"):
-            table = table.set_axis(labels.map(str), axis=axis)
+            table = table.set_axis(labels.map(str), axis=cast(Any, axis))
     return table
 
 

@@ -16,6 +16,7 @@ from .accounting.ledger import Fills
 from .accounting.reconcile import reconcile, require_prices, restatements
 from .deciding.decide import Decision, Policy, decide
 from .deciding.desk import Desk
+from .deciding.mandate import DEFAULT_CAP
 from .deciding.policy import Optimizer
 from .market import Market
 from .record import Recorder, Run
@@ -64,6 +65,11 @@ def advance(
             recorder.decision(decision)
             if progress is not None:
                 progress(done, len(rows))
+    if strategy.has_default_cap and recorder.has_binding_limit:
+        recorder.notes.append(
+            f"With no [constraints], each weight is capped at {DEFAULT_CAP:.0%}, or at ten equal "
+            "shares if that is more. Set constraints.max_weight to choose the cap."
+        )
     return recorder.run(account.to_book(desk.tape, last, strategy.may_borrow_cash))
 
 

@@ -105,6 +105,10 @@ class Recorder:
         self._chunks: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
         self.notes: list[str] = []
 
+    @property
+    def has_binding_limit(self) -> bool:
+        return any(names for _, names, _ in self._chunks["binding"])
+
     def add(self, table: str, row: int, *values: Any) -> None:
         """One record, or a column of values each for several."""
         self._chunks[table].append((row, *values))

@@ -93,5 +93,11 @@ class Strategy(Settings):
         return not plain or self.caps_volatility or uses_scenarios(self)
 
     @property
+    def has_default_cap(self) -> bool:
+        """With no limits at all, one quiet stock can take most of a portfolio."""
+        plain = self.objective.kind == "mean_variance" and self.objective.benchmark is None
+        return plain and not self.constraints.model_fields_set
+
+    @property
     def may_borrow_cash(self) -> bool:
         return self.constraints.invested[1] > 1

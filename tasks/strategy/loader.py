@@ -127,7 +127,7 @@ class Loader:
                 optional=numbers + text,
                 extra="allow",
             )
-        return keys
+        return {key: keys[key] for key in section.model_fields_set}
 
     def portfolio(self) -> Keys:
         section = self._config.portfolio

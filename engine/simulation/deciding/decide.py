@@ -14,7 +14,7 @@ from .stance import Stance
 
 Policy = Callable[[Stance, WarmStart | None], Choice]
 
-_FROZEN = Choice(None, "frozen", "Held. No asset with enough history can be traded on this date.")
+_FROZEN = Choice(None, "frozen", "Held. Too few assets can be traded on this date.")
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def decide(desk: Desk, policy: Policy, account: Account, row: int) -> Decision:
     # Orders that are still waiting for a price are overtaken by this decision.
     account.pending = [batch for batch in account.pending if batch.wait]
     stance = desk.stance(account, row)
-    can_trade = stance.eligible.any() and not stance.frozen.all()
+    can_trade = desk.mandate.is_open(row) and not stance.frozen.all()
     choice = policy(stance, account.warm_start) if can_trade else _FROZEN
     if choice.weights is None:
         return Decision(stance, choice, None)

@@ -79,7 +79,7 @@ def _rows(group: Group, attributes: pd.DataFrame, assets: Sequence[str]) -> Iter
     if group.name is not None:
         require_known([group.name], names, "A group", f"the column {group.column} of {_ATTRIBUTES}")
     for name in names if group.name is None else [group.name]:
-        yield Row(f"{group.column} {name}", (labels == name).to_numpy(float), group)
+        yield Row(f"{group.column} {name}", np.asarray(labels == name, float), group)
 
 
 def _tabled_groups(table: pd.DataFrame | None, attributes: pd.DataFrame) -> Iterator[Group]:

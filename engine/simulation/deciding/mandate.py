@@ -19,12 +19,17 @@ from .stance import Stance
 
 LIMIT_COLUMNS = ("min_weight", "max_weight", "max_buy", "max_sell", "min_position", "min_trade")
 
+# Of a strategy with no limits. With fewer than 100 assets it is ten equal shares instead.
+DEFAULT_CAP = 0.1
+
 # Weights that add up to the budget this closely do so exactly, but for rounding in the ledger.
 _BUDGET_ROUNDING = 1e-11
 # Published index weights are rounded, and need not add up to exactly 1.
 _BENCHMARK_ROUNDING = 0.01
 # Cash is not forced into an order whose fee would take more than this share of it.
 _DEAR_FEE = 0.01
+# A smaller share of the assets does not stand for the market.
+_FEW = 0.2
 
 
 class Mandate:
@@ -48,14 +53,22 @@ class Mandate:
     def unwanted(self, row: int) -> Bools:
         return ~self._members[row] | self._do_not_hold
 
+    def is_open(self, row: int) -> bool:
+        """Whether the market trades. A few stray prices on a holiday do not make it so."""
+        eligible = self.eligible(row)
+        return bool((eligible & self.history.priced[row]).sum() >= max(_FEW * eligible.sum(), 1))
+
     def is_ready(self, row: int) -> bool:
-        """Whether to start: not while the caps cannot hold the money and more assets are coming."""
+        """Whether to start: not on the few first assets to have history, while more are coming."""
         eligible = self.eligible(row) & self.history.priced[row]
-        if not self._benchmark[eligible].any():
+        if not (self.is_open(row) and self._benchmark[eligible].any()):
             return False
         coming = self._members[row] & (self.history.length[row] >= 0) & ~eligible
         room = self._per_asset["max_weight"][eligible].sum()
-        return room >= self._strategy.constraints.invested[0] - _BUDGET_ROUNDING or not coming.any()
+        has_room = room >= self._strategy.constraints.invested[0] - _BUDGET_ROUNDING
+        are_few = eligible.sum() < _FEW * (eligible | coming).sum()
+        is_wanted = self._strategy.rebalance.start is not None
+        return not coming.any() or (has_room and (is_wanted or not are_few))
 
     def benchmark(self, stance: Stance) -> Floats:
         """The benchmark's weights, or equal ones, spread over its assets that have joined."""
@@ -141,6 +154,9 @@ class Mandate:
     def _bounds(self, stance: Stance, benchmark: Floats, settled: Floats) -> tuple[Floats, Floats]:
         objective = self._strategy.objective
         lower, upper = self._own("min_weight", stance), self._own("max_weight", stance)
+        if self._strategy.has_default_cap:
+            cap = max(DEFAULT_CAP, 1 / (DEFAULT_CAP * max(stance.free.sum(), 1)))
+            upper = np.minimum(upper, cap) if cap < 1 else upper
         barred = self._do_not_buy[stance.universe.columns]
         upper = np.where(barred, np.minimum(upper, stance.target), upper)
         lower = np.where(barred, np.minimum(lower, upper), lower)

@@ -146,6 +146,24 @@ def test_the_start_waits_until_the_caps_can_hold_the_money():
     assert run.ledger["date"][0] == prices.index[30]
 
 
+def test_the_start_waits_for_more_than_a_stray_early_asset_unless_it_is_set():
+    prices = synthetic_prices(60)
+    prices.iloc[:10, 1:] = np.nan
+    for start, row in ((None, 30), (prices.index[0].date(), 20)):
+        run = simulate(prices, estimate={"window": 20}, rebalance={"every": "day", "start": start})
+        assert run.ledger["date"][0] == prices.index[row]
+
+
+def test_a_nearly_empty_row_is_held_even_if_a_limit_has_drifted():
+    prices = synthetic_prices(43)
+    prices.iloc[41, 1:] = np.nan
+    prices.iloc[41, 0] *= 0.9
+    limits = {"groups": [{"assets": list("BCDEF"), "max": 0.5}], "max_weight": 0.5}
+    rebalance = {"every": "day", "lag": 0}
+    run = simulate(prices, estimate={"window": 40}, constraints=limits, rebalance=rebalance)
+    assert run.solves["status"].tolist() == ["optimal", "frozen", "optimal"]
+
+
 def test_too_little_history_is_refused_with_the_remedy():
     with pytest.raises(InputError, match=r"needs 252 rows.*Shorten estimate\.window"):
         simulate(synthetic_prices(100))

@@ -23,7 +23,7 @@ def backtested(folder, prices, settings):
 def test_the_defaults_give_a_diversified_portfolio(tmp_path):
     project = backtested(tmp_path, STOCKS_640, "")
     names = project.query("select 1 / sum(optimal ** 2) as effective from weights group by date")
-    assert names["effective"].median() > 10
+    assert names["effective"].min() > 10
     assert project.count("solves") > 45
 
 

@@ -354,6 +354,17 @@ def test_an_asset_that_leaves_the_universe_is_sold_as_fast_as_the_limits_allow()
     assert optimal["C"].iloc[0] == 0 and "A" not in run.book.quantities
 
 
+def test_a_strategy_with_no_limits_is_capped_and_told_so():
+    prices = synthetic_prices(61, 25).assign(A=10.0)
+    capped = simulate(prices, estimate={"window": 60, "covariance": "sample"}, on=[60])
+    assert capped.weights["optimal"].max() == pytest.approx(0.4)
+    assert capped.binding["limit"].tolist() == ["max_weight of A"]
+    assert "constraints.max_weight" in capped.notes[0]
+    keys = {"estimate": {"window": 60, "covariance": "sample"}, "constraints": {"min_weight": 0}}
+    free = simulate(prices, on=[60], **keys)
+    assert free.weights["optimal"].max() > 0.4 and not free.notes
+
+
 def test_investing_cash_for_the_first_time_is_not_turnover():
     run = simulate(daily(A=[1, 1]), objective=fixed(A=1), constraints={"max_turnover": 0.01})
     assert run.weights["optimal"].tolist() == [1]

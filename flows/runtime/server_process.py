@@ -17,6 +17,9 @@ def main(mode: str, port: int) -> None:
     # The web interface is told where the API is through these.
     os.environ["PREFECT_SERVER_API_HOST"] = "127.0.0.1"
     os.environ["PREFECT_SERVER_API_PORT"] = str(port)
+    # By default any web page open in the user's browser could call the API.
+    own_pages = f"http://127.0.0.1:{port},http://localhost:{port}"
+    os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", own_pages)
     gc.disable()  # Collections during Prefect's imports free next to nothing.
 
     import uvicorn

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from .._settings import Count, NonNegative, Positive, Settings, Share, Table
 
 Level = Annotated[float, Field(gt=0, lt=1)]
+Rate = Annotated[float, Field(gt=-1, le=1)]
 Power = Annotated[float, Field(gt=0, le=1)]
 
 
@@ -198,10 +199,22 @@ class ConstraintKeys(Settings, Generic[Table]):
             raise ValueError("give either budget or a cash band (min_cash, max_cash), not both")
         if self.invested[0] > self.invested[1]:
             raise ValueError("min_cash is above max_cash")
+        self._refuse_percentages()
         for key, penalty in self.soft:
             if penalty and not (has_band if key == "cash" else getattr(self, key) is not None):
                 raise ValueError(f"soft.{key} softens a limit that is not set")
         return self
+
+    def _refuse_percentages(self) -> None:
+        """A cap of 20 that was meant as 20% would never bind, and nothing would show it."""
+        keys = ["max_volatility", "max_tracking_error", "max_cvar", "max_volume_share"]
+        caps = {}
+        if self.min_weight >= 0 and self.invested[1] <= 1 and self.table is None:
+            keys += ["max_weight", "max_buy", "max_sell", "max_turnover", "max_cash"]
+            caps["a group's max"] = max((group.max or 0.0 for group in self.groups), default=0.0)
+        for key, cap in (caps | {key: getattr(self, key) for key in keys}).items():
+            if cap is not None and cap > 1:
+                raise ValueError(f"{key} is {cap:g}, but it is a fraction: 0.05 is 5%")
 
 
 class Flow(Settings):
@@ -217,8 +230,8 @@ class PortfolioKeys(Settings, Generic[Table]):
     lot_size: NonNegative = 0.0
     lots: Table | None = None
     flows: tuple[Flow, ...] = ()
-    cash_rate: float = 0.0
-    margin_rate: float | None = None
+    cash_rate: Rate = 0.0
+    margin_rate: Rate | None = None
 
 
 class Rebalance(Settings):

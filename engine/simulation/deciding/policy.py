@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from functools import partial
 
 from ..._types import Floats
 from ...errors import InfeasibleError, SolverError, UnboundedError
@@ -68,19 +69,17 @@ class Optimizer:
                 return Choice(None, "unusable", report["problem"], report=report)
         problems, limits = self._problems(stance, benchmark, estimates)
         kept = estimates.scenarios if estimates and self._strategy.scenarios.store else None
+        choice = partial(Choice, report=report, scenarios=kept)
         start = time.perf_counter()
         try:
             solution = self._solve(problems, stance, warm_start)
         except InfeasibleError as error:
             if self._strategy.rebalance.on_infeasible == "stop":
                 raise self._dated(error, stance) from None
-            seconds = time.perf_counter() - start
             why = f"Held. {in_config_words(str(error))}"
-            return Choice(None, "infeasible", why, None, None, seconds, report, kept)
+            return choice(None, "infeasible", why, seconds=time.perf_counter() - start)
         seconds = time.perf_counter() - start
-        return Choice(
-            solution.weights, solution.status, "", solution, limits, seconds, report, kept
-        )
+        return choice(solution.weights, solution.status, "", solution, limits, seconds)
 
     def _problems(
         self, stance: Stance, benchmark: Floats, estimates: Estimates | None

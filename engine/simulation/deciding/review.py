@@ -93,8 +93,10 @@ def reason(decision: Decision, costs: Floats) -> str:
     value = stance.quote.value
     amounts = orders.quantities * stance.quote.prices
     bought, sold = amounts.clip(min=0).sum() / value, abs(amounts.clip(max=0).sum()) / value
+    sides = (("sells", sold), ("buys", bought))
+    deeds = " and ".join(f"{verb} {100 * share:.3g}%" for verb, share in sides if share)
     return (
-        f"Sells {sold:.2%} and buys {bought:.2%} of the portfolio, at a cost of "
+        f"{deeds.capitalize()} of the portfolio, at a cost of "
         f"{costs.sum():,.2f}, {_cause(decision, bought, sold)}."
     )
 

@@ -33,7 +33,7 @@ def test_sales_come_first_and_pay_for_the_buys_and_the_fees():
     assert run.book.cash == 48
     assert run.orders["weight_before"].tolist() == [1, 0]
     assert run.orders["weight_after"].tolist() == [0.5, 0.45]
-    assert run.solves["reason"][0].startswith("Sells 50.00% and buys 45.00% of the portfolio")
+    assert run.solves["reason"][0].startswith("Sells 50% and buys 45% of the portfolio")
 
 
 def test_shrinking_does_not_take_a_lot_from_every_buy():

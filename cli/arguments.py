@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import tomllib
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -77,6 +78,14 @@ def _init_options(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the config to write (default: trimtab.toml)",
     )
+    parser.add_argument(
+        "--set",
+        type=_data_key,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a key of [data] that settles what the file leaves open, such as date_order=day_first",
+    )
 
 
 def _rebalance_options(parser: argparse.ArgumentParser) -> None:
@@ -106,6 +115,18 @@ def _report_options(parser: argparse.ArgumentParser) -> None:
 def _query_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sql", metavar="SQL", help='one reading statement, such as "SHOW TABLES"')
     parser.add_argument("--format", choices=("table", "csv"), default="table")
+
+
+def _data_key(text: str) -> tuple[str, Any]:
+    """The value is read as TOML, or else taken as text, so that it needs no quotes."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    key = key.strip().removeprefix("data.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
 
 
 def _date(text: str) -> date:

@@ -28,7 +28,13 @@ def init(arguments: Namespace) -> None:
     config = arguments.output.absolute()
     if config.exists():
         raise InputError(f"{nearby(config)} exists and was kept. Name another with --output.")
-    replace_file(config, starter_config(arguments.prices.absolute(), config.parent).encode())
+    try:
+        text = starter_config(arguments.prices.absolute(), config.parent, **dict(arguments.set))
+    except InputError as error:
+        if "[data" in str(error):
+            error.add_note("Give `trimtab init` a key of [data] with --set KEY=VALUE.")
+        raise
+    replace_file(config, text.encode())
     say(f"Wrote {nearby(config)}.")
     _suggest(config, "check", "backtest", "rebalance")
 

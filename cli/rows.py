@@ -11,6 +11,7 @@ from .terminal import print_table, say
 
 _MOST_ROWS = 1000
 _BATCH_ROWS = 50_000
+_NUMBERS = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
 
 
 def print_csv(result: pa.Table) -> None:
@@ -21,7 +22,7 @@ def print_csv(result: pa.Table) -> None:
 
 
 def print_rows(result: pa.Table) -> None:
-    numeric = [pa.types.is_integer(t) or pa.types.is_floating(t) for t in result.schema.types]
+    numeric = [any(is_a(kind) for is_a in _NUMBERS) for kind in result.schema.types]
     rows = [[_shown(value) for value in row] for row in _rows(result.slice(0, _MOST_ROWS))]
     print_table(result.column_names, numeric, rows)
     if len(result) > _MOST_ROWS:

@@ -1,6 +1,6 @@
 """The Prefect flows. Each takes the path of a config, so that it can be deployed."""
 
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +9,9 @@ from prefect.client.schemas import FlowRun, State
 from prefect.runtime import flow_run
 from prefect.states import Completed
 
-from ..data_contracts.config import load_config
+from ..data_contracts.config import Config, load_config
 from ..tasks.notify import notify
-from ..tasks.report.summary import headline
+from ..tasks.report.summary import headline, order_list
 from ..tasks.schedule import has_closed, is_open, local_date, on_the_exchange
 from ..tasks.store import Store
 from .pipelines import Outcome, backtest, check, frontier, rebalance, sweep
@@ -68,27 +68,32 @@ def rebalance_flow(
 @flow(name="trimtab-scheduled-rebalance", persist_result=False, on_crashed=[_report_crash])
 def scheduled_flow(config: Path) -> State[Any]:
     """Rebalance as of the run's scheduled time, unless the exchange is closed on that day."""
-    settings = load_config(config)
+    # The lines printed here are all that `trimtab serve` shows of a run.
     slot = flow_run.scheduled_start_time
-    day = local_date(settings.schedule, slot)
-    if not is_open(settings.schedule, day):
-        return _ended("Skipped", f"{day}: {settings.schedule.calendar} is closed.")
-    head = Store(settings.store.path).book_head(settings.book.name)
-    if head and day < head.as_of:
-        return _ended("Skipped", f"{day}: the book already stands at {head.as_of}.")
-    if_due = settings.schedule.decide == "when_due"
-    closed = has_closed(settings.schedule, day, slot)
     try:
-        with as_prefect_tasks():
-            outcome = rebalance(on_the_exchange(settings), day, if_due=if_due, after_close=closed)
+        name, message = _run_slot(load_config(config), slot)
     except Exception as error:
-        print(f"{day}: {error}", *getattr(error, "__notes__", ()), sep="\n", flush=True)
+        notes = getattr(error, "__notes__", ())
+        print(f"The run of {slot:%Y-%m-%d %H:%M %Z} failed. {error}", *notes, sep="\n", flush=True)
         raise
-    said = "Already run; nothing changed." if outcome.repeated else headline(outcome.run)
-    return _ended("Completed", " ".join((f"{day}: {said}", *outcome.notes)))
-
-
-def _ended(name: str, message: str) -> State[Any]:
     get_run_logger().info(message)
     print(message, flush=True)
     return Completed(name=name, message=message)
+
+
+def _run_slot(config: Config, slot: datetime) -> tuple[str, str]:
+    """The name and the message of the run's final state."""
+    schedule = config.schedule
+    day = local_date(schedule, slot)
+    if not is_open(schedule, day):
+        return "Skipped", f"{day}: {schedule.calendar} is closed."
+    head = Store(config.store.path).book_head(config.book.name)
+    if head and day < head.as_of:
+        return "Skipped", f"{day}: the book already stands at {head.as_of}."
+    if_due, closed = schedule.decide == "when_due", has_closed(schedule, day, slot)
+    with as_prefect_tasks():
+        outcome = rebalance(on_the_exchange(config), day, if_due=if_due, after_close=closed)
+    lines = [f"{day}: already run; nothing changed." if outcome.repeated else headline(outcome.run)]
+    if not outcome.repeated and (orders := order_list(outcome.run)):
+        lines.append(f"Orders: {orders}")
+    return "Completed", "\n".join((*lines, *outcome.notes))

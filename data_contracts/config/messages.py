@@ -7,17 +7,32 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+# TOML's words for what Pydantic calls by Python's.
+_FORMS = {
+    "tuple_type": "a list",
+    "list_type": "a list",
+    "dict_type": "a table",
+    "path_type": "a file's path in quotes",
+    "string_type": "text in quotes",
+    "float_parsing": "a number",
+    "date_from_datetime_parsing": "a date such as 2024-01-31",
+}
+
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
     """One line for each setting that is wrong."""
-    lines = list(dict.fromkeys(_line(detail, root) for detail in error.errors()))
+    by_key: dict[str, list[ErrorDetails]] = {}
+    for detail in error.errors():
+        by_key.setdefault(_dotted(detail["loc"]), []).append(detail)
+    lines = [_line(key, details, root) for key, details in by_key.items()]
     if len(lines) == 1:
         return lines[0]
     return f"{len(lines)} problems.\n" + "\n".join(f"  {line}" for line in lines)
 
 
-def _line(detail: ErrorDetails, root: type[BaseModel]) -> str:
-    key = _dotted(detail["loc"])
+def _line(key: str, details: Sequence[ErrorDetails], root: type[BaseModel]) -> str:
+    """A key that takes several forms has one detail for each."""
+    detail = details[0]
     match detail["type"]:
         case "extra_forbidden":
             return f"unknown key {key}. {_suggestion(detail['loc'], root)}"
@@ -26,11 +41,18 @@ def _line(detail: ErrorDetails, root: type[BaseModel]) -> str:
         case "value_error" | "assertion_error":
             reason = detail["msg"].partition(", ")[2].rstrip(".")
             return f"{key}: {reason}." if key else f"{reason}."
-        case "model_type" | "dict_type":
+        case "model_type" | "dict_type" if len(details) == 1:
             return f"{key} must be a table, headed [{key}]."
         case _:
-            reason = detail["msg"].removeprefix("Input ")
-            return f"{key} = {_shown(detail['input'])}: {reason[0].lower()}{reason[1:]}."
+            reasons = ", or ".join(dict.fromkeys(map(_reason, details)))
+            return f"{key} = {_shown(detail['input'])}: {reasons.replace('or should be', 'or')}."
+
+
+def _reason(detail: ErrorDetails) -> str:
+    if form := _FORMS.get(detail["type"]):
+        return f"should be {form}"
+    reason = detail["msg"].removeprefix("Input ")
+    return reason[0].lower() + reason[1:]
 
 
 def _shown(value: Any) -> str:

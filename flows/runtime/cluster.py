@@ -115,7 +115,10 @@ def _connect(address: str) -> "Client":
         _require_reachable_api(address)
     else:
         from distributed import Client
+    from distributed.comm import get_address_host_port
+
     try:
+        get_address_host_port(address)  # A client given a malformed address hangs at exit.
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(

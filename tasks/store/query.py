@@ -26,17 +26,25 @@ def query(store: Store, sql: str) -> pa.Table:
     """The result of one reading statement over the store's views."""
     with duckdb.connect(config={**_SEALED}) as connection:
         try:
-            statements = connection.extract_statements(sql)
-            if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
-                raise QueryError(
-                    "A query is one reading statement, such as SELECT, DESCRIBE or SHOW TABLES. "
-                    "To save a result, use --format csv and redirect it."
-                )
+            sql = _reading_only(connection, sql)
             for name, view in _views(store).items():
                 connection.register(name, view)
             return connection.sql(sql).to_arrow_table()
         except duckdb.Error as error:
             raise QueryError(f"{error}\nThe views are prices, {', '.join(TABLES)}.") from None
+
+
+def _reading_only(connection: duckdb.DuckDBPyConnection, sql: str) -> str:
+    match [statement.type for statement in connection.extract_statements(sql)]:
+        case [duckdb.StatementType.SELECT]:
+            return sql
+        case [duckdb.StatementType.MULTI]:
+            # Any statement that holds a PIVOT has this type. Only a query can be a subquery.
+            return f"FROM ({sql.strip().rstrip(';')}\n)"
+    raise QueryError(
+        "A query is one reading statement, such as SELECT, DESCRIBE or SHOW TABLES. "
+        "To save a result, use --format csv and redirect it."
+    )
 
 
 def _views(store: Store) -> dict[str, ds.Dataset]:

@@ -37,6 +37,15 @@ def test_init_writes_a_config_that_runs_and_never_overwrites_one(project, monkey
     assert trimtab("backtest", "other/mine.toml", "--direct").code == 0
 
 
+def test_init_takes_the_key_that_an_ambiguous_file_needs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = (f"{day:02d}/02/2024,{100 + day}" for day in range(5, 10))
+    (tmp_path / "p.csv").write_text("\n".join(("date,A", *rows)))
+    assert "--set KEY=VALUE" in trimtab("init", "p.csv").err
+    assert trimtab("init", "p.csv", "--set", "data.date_order=day_first").code == 0
+    assert "2024-02-05 to 2024-02-09" in Project(tmp_path).run("check").out
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -52,7 +52,7 @@ def test_a_quiet_sweep_on_the_embedded_server_beside_a_users_own_modules(project
 def test_serve_fires_a_schedule_that_writes_orders_and_stops_cleanly(tmp_path, home):
     today = datetime.now(UTC).date()
     prices = synthetic_prices(dates=pd.date_range(end=today + timedelta(days=1), periods=120))
-    schedule = 'schedule = {cron = "* * * * * */15", calendar = "24/7", port = 0}'
+    schedule = 'schedule = {cron = "* * * * * */5", calendar = "24/7", port = 0}'
     project = Project.create(tmp_path, prices, schedule)
     log = tmp_path / "log"
     with (
@@ -64,7 +64,7 @@ def test_serve_fires_a_schedule_that_writes_orders_and_stops_cleanly(tmp_path, h
             stderr=subprocess.STDOUT,
         ) as server,
     ):
-        wait_for(lambda: "orders," in log.read_text() or server.poll() is not None, "a run")
+        wait_for(lambda: "Orders:" in log.read_text() or server.poll() is not None, "a run")
         server.send_signal(signal.SIGINT)
         assert server.wait(120) == 0, log.read_text()
     printed = log.read_text()

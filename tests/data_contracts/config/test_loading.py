@@ -48,6 +48,8 @@ def test_a_setting_in_a_legacy_code_page_is_not_guessed_at(tmp_path):
         ("store.zzz = 1", "The known keys are path"),
         ('rebalance.every = "monthly"', "rebalance.every = \"monthly\": should be 'day', 'week'"),
         ("costs.buy_bps = -1\ncosts.sell_bps = -1", "2 problems"),
+        ("constraints.do_not_buy = 3", "do_not_buy = 3: should be a list, or a file's path"),
+        ('rebalance.start = "1/2/2020"', "a date such as 2024-01-31"),
         ("costs = 10", "costs must be a table"),
         ('schedule.timezone = "Mars/Olympus"', "not a time zone"),
         ('book.name = "../other"', "letters, digits"),

@@ -127,6 +127,7 @@ def test_a_damaged_file_is_named(project):
         "copy (select 1) to '{target}'",
         "select 1; copy (select 1) to '{target}'",
         "explain analyze copy (select 1) to '{target}'",
+        "copy (pivot weights on asset using sum(optimal)) to '{target}'",
         "attach '{target}' as other",
         "delete from weights",
         "create table t as select 1",
@@ -151,3 +152,9 @@ def test_only_reading_the_store_is_allowed(project, sql):
 def test_reading_statements_run(project, sql):
     publish(project)
     assert len(project.query(sql)) >= 4
+
+
+def test_weights_can_be_pivoted(project):
+    publish(project)
+    wide = project.query("pivot weights on asset using sum(optimal) group by date;")
+    assert list(wide.columns) == ["date", "0700", "NA"]

@@ -1,10 +1,13 @@
 """Timing, and the one record that every benchmark reports."""
 
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import median
+from statistics import median_low
 from typing import TypeVar
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -38,15 +41,26 @@ def skipped_without_data(work: str) -> Figure:
     return Figure(work, None, "", detail="needs the public data in ../shared/data")
 
 
-def timed(work: Callable[[], T], budget: float = 0.3, most: int = 200) -> tuple[float, T]:
-    """The median seconds of as many calls as fit in `budget` (at least one), and the result."""
+def timed(
+    work: Callable[[], T], budget: float = 0.3, most: int = 500, least: int = 1
+) -> tuple[float, T]:
+    """The median seconds of as many calls as fit in `budget`, and the result."""
     seconds: list[float] = []
     while True:
         start = time.perf_counter()
         result = work()
         seconds.append(time.perf_counter() - start)
-        if sum(seconds) >= budget or len(seconds) >= most:
-            return median(seconds), result
+        if len(seconds) >= least and (sum(seconds) >= budget or len(seconds) >= most):
+            return median_low(seconds), result
+
+
+def in_fresh_process(code: str, **environment: str) -> tuple[str, float]:
+    """What the code prints, and its process's peak memory in bytes."""
+    peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    command, root = [sys.executable, "-c", f"{code}\n{peak}"], Path(__file__).parents[1]
+    printed = subprocess.check_output(command, cwd=root, env=os.environ | environment, text=True)
+    output, _, kibibytes = printed.strip().rpartition("\n")
+    return output, 1024 * float(kibibytes)
 
 
 def duration(seconds: float) -> str:

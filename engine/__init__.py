@@ -1,4 +1,7 @@
-"""The model, solvers, estimators and simulator. No input or output."""
+"""The model, solvers, estimators and simulator. No input or output.
+
+The names in `__all__` are the public interface. The modules behind them are private.
+"""
 
 from .errors import (
     IndefiniteCovarianceError,
@@ -32,3 +35,47 @@ from .search.pairs import disjoint_pairs, sos1, sos2
 from .simulation import Backtest, backtest
 from .solving.lookahead import solve_ahead
 from .solving.solve import solve
+
+__all__ = [
+    "Backtest",
+    "BranchAndBound",
+    "CVaR",
+    "CVaRCap",
+    "ConcaveGainsUtility",
+    "Constraints",
+    "Costs",
+    "DiscreteLimits",
+    "FactorCovariance",
+    "FrontierPoint",
+    "IndefiniteCovarianceError",
+    "InfeasibleError",
+    "InputError",
+    "KinkedUtility",
+    "LeastRisk",
+    "LeverageCap",
+    "LinearLimit",
+    "MeanVariance",
+    "NonConvexCostsError",
+    "NonFiniteError",
+    "OrthogonalSolution",
+    "PowerUtility",
+    "Problem",
+    "ProspectUtility",
+    "Relaxation",
+    "ShapeError",
+    "Solution",
+    "SolverError",
+    "TrimtabError",
+    "TurnoverCap",
+    "UnboundedError",
+    "VolatilityCap",
+    "WarmStart",
+    "backtest",
+    "cost_frontier",
+    "disjoint_pairs",
+    "solve",
+    "solve_ahead",
+    "solve_orthogonal",
+    "sos1",
+    "sos2",
+]

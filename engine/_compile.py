@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from scipy.linalg.blas import idamax
 
 from ._types import Floats
 
@@ -71,3 +72,8 @@ def largest(a: Floats, count: int) -> float:
         if size > best:
             best = size
     return best
+
+
+def magnitude(a: Floats) -> float:
+    """The largest magnitude in a vector, several times faster than abs(a).max() on a short one."""
+    return abs(a.item(idamax(a))) if len(a) else 0.0

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._compile import magnitude
 from .._types import Floats
 from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, Run, Stalled
 from . import loop
@@ -45,7 +46,7 @@ def solve(
 
 def _ran_away(program: Program, start: Floats, x: Floats) -> bool:
     """Rounding bends a ray, so that it ends, but immensely far beyond anything in the data."""
-    distance = abs(x).max() / _FAR
+    distance = magnitude(x) / _FAR
     if distance <= 1:
         return False
     knots = program.kinks.knots

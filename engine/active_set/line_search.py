@@ -80,9 +80,11 @@ def search(model: Model, work: Work, f: Factors, slope: float) -> float:
         curvature += f.direction[p] * work.product[f.free[p]]
     squared = dot(f.direction, f.direction, free)
     level = -0.1 * work.size[TOLERANCE] * np.sqrt(squared)
-    if curvature <= _FLAT * model.curvature_size * squared:
-        # Follow a flat direction only as far as Newton's step, unless it clearly descends.
-        curvature = 0.0 if slope < level else -slope
+    if slope >= level:
+        # The direction is mostly rounding along a flat subspace: go no farther than Newton's step.
+        curvature = max(curvature, -slope)
+    elif curvature <= _FLAT * model.curvature_size * squared:
+        curvature = 0.0
 
     size = _queue_knots(model, work, f, 1.001 * -slope / curvature if curvature else np.inf)
     step, stop, knot = 0.0, -1, -1

@@ -51,9 +51,10 @@ def _iterate(model: Model, work: Work, f: Factors, patience: int, limit: int) ->
             if worst < 0:
                 if not unchecked or (unchecked < _TRUSTED_STEPS and rows_are_exact(model, work, f)):
                     return OPTIMAL
+                violated = work.count[VIOLATED]
                 refresh(model, work, f)
                 forgive_rows(model, work)
-                unchecked = 0
+                unchecked = _TRUSTED_STEPS if work.count[VIOLATED] < violated else 0
                 continue
             if stalls >= patience:
                 outcome, slope = general_step(model, work, f)

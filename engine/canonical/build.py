@@ -5,11 +5,12 @@ the scenarios of the objective, then those of each CVaR cap.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
 
+from .._compile import magnitude
 from .._types import Floats, Ints
 from ..model.costs import Costs
 from ..model.inputs import spread
@@ -19,7 +20,7 @@ from ..model.problem import Instance, Rows
 from ..model.scenarios import OverScenarios
 from ..model.utilities import ConcaveGainsUtility, CVaR, KinkedUtility
 from .caps import AbsoluteSum, Deviation, Tail
-from .kinks import Kinks, bounded, joined, tiered, with_kink
+from .kinks import Tiers, bounds, packed, with_kink
 from .program import CapTerm, Impact, Program
 from .quadratic import Quadratic
 
@@ -30,40 +31,36 @@ class Built(NamedTuple):
     scenario_rows: dict[OverScenarios, slice]
 
 
+_WITH_SCENARIO_ROWS = frozenset({CVaR, CVaRCap, KinkedUtility, ConcaveGainsUtility})
+
+
 def build(instance: Instance) -> Built:
-    objective, n = instance.objective, len(instance.target)
-    owners: list[Any] = [objective, *instance.caps]
-    owners = [
-        o for o in owners if isinstance(o, CVaR | CVaRCap | KinkedUtility | ConcaveGainsUtility)
-    ]
-    spans, end = {}, len(instance.rows.lower)
+    objective, costs, n = instance.objective, instance.costs, len(instance.target)
+    spans: dict[Any, slice] = {}
     tails: dict[Any, Tail] = {}
-    for owner in owners:
-        spans[owner] = slice(end, end := end + len(owner.scenarios))
-        if isinstance(owner, CVaR | CVaRCap):
-            tails[owner] = _tail(owner, spans[owner], n + len(tails))
+    end = len(instance.rows.lower)
+    for owner in cast(Any, (objective, *instance.caps)):
+        if not _WITH_SCENARIO_ROWS.isdisjoint(type(owner).__mro__):
+            spans[owner] = slice(end, end := end + len(owner.scenarios))
+            if isinstance(owner, CVaR | CVaRCap):
+                tails[owner] = _tail(owner, spans[owner], n + len(tails))
     size = n + len(tails)
 
-    parts = [_weight_terms(instance)]
-    if tails:
-        parts.append(_unbounded(len(tails)))
-    parts += [row_terms(instance.rows), *(_scenario_terms(owner) for owner in owners)]
-    linear, quadratic = _smooth_part(objective, size, n)
+    weights = Tiers(
+        instance.lower, instance.upper, instance.target, costs.breakpoints, costs.slopes
+    )
+    thresholds = [_unbounded(len(tails))] if tails else []
+    kinks = packed(weights, *thresholds, row_terms(instance.rows), *map(_scenario_terms, spans))
+    if costs.borrow_fee is not None:
+        kinks = with_kink(kinks, np.arange(n), 0.0, -spread(costs.borrow_fee, n), 0.0)
+    linear, quadratic, curvature = _smooth_part(objective, size, n)
+    matrix = _matrix(instance.rows.matrix, spans, tails, size)
+    caps = [tails.get(cap) or _cap(cap, instance.target, size) for cap in instance.caps]
     program = Program(
-        linear,
-        quadratic,
-        _matrix(instance.rows.matrix, spans, tails, size),
-        joined(*parts),
-        linear_size=float(abs(linear).max()),
-        curvature_size=float(quadratic.whole_diagonal().max()),
-        caps=tuple(
-            tails[cap] if cap in tails else _cap(cap, instance.target, size)
-            for cap in instance.caps
-        ),
+        linear, quadratic, matrix, kinks, magnitude(linear), curvature, None, tuple(caps)
     )
     if objective in tails:
         program = tails[objective].added(program, 1.0)
-    costs = instance.costs
     if costs.three_halves is not None or costs.quadratic is not None:
         program = with_smooth_costs(program, costs, np.arange(n), instance.target)
     return Built(program, tuple(tails.values()), spans)
@@ -97,11 +94,11 @@ def with_curvature(program: Program, terms: Ints, centre: Floats, curvature: Flo
     return replace(program, linear=linear, quadratic=program.quadratic + added)
 
 
-def row_terms(rows: Rows) -> Kinks:
+def row_terms(rows: Rows) -> Tiers:
+    if not rows.has_soft:
+        return bounds(rows.lower, rows.upper)
     soft = rows.penalty < np.inf
-    if not soft.any():
-        return bounded(rows.lower, rows.upper)
-    return tiered(
+    return Tiers(
         np.where(soft, -np.inf, rows.lower),
         np.where(soft, np.inf, rows.upper),
         np.zeros(len(soft)),
@@ -110,40 +107,37 @@ def row_terms(rows: Rows) -> Kinks:
     )
 
 
-def _weight_terms(instance: Instance) -> Kinks:
-    costs, n = instance.costs, len(instance.target)
-    kinks = tiered(instance.lower, instance.upper, instance.target, costs.breakpoints, costs.slopes)
-    if costs.borrow_fee is None:
-        return kinks
-    return with_kink(kinks, np.arange(n), 0.0, -spread(costs.borrow_fee, n), 0.0)
+def _unbounded(count: int) -> Tiers:
+    return bounds(np.full(count, -np.inf), np.full(count, np.inf))
 
 
-def _unbounded(count: int) -> Kinks:
-    return bounded(np.full(count, -np.inf), np.full(count, np.inf))
-
-
-def _scenario_terms(owner: OverScenarios) -> Kinks:
-    count, chance = len(owner.scenarios), owner.probabilities[:, None]
+def _scenario_terms(owner: OverScenarios) -> Tiers:
+    terms, chance = _unbounded(len(owner.scenarios)), owner.probabilities[:, None]
     if isinstance(owner, KinkedUtility):
         knots, slopes = np.array(owner.kinks, order="C"), -chance * owner.slopes
     elif isinstance(owner, ConcaveGainsUtility):
         knots, slopes = np.array(owner.reference[:, None]), -chance * [owner.loss_slope, 1.0]
     else:
-        return _unbounded(count)
-    everything = np.full(count, np.inf)
-    return tiered(-everything, everything, np.zeros(count), knots, np.ascontiguousarray(slopes))
+        return terms
+    return Tiers(*terms[:2], np.zeros(len(knots)), knots, np.ascontiguousarray(slopes))
 
 
-def _smooth_part(objective: Objective, size: int, n: int) -> tuple[Floats, Quadratic]:
+def _smooth_part(objective: Objective, size: int, n: int) -> tuple[Floats, Quadratic, float]:
+    """c, G, and G's largest entry."""
     linear = np.zeros(size)
     if isinstance(objective, MeanVariance):
-        linear[:n] = -objective.mean
+        covariance, aversion = objective.covariance, objective.risk_aversion
+        np.negative(objective.mean, out=linear[:n])
         if objective.benchmark is not None:
-            linear[:n] -= objective.risk_aversion * objective.covariance.times(objective.benchmark)
-        return linear, Quadratic.of(objective.covariance, objective.risk_aversion, size)
+            linear[:n] -= aversion * covariance.times(objective.benchmark)
+        return (
+            linear,
+            Quadratic.of(covariance, aversion, size),
+            aversion * covariance.largest_variance,
+        )
     if isinstance(objective, CVaR) and objective.return_weight:
         linear[:n] = -objective.return_weight * (objective.probabilities @ objective.scenarios)
-    return linear, Quadratic(np.zeros(size))
+    return linear, Quadratic(np.zeros(size)), 0.0
 
 
 def _terms_of(cap: Cap) -> tuple[str, float, float]:
@@ -171,7 +165,7 @@ def _cap(cap: Cap, target: Floats, size: int) -> CapTerm:
 
 def _matrix(limits: Any, spans: dict[Any, slice], tails: dict[Any, Tail], size: int) -> Any:
     if not spans:
-        return limits if sparse.issparse(limits) else np.asfortranarray(limits)
+        return np.asfortranarray(limits) if isinstance(limits, np.ndarray) else limits
     count, n = limits.shape
     matrix = np.zeros((max(span.stop for span in spans.values()), size), order="F")
     matrix[:count, :n] = limits.toarray() if sparse.issparse(limits) else limits

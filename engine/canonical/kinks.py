@@ -1,5 +1,6 @@
 """The piecewise-linear terms of the model, packed into flat arrays."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,35 @@ class Kinks(NamedTuple):
         return self.knots[self.start[1:] - 1]
 
 
+class Tiers(NamedTuple):
+    """Terms with knots at centre + breakpoints. The two tables have one row, or one per term."""
+
+    lower: Floats
+    upper: Floats
+    centre: Floats
+    breakpoints: Floats
+    slopes: Floats
+
+
+_NO_BREAKPOINTS, _NO_SLOPE = np.zeros((1, 0)), np.zeros((1, 1))
+
+
+def bounds(lower: Floats, upper: Floats) -> Tiers:
+    return Tiers(lower, upper, lower, _NO_BREAKPOINTS, _NO_SLOPE)
+
+
+def packed(*groups: Tiers) -> Kinks:
+    terms = knots = 0
+    for group in groups:
+        terms += len(group.lower)
+        knots += len(group.lower) * (group.breakpoints.shape[1] + 2)
+    kinks, first, end = _room(terms, knots), 0, 0
+    for group in groups:
+        end = _write_tiers(*group, kinks.start[first:], kinks.knots, kinks.slopes, end)
+        first += len(group.lower)
+    return _trimmed(kinks, end)
+
+
 def joined(*parts: Kinks) -> Kinks:
     starts, offset = [parts[0].start], len(parts[0].knots)
     for part in parts[1:]:
@@ -35,18 +65,6 @@ def joined(*parts: Kinks) -> Kinks:
         offset += len(part.knots)
     knots, slopes = [part.knots for part in parts], [part.slopes for part in parts]
     return Kinks(np.concatenate(starts), np.concatenate(knots), np.concatenate(slopes))
-
-
-def tiered(
-    lower: Floats, upper: Floats, centre: Floats, breakpoints: Floats, slopes: Floats
-) -> Kinks:
-    """Terms with knots at centre + breakpoints. The two tables have one row, or one per term."""
-    kinks = _room(len(lower), len(lower) * (breakpoints.shape[1] + 2))
-    return _trimmed(kinks, _write_tiers(lower, upper, centre, breakpoints, slopes, *kinks))
-
-
-def bounded(lower: Floats, upper: Floats) -> Kinks:
-    return tiered(lower, upper, lower, np.zeros((1, 0)), np.zeros((1, 1)))
 
 
 def with_kink(
@@ -86,8 +104,8 @@ def _write_tiers(
     start: Ints,
     knots: Floats,
     slopes: Floats,
+    end: int,
 ) -> int:
-    end = 0
     for k in range(len(lower)):
         edge_row, tier_row = min(k, len(breakpoints) - 1), min(k, len(tiers) - 1)
         start[k] = end
@@ -179,3 +197,26 @@ def values(kinks: Kinks, z: Floats) -> Floats:
     width = np.clip(inside[finite], left, right) - np.clip(0.0, left, right)
     pieces[:-1][finite] = kinks.slopes[:-1][finite] * width
     return np.add.reduceat(pieces, kinks.start[:-1])
+
+
+def on_near_knots(kinks: Kinks, z: Floats, piece: Ints, near: float) -> Floats:
+    """Put each value that `proximal` left within `near` of a knot on it."""
+    for knot in (kinks.knots[piece // 2], kinks.knots[(piece + 1) // 2]):
+        z = np.where(abs(z - knot) <= near, knot, z)
+    return z
+
+
+def conjugate(kinks: Kinks, first_term: int) -> Kinks:
+    """The terms from `first_term` on, as functions of their multipliers: knots and slopes swap."""
+    start, new_knots, new_slopes = [0], [], []
+    for first, end in pairwise(kinks.start[first_term:].tolist()):
+        knots, slopes = kinks.knots[first:end].tolist(), kinks.slopes[first : end - 1].tolist()
+        if knots[0] == knots[-1]:
+            knots, slopes = knots[:1], []
+        low, high = int(knots[0] == -np.inf), int(knots[-1] == np.inf)
+        edges, rates = [-np.inf, *slopes, np.inf], knots[low : len(knots) - high]
+        edges = edges[low : len(edges) - high]
+        new_knots += edges if rates else 2 * edges
+        new_slopes += [*(rates or [0.0]), np.inf]
+        start.append(len(new_knots))
+    return Kinks(np.array(start), np.array(new_knots), np.array(new_slopes))

@@ -1,12 +1,13 @@
 """A problem in the solvers' form, a point of it, and the course of a solve."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from .._types import Floats, Ints
-from .kinks import Kinks, bounded, values
+from .kinks import Kinks, bounds, packed, values
 from .quadratic import Quadratic
 
 Method = Literal["auto", "active_set", "interior_point"]
@@ -68,6 +69,19 @@ class Program:
     curvature_size: float
     impact: Impact | None = None
     caps: tuple[CapTerm, ...] = ()
+    periods: int = 1  # If more, the last rows are the differences between them.
+
+    @cached_property
+    def _columns(self) -> Any:
+        return self.matrix.T
+
+    def combined(self, y: Floats) -> Floats:
+        """The rows, summed with these multipliers."""
+        return self._columns @ y
+
+    def gradient(self, x: Floats, y: Floats) -> Floats:
+        """Of everything but the variables' own terms, given the rows' multipliers."""
+        return self.linear + self.quadratic.times(x) + self.combined(y)
 
     def terms(self, x: Floats) -> Floats:
         return np.concatenate([x, self.matrix @ x])
@@ -85,7 +99,7 @@ class Program:
     def limits_only(self) -> "Program":
         """The same feasible set with a zero objective."""
         zero = np.zeros(len(self.linear))
-        kinks = bounded(self.kinks.lower, self.kinks.upper)
+        kinks = packed(bounds(self.kinks.lower, self.kinks.upper))
         hard = tuple(cap for cap in self.caps if cap.penalty == np.inf)
         return Program(zero, Quadratic(zero), self.matrix, kinks, 0.0, 0.0, caps=hard)
 

@@ -1,7 +1,7 @@
 """`LeastRisk` problems: from the user's statement to checked portfolios."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +9,7 @@ from scipy import sparse
 from .._types import Floats
 from ..canonical.program import Point, Run
 from ..errors import InfeasibleError, InputError
+from ..model.constraints import DiscreteLimits
 from ..model.inputs import listing, spread
 from ..model.objectives import LeastRisk, MeanVariance
 from ..model.problem import Instance, Rows
@@ -16,18 +17,14 @@ from ..model.solution import Solution, WarmStart
 from ..optimality.check import Certificate, Verdict
 from ..optimality.self_financing import Claims, Financing, Verdicts, check_all
 from ..solving import conflicts
-from ..solving.answer import answer, require_optimal
+from ..solving.answer import answer
 from ..solving.convex import explained, solve_instance
 from ..solving.warm import in_new_universe
 from .scaled import Found, Scaled
 
 # A required return this little above the highest, relatively, is the highest as it was printed.
 _PRINTED = 1e-7
-
-
-class Checked(NamedTuple):
-    claims: Claims
-    verdicts: Verdicts
+_SEARCH_LIMITS = DiscreteLimits()
 
 
 class SelfFinancing:
@@ -40,13 +37,20 @@ class SelfFinancing:
                 "LeastRisk needs a positive budget, which the weights and costs use up."
             )
         conflicts.require_room(instance)
-        self.instance, self.objective, rows = (
+        self.instance, self.objective, self.rows = (
             instance,
             objective,
             _rows(instance, objective, budget),
         )
-        problem = Financing(objective.covariance, instance.target, buy, sell, budget, rows.matrix)
-        self.scaled = Scaled(problem, rows, instance.lower, instance.upper)
+        self.financing = Financing(
+            objective.covariance, instance.target, buy, sell, budget, self.rows.matrix
+        )
+
+    @cached_property
+    def scaled(self) -> Scaled:
+        instance = self.instance
+        effort = instance.discrete or _SEARCH_LIMITS
+        return Scaled(self.financing, self.rows, instance.lower, instance.upper, effort)
 
     def start(self, warm: WarmStart | None) -> Point:
         """The previous optimum, or else the safest asset, so that few weights are free."""
@@ -84,33 +88,41 @@ class SelfFinancing:
             solve_instance(free, None, Run())
         except InfeasibleError as error:
             return error
-        names = [*self.scaled.rows.names[1:], "bounds"]
+        names = [*self.rows.names[1:], "bounds"]
         return InfeasibleError(
             f"No portfolio pays its own costs and meets {listing(names)}. Loosen them.", names
         )
 
-    def checked(self, floors: list[float], found: list[Found]) -> Checked:
-        scaled, instance, n = self.scaled, self.instance, self.scaled.n
-        points, holdings = [each.point for each in found], instance.target
-        x = np.array([point.x[:n] / point.x[-1] for point in points])
-        # Dividing by the scale leaves rounding on what the solver held exactly.
-        for mark in (holdings, instance.lower, instance.upper):
-            x = np.where(abs(x - mark) <= 1e-11 * scaled.problem.budget, mark, x)
-        buys, sales = scaled.pair(np.arange(n))
-        closed = np.array([each.box.upper for each in found]) == 0
-        row_lower = np.tile(scaled.rows.lower, (len(x), 1))
-        row_lower[:, 0] = floors
-        claims = Claims(
-            x,
-            np.maximum(instance.lower, np.where(closed[:, sales], holdings, -np.inf)),
-            np.minimum(instance.upper, np.where(closed[:, buys], holdings, np.inf)),
-            row_lower,
-            scaled.rows.upper,
-            *scaled.multipliers(points),
+    def no_claims(self, floors: Floats) -> Claims:
+        """Room for one portfolio per floor, whose weights are NaN until they are known."""
+        count, (rows, n) = len(floors), self.rows.matrix.shape
+        weights, lower, upper = np.empty((3, count, n))
+        weights[:], lower[:], upper[:] = np.nan, self.instance.lower, self.instance.upper
+        row_lower, multipliers = np.zeros((2, count, rows))
+        row_lower[:], row_lower[:, 0] = self.rows.lower, floors
+        return Claims(
+            weights, lower, upper, row_lower, self.rows.upper, multipliers, np.zeros(count)
         )
-        verdicts = check_all(scaled.problem, claims)
-        require_optimal(float(verdicts.residual.max()), scaled.run)
-        return Checked(claims, verdicts)
+
+    def claim(self, claims: Claims, index: int, start: Point) -> Found:
+        """Solve for one of the floors. A search's answer is checked on its own face."""
+        scaled, holdings = self.scaled, self.instance.target
+        claims.row_lower[index, 0], found = self.at(claims.row_lower[index, 0], start)
+        claims.weights[index] = found.point.x[: scaled.n] / found.point.x[-1]
+        claims.multipliers[index], claims.spending[index] = scaled.multipliers(found.point)
+        no_buy, no_sale = (
+            found.box.upper[terms] == 0 for terms in scaled.pair(np.arange(scaled.n))
+        )
+        claims.lower[index] = np.maximum(self.instance.lower, np.where(no_sale, holdings, -np.inf))
+        claims.upper[index] = np.minimum(self.instance.upper, np.where(no_buy, holdings, np.inf))
+        return found
+
+    def verdicts(self, claims: Claims) -> Verdicts:
+        # Dividing by the scale leaves rounding on what the solver held exactly.
+        x, near = claims.weights, 1e-11 * self.financing.budget
+        for mark in (self.instance.target, self.instance.lower, self.instance.upper):
+            np.copyto(x, mark, where=abs(x - mark) <= near)
+        return check_all(self.financing, claims)
 
 
 def method_of(found: Found) -> str:
@@ -122,20 +134,21 @@ def solve_least_risk(instance: Instance, warm: WarmStart | None, run: Run) -> So
         raise InputError('LeastRisk is solved by the active set. Leave method as "auto".')
     problem = SelfFinancing(instance)
     required = problem.objective.required_return
+    claims = problem.no_claims(np.array([-np.inf if required is None else required]))
     with explained(instance):
-        floor, found = problem.at(-np.inf if required is None else required, problem.start(warm))
-    claims, verdicts = problem.checked([floor], [found])
+        found = problem.claim(claims, 0, problem.start(warm))
+    verdicts = problem.verdicts(claims)
     verdict = Verdict(
         residual=float(verdicts.residual[0]),
         infeasibility=0.0,
         objective=float(verdicts.variance[0]),
         gradient_size=float(problem.objective.covariance.diagonal().max()),
-        sell_margin=verdicts.sell_margin[0],
-        buy_margin=verdicts.buy_margin[0],
+        sell_margin=np.maximum(verdicts.sell_margin[0], 0),
+        buy_margin=np.maximum(verdicts.buy_margin[0], 0),
         pressure=np.zeros(len(instance.target)),
     )
     certificate = Certificate(claims.multipliers[0], np.zeros(0), {})
-    with_rows = replace(instance, rows=problem.scaled.rows)
+    with_rows = replace(instance, rows=problem.rows)
     solution = answer(with_rows, claims.weights[0], certificate, verdict, problem.scaled.run)
     return replace(
         solution,
@@ -147,13 +160,13 @@ def solve_least_risk(instance: Instance, warm: WarmStart | None, run: Run) -> So
 
 def _rates(instance: Instance) -> tuple[Floats, Floats]:
     costs, n = instance.costs, len(instance.target)
-    extras = (costs.three_halves, costs.quadratic, costs.borrow_fee, instance.discrete)
-    is_soft = (instance.rows.penalty < np.inf).any()
+    extras = (costs.three_halves, costs.quadratic, costs.borrow_fee)
     if (
         costs.breakpoints.any()
         or any(each is not None for each in extras)
         or instance.caps
-        or is_soft
+        or instance.rows.has_soft
+        or instance.is_discrete
     ):
         raise InputError(
             "LeastRisk takes proportional costs, bounds and hard linear limits. For tiers, impact, "
@@ -173,7 +186,7 @@ def _rows(instance: Instance, objective: LeastRisk, budget: float) -> Rows:
     lower[1], upper[1] = budget - (objective.max_cost or 0.0), np.inf
     kept = np.flatnonzero((np.arange(len(lower)) != 1) | (objective.max_cost is not None))
     names = ("required_return", "max_cost", *rows.names[1:])
-    return Rows(
+    return Rows.of(
         np.vstack([objective.mean, matrix])[kept],
         lower[kept],
         upper[kept],

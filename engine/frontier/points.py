@@ -5,16 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from .._types import Floats
+from ..canonical.program import Run
 from ..errors import ShapeError
 from ..model.constraints import Constraints, whole_number
 from ..model.costs import Costs
 from ..model.inputs import floats, require_finite
 from ..model.objectives import LeastRisk
 from ..model.problem import Problem
-from ..solving.answer import labelled
+from ..optimality.check import TOLERANCE
+from ..optimality.self_financing import Claims
+from ..solving.answer import labelled, require_optimal
 from ..solving.convex import explained
+from . import plain
 from .least_risk import SelfFinancing, method_of
-from .scaled import Found
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,7 @@ class FrontierPoint:
         trades: The signed change of each holding.
         variance: Per unit still invested.
         expected_return: mean'weights, which is at least `required_return`.
-        method, residual: As in `Solution`.
+        method, residual: As in `Solution`. "parametric" followed on from the point before.
         gap: Zero, unless a search stopped at its limit: then the most `variance` could fall.
     """
 
@@ -67,40 +71,57 @@ def cost_frontier(
     objective = LeastRisk(mean, covariance, None, max_cost)
     instance = Problem(objective, holdings, Costs.linear(buy, sell), constraints)._instance
     problem = SelfFinancing(instance)
-    expected = problem.objective.mean
-    met: dict[float, tuple[float, Found]] = {}
+    wanted = None if required_returns is None else _returns(required_returns)
+    count, methods, gaps = whole_number("points", points, 2), {}, {}
     with explained(instance):
-        start = problem.at(-np.inf, problem.start(None))[1].point
-        if required_returns is None:
-            lowest = expected @ start.x[: len(expected)] / start.x[-1]
-            highest = max(problem.scaled.highest_return(start), lowest)
-            wanted = np.linspace(lowest, highest, whole_number("points", points, 2)).tolist()
-        else:
-            wanted = _returns(required_returns)
-        for floor in sorted(wanted):
-            met[floor] = problem.at(floor, start)
-            start = met[floor][1].point
-    floors, found = [met[floor][0] for floor in wanted], [met[floor][1] for floor in wanted]
-    claims, verdicts = problem.checked(floors, found)
+        traced = plain.applies(instance, problem.financing)
+        claims = (_traced if traced else _floors_only)(problem, wanted, count)
+        verdicts, start = problem.verdicts(claims), None
+        unsolved = np.flatnonzero(~(verdicts.residual <= TOLERANCE))
+        for i in unsolved[np.argsort(claims.row_lower[unsolved, 0])].tolist():
+            found = problem.claim(claims, i, start or problem.start(None))
+            start, methods[i], gaps[i] = found.point, method_of(found), found.gap
+    if len(unsolved):
+        verdicts = problem.verdicts(claims)
+        require_optimal(float(verdicts.residual.max()), Run(methods=["active_set"]))
+    x = claims.weights
+    figures = verdicts.variance, x @ problem.objective.mean, claims.row_lower[:, 0], verdicts.cost
+    columns = x, x - instance.target, np.column_stack(figures).tolist(), verdicts.residual.tolist()
     return tuple(
         FrontierPoint(
-            weights=labelled(instance, weights),
-            trades=labelled(instance, weights - instance.target),
-            variance=float(verdicts.variance[i]),
-            expected_return=float(expected @ weights),
-            required_return=floors[i],
-            cost=float(verdicts.cost[i]),
-            method=method_of(found[i]),
-            residual=float(verdicts.residual[i]),
-            gap=found[i].gap,
+            labelled(instance, weights),
+            labelled(instance, trades),
+            *numbers,
+            methods.get(i, "parametric"),
+            residual,
+            gaps.get(i, 0.0),
         )
-        for i, weights in enumerate(claims.weights)
+        for i, (weights, trades, numbers, residual) in enumerate(zip(*columns, strict=True))
     )
 
 
-def _returns(required_returns: Any) -> list[float]:
+def _floors_only(problem: SelfFinancing, wanted: Floats | None, count: int) -> Claims:
+    if wanted is None:
+        safest, mean = problem.at(-np.inf, problem.start(None))[1].point, problem.objective.mean
+        lowest = mean @ safest.x[: len(mean)] / safest.x[-1]
+        wanted = np.linspace(lowest, max(problem.scaled.highest_return(safest), lowest), count)
+    return problem.no_claims(wanted)
+
+
+def _traced(problem: SelfFinancing, wanted: Floats | None, count: int) -> Claims:
+    financing, safest = problem.financing, plain.safest(problem.financing)
+    if wanted is None:
+        lowest = problem.objective.mean @ safest
+        wanted = np.linspace(lowest, max(plain.highest_return(financing), lowest), count)
+    claims, order = problem.no_claims(wanted), wanted.argsort()
+    found = plain.follow(financing, safest, wanted[order])
+    claims.weights[order], claims.multipliers[order, 0], claims.spending[order] = found
+    return claims
+
+
+def _returns(required_returns: Any) -> Floats:
     returns = np.array(floats("required_returns", required_returns), ndmin=1)
     if returns.ndim > 1 or not returns.size:
         raise ShapeError("required_returns must be a list of at least one return, or None.")
     require_finite("required_returns", returns)
-    return returns.tolist()
+    return returns

@@ -12,16 +12,16 @@ import numpy as np
 
 from .._types import Floats, Ints
 from ..active_set import driver as active_set
-from ..canonical.kinks import bounded, restricted
-from ..canonical.program import NoFeasiblePoint, Point, Program, Run
+from ..canonical.kinks import bounds, packed, restricted
+from ..canonical.program import NoFeasiblePoint, Point, Program, Run, Stalled
 from ..canonical.quadratic import Quadratic
+from ..model.constraints import DiscreteLimits
 from ..model.problem import Rows
 from ..optimality.self_financing import Financing
 from ..search.faces import Box
 from ..search.tree import Relaxed, Search
 
 _SUM, _SPENDING, _FIRST_SALE = range(3)
-_NODE_LIMIT = 20_000
 # Both buying and selling this little is rounding.
 _NO_WASTE = 1e-12
 
@@ -33,14 +33,30 @@ class Found(NamedTuple):
     searched: bool
 
 
+def amount_invested(problem: Financing, shares: Floats) -> float:
+    """Spending is convex and piecewise linear in this amount, so Newton's method is finite."""
+    invested, holdings = problem.budget, problem.holdings
+    for _ in range(len(shares) + 2):
+        rates = np.where(invested * shares > holdings, problem.buy, -problem.sell)
+        before, invested = (
+            invested,
+            (problem.budget + rates.dot(holdings)) / (1 + rates.dot(shares)),
+        )
+        if invested == before:
+            break
+    return invested
+
+
 class Scaled:
     """The program, and a tree for `Search` whose nodes are boxes on all its terms.
 
     The first of `rows` is the mean return, whose floor is the one thing that changes.
     """
 
-    def __init__(self, problem: Financing, rows: Rows, lower: Floats, upper: Floats) -> None:
-        self.problem, self.rows, self.lower, self.upper = problem, rows, lower, upper
+    def __init__(
+        self, problem: Financing, rows: Rows, lower: Floats, upper: Floats, effort: DiscreteLimits
+    ) -> None:
+        self.problem, self.rows, self.effort = problem, rows, effort
         self.run, self.n = Run(), len(lower)
         n, holdings, identity = self.n, problem.holdings, np.eye(len(lower))
         sided = [(j, rows.lower[j], 1.0) for j in np.flatnonzero(rows.lower > -np.inf) if j]
@@ -67,7 +83,9 @@ class Scaled:
         self.box = Box(low, high)
         risk = Quadratic.of(problem.covariance, 2.0, 2 * n + 1)
         size = float(risk.whole_diagonal().max())
-        self.program = Program(np.zeros(2 * n + 1), risk, matrix, bounded(low, high), 0.0, size)
+        self.program = Program(
+            np.zeros(2 * n + 1), risk, matrix, packed(bounds(low, high)), 0.0, size
+        )
         self.scales = True
 
     def least_risk(self, floor: float, start: Point) -> Found | None:
@@ -85,7 +103,7 @@ class Scaled:
         linear[:n], low, high = -self.rows.matrix[0], low.copy(), high.copy()
         low[2 * n :][:3] = high[2 * n :][:3] = (1.0, 0.0, 0.0)
         size, flat = float(abs(linear).max()), Quadratic(np.zeros(2 * n + 1))
-        self.program = Program(linear, flat, matrix, bounded(low, high), size, 0.0)
+        self.program = Program(linear, flat, matrix, packed(bounds(low, high)), size, 0.0)
         self.box, self.scales = Box(low, high), False
         try:
             found = self._searched(start._replace(x=start.x / start.x[-1]))
@@ -101,9 +119,11 @@ class Scaled:
             return None
         if (clean := self._without_waste(root)) is not None:
             return Found(clean, self.box, 0.0, False)
-        search = Search[Box](_NODE_LIMIT)
+        search = Search[Box](self.effort.node_limit, self.effort.time_limit)
         open_bound = search.explore(self, self.box, Relaxed(-np.inf, root))
         if search.best is None or search.best_node is None:
+            if open_bound < np.inf:
+                raise Stalled(f"no portfolio was found in {search.nodes} subproblems (node_limit)")
             return None
         return Found(search.best.point, search.best_node, search.gap(open_bound), True)
 
@@ -129,31 +149,20 @@ class Scaled:
         return point._replace(x=rescaled.x) if limits.min() >= -_NO_WASTE else None
 
     def start_at(self, y: Floats) -> Point:
-        """The point with these shares of the amount invested, at the scale that spends the budget.
-
-        Spending is convex and piecewise linear in that amount, so Newton's method is finite.
-        """
-        problem, invested = self.problem, self.problem.budget
-        for _ in range(self.n + 2):
-            rates = np.where(invested * y > problem.holdings, problem.buy, -problem.sell)
-            invested, before = (
-                (problem.budget + rates @ problem.holdings) / (1 + rates @ y),
-                invested,
-            )
-            if invested == before:
-                break
-        buys = np.maximum(y - problem.holdings / invested, 0)
-        return Point(np.concatenate([y, buys, [1 / invested]]), np.zeros(len(self.program.matrix)))
+        """The point with these shares of the amount invested, at the scale that spends the budget."""
+        scale = 1 / amount_invested(self.problem, y)
+        buys = np.maximum(y - scale * self.problem.holdings, 0)
+        return Point(np.concatenate([y, buys, [scale]]), np.zeros(len(self.program.matrix)))
 
     def pair(self, asset: int | Ints) -> tuple[int | Ints, int | Ints]:
         """The terms of an asset's buy and of its sale."""
         return self.n + asset, 2 * self.n + 1 + _FIRST_SALE + asset
 
-    def multipliers(self, points: list[Point]) -> tuple[Floats, Floats]:
+    def multipliers(self, point: Point) -> tuple[Floats, float]:
         """Those of `rows` and of the budget, for the weights x = y / t."""
-        y = np.array([point.y * point.x[-1] for point in points])
-        signed = y[:, self.return_row :][:, : len(self.signs)] * self.signs
-        return signed @ np.eye(len(self.rows.names))[self.sources], -y[:, _SPENDING]
+        y = point.y * point.x[-1]
+        signed = y[self.return_row :][: len(self.signs)] * self.signs
+        return np.bincount(self.sources, signed, len(self.rows.names)).astype(float), -y[_SPENDING]
 
     def relax(self, node: Box, parent: Relaxed) -> Relaxed | None:
         program = replace(self.program, kinks=restricted(self.program.kinks, *node))

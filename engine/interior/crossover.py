@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Floats, Ints
 from ..active_set.state import ON_KNOT, STATIONARY
-from ..canonical.kinks import proximal
+from ..canonical.kinks import on_near_knots, proximal
 from ..canonical.program import Point, Program, Run
 from .scales import Scales, scales_at
 from .systems.choice import System
@@ -35,10 +35,6 @@ def natural_stiffness(program: Program, scales: Scales) -> Floats:
     return np.concatenate([curvature, np.median(curvature) / scales.norms[n:] ** 2])
 
 
-def _gradient(program: Program, x: Floats, y: Floats) -> Floats:
-    return program.linear + program.quadratic.times(x) + y @ program.matrix
-
-
 def purify(program: Program, z: Floats, multipliers: Floats, stiffness: Floats) -> Purified:
     purified = Purified(np.empty(len(z)), np.empty(len(z)), np.empty(len(z), dtype=np.int64))
     proximal(*program.kinks, stiffness * z + multipliers, stiffness, *purified)
@@ -49,7 +45,7 @@ def snapped(program: Program, point: Point, scales: Scales) -> tuple[Point, int]
     """The point with the variables that belong on a knot put there, and the count of the rest."""
     x, y, n = point.x, point.y, len(point.x)
     stiffness = natural_stiffness(program, scales)[:n]
-    purified = purify(program, x, -_gradient(program, x, y), stiffness)
+    purified = purify(program, x, -program.gradient(x, y), stiffness)
     return Point(np.where(purified.held, purified.value, x), y), int((~purified.held).sum())
 
 
@@ -62,39 +58,38 @@ def block_steps(
     x, y, n = point.x, point.y, len(point.x)
     scales = scales_at(program, x, y, norms)
     stiffness, magnitudes = natural_stiffness(program, scales), abs(program.matrix)
-    factored, fewest = None, np.inf
+    factored, fewest = None, len(stiffness) / 20
     for _ in range(3 * most):
-        z, multipliers = program.terms(x), np.concatenate([-_gradient(program, x, y), y])
+        z, multipliers = program.terms(x), np.concatenate([-program.gradient(x, y), y])
         purified = purify(program, z, multipliers, stiffness)
         held, scales = purified.held, scales_at(program, x, y, norms)
         reach = np.maximum(scales.weight, np.concatenate([x, magnitudes @ abs(x) / norms[n:]]))
         errors = np.where(
             held,
-            abs(z - purified.value) / (ON_KNOT * reach * norms),
+            abs(z - purified.value) / (0.1 * ON_KNOT * reach * norms),
             abs(multipliers - purified.slope) * norms / (10 * STATIONARY * scales.gradient),
         )
         x = np.where(held[:n], purified.value[:n], x)
         y = np.where(held[n:], y, purified.slope[n:])
         if errors.max() <= 1:
-            return Point(_on_near_knots(program, x, purified.piece[:n], scales.weight), y)
+            return Point(
+                on_near_knots(program.kinks, x, purified.piece[:n], ON_KNOT * scales.weight), y
+            )
         if factored is None or (held != factored).any():
-            changes = len(held) if factored is None else int((held != factored).sum())
-            most, factored, fewest = most - 1, held, min(fewest, changes)
-            if most < 0 or changes > 3 * fewest + 10:
+            if factored is not None:
+                changes = int((held != factored).sum())
+                if changes > 2 * fewest + 20:
+                    return None
+                fewest = min(fewest, changes)
+            most, factored = most - 1, held
+            if most < 0:
                 return None
             system.factor(
                 np.where(held[:n], np.inf, stiffness[:n] / _RIGID),
                 np.where(held[n:], stiffness[n:] * _RIGID, 0.0),
             )
             run.ran("block_active_set", 1)
-        residual = np.where(held[:n], 0.0, -_gradient(program, x, y) - purified.slope[:n])
+        residual = np.where(held[:n], 0.0, -program.gradient(x, y) - purified.slope[:n])
         dx, dy = system.solve(residual, purified.value[n:] - program.matrix @ x)
         x, y = np.where(held[:n], x, x + dx), y + dy
     return None
-
-
-def _on_near_knots(program: Program, x: Floats, piece: Ints, size: float) -> Floats:
-    knots = program.kinks.knots
-    for knot in (knots[piece // 2], knots[(piece + 1) // 2]):
-        x = np.where(abs(x - knot) <= ON_KNOT * size, knot, x)
-    return x

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Floats
 from ..active_set import driver as active_set
-from ..canonical.kinks import bounded, joined, tiered
+from ..canonical.kinks import Tiers, bounds, packed
 from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, Run, Stalled
 from .crossover import block_steps, snapped
 from .path import Iterate, follow_path
@@ -23,7 +23,7 @@ _FEW_FREE = 250
 def solve(program: Program, start: Point, run: Run) -> Point:
     system, goal = system_for(program), _FIRST_CROSSOVER if run.crossover else _FINAL_ERROR
     best: Iterate | None = None
-    for iterate in follow_path(program, start.x, system, run):
+    for iterate in follow_path(program, start, system, run):
         if best is None or iterate.error < best.error:
             best = iterate
         if iterate.error > goal:
@@ -42,16 +42,19 @@ def solve(program: Program, start: Point, run: Run) -> Point:
     return active_set.solve(program, snapped(program, best.point, best.scales)[0], run)
 
 
-def resume(program: Program, start: Point, run: Run) -> Point | None:
+def resume(program: Program, start: Point, run: Run) -> Point:
     """Block steps from a previous optimum, which spare the interior point if they converge."""
-    return block_steps(program, start, system_for(program), term_norms(program), run, most=10)
+    exact = block_steps(program, start, system_for(program), term_norms(program), run, most=10)
+    if exact is None:
+        raise Stalled("the block steps did not settle")
+    return exact
 
 
 def _cross_over(
     program: Program, iterate: Iterate, system: System, run: Run, last: bool
 ) -> Point | None:
     point, free = snapped(program, iterate.point, iterate.scales)
-    if free > _FEW_FREE:
+    if free > _FEW_FREE or program.periods > 1:
         exact = block_steps(program, iterate.point, system, iterate.scales.norms, run, most=6)
         if exact is not None or not last:
             return exact
@@ -71,7 +74,9 @@ def _smoothing_error(program: Program, run: Run) -> float:
 
 
 def _converged(program: Program, x: Floats) -> Iterate | None:
-    for iterate in follow_path(program, x, system_for(program), Run()):
+    for iterate in follow_path(
+        program, Point(x, np.zeros(0), warm=False), system_for(program), Run()
+    ):
         if iterate.error <= _FINAL_ERROR:
             return iterate
     return None
@@ -82,14 +87,14 @@ def _raise_if_hopeless(program: Program, start: Point, run: Run) -> None:
     n, scales = len(program.linear), first_scales(program, start.x)
     lower, upper = program.kinks.lower, program.kinks.upper
     price, everything = 1 / scales.norms[n:, None], np.full(len(lower) - n, np.inf)
-    excesses = tiered(
+    excesses = Tiers(
         -everything,
         everything,
         np.zeros(len(everything)),
         np.column_stack([lower[n:], upper[n:]]),
         price * [-1.0, 0.0, 1.0],
     )
-    elastic = replace(program.limits_only(), kinks=joined(bounded(lower[:n], upper[:n]), excesses))
+    elastic = replace(program.limits_only(), kinks=packed(bounds(lower[:n], upper[:n]), excesses))
     nearest = _converged(elastic, start.x)
     if nearest is None:
         return

@@ -140,20 +140,21 @@ def follow(
     s: Floats,
     width: float,
     cubic: bool,
-    moved: Floats,
+    z: Floats,
+    dz: Floats,
     mu: float,
     trust: float,
 ) -> tuple[float, float]:
-    """Each pair's direction, given where the terms move to.
+    """Each pair's direction, given the terms'.
 
     Returns the longest step that keeps all pairs positive, and the gap's second-order term.
     """
     longest, second = 2.0, 0.0
-    for k in range(len(moved)):
+    for k in range(len(z)):
         for j in range(start[k], start[k + 1]):
             p, q, v, w = s[P, j], s[Q, j], s[V, j], s[W, j]
             for_p, for_q = _aims(kind[j], s, j, mu, trust) if mu > 0.0 else (0.0, 0.0)
-            offset = moved[k] - s[AT, j]
+            offset = (z[k] - s[AT, j]) + dz[k]  # z + dz would round a tiny step away.
             if width > 0.0 and kind[j] == KINK:
                 offset -= _spline(v, w, width, cubic)[0]
             dv = s[WEIGHT, j] * (offset - for_p + for_q)

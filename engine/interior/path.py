@@ -18,6 +18,8 @@ _TO_BOUNDARY = 0.995
 _PROXIMAL = 1e-11
 # Iterates or multipliers this many times their natural size are running away.
 _RUNAWAY = 1e9
+# Near a previous optimum the slacks and μ start this much smaller, farther along the path.
+_WARM = (0.3, 0.01)
 
 
 class Iterate(NamedTuple):
@@ -27,15 +29,15 @@ class Iterate(NamedTuple):
     scales: Scales
 
 
-def follow_path(program: Program, x: Floats, system: System, run: Run) -> Iterator[Iterate]:
+def follow_path(program: Program, start: Point, system: System, run: Run) -> Iterator[Iterate]:
     """Yields each iterate. Ends when the iterates run away or stop improving."""
-    n, kinks, matrix = len(x), program.kinks, program.matrix
-    x = np.clip(x, kinks.lower[:n], kinks.upper[:n])
+    n, kinks = len(start.x), program.kinks
+    x = np.clip(start.x, kinks.lower[:n], kinks.upper[:n])
     scales, z = first_scales(program, x), program.terms(x)
     reach = scales.weight * scales.norms
-    pairs = lifting.lift(
-        kinks, z, reach, scales.weight * scales.gradient, run.smoothing, run.spline == "cubic"
-    )
+    room, mu = _WARM if start.warm else (1.0, 1.0)
+    mu *= scales.weight * scales.gradient
+    pairs = lifting.lift(kinks, z, room * reach, mu, run.smoothing, run.spline == "cubic")
     count = max(int((pairs.state[[lifting.P, lifting.Q]] > 0).sum()), 1)
     softness = _PROXIMAL * scales.norms**2 / scales.stiffness
     base, sums, step, stuck = kinks.slopes[kinks.start[:-1]], np.empty((4, len(z))), 0.0, 0
@@ -45,14 +47,14 @@ def follow_path(program: Program, x: Floats, system: System, run: Run) -> Iterat
         """Solve for dx. The rows' moves come from dy, which is the more accurate of the two."""
         offsets = -pull[n:] / row_weights
         dx, dy = system.solve(-residual - pull[:n], offsets)
-        moved = z + np.concatenate([dx, dy / row_weights + offsets])
-        return dx, *lifting.follow(*pairs, moved, mu, trust)
+        dz = np.concatenate([dx, dy / row_weights + offsets])
+        return dx, *lifting.follow(*pairs, z, dz, mu, trust)
 
     for _ in range(_MOST_ITERATIONS):
         gap = lifting.weigh(*pairs, step, z, softness, sums)
         multiplier += base
         curved = program.quadratic.times(x)
-        residual = program.linear + curved + multiplier[:n] + multiplier[n:] @ matrix
+        residual = program.linear + curved + multiplier[:n] + program.combined(multiplier[n:])
         size = max(
             abs(x) @ (abs(program.linear) + abs(curved)), 1e-3 * scales.weight * scales.gradient
         )
@@ -75,7 +77,7 @@ def follow_path(program: Program, x: Floats, system: System, run: Run) -> Iterat
         lifting.recentre(*pairs[:3], mu, trust, pull)
         dx, longest, _ = direction(residual, mu, trust)
         step = min(_TO_BOUNDARY * longest, 1.0)
-        stuck = stuck + 1 if step < 1e-4 else 0
+        stuck = stuck + 1 if step < 1e-4 or gap < 1e-15 * size else 0
         x = x + step * dx
         z = program.terms(x)
         run.ran(f"interior_point({system.name})", 1)

@@ -22,7 +22,8 @@ class Scales(NamedTuple):
 def term_norms(program: Program) -> Floats:
     matrix = program.matrix
     if sparse.issparse(matrix):
-        squares = matrix.power(2).sum(axis=1)
+        row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        squares = np.bincount(row, matrix.data**2, minlength=matrix.shape[0])
     else:
         squares = np.einsum("ij,ij->i", matrix, matrix)
     return np.concatenate([np.ones(len(program.linear)), np.sqrt(np.where(squares, squares, 1.0))])
@@ -32,7 +33,7 @@ def scales_at(program: Program, x: Floats, y: Floats, norms: Floats) -> Scales:
     n, kinks = len(x), program.kinks
     weight = float(abs(x).max()) or 1.0
     gradient = max(
-        program.linear_size, program.curvature_size * weight, float(abs(y @ program.matrix).max())
+        program.linear_size, program.curvature_size * weight, float(abs(program.combined(y)).max())
     )
     steepest = float(abs(kinks.slopes[kinks.start[:n]]).max())
     return Scales(weight, gradient or steepest or 1.0, norms)

@@ -124,7 +124,7 @@ class DiscreteLimits(PerAsset):
         self.node_limit = whole_number("node_limit", node_limit, 1)
         self.time_limit = None if time_limit is None else number("time_limit", time_limit, 0)
 
-    def limits_anything(self) -> bool:
+    def _limits_anything(self) -> bool:
         sizes = (self.min_position, self.min_trade, self.fixed_fee)
         counts = (self.max_names, self.max_trades)
         return any(size.any() for size in sizes) or any(count is not None for count in counts)

@@ -101,6 +101,13 @@ class Costs(PerAsset):
         trade = np.array(floats("trade", trade), ndmin=1)
         if self.size is not None and trade.shape[-1] != self.size:
             raise ShapeError(f"trade has shape {trade.shape}, but there are {self.size} assets.")
+        return self._each(trade)
+
+    def _total(self, trade: Floats) -> float:
+        """The cost of a whole rebalance, from an array in the order of this object's assets."""
+        return float(np.add.reduce(self._each(trade)))
+
+    def _each(self, trade: Floats) -> Floats:
         cost = _tier_costs(trade.ravel(), self.breakpoints, self.slopes).reshape(trade.shape)
         if self.three_halves is not None:
             cost += self.three_halves * abs(trade) ** 1.5

@@ -1,6 +1,7 @@
 """Dense, factor and sparse covariances behind one interface."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -26,6 +27,13 @@ class Covariance(PerAsset, ABC):
     @abstractmethod
     def dense(self) -> Floats: ...
 
+    @cached_property
+    def largest_variance(self) -> float:
+        return float(self.diagonal().max())
+
+    def times_each(self, portfolios: Floats) -> Floats:
+        return np.array([self.times(weights) for weights in portfolios])
+
     def variance(self, weights: Floats) -> float:
         return max(float(weights @ self.times(weights)), 0.0)
 
@@ -35,6 +43,9 @@ class _StoredCovariance(Covariance):
 
     def diagonal(self) -> Floats:
         return self.matrix.diagonal()
+
+    def times_each(self, portfolios: Floats) -> Floats:
+        return portfolios @ self.matrix
 
     def _reordered(self, order: Ints) -> Self:
         other = super()._reordered(order)
@@ -49,10 +60,10 @@ class DenseCovariance(_StoredCovariance):
         self.matrix, self.labels, self.size = matrix, labels, len(matrix)
 
     def times(self, weights: Floats) -> Floats:
-        held = weights.nonzero()[0]
+        held = (weights != 0).nonzero()[0]
         # Copying out the rows of the held assets pays only while they are few.
         if 5 * len(held) < len(weights):
-            return weights[held] @ self.matrix[held]
+            return weights[held].dot(self.matrix.take(held, axis=0))
         return self.matrix @ weights
 
     def dense(self) -> Floats:

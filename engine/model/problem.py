@@ -25,6 +25,19 @@ class Rows(NamedTuple):
     upper: Floats
     penalty: Floats
     names: tuple[str, ...]
+    norms: Floats  # The largest coefficient of each.
+
+    @classmethod
+    def of(
+        cls, matrix: Any, lower: Floats, upper: Floats, penalty: Floats, names: Sequence[str]
+    ) -> "Rows":
+        norms = abs(matrix).max(axis=1)
+        norms = norms if isinstance(norms, np.ndarray) else norms.toarray().ravel()
+        return cls(matrix, lower, upper, penalty, tuple(names), norms)
+
+    @property
+    def has_soft(self) -> bool:
+        return min(self.penalty.tolist(), default=np.inf) < np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +59,14 @@ class Instance:
     labels: Labels | None
     as_pandas: bool
 
+    @property
+    def is_discrete(self) -> bool:
+        return self.discrete is not None and self.discrete._limits_anything()
+
     def total(self, weights: Floats) -> float:
         """The objective with costs and the penalties of soft limits, but without fixed fees."""
         costs, total = self.costs, self.objective.value(weights)
-        total += costs.of(weights - self.target).sum()
+        total += costs._total(weights - self.target)
         if costs.borrow_fee is not None:
             total += (costs.borrow_fee * np.maximum(-weights, 0)).sum()
         for limit in self.constraints.limits:
@@ -112,7 +129,7 @@ def _joined(problem: Problem) -> Instance:
         upper=np.minimum(limits.upper, target + limits.max_buy),
         rows=_rows(limits, objective, size),
         caps=tuple(limit for limit in limits.limits if isinstance(limit, Cap)),
-        discrete=discrete if discrete and discrete.limits_anything() else None,
+        discrete=discrete,
         labels=_labels(problem.assets, join.labels, size),
         as_pandas=join.labels is not None,
     )
@@ -166,4 +183,4 @@ def _rows(constraints: Constraints, objective: Objective, size: int) -> Rows:
     else:
         matrix = np.concatenate(blocks) if blocks else np.zeros((0, size))
     lower, upper, penalty = np.array(sides, dtype=np.float64).reshape(-1, 3).T.copy()
-    return Rows(matrix, lower, upper, penalty, tuple(names))
+    return Rows.of(matrix, lower, upper, penalty, names)

@@ -1,10 +1,12 @@
 """Return scenarios with their probabilities, and the tail of their losses."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .._compile import magnitude
 from .._types import Floats
 from ..errors import InputError, NonFiniteError, ShapeError
 from .inputs import Labels, PerAsset, floats, labels_of, number, order_for
@@ -30,6 +32,10 @@ class OverScenarios(PerAsset):
                 f"and the least is {self.probabilities.min():g}."
             )
         self.probabilities = self.probabilities / total
+
+    @cached_property
+    def largest_return(self) -> float:
+        return magnitude(self.scenarios.ravel(order="K"))
 
     def _per_scenario(self, name: str, value: Any, columns: int | None = None) -> Floats:
         """Shape (scenarios,), or (scenarios, columns), from a shared or a per-scenario input."""

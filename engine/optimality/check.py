@@ -1,17 +1,19 @@
 """The residual of the optimality conditions, on the problem as the user stated it."""
 
 from collections.abc import Mapping
+from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._compile import magnitude
 from .._types import Floats
 from ..model.costs import Costs
 from ..model.limits import Cap, CVaRCap, LeverageCap, TurnoverCap, VolatilityCap
 from ..model.problem import Instance, Rows
 from . import gradients
 from .gradients import Gradient
-from .slopes import add_kink, open_at_bounds, outside, row_breaches, tier_slopes
+from .slopes import add_kink, margins, outside, row_breaches, tier_slopes
 
 TOLERANCE = 1e-9
 # A weight this near a kink, relative to the largest weight, may use the slopes on both sides.
@@ -40,16 +42,17 @@ class Verdict(NamedTuple):
     pressure: Floats  # The multiplier of each weight's bound: positive at the upper one.
 
 
-def check(instance: Instance, x: Floats, certificate: Certificate) -> Verdict:
+def check(instance: Instance, x: Floats, certificate: Certificate, size: float = 0.0) -> Verdict:
+    """`size` is that of the largest weight, where it is part of a plan with larger ones."""
     target, costs, limits = instance.target, instance.costs, instance.constraints
-    size = max(abs(x).max(), abs(target).max()) or 1.0
+    size = max(magnitude(x), magnitude(target), size) or 1.0
     near, trade = _NEAR * size, x - target
     of_trade = _cost_slopes(costs, trade, near)
-    of_position = np.zeros_like(of_trade)
+    of_position = np.zeros(of_trade.shape)
 
     own = certificate.scenarios.get(instance.objective, _NONE)
     parts = [gradients.of_objective(instance.objective, x, size, own)]
-    objective = parts[0].value + costs.of(trade).sum()
+    objective = parts[0].value + costs._total(trade)
     if costs.borrow_fee is not None:
         add_kink(of_position, x, near, -costs.borrow_fee, 0.0)
         objective += (costs.borrow_fee * np.maximum(-x, 0)).sum()
@@ -65,31 +68,27 @@ def check(instance: Instance, x: Floats, certificate: Certificate) -> Verdict:
         parts.append(part)
         infeasibility, objective = max(infeasibility, excess), objective + part.value
 
-    wanted = -parts[0].vector
-    for part in parts[1:]:
+    wanted, breach, scale = np.zeros(len(x)), 0.0, 0.0
+    for part in parts:
         wanted -= part.vector
+        breach, scale = breach + part.breach, max(scale, part.size)
     if certificate.next_trade is not None:
         wanted += certificate.next_trade
-    unbounded = of_trade + of_position
-    pressure = wanted - np.minimum(np.maximum(wanted, unbounded[0]), unbounded[1])
-    beyond = max(
-        open_at_bounds(of_trade, trade, -limits.max_sell, limits.max_buy, near),
-        open_at_bounds(of_position, x, limits.lower, limits.upper, near),
+    position = x, of_position, limits.lower, limits.upper
+    found, worst, beyond = margins(
+        wanted, *position, trade, of_trade, limits.max_sell, limits.max_buy, near
     )
-    sell_margin = wanted - of_trade[0] - of_position[0]
-    buy_margin = of_trade[1] + of_position[1] - wanted
-    breach = max(-sell_margin.min(), -buy_margin.min(), sum(part.breach for part in parts))
     if certificate.trade is not None:
-        breach = max(
-            breach,
+        worst = max(
             outside(certificate.trade, of_trade).max(),
             outside(wanted - certificate.trade, of_position).max(),
         )
-    scale = max(abs(wanted).max(), *(part.size for part in parts)) or 1.0
-    infeasibility = max(infeasibility, beyond / size)
-    residual = max(breach / scale, infeasibility) if np.isfinite(wanted @ x) else np.inf
+    scale, infeasibility = max(scale, magnitude(wanted)) or 1.0, max(infeasibility, beyond / size)
+    # Comparisons ignore NaN, so it is looked for apart.
+    is_number = isfinite(wanted.dot(x) + breach + objective)
+    residual = max(max(worst, breach) / scale, infeasibility) if is_number else np.inf
     return Verdict(
-        float(residual), infeasibility, float(objective), scale, sell_margin, buy_margin, pressure
+        float(residual), infeasibility, float(objective), scale, found[0], found[1], found[2]
     )
 
 
@@ -106,14 +105,11 @@ def _cost_slopes(costs: Costs, trade: Floats, near: float) -> Floats:
 
 def row_conditions(rows: Rows, x: Floats, size: float, y: Floats) -> tuple[float, Gradient]:
     """The worst relative excess of a hard row, and the rows' share of the gradient."""
-    magnitudes = abs(rows.matrix)
-    norms = magnitudes.max(axis=1)
-    norms = norms if isinstance(norms, np.ndarray) else norms.toarray().ravel()
-    reach = np.maximum(magnitudes @ abs(x), np.where(norms, norms, 1.0) * size)
-    excess, misplaced, paid = row_breaches(
-        rows.matrix @ x, reach, y, rows.lower, rows.upper, rows.penalty
+    matrix = rows.matrix
+    excess, paid, pull, misplaced = row_breaches(
+        matrix.dot(x), rows.norms, size, y, rows.lower, rows.upper, rows.penalty
     )
-    return excess, Gradient(paid, y @ rows.matrix, abs(y) @ norms, misplaced @ norms)
+    return excess, Gradient(paid, matrix.T.dot(y), pull, misplaced)
 
 
 def _cap_conditions(
@@ -122,14 +118,13 @@ def _cap_conditions(
     measure, unit = cap.measure(x, instance.target), 1.0
     part = Gradient(0.0, np.zeros(len(x)), price)
     if isinstance(cap, VolatilityCap):
-        unit = float(cap.covariance.diagonal().max()) ** 0.5 or 1.0
+        unit = cap.covariance.largest_variance**0.5 or 1.0
         vector = price / (measure or 1.0) * cap.covariance.times(x - cap.benchmark)
         part = Gradient(0.0, vector, price * unit)
     elif isinstance(cap, CVaRCap):
         unit = gradients.of_tail(cap, x, size, np.zeros(len(cap.scenarios)), 1.0).size or 1.0
         part = gradients.of_tail(cap, x, size, certificate.scenarios[cap], price)
     penalty = np.inf if cap.penalty is None else cap.penalty
-    reach = max(abs(measure), unit * size)
-    numbers = np.array([[measure], [reach], [price], [-np.inf], [cap.upper], [penalty]])
-    excess, misplaced, paid = row_breaches(*numbers)
-    return excess, part._replace(value=paid, breach=part.breach + unit * misplaced[0])
+    values, norms, *rest = np.array([[measure], [unit], [price], [-np.inf], [cap.upper], [penalty]])
+    excess, paid, _, misplaced = row_breaches(values, norms, size, *rest)
+    return excess, part._replace(value=paid, breach=part.breach + misplaced)

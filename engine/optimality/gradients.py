@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
+from .._compile import magnitude
 from .._types import Floats
 from ..model.limits import CVaRCap
 from ..model.objectives import MeanVariance, Objective
@@ -46,14 +46,14 @@ def of_objective(objective: Objective, x: Floats, size: float, multipliers: Floa
 
 def _mean_variance(objective: MeanVariance, x: Floats, size: float) -> Gradient:
     active = x if objective.benchmark is None else x - objective.benchmark
-    risk = objective.risk_aversion * objective.covariance.times(active)
-    reach = objective.risk_aversion * objective.covariance.diagonal().max() * size
-    value = active @ risk / 2 - objective.mean @ x
-    return Gradient(value, risk - objective.mean, max(abs(objective.mean).max(), reach))
-
-
-def _largest(scenarios: Floats) -> float:
-    return float(max(scenarios.max(), -scenarios.min()))
+    aversion, mean, risk = (
+        objective.risk_aversion,
+        objective.mean,
+        objective.covariance.times(active),
+    )
+    value = aversion / 2 * active.dot(risk) - mean.dot(x)
+    reach = aversion * objective.covariance.largest_variance * size
+    return Gradient(value, aversion * risk - mean, max(magnitude(mean), reach))
 
 
 def of_tail(
@@ -67,7 +67,7 @@ def of_tail(
     _, value = tail_risk(losses, owner.probabilities, owner.level)
     most = price / (1 - owner.level) * owner.probabilities
     misplaced = abs(chances - np.clip(chances, 0, most)).sum() + abs(chances.sum() - price)
-    largest = _largest(owner.scenarios)
+    largest = owner.largest_return
     shortfall = abs(price * value - chances @ losses) / size
     vector = multipliers @ owner.scenarios
     return Gradient(value, vector, price * largest, largest * misplaced + shortfall)
@@ -77,7 +77,7 @@ def _expected_utility(
     objective: ExpectedUtility, x: Floats, size: float, multipliers: Floats
 ) -> Gradient:
     returns, chance = objective.scenarios @ x, objective.probabilities
-    largest, breach = _largest(objective.scenarios), 0.0
+    largest, breach = objective.largest_return, 0.0
     if isinstance(objective, PowerUtility):
         if returns.min() <= -1:
             return Gradient(np.inf, np.zeros(len(x)), 1.0, np.inf)
@@ -106,6 +106,8 @@ def _kinked_slopes(
 
 
 def _prospect_slopes(objective: ProspectUtility, excess: Floats) -> Floats:
+    from scipy.interpolate import CubicHermiteSpline  # Slow to import, and rarely needed.
+
     width, aversion = objective.smoothing, objective.loss_aversion
     gain, loss = objective.gain_power, objective.loss_power
     far = np.maximum(abs(excess), width)

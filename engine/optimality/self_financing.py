@@ -43,7 +43,7 @@ def check_all(problem: Financing, claims: Claims) -> Verdicts:
     x, y, spending = claims.weights, claims.multipliers, claims.spending[:, None]
     trades, invested = x - problem.holdings, x.sum(axis=1, keepdims=True)
     cost = np.maximum(problem.buy * trades, -problem.sell * trades).sum(axis=1)
-    risk = np.array([problem.covariance.times(weights) for weights in x]) / invested**2
+    risk = problem.covariance.times_each(x) / invested**2
     variance = (risk * x).sum(axis=1, keepdims=True)
     wanted = 2 * (variance / invested - risk) - y @ problem.rows - spending
 
@@ -55,7 +55,7 @@ def check_all(problem: Financing, claims: Claims) -> Verdicts:
     above, below = (claims.row_upper - values) / norms, (values - claims.row_lower) / norms
     misplaced = abs(y) * norms * (np.where(y > 0, above, below) > 1e-9)
     breach = np.hstack([-sell_margin, -buy_margin, misplaced]).max(axis=1)
-    scale = np.maximum(2 * problem.covariance.diagonal().max() * abs(x).max(axis=1), abs(y) @ norms)
+    scale = np.maximum(2 * problem.covariance.largest_variance * abs(x).max(axis=1), abs(y) @ norms)
 
     unspent = abs(invested + cost[:, None] - problem.budget)
     excess = np.hstack([claims.lower - x, x - claims.upper, -above, -below, unspent]).max(axis=1)

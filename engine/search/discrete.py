@@ -89,6 +89,7 @@ def solve_discrete(instance: Instance, warm: WarmStart | None, run: Run) -> Solu
             "ProspectUtility nor crossover=False."
         )
     conflicts.require_room(instance)
+    _require_enough_names(instance, limits.max_names)
     built, search = build(instance), Search[Node](limits.node_limit, limits.time_limit)
     proof = _Tree(instance, built.program, rules, run, greedy=False)
     root = _root(instance, rules)
@@ -107,6 +108,21 @@ def solve_discrete(instance: Instance, warm: WarmStart | None, run: Run) -> Solu
         status="feasible" if gap else "optimal",
         method=f"{solution.method}+branch_and_bound",
     )
+
+
+def _require_enough_names(instance: Instance, most: int | None) -> None:
+    """The commonest conflict, which a search would take for ever to prove."""
+    budget, reach = instance.constraints.budget, np.cumsum(np.sort(instance.upper)[::-1])
+    if most is None or budget is None or budget <= 0 or reach.max() < budget:
+        return
+    needed = 1 + int(np.argmax(reach >= budget * (1 - 1e-10)))
+    if needed > most:
+        raise InfeasibleError(
+            f"max_names is {most}, but under the upper bounds the budget needs {needed} names. "
+            "Allow that many, or raise the bounds.",
+            ["max_names", "upper bounds", "budget"],
+            {"max_names": needed - most},
+        )
 
 
 def _root(instance: Instance, rules: list[Rule]) -> Node:
@@ -140,7 +156,7 @@ def _swaps(tree: _Tree, root: Node, point: Point) -> list[Node]:
     """The answer's own assets and one more, in the order of that one's marginal gain."""
     program, n = tree.program, len(root.lower)
     x, nodes = point.x[:n], []
-    wanted = -(program.linear + program.quadratic.times(point.x) + point.y @ program.matrix)[:n]
+    wanted = -program.gradient(point.x, point.y)[:n]
     gain = np.maximum(
         np.where(x < root.upper, wanted, -np.inf), np.where(x > root.lower, -wanted, -np.inf)
     )

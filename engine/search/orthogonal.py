@@ -122,7 +122,7 @@ def _instance(hessian: Any, linear: Any, constraints: Constraints) -> tuple[Floa
     matrix = np.ascontiguousarray((matrix + matrix.T) / 2)
     objective = MeanVariance(-floats("linear", linear), DenseCovariance(matrix))
     instance = Problem(objective, constraints=constraints)._instance
-    if instance.caps or (instance.rows.penalty < np.inf).any():
+    if instance.caps or instance.rows.has_soft:
         raise InputError("solve_orthogonal takes bounds and hard rows, but no caps or soft limits.")
     return matrix, instance
 

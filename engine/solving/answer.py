@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._types import Floats
+from .._compile import entry
+from .._types import Floats, Ints
 from ..canonical.program import Run
 from ..errors import SolverError
 from ..model.limits import CVaRCap
@@ -26,6 +27,8 @@ def answer(
     names = (*instance.rows.names, *(cap.name for cap in instance.caps))
     values = certificate.rows.tolist() + certificate.prices.tolist()
     multipliers = dict(zip(names, values, strict=True))
+    if instance.constraints.budget is not None:
+        _add_funding(verdict.buy_margin, verdict.sell_margin)
     value_at_risk, cvar = _tail_risk(instance, weights)
     return Solution(
         weights=labelled(instance, weights),
@@ -37,8 +40,8 @@ def answer(
         degeneracy=_degeneracy(instance, weights, run),
         multipliers=multipliers,
         binding=_binding(instance, multipliers, verdict),
-        buy_margin=labelled(instance, np.maximum(verdict.buy_margin, 0)),
-        sell_margin=labelled(instance, np.maximum(verdict.sell_margin, 0)),
+        buy_margin=labelled(instance, verdict.buy_margin),
+        sell_margin=labelled(instance, verdict.sell_margin),
         warm_start=WarmStart(
             np.array(weights, ndmin=2), instance.target, instance.labels, multipliers
         ),
@@ -72,7 +75,7 @@ def _status(instance: Instance, verdict: Verdict, run: Run) -> Status:
 
 
 def _degeneracy(instance: Instance, weights: Floats, run: Run) -> Degeneracy:
-    if (weights == instance.target).all():
+    if not np.count_nonzero(weights != instance.target):
         return "proved_no_trade"
     return "found_direction" if run.degenerate_start else "not_needed"
 
@@ -84,11 +87,35 @@ def _binding(
     binding = {
         name: abs(y) for name, y in multipliers.items() if abs(y) > noise and name != "budget"
     }
-    # The floor of a long-only portfolio binds for most assets, and a frozen asset has no choice.
-    pressed = (pressure > noise) | ((pressure < -noise) & (instance.lower != 0))
-    for i in (pressed & (instance.lower < instance.upper)).nonzero()[0].tolist():
-        binding[bound_name(instance, i, pressure[i] > 0)] = abs(float(pressure[i]))
+    for i in _pressed(pressure, noise, instance.lower, instance.upper).tolist():
+        price = pressure.item(i)
+        binding[bound_name(instance, i, price > 0)] = abs(price)
     return binding
+
+
+@entry
+def _pressed(pressure: Floats, noise: float, lower: Floats, upper: Floats) -> Ints:
+    """Leaves out the floor of a long-only portfolio, where most assets are, and frozen assets."""
+    assets, count = np.empty(len(pressure), np.int64), 0
+    for i in range(len(pressure)):
+        is_pressed = pressure[i] > noise or (pressure[i] < -noise and lower[i] != 0.0)
+        if is_pressed and lower[i] < upper[i]:
+            assets[count] = i
+            count += 1
+    return assets[:count]
+
+
+@entry
+def _add_funding(buy: Floats, sell: Floats) -> None:
+    """Under a budget a buy needs a sale of another asset, so the nearest one's margin adds to it."""
+    least_buy = next_buy = least_sell = next_sell = np.inf
+    for i in range(len(buy)):
+        least_buy, next_buy = min(least_buy, buy[i]), min(next_buy, max(least_buy, buy[i]))
+        least_sell, next_sell = min(least_sell, sell[i]), min(next_sell, max(least_sell, sell[i]))
+    for i in range(len(buy)):
+        other_buy = next_buy if buy[i] == least_buy else least_buy
+        buy[i] += next_sell if sell[i] == least_sell else least_sell
+        sell[i] += other_buy
 
 
 def _tail_risk(instance: Instance, weights: Floats) -> tuple[float | None, float | None]:

@@ -3,21 +3,21 @@ search over warm solves.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from .._types import Floats
 from ..canonical.kinks import restricted
-from ..canonical.program import CapTerm, Point, Program, Ray, Run, Stalled
+from ..canonical.program import CapTerm, NoFeasiblePoint, Point, Program, Ray, Run, Stalled
 from .impact import solve_with_impact
 
 _MET = 1e-12
 # A cap may be all that bounds the program. The search then runs in a box this many times wider
-# than the weights, and an answer that touches the box shows a ray.
-_BOX = 1e4
+# than the weights. An answer that touches even the widest shows a ray.
+_BOXES = np.array([10.0, 300.0, 1e4])
 
 
 class CapConflict(Exception):
@@ -38,6 +38,7 @@ class _Search:
     run: Run
     latest: Point
     guesses: dict[CapTerm, float]
+    gradient_size: float
 
     def solve(self, program: Program, caps: Sequence[CapTerm]) -> _Trial:
         """The first cap's search, each of whose trials holds a search for the others."""
@@ -61,7 +62,7 @@ class _Search:
         elif excess(0.0) <= 0:
             self.guesses[cap] = 0.0
             return trials[0.0][1]
-        high = high or cap.weight(_gradient_size(program, self.latest.x))
+        high = high or cap.weight(self.gradient_size)
         for widening in range(60):
             if excess(high) <= 0:
                 break
@@ -71,7 +72,10 @@ class _Search:
         else:
             raise Stalled(f"no multiplier was found for {cap.name}")
         if excess(high):
-            brentq(excess, low, high, xtol=1e-14 * high, rtol=1e-12, maxiter=200)
+            from scipy.optimize import brentq  # Slow to import, and only caps need it.
+
+            least = 1e-13 * cap.weight(self.gradient_size)
+            brentq(excess, low, high, xtol=least, rtol=1e-12, maxiter=200)
         answer = _at_the_limit(trials)
         self.guesses[cap] = answer.weights[0]
         return answer
@@ -79,7 +83,9 @@ class _Search:
     def _require_reachable(self, program: Program, caps: Sequence[CapTerm]) -> None:
         cap, hard = caps[0], [other for other in caps[1:] if other.penalty == np.inf]
         least = cap.added(replace(program.limits_only(), caps=tuple(hard)), 1.0)
-        search = _Search(self.run, self.latest, dict.fromkeys(hard, 0.0))
+        search = _Search(
+            self.run, self.latest, dict.fromkeys(hard, 0.0), _gradient_size(least, self.latest.x)
+        )
         point = _priced(least, hard, search.solve(least, hard))
         if _excess(cap, program, point.x, 0.0) > 0:
             raise CapConflict(cap, cap.measure(program, point.x), least, point)
@@ -91,19 +97,20 @@ def solve_with_caps(program: Program, start: Point, run: Run) -> Point:
         return solve_with_impact(program, start, run)
     prices = start.prices if len(start.prices) else np.zeros(len(caps))
     guesses = {cap: cap.weight(price) for cap, price in zip(caps, prices, strict=True)}
+    search = _Search(run, start, guesses, _gradient_size(program, start.x))
     try:
-        search = _Search(run, start, guesses)
         trial = _together(program, search) if len(caps) > 2 else None
         return _priced(program, caps, trial or search.solve(program, caps))
     except Ray:
-        n, width = len(start.x), _BOX * max(1.0, abs(start.x).max())
-        lower, upper = program.kinks.lower, program.kinks.upper
-        lower[:n], upper[:n] = np.maximum(lower[:n], -width), np.minimum(upper[:n], width)
-        boxed = replace(program, kinks=restricted(program.kinks, lower, upper))
-        point = _priced(boxed, caps, _Search(run, start, guesses).solve(boxed, caps))
-        if abs(point.x).max() >= width:
-            raise
-        return point
+        for width in _BOXES * max(1.0, abs(start.x).max()):
+            n, lower, upper = len(start.x), program.kinks.lower, program.kinks.upper
+            lower[:n], upper[:n] = np.clip([[-width], [width]], lower[:n], upper[:n])
+            boxed = replace(program, kinks=restricted(program.kinks, lower, upper))
+            with suppress(NoFeasiblePoint):
+                point = _priced(boxed, caps, replace(search, latest=start).solve(boxed, caps))
+                if abs(point.x).max() < width:
+                    return point
+        raise
 
 
 def _added(program: Program, caps: Sequence[CapTerm], weights: Sequence[float]) -> Program:
@@ -113,7 +120,7 @@ def _added(program: Program, caps: Sequence[CapTerm], weights: Sequence[float]) 
 
 
 def _gradient_size(program: Program, x: Floats) -> float:
-    return max(program.linear_size, program.curvature_size * abs(x).max()) or 1e-2
+    return max(program.linear_size, program.curvature_size * (abs(x).max() or 1.0)) or 1e-2
 
 
 def _excess(cap: CapTerm, program: Program, x: Floats, weight: float) -> float:
@@ -145,7 +152,7 @@ def _together(program: Program, search: _Search) -> _Trial | None:
     """
     caps = program.caps
     weights = np.array([search.guesses[cap] for cap in caps])
-    units = np.array([cap.weight(_gradient_size(program, search.latest.x)) for cap in caps])
+    units = np.array([cap.weight(search.gradient_size) for cap in caps])
 
     def excesses(at: Floats) -> tuple[Floats, Point]:
         point = search.solve(_added(program, caps, list(at)), ()).point

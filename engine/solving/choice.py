@@ -1,5 +1,8 @@
 """Which solver takes a program of kinks and a quadratic, and which takes over if it stalls."""
 
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
 from ..active_set import driver as active_set
 from ..canonical.program import Point, Program, Run, Stalled
 from ..interior import driver as interior
@@ -7,26 +10,46 @@ from . import factor_dual
 
 # The active set costs the square of the free variables per step; beyond this many it hands over.
 _FEW_FREE = 288
-# From this many assets a factor model goes to its dual, from a cold start and from a warm one.
+# From this many assets a factor model goes to its dual first: from a cold start, and a warm one.
 _MANY_ASSETS = {False: 300, True: 1500}
 # From this many variables a sparse program is too large to store its rows densely.
 _LARGE = 2000
+# From this many, a plan is solved faster period by period than as one dense working set.
+_LONG_PLAN = 200
+
+_Attempt = Callable[[Program, Point, Run], Point]
 
 
 def solve_core(program: Program, start: Point, run: Run) -> Point:
     if run.method == "active_set":
         return active_set.solve(program, start, run)
     # Later solves of an outer loop start next to their optimum, and need no second interior point.
-    if run.method == "interior_point" and not run.methods:
-        return interior.solve(program, start, run)
+    if run.method == "auto" or run.methods:
+        for attempt in _attempts(program, start, run):
+            with suppress(Stalled):
+                return attempt(program, start, run)
+    return interior.solve(program, start, run)
 
+
+def _attempts(program: Program, start: Point, run: Run) -> Iterator[_Attempt]:
+    """What is worth trying before the interior point, the likeliest to be fastest first."""
     m, n = program.matrix.shape
-    try:
-        if n >= _MANY_ASSETS[start.warm] and factor_dual.applies(program):
-            return factor_dual.solve(program, start, run)
-        if n < _LARGE or (program.quadratic.blocks is not None and m < 50):
-            return active_set.solve(program, start, run, _FEW_FREE, 2000 + 5 * n)
-    except Stalled:
-        pass
-    exact = interior.resume(program, start, run) if start.warm and m < 2 * n else None
-    return exact or interior.solve(program, start, run)
+    dual_first = n >= _MANY_ASSETS[start.warm] or "factor_newton" in run.methods
+    if dual_first and factor_dual.applies(program):
+        yield factor_dual.solve
+    if program.periods > 1:
+        is_small = n < _LONG_PLAN
+    else:
+        is_small = n < _LARGE or (program.quadratic.blocks is not None and m < 50)
+    # Once an outer loop has outgrown the active set, its later solves would too.
+    if is_small and "block_active_set" not in run.methods:
+        yield _while_few_are_free
+    if not dual_first and factor_dual.applies(program):
+        yield factor_dual.solve
+    # A shifted plan is too far from its new working set for block steps.
+    if start.warm and m < 2 * n and (program.periods == 1 or run.methods):
+        yield interior.resume
+
+
+def _while_few_are_free(program: Program, start: Point, run: Run) -> Point:
+    return active_set.solve(program, start, run, _FEW_FREE, 2000 + 20 * len(start.x))

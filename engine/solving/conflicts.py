@@ -4,7 +4,7 @@ import numpy as np
 
 from .._types import Floats
 from ..canonical.build import row_terms
-from ..canonical.kinks import bounded, joined
+from ..canonical.kinks import bounds, packed
 from ..canonical.program import Point, Program, Run
 from ..canonical.quadratic import Quadratic
 from ..errors import InfeasibleError, UnboundedError
@@ -22,7 +22,7 @@ def bound_name(instance: Instance, i: int, upper: bool) -> str:
     """The limit that sets this end of asset i's interval."""
     limits = instance.constraints
     own, effective = (limits.upper, instance.upper) if upper else (limits.lower, instance.lower)
-    if own[min(i, len(own) - 1)] == effective[i]:
+    if own.item(i if len(own) > 1 else 0) == effective.item(i):
         kind = "upper bound" if upper else "lower bound"
     else:
         kind = "max_buy" if upper else "max_sell"
@@ -49,10 +49,10 @@ def _budget_conflict(instance: Instance) -> InfeasibleError | None:
         (1, "floors", "lower bounds", "max_sell", instance.lower, limits.lower),
         (-1, "caps", "upper bounds", "max_buy", instance.upper, limits.upper),
     )
-    for sign, word, name, trade_limit, bounds, own in sides:
-        total = float(bounds.sum())
+    for sign, word, name, trade_limit, ends, own in sides:
+        total = float(ends.sum())
         if budget is not None and sign * (total - budget) > 1e-10 * abs(budget):
-            is_own, needed = bounds == spread(own, len(bounds)), abs(total - budget)
+            is_own, needed = ends == spread(own, len(ends)), abs(total - budget)
             names = [name] * bool(is_own.any()) + [trade_limit] * (not is_own.all())
             return InfeasibleError(
                 f"The {word} on the weights ({' and '.join(names)}) add up to {_percent(total)}, "
@@ -68,7 +68,7 @@ def _binding_names(instance: Instance, program: Program, point: Point) -> list[s
     """The rows and bounds with a multiplier at an optimum: together they are the proof."""
     x, y, n = point.x[: len(instance.target)], point.y, len(instance.target)
     kinks = program.kinks
-    wanted = -(program.linear + program.quadratic.times(point.x) + y @ program.matrix)[:n]
+    wanted = -program.gradient(point.x, y)[:n]
     noise = 1e-9 * max(abs(wanted).max(), abs(y).max(initial=0))
     names = [
         name for name, value in zip(instance.rows.names, y, strict=False) if abs(value) > noise
@@ -88,7 +88,7 @@ def row_conflict(instance: Instance) -> InfeasibleError:
     price = np.where(rows.penalty == np.inf, 1.0, 0.0)
     if instance.constraints.budget is not None:
         price[0] = np.inf
-    terms = joined(bounded(instance.lower, instance.upper), row_terms(rows._replace(penalty=price)))
+    terms = packed(bounds(instance.lower, instance.upper), row_terms(rows._replace(penalty=price)))
     elastic = Program(zero, Quadratic(zero), rows.matrix, terms, 0.0, 0.0)
     point = solve_core(elastic, Point(instance.target, np.zeros(len(price)), warm=False), Run())
     values = rows.matrix @ point.x

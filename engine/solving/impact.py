@@ -36,18 +36,24 @@ def solve_with_impact(program: Program, start: Point, run: Run) -> Point:
         model = replace(model, kinks=kinks, linear_size=slope_size, impact=None)
         point = solve_core(model, point, run)
 
-        gradient = model.linear + model.quadratic.times(point.x) + point.y @ model.matrix
-        multiplier = np.concatenate([-gradient, point.y])[terms]
-        trade = abs(program.terms(point.x)[terms] - centre)
-        resting = trade <= 1e-14 * size
+        multiplier = np.concatenate([-model.gradient(point.x, point.y), point.y])[terms]
+        size = max(abs(point.x).max(), abs(centre).max()) or size
+        signed = program.terms(point.x)[terms] - centre
+        trade = abs(signed)
+        resting = trade <= 1e-12 * size
         wish = np.maximum(np.maximum(multiplier - above, below - multiplier), 0.0)
         marginal = np.where(resting, wish, kink + 0.75 * coefficient * trade / root)
         floor = _SMALLEST_ROOT * size**0.5
         error = marginal - 1.5 * coefficient * np.sqrt(trade + 4 * floor**2)
         scale = max(program.linear_size, program.curvature_size * size, marginal.max())
         if error.max() <= _SLOPE_ERROR * scale:
-            return point
-        root = np.where(marginal > 0, np.maximum(marginal / (1.5 * coefficient), floor), root)
+            # Where a trade is a row, the parabola's slope belongs to that row's multiplier.
+            slopes = np.zeros(len(program.kinks.start) - 1)
+            slopes[terms] = 0.75 * coefficient * signed / root
+            return point._replace(y=point.y + slopes[len(point.x) :])
+        # A resting asset whose model is already right keeps it: a smaller r only adds rounding.
+        keeps = resting & (error <= _SLOPE_ERROR * scale)
+        root = np.where(keeps, root, np.maximum(marginal / (1.5 * coefficient), floor))
     raise Stalled("the market impact did not converge", point)
 
 

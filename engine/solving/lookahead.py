@@ -6,6 +6,7 @@ plan is one more program of the same model, with a block-tridiagonal system.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ from scipy import sparse
 from .._types import Floats
 from ..canonical.build import build, with_smooth_costs
 from ..canonical.caps import AbsoluteSum, Deviation
-from ..canonical.kinks import Kinks, joined, tiered
+from ..canonical.kinks import Kinks, Tiers, joined, packed
 from ..canonical.program import CapTerm, Method, NoFeasiblePoint, Point, Program, Run
 from ..canonical.quadratic import Quadratic
 from ..errors import InfeasibleError, InputError, ShapeError
@@ -83,7 +84,7 @@ def _periods(problems: Sequence[Problem]) -> list[Instance]:
     instances = [problem._instance for problem in problems]
     for period, each in enumerate(instances if len(instances) > 1 else [], 1):
         has_tail = any(isinstance(cap, CVaRCap) for cap in each.caps)
-        if not isinstance(each.objective, MeanVariance) or each.discrete or has_tail:
+        if not isinstance(each.objective, MeanVariance) or each.is_discrete or has_tail:
             raise InputError(
                 f"Period {period}: look-ahead takes MeanVariance objectives, with no discrete "
                 "limits, fixed fees or CVaR cap. Plan one period to use those."
@@ -123,7 +124,7 @@ def _stacked(instances: list[Instance]) -> Program:
     for each in instances[1:]:
         limits, costs = each.constraints, each.costs
         ends = spread(-limits.max_sell, n), spread(limits.max_buy, n)
-        terms.append(tiered(*ends, np.zeros(n), costs.breakpoints, costs.slopes))
+        terms.append(packed(Tiers(*ends, np.zeros(n), costs.breakpoints, costs.slopes)))
     matrix = _stacked_rows(programs, n)
     # The terms of each period's trades: its weights for the first, its differences for the rest.
     trades = [
@@ -143,6 +144,7 @@ def _stacked(instances: list[Instance]) -> Program:
             for t, (instance, each) in enumerate(zip(instances, programs, strict=True))
             for cap, term in zip(instance.caps, each.caps, strict=True)
         ),
+        periods,
     )
     for each, links in zip(instances[1:], trades[1:], strict=True):
         program = with_smooth_costs(program, each.costs, links, np.zeros(n))
@@ -196,13 +198,17 @@ def _without_dust(plan: Floats, instances: list[Instance]) -> Floats:
 def _checked(instances: list[Instance], plan: Floats, point: Point, run: Run) -> Solution:
     *rows, links = np.split(point.y, np.cumsum([len(each.rows.names) for each in instances]))
     prices = np.split(point.prices, np.cumsum([len(each.caps) for each in instances]))
-    trades = [None, *links.reshape(len(plan) - 1, -1), None]
+    trades: list[Any] = [None, *links.reshape(len(plan) - 1, -1), None]
+    for t, each in enumerate(instances[1:], 1):
+        if each.costs.quadratic is not None:  # The solvers had this part of the cost in G.
+            trades[t] = trades[t] + 2 * each.costs.quadratic * (plan[t] - plan[t - 1])
     certificates = [
         Certificate(rows[t], prices[t], {}, *trades[t : t + 2]) for t in range(len(plan))
     ]
     targets = [instances[0].target, *plan]
+    size = max(abs(plan).max(), abs(targets[0]).max())
     verdicts = [
-        check(replace(each, target=targets[t]), plan[t], certificates[t])
+        check(replace(each, target=targets[t]), plan[t], certificates[t], size)
         for t, each in enumerate(instances)
     ]
     # The periods are one problem, so a period of small gradients is judged on the plan's scale.

@@ -29,7 +29,7 @@ def solve_prospect(
     """
     n, spread = utility.scenarios.shape[1], float(utility.scenarios.std()) or 1.0
     found: list[tuple[float, Point]] = []
-    for start in (*starts, *_corners(program, utility, starts[0], run)):
+    for start in (*starts, *_corners(utility, starts[0])):
         feasible = _nearest(program, start, run)
         for first in (0.3 * spread, 3e-3 * spread):
             widths = [w for w in first * 0.1 ** np.arange(8) if w > 3 * utility.smoothing]
@@ -47,7 +47,7 @@ def solve_prospect(
     return min(found, key=lambda pair: pair[0])[1]
 
 
-def _corners(program: Program, utility: ProspectUtility, like: Point, run: Run) -> Iterator[Point]:
+def _corners(utility: ProspectUtility, like: Point) -> Iterator[Point]:
     """All in one of the best single assets, and equal weights."""
     n, total = utility.scenarios.shape[1], like.x[: utility.scenarios.shape[1]].sum() or 1.0
     alone = [utility.probabilities @ utility.utility(total * r) for r in utility.scenarios.T]
@@ -78,7 +78,11 @@ def _descend(
         lower[:n] = np.clip(x[:n] - radius, lower[:n], upper[:n])
         upper[:n] = np.clip(x[:n] + radius, lower[:n], upper[:n])
         model = program.plus(gradient - hessian.times(x), hessian)
-        model = replace(model, kinks=restricted(model.kinks, lower, upper))
+        # A narrow spline's curvature dwarfs the gradient, and must not set the tolerance alone.
+        curvature = 1e-3 * model.curvature_size
+        model = replace(
+            model, kinks=restricted(model.kinks, lower, upper), curvature_size=curvature
+        )
         trial = solve_with_caps(model, point, run)
 
         step, trial_rest = trial.x - x, program.value(trial.x)

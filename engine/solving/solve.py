@@ -45,7 +45,7 @@ def solve(
     instance, warm = problem._instance, as_warm_start(warm_start)
     if isinstance(instance.objective, LeastRisk):
         return solve_least_risk(instance, warm, run)
-    if instance.discrete is not None:
+    if instance.is_discrete:
         return solve_discrete(instance, warm, run)
     return solve_instance(instance, warm, run)
 

@@ -11,7 +11,7 @@ from ...canonical.program import Stalled
 from .dense import cholesky, cholesky_solve
 
 # Stands for an infinite diagonal entry; its square root must not overflow a product.
-_HELD = 1e100
+HELD = 1e100
 
 
 class Core(Protocol):
@@ -38,7 +38,7 @@ class Bordered:
     def factor(self, diagonal: Floats, weights: Floats) -> None:
         self.short_weights = weights[self.is_short]
         self.roots = np.sqrt(np.concatenate([weights[~self.is_short], np.ones(self.factors)]))
-        schur = self.core.factor(np.minimum(diagonal, _HELD), self.short_weights)
+        schur = self.core.factor(np.minimum(diagonal, HELD), self.short_weights)
         schur = np.asfortranarray(self.roots[:, None] * schur * self.roots)
         schur[np.diag_indices(len(schur))] += 1
         self.lower = cholesky(schur) if len(schur) else schur

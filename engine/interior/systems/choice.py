@@ -12,6 +12,7 @@ from ...canonical.quadratic import Quadratic
 from .blocks import BlockCore, partition
 from .bordered import AugmentedCore, Bordered, Core, DiagonalCore
 from .dense import DenseNormal
+from .periods import PeriodChain
 
 # Up to this many variables a dense matrix is the fastest whatever the structure.
 _TINY = 100
@@ -33,6 +34,8 @@ class System(Protocol):
 
 def system_for(program: Program) -> System:
     quadratic, matrix = program.quadratic, program.matrix
+    if PeriodChain.fits(program):
+        return PeriodChain(program)
     m, n = matrix.shape
     one_block = quadratic.blocks is not None and len(quadratic.blocks) == 1
     factors = 0 if quadratic.loadings is None else quadratic.loadings.shape[1]

@@ -11,7 +11,7 @@ from prefect.states import Completed
 
 from ..data_contracts.config import Config, load_config
 from ..tasks.notify import notify
-from ..tasks.report.summary import headline, order_list
+from ..tasks.report.summary import digest
 from ..tasks.schedule import has_closed, is_open, local_date, on_the_exchange
 from ..tasks.store import Store
 from .pipelines import Outcome, backtest, check, frontier, rebalance, sweep
@@ -93,7 +93,5 @@ def _run_slot(config: Config, slot: datetime) -> tuple[str, str]:
     if_due, closed = schedule.decide == "when_due", has_closed(schedule, day, slot)
     with as_prefect_tasks():
         outcome = rebalance(on_the_exchange(config), day, if_due=if_due, after_close=closed)
-    lines = [f"{day}: already run; nothing changed." if outcome.repeated else headline(outcome.run)]
-    if not outcome.repeated and (orders := order_list(outcome.run)):
-        lines.append(f"Orders: {orders}")
-    return "Completed", "\n".join((*lines, *outcome.notes))
+    lines = [f"{day}: already run; nothing changed."] if outcome.repeated else digest(outcome.run)
+    return "Completed", "\n  ".join((*lines, *outcome.notes))

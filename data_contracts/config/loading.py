@@ -27,7 +27,7 @@ def load_config(path: str | Path) -> Config:
     path = Path(path).expanduser().absolute()
     text = _read_text(path)
     try:
-        settings = tomllib.loads(text)
+        settings = _parse(text)
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(_syntax_message(path, text, error)) from None
     # Bytes of a legacy code page do no harm in a comment, but a setting must not be guessed at.
@@ -76,6 +76,15 @@ def _read_text(path: Path) -> str:
         raise ConfigError(f"{path} is over {_MAX_BYTES >> 20} MB, the limit. {_not_a_config(path)}")
     text = raw.decode(_encoding(raw), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text pasted from a web page has no-break spaces. Those before any quote are only layout.
+        unquoted = re.compile(r"^[^\"'\n]*", re.MULTILINE)
+        return tomllib.loads(unquoted.sub(lambda part: part[0].replace("\u00a0", " "), text))
 
 
 def _encoding(raw: bytes) -> str:

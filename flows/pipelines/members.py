@@ -107,8 +107,12 @@ def _finish(member: _Pending, result: Callable[[], Simulation]) -> Run | Excepti
             simulation = result()
         return attempt.gate_and_store(member.plan, simulation)
     except Exception as error:
-        if isinstance(error.__cause__, OSError) and isinstance(error, StoreError):
-            raise
+        if isinstance(error, StoreError):
+            if isinstance(error.__cause__, OSError):
+                raise
+            # A backtest of the same name is the same backtest. A book's next run need not be.
+            if attempt.kind == "backtest" and (twin := attempt.store.find(member.plan.run_id)):
+                return twin
         attempt.save_failure(error)
         return error
 

@@ -115,7 +115,7 @@ def _connect(address: str) -> "Client":
         _require_reachable_api(address)
     else:
         from distributed import Client
-    from distributed.comm import get_address_host_port
+    from distributed.comm.addressing import get_address_host_port
 
     try:
         get_address_host_port(address)  # A client given a malformed address hangs at exit.

@@ -3,6 +3,7 @@
 from ..book.orders import ORDERS_FILE
 from ..store import Run
 from .formats import counted, day, money
+from .tables import contracts
 
 
 def headline(run: Run) -> str:
@@ -16,6 +17,18 @@ def headline(run: Run) -> str:
         "frontier": _frontier,
     }
     return say[run.kind](run)
+
+
+def digest(run: Run) -> list[str]:
+    """The lines of an unattended run's log."""
+    found = [f"{name} ({severity}): {n} found" for name, severity, n, _ in contracts(run).rows]
+    orders = order_list(run)
+    return [
+        headline(run),
+        *run.details["notes"],
+        *found,
+        *([f"Orders: {orders}"] if orders else []),
+    ]
 
 
 def order_list(run: Run) -> str | None:

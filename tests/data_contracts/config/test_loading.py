@@ -32,6 +32,11 @@ def test_a_config_reads_alike_however_it_was_saved(tmp_path, encoding, line_end)
     assert config.data.prices.name == "prices.csv"
 
 
+def test_pasted_no_break_spaces_are_layout_except_in_quotes(tmp_path):
+    config = load(tmp_path, '[data]\nprices\u00a0=\u00a0"my\u00a0prices.csv"')
+    assert config.data.prices.name == "my\u00a0prices.csv"
+
+
 def test_a_setting_in_a_legacy_code_page_is_not_guessed_at(tmp_path):
     with pytest.raises(ConfigError, match="Save the file as UTF-8"):
         load(tmp_path, '[data]\nprices = "Zürich.csv"'.encode("cp1252"))

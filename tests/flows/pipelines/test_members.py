@@ -61,6 +61,14 @@ def test_failing_members_do_not_sink_the_rest(project):
     assert "min_weight=0.3" in received[0]["message"]
 
 
+def test_members_that_come_to_the_same_settings_share_a_run(project):
+    project.configure("sweep.accounts = {a.portfolio.cash = 100, b.portfolio.cash = 100.0}")
+    project.run("sweep")
+    members = project.query("from members")
+    assert members["rank"].tolist() == [1, 2]
+    assert members["member_run_id"].nunique() == 1
+
+
 def test_a_mistyped_grid_key_is_a_config_error(project):
     project.configure('sweep.grid."objective.risk_aversoin" = [1, 2]')
     assert "Did you mean risk_aversion" in project.run("sweep", code=2).err

@@ -28,7 +28,7 @@ n, m, breakpoints, *structure = {}
 problem = sparse_tiers(n, m, breakpoints, 0, *structure)
 start = time.perf_counter()
 solution = solve(problem)
-print(f"{{time.perf_counter() - start:.1f}} s, {{solution.status}}, residual {{solution.residual:.0e}}")
+print(f"{{time.perf_counter() - start:.1f}} s, residual {{solution.residual:.0e}}")
 """
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit
-from scipy.linalg.blas import idamax
 
 from ._types import Floats
 
@@ -13,8 +12,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def _compiler(**options: Any) -> Callable[[F], F]:
     def decorate(function: F) -> F:
-        compiled = njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-        return cast(F, compiled)
+        return cast(Any, njit)(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
     return decorate
 
@@ -72,8 +70,3 @@ def largest(a: Floats, count: int) -> float:
         if size > best:
             best = size
     return best
-
-
-def magnitude(a: Floats) -> float:
-    """The largest magnitude in a vector, several times faster than abs(a).max() on a short one."""
-    return abs(a.item(idamax(a))) if len(a) else 0.0

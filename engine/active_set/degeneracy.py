@@ -106,7 +106,7 @@ def pair_steps(model: Model, work: Work, f: Factors, patient: bool) -> bool:
             total += step * f.vector[p]
         add_scaled(work.gradient, step, work.product, n)
         credit += 1.0 if changed and patient else -1.0
-        work.count[ITERATIONS] += 1
+        work.counts[ITERATIONS] += 1
     return False
 
 
@@ -117,14 +117,14 @@ def _advance_multipliers(model: Model, work: Work, f: Factors) -> int:
     Returns the term whose interval ended the move, or −1.
     """
     n, blocker, share = len(model.linear), -1, 1.0
-    for index in range(n + work.count[TIGHT]):
+    for index in range(n + work.counts[TIGHT]):
         k = index if index < n else f.tight[index - n]
         if work.held[k] and breach(work, k) > 0.0:
             end = min(max(work.multiplier[k], work.left[k]), work.right[k])
             allowed = (end - work.accepted[k]) / (work.multiplier[k] - work.accepted[k])
             if allowed < share or blocker < 0:
                 blocker, share = k, allowed
-    for index in range(n + work.count[TIGHT]):
+    for index in range(n + work.counts[TIGHT]):
         k = index if index < n else f.tight[index - n]
         moved = work.accepted[k] + share * (work.multiplier[k] - work.accepted[k])
         work.accepted[k] = min(max(moved, work.left[k]), work.right[k])
@@ -135,7 +135,7 @@ def _advance_multipliers(model: Model, work: Work, f: Factors) -> int:
 def _fastest_blocker(model: Model, work: Work, f: Factors) -> int:
     """Of the terms that sit on a knot without being held, the one pushed hardest across it."""
     n, m = model.columns.shape
-    free, blocker = work.count[FREE], -1
+    free, blocker = work.counts[FREE], -1
     fastest = PIVOT * largest(f.direction, free)
     for index in range(free + m):
         k = f.free[index] if index < free else n + index - free
@@ -156,11 +156,11 @@ def general_step(model: Model, work: Work, f: Factors) -> tuple[int, float]:
     for k in range(len(work.z)):
         work.accepted[k] = min(max(work.multiplier[k], work.left[k]), work.right[k])
     for _ in range(100 + 20 * len(work.z)):
-        work.count[ITERATIONS] += 1
+        work.counts[ITERATIONS] += 1
         find_multipliers(model, work, f)
         k = _advance_multipliers(model, work, f)
         if k >= 0:
-            if work.count[FREE] == len(f.free):
+            if work.counts[FREE] == len(f.free):
                 return NO_ROOM, 0.0
             release(model, work, f, k)
             continue

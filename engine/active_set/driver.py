@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compile import magnitude
+from .._blas import magnitude
 from .._types import Floats
 from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, Run, Stalled
 from . import loop

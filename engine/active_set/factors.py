@@ -53,7 +53,7 @@ def _copy(out: Floats, source: Floats, count: int) -> None:
 @kernel
 def _split_off(work: Work, f: Factors) -> None:
     """Turn Z so that only its last row meets the vector with these `coordinates`; move it to Y."""
-    free, null, u = work.count[FREE], work.count[NULL], f.coordinates
+    free, null, u = work.counts[FREE], work.counts[NULL], f.coordinates
     for v in range(null - 1):
         if u[v] == 0.0:
             continue
@@ -64,17 +64,17 @@ def _split_off(work: Work, f: Factors) -> None:
         _rotate_columns(f.R, v + 1, v, cosine, sine, 0, v + 2)
         cosine, sine = _rotation(f.R[v, v], f.R[v + 1, v])
         rotate(f.R[v, v:], f.R[v + 1, v:], cosine, sine, null - v)
-    _copy(f.Y[work.count[TIGHT]], f.Z[null - 1], free)
-    work.count[NULL] -= 1
+    _copy(f.Y[work.counts[TIGHT]], f.Z[null - 1], free)
+    work.counts[NULL] -= 1
 
 
 @kernel
 def _extend(model: Model, work: Work, f: Factors) -> None:
     """Move the spare row of Y to Z, and give R its column."""
-    free, null = work.count[FREE], work.count[NULL]
+    free, null = work.counts[FREE], work.counts[NULL]
     new = f.Z[null]
-    _copy(new, f.Y[work.count[TIGHT]], free)
-    work.count[NULL] += 1
+    _copy(new, f.Y[work.counts[TIGHT]], free)
+    work.counts[NULL] += 1
     ridge = _RIDGE * (model.curvature_size or model.linear_size or 1.0)
     hessian_times(model, work, f.free, free, new, work.product)
     for p in range(free):
@@ -102,7 +102,7 @@ def forward_solve(f: Factors, null: int) -> None:
 @kernel
 def project_row(model: Model, work: Work, f: Factors, k: int) -> float:
     """Put row k's coordinates in Z into `coordinates`, and return their length."""
-    free, null = work.count[FREE], work.count[NULL]
+    free, null = work.counts[FREE], work.counts[NULL]
     for p in range(free):
         f.vector[p] = model.columns[f.free[p], k - len(model.linear)]
     for v in range(null):
@@ -113,22 +113,22 @@ def project_row(model: Model, work: Work, f: Factors, k: int) -> float:
 @kernel
 def hold_row(model: Model, work: Work, f: Factors, k: int) -> None:
     """Add the row that `project_row` was last called on."""
-    n, tight = len(model.linear), work.count[TIGHT]
+    n, tight = len(model.linear), work.counts[TIGHT]
     _split_off(work, f)
     for v in range(tight + 1):
-        f.T[tight, v] = dot(f.Y[v], f.vector, work.count[FREE])
+        f.T[tight, v] = dot(f.Y[v], f.vector, work.counts[FREE])
     for i in range(n):
         f.rows[tight, i] = model.columns[i, k - n]
     f.tight[tight] = k
-    work.count[TIGHT] += 1
+    work.counts[TIGHT] += 1
 
 
 @kernel
 def hold_variable(work: Work, f: Factors, i: int) -> None:
-    free, tight, p = work.count[FREE], work.count[TIGHT], 0
+    free, tight, p = work.counts[FREE], work.counts[TIGHT], 0
     while f.free[p] != i:
         p += 1
-    for v in range(work.count[NULL]):
+    for v in range(work.counts[NULL]):
         f.coordinates[v] = f.Z[v, p]
     _split_off(work, f)
     # Gather the variable's column into the spare row of Y, which then drops out with it.
@@ -139,20 +139,20 @@ def hold_variable(work: Work, f: Factors, i: int) -> None:
             cosine, sine = _rotation(f.Y[tight, p], f.Y[v, p])
             rotate(f.Y[tight], f.Y[v], cosine, sine, free)
             _rotate_columns(f.T, tight, v, cosine, sine, v, tight)
-    for v in range(work.count[NULL]):
+    for v in range(work.counts[NULL]):
         f.Z[v, p] = f.Z[v, free - 1]
     for v in range(tight):
         f.Y[v, p] = f.Y[v, free - 1]
     f.free[p] = f.free[free - 1]
-    work.count[FREE] -= 1
+    work.counts[FREE] -= 1
 
 
 @kernel
 def release_variable(model: Model, work: Work, f: Factors, i: int) -> None:
-    p, tight = work.count[FREE], work.count[TIGHT]
+    p, tight = work.counts[FREE], work.counts[TIGHT]
     f.free[p] = i
-    work.count[FREE] += 1
-    for v in range(work.count[NULL]):
+    work.counts[FREE] += 1
+    for v in range(work.counts[NULL]):
         f.Z[v, p] = 0.0
     for v in range(tight):
         f.Y[v, p] = 0.0
@@ -169,7 +169,7 @@ def release_variable(model: Model, work: Work, f: Factors, i: int) -> None:
 
 @kernel
 def release_row(model: Model, work: Work, f: Factors, k: int) -> None:
-    tight, first = work.count[TIGHT] - 1, 0
+    tight, first = work.counts[TIGHT] - 1, 0
     while f.tight[first] != k:
         first += 1
     for w in range(first, tight):
@@ -178,7 +178,7 @@ def release_row(model: Model, work: Work, f: Factors, k: int) -> None:
         _copy(f.rows[w], f.rows[w + 1], len(model.linear))
     for v in range(first, tight):
         cosine, sine = _rotation(f.T[v, v], f.T[v, v + 1])
-        rotate(f.Y[v], f.Y[v + 1], cosine, sine, work.count[FREE])
+        rotate(f.Y[v], f.Y[v + 1], cosine, sine, work.counts[FREE])
         _rotate_columns(f.T, v, v + 1, cosine, sine, v, tight)
-    work.count[TIGHT] = tight
+    work.counts[TIGHT] = tight
     _extend(model, work, f)

@@ -54,14 +54,14 @@ def _arrival(work: Work, k: int) -> float:
 def _queue_knots(model: Model, work: Work, f: Factors, horizon: float) -> int:
     """Heap the terms that meet a knot before `horizon`, and return their count."""
     n, m = model.columns.shape
-    free, size = work.count[FREE], 0
+    free, size = work.counts[FREE], 0
     noise = PIVOT * largest(f.direction, free)
     for index in range(free + m):
         k = f.free[index] if index < free else n + index - free
         arrival = _arrival(work, k)
         work.heap_key[size], work.heap_term[size] = arrival, k
         # Counting instead of branching: which scenarios qualify is as good as random.
-        size += (arrival < horizon) & (abs(work.rate[k]) > noise * work.norm[k])
+        size += int((arrival < horizon) & (abs(work.rate[k]) > noise * work.norm[k]))
     for position in range(size // 2 - 1, -1, -1):
         _sift_down(work, position, size)
     return size
@@ -74,7 +74,7 @@ def search(model: Model, work: Work, f: Factors, slope: float) -> float:
     Returns the step, which is infinite if the objective falls without end.
     """
     n, m = model.columns.shape
-    free, curvature = work.count[FREE], 0.0
+    free, curvature = work.counts[FREE], 0.0
     hessian_times(model, work, f.free, free, f.direction, work.product)
     for p in range(free):
         curvature += f.direction[p] * work.product[f.free[p]]
@@ -89,7 +89,7 @@ def search(model: Model, work: Work, f: Factors, slope: float) -> float:
     size = _queue_knots(model, work, f, 1.001 * -slope / curvature if curvature else np.inf)
     step, stop, knot = 0.0, -1, -1
     while size:
-        k = work.heap_term[0]
+        k = int(work.heap_term[0])
         speed, upward = abs(work.rate[k]), work.rate[k] > 0.0
         arrival = max(distance(work, k) / speed, step)
         if slope + arrival * curvature > 0.0:

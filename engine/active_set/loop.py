@@ -40,8 +40,8 @@ def _iterate(model: Model, work: Work, f: Factors, patience: int, limit: int) ->
     """Every step that moves lowers the objective, and after `patience` steps that do not, the
     degeneracy step ends the solve or gives one that does. So the method cannot cycle.
     """
-    stalls, unchecked = 0, 1 + work.count[ITERATIONS] // 10
-    while work.count[ITERATIONS] < limit:
+    stalls, unchecked = 0, 1 + work.counts[ITERATIONS] // 10
+    while work.counts[ITERATIONS] < limit:
         update_tolerance(model, work, f)
         if reduced_gradient(work, f) > work.size[TOLERANCE]:
             slope = find_direction(model, work, f, True)
@@ -51,10 +51,10 @@ def _iterate(model: Model, work: Work, f: Factors, patience: int, limit: int) ->
             if worst < 0:
                 if not unchecked or (unchecked < _TRUSTED_STEPS and rows_are_exact(model, work, f)):
                     return OPTIMAL
-                violated = work.count[VIOLATED]
+                violated = work.counts[VIOLATED]
                 refresh(model, work, f)
                 forgive_rows(model, work)
-                unchecked = _TRUSTED_STEPS if work.count[VIOLATED] < violated else 0
+                unchecked = _TRUSTED_STEPS if work.counts[VIOLATED] < violated else 0
                 continue
             if stalls >= patience:
                 outcome, slope = general_step(model, work, f)
@@ -62,22 +62,22 @@ def _iterate(model: Model, work: Work, f: Factors, patience: int, limit: int) ->
                     continue
                 if outcome != DESCENT:
                     return NEEDS_ROOM if outcome == NO_ROOM else GAVE_UP
-            elif work.count[FREE] == len(f.free):
+            elif work.counts[FREE] == len(f.free):
                 return NEEDS_ROOM
             else:
                 release(model, work, f, worst)
                 reduced_gradient(work, f)
                 slope = find_direction(model, work, f, True)
-        length, size = largest(f.direction, work.count[FREE]), work.size[WEIGHT_SIZE]
+        length, size = largest(f.direction, work.counts[FREE]), work.size[WEIGHT_SIZE]
         step = search(model, work, f, slope)
-        work.count[ITERATIONS] += 1
+        work.counts[ITERATIONS] += 1
         if step == np.inf:
             return UNBOUNDED
         stalls = stalls + 1 if step * length <= ON_KNOT * size else 0
         unchecked += _TRUSTED_STEPS if step * length > 10 * size else 1
-        if work.count[VIOLATED]:
+        if work.counts[VIOLATED]:
             forgive_rows(model, work)
-            if not work.count[VIOLATED]:
+            if not work.counts[VIOLATED]:
                 refresh(model, work, f)
     return GAVE_UP
 
@@ -98,7 +98,7 @@ def _solve(model: Model, work: Work, f: Factors, patience: int, limit: int) -> i
     update_tolerance(model, work, f)
     n = len(model.linear)
     if _has_only_a_budget(model):
-        work.count[DEGENERATE] = _free_variables(work, n) == 0
+        work.counts[DEGENERATE] = _free_variables(work, n) == 0
         if pair_steps(model, work, f, len(model.loadings) == 0):
             return OPTIMAL
     if _free_variables(work, n) > len(f.free):
@@ -107,7 +107,7 @@ def _solve(model: Model, work: Work, f: Factors, patience: int, limit: int) -> i
     status = _iterate(model, work, f, patience, limit)
     if status == UNBOUNDED:
         fill(work.product, 0.0, n)
-        for p in range(work.count[FREE]):
+        for p in range(work.counts[FREE]):
             work.product[f.free[p]] = f.direction[p]
     for k in range(n, len(work.z)):
         work.multiplier[k] = min(max(work.multiplier[k], work.left[k]), work.right[k])
@@ -169,9 +169,9 @@ def run(
     )
     for k in range(n + m):
         work.z[k], work.multiplier[k] = (x[k], 0.0) if k < n else (0.0, y[k - n])
-    for slot in range(len(work.count)):
-        work.count[slot] = 0
+    for slot in range(len(work.counts)):
+        work.counts[slot] = 0
     fill(work.size, 0.0, len(work.size))
     status = _solve(model, work, factors, patience, limit)
     settle_variables(model, work)
-    return status, work.z, work.multiplier, work.product, work.count
+    return status, work.z, work.multiplier, work.product, work.counts

@@ -1,7 +1,5 @@
 """From any point to a working set, and back to clean values once rounding has gathered."""
 
-import numpy as np
-
 from .._compile import add_scaled, dot, fill, kernel, largest
 from .factors import Factors, hold_row, project_row, release_variable
 from .state import (
@@ -64,7 +62,7 @@ def smooth_gradient(model: Model, work: Work) -> None:
 @kernel
 def update_tolerance(model: Model, work: Work, f: Factors) -> None:
     size = max(model.linear_size, work.size[ROW_PULL])
-    for p in range(work.count[FREE]):
+    for p in range(work.counts[FREE]):
         work.size[WEIGHT_SIZE] = max(work.size[WEIGHT_SIZE], abs(work.z[f.free[p]]))
         size = max(size, abs(work.slope[f.free[p]]), abs(work.gradient[f.free[p]]))
     size = max(size, model.curvature_size * work.size[WEIGHT_SIZE])
@@ -126,7 +124,7 @@ def place_rows(model: Model, work: Work, f: Factors) -> None:
         below, above = value - model.knots[segment], model.knots[segment + 1] - value
         if min(below, above) < -FEASIBLE * size:
             place_on_segment(model, work, k, first - 1 if below < 0.0 else last)
-            work.count[VIOLATED] += 1
+            work.counts[VIOLATED] += 1
             continue
         if min(below, above) <= ON_KNOT * size:
             knot = segment + (above < below)
@@ -134,7 +132,7 @@ def place_rows(model: Model, work: Work, f: Factors) -> None:
                 hold_row(model, work, f, k)
                 place_on_knot(model, work, k, knot)
                 continue
-            work.count[DEGENERATE] = 1
+            work.counts[DEGENERATE] = 1
             if first < knot < last:
                 middle = (model.slopes[knot - 1] + model.slopes[knot]) / 2
                 segment = knot - (work.multiplier[k] < middle)
@@ -145,11 +143,11 @@ def place_rows(model: Model, work: Work, f: Factors) -> None:
 @kernel
 def forgive_rows(model: Model, work: Work) -> None:
     """Lift the penalty from the rows that have become feasible, and count the others."""
-    work.count[VIOLATED] = 0
+    work.counts[VIOLATED] = 0
     for k in range(len(model.linear), len(work.z)):
         if is_violated(model, work, k):
             if min(work.high[k] - work.z[k], work.z[k] - work.low[k]) > FEASIBLE * reach(work, k):
-                work.count[VIOLATED] += 1
+                work.counts[VIOLATED] += 1
             else:
                 penalised = work.slope[k]
                 place_on_segment(model, work, k, segment_of(model, k, work.z[k]))
@@ -159,7 +157,7 @@ def forgive_rows(model: Model, work: Work) -> None:
 @kernel
 def rows_are_exact(model: Model, work: Work, f: Factors) -> bool:
     """A row may have been held from a little way off its knot."""
-    for w in range(work.count[TIGHT]):
+    for w in range(work.counts[TIGHT]):
         k = f.tight[w]
         error = model.knots[work.place[k]] - dot(f.rows[w], work.z, len(model.linear))
         if abs(error) > 0.1 * ON_KNOT * reach(work, k):
@@ -170,12 +168,12 @@ def rows_are_exact(model: Model, work: Work, f: Factors) -> bool:
 @kernel
 def refresh(model: Model, work: Work, f: Factors) -> None:
     """Put the held rows back on their knots, and compute the gradient afresh."""
-    n, free, u = len(model.linear), work.count[FREE], f.coordinates
-    for w in range(work.count[TIGHT]):
+    n, free, u = len(model.linear), work.counts[FREE], f.coordinates
+    for w in range(work.counts[TIGHT]):
         error = model.knots[work.place[f.tight[w]]] - dot(f.rows[w], work.z, n)
         u[w] = (error - dot(f.T[w], u, w)) / f.T[w, w]
     fill(f.vector, 0.0, free)
-    for w in range(work.count[TIGHT]):
+    for w in range(work.counts[TIGHT]):
         add_scaled(f.vector, u[w], f.Y[w], free)
     for p in range(free):
         i = f.free[p]

@@ -17,7 +17,7 @@ STATIONARY = 1e-12
 # Relative to the direction: a smaller rate is rounding, and holding its term would be singular.
 PIVOT = 1e-11
 
-FREE, NULL, TIGHT, VIOLATED, ITERATIONS, DEGENERATE = range(6)  # Slots of `Work.count`.
+FREE, NULL, TIGHT, VIOLATED, ITERATIONS, DEGENERATE = range(6)  # Slots of `Work.counts`.
 WEIGHT_SIZE, TOLERANCE, ROW_PULL, PENALTY = range(4)  # Slots of `Work.size`.
 
 
@@ -61,7 +61,7 @@ class Work(NamedTuple):
     exposure: Floats
     heap_key: Floats
     heap_term: Ints
-    count: Ints
+    counts: Ints
     size: Floats
 
 

@@ -51,7 +51,7 @@ def release(model: Model, work: Work, f: Factors, k: int) -> None:
 
 @kernel
 def _gather_gradient(work: Work, f: Factors) -> None:
-    for p in range(work.count[FREE]):
+    for p in range(work.counts[FREE]):
         f.vector[p] = work.gradient[f.free[p]] + work.slope[f.free[p]]
 
 
@@ -59,9 +59,9 @@ def _gather_gradient(work: Work, f: Factors) -> None:
 def reduced_gradient(work: Work, f: Factors) -> float:
     """Put the gradient's coordinates in Z into `coordinates`, and return their length."""
     _gather_gradient(work, f)
-    for v in range(work.count[NULL]):
-        f.coordinates[v] = dot(f.Z[v], f.vector, work.count[FREE])
-    return sqrt(dot(f.coordinates, f.coordinates, work.count[NULL]))
+    for v in range(work.counts[NULL]):
+        f.coordinates[v] = dot(f.Z[v], f.vector, work.counts[FREE])
+    return sqrt(dot(f.coordinates, f.coordinates, work.counts[NULL]))
 
 
 @kernel
@@ -71,7 +71,7 @@ def find_direction(model: Model, work: Work, f: Factors, newton: bool) -> float:
     Returns the objective's slope along it.
     """
     n, m = model.columns.shape
-    free, null, u = work.count[FREE], work.count[NULL], f.coordinates
+    free, null, u = work.counts[FREE], work.counts[NULL], f.coordinates
     if newton:
         forward_solve(f, null)
     slope = -dot(u, u, null)
@@ -86,7 +86,7 @@ def find_direction(model: Model, work: Work, f: Factors, newton: bool) -> float:
         step = f.direction[p]
         work.rate[f.free[p]] = step if abs(step) > noise else 0.0
         add_scaled(work.rate[n:], step, model.columns[f.free[p]], m)
-    for w in range(work.count[TIGHT]):
+    for w in range(work.counts[TIGHT]):
         work.rate[f.tight[w]] = 0.0
     return slope
 
@@ -94,10 +94,10 @@ def find_direction(model: Model, work: Work, f: Factors, newton: bool) -> float:
 @kernel
 def find_multipliers(model: Model, work: Work, f: Factors) -> None:
     """The least-squares multipliers of the held terms."""
-    n, tight, u = len(model.linear), work.count[TIGHT], f.coordinates
+    n, tight, u = len(model.linear), work.counts[TIGHT], f.coordinates
     _gather_gradient(work, f)
     for w in range(tight):
-        u[w] = -dot(f.Y[w], f.vector, work.count[FREE])
+        u[w] = -dot(f.Y[w], f.vector, work.counts[FREE])
     for i in range(n):
         work.multiplier[i] = -work.gradient[i]
     for w in range(tight - 1, -1, -1):
@@ -119,7 +119,7 @@ def breach(work: Work, k: int) -> float:
 def worst_held(model: Model, work: Work, f: Factors) -> int:
     """The held term that most fails the optimality test, or −1 if none does."""
     n, worst, most = len(model.linear), -1, 0.0
-    for index in range(n + work.count[TIGHT]):
+    for index in range(n + work.counts[TIGHT]):
         k = index if index < n else f.tight[index - n]
         if breach(work, k) > most and work.held[k]:
             worst, most = k, breach(work, k)

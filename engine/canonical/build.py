@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from scipy import sparse
 
-from .._compile import magnitude
+from .._blas import magnitude
 from .._types import Floats, Ints
 from ..model.costs import Costs
 from ..model.inputs import spread
@@ -74,9 +74,12 @@ def with_smooth_costs(program: Program, costs: Costs, terms: Ints, centre: Float
         program = replace(with_curvature(program, terms, centre, curvature), curvature_size=size)
     if costs.three_halves is not None:
         coefficient = spread(costs.three_halves, len(terms))
-        impact = Impact(*(part[coefficient > 0] for part in (terms, centre, coefficient)))
-        if program.impact is not None:
-            impact = Impact(*map(np.concatenate, zip(program.impact, impact, strict=True)))
+        kept, before = coefficient > 0, program.impact or Impact(terms[:0], centre[:0], centre[:0])
+        impact = Impact(
+            np.append(before.terms, terms[kept]),
+            np.append(before.centre, centre[kept]),
+            np.append(before.coefficient, coefficient[kept]),
+        )
         program = replace(program, impact=impact)
     return program
 

@@ -220,3 +220,23 @@ def conjugate(kinks: Kinks, first_term: int) -> Kinks:
         new_slopes += [*(rates or [0.0]), np.inf]
         start.append(len(new_knots))
     return Kinks(np.array(start), np.array(new_knots), np.array(new_slopes))
+
+
+def selected(kinks: Kinks, terms: Ints) -> Kinks:
+    counts = np.diff(kinks.start)[terms]
+    start = np.concatenate([[0], np.cumsum(counts)])
+    entries = np.arange(start[-1]) + np.repeat(kinks.start[terms] - start[:-1], counts)
+    return Kinks(start, kinks.knots[entries], kinks.slopes[entries])
+
+
+@entry
+def slopes_at(start: Ints, knots: Floats, slopes: Floats, z: Floats) -> Floats:
+    """Each term's slope just right of z, and its distance from a knot, shape (2, terms)."""
+    found = np.empty((2, len(z)))
+    for k in range(len(z)):
+        j = start[k]
+        while j + 2 < start[k + 1] and knots[j + 1] <= z[k]:
+            j += 1
+        found[0, k] = slopes[j]
+        found[1, k] = min(z[k] - knots[j], knots[j + 1] - z[k])
+    return found

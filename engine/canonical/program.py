@@ -25,9 +25,14 @@ class Impact(NamedTuple):
 class CapTerm(Protocol):
     """measure(x) ≤ limit, met by adding a multiple of a convex function to the objective."""
 
-    name: str
-    limit: float
-    penalty: float
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def limit(self) -> float: ...
+
+    @property
+    def penalty(self) -> float: ...
 
     def measure(self, program: "Program", x: Floats) -> float: ...
 
@@ -103,10 +108,13 @@ class Program:
         hard = tuple(cap for cap in self.caps if cap.penalty == np.inf)
         return Program(zero, Quadratic(zero), self.matrix, kinks, 0.0, 0.0, caps=hard)
 
+    def smooth_value(self, x: Floats) -> float:
+        return float(x @ (self.linear + self.quadratic.times(x) / 2))
+
     def value(self, x: Floats) -> float:
         """The objective at a feasible x, up to a constant."""
         terms = self.terms(x)
-        total = x @ (self.linear + self.quadratic.times(x) / 2) + values(self.kinks, terms).sum()
+        total = self.smooth_value(x) + values(self.kinks, terms).sum()
         if self.impact is not None:
             trades = terms[self.impact.terms] - self.impact.centre
             total += self.impact.coefficient @ abs(trades) ** 1.5

@@ -179,7 +179,7 @@ def _rates(instance: Instance) -> tuple[Floats, Floats]:
 
 
 def _rows(instance: Instance, objective: LeastRisk, budget: float) -> Rows:
-    """The return, then the limits. The budget's row becomes the cap on the costs, if there is one."""
+    """The return, then the limits. The budget's row becomes the cap on costs, if any."""
     rows = instance.rows
     matrix = rows.matrix.toarray() if sparse.issparse(rows.matrix) else rows.matrix
     lower, upper = np.append(-np.inf, rows.lower), np.append(np.inf, rows.upper)

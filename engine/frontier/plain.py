@@ -77,7 +77,10 @@ def follow(problem: Financing, start: Floats, floors: Floats) -> tuple[Floats, F
     faces = np.empty((3, n), dtype=np.int64)
     faces[0] = tracing.LEFT + np.sign(start - holdings) - ((start == 0) & (holdings > 0))
     data = np.array([mean, holdings, problem.buy, problem.sell, mean])
-    lowest, matrix = float(mean @ start), np.require(problem.covariance.dense(), requirements="CW")
+    lowest, matrix = (
+        float(mean @ start),
+        np.require(problem.covariance.dense(), requirements=["C", "W"]),
+    )
     first = floors.searchsorted(lowest, side="right")
     end = max(first, floors.searchsorted(highest_return(problem)))
     weights, (reward, price) = np.empty((len(floors), n)), np.zeros((2, len(floors)))

@@ -84,26 +84,29 @@ def cost_frontier(
     if len(unsolved):
         verdicts = problem.verdicts(claims)
         require_optimal(float(verdicts.residual.max()), Run(methods=["active_set"]))
-    x = claims.weights
-    figures = verdicts.variance, x @ problem.objective.mean, claims.row_lower[:, 0], verdicts.cost
-    columns = x, x - instance.target, np.column_stack(figures).tolist(), verdicts.residual.tolist()
+    weights, floors = claims.weights, claims.row_lower[:, 0].tolist()
+    trades, returns = weights - instance.target, (weights @ problem.objective.mean).tolist()
+    residuals, variances, costs = (figures.tolist() for figures in verdicts[:3])
     return tuple(
         FrontierPoint(
-            labelled(instance, weights),
-            labelled(instance, trades),
-            *numbers,
-            methods.get(i, "parametric"),
-            residual,
-            gaps.get(i, 0.0),
+            weights=labelled(instance, weights[i]),
+            trades=labelled(instance, trades[i]),
+            variance=variances[i],
+            expected_return=returns[i],
+            required_return=floor,
+            cost=costs[i],
+            method=methods.get(i, "parametric"),
+            residual=residuals[i],
+            gap=gaps.get(i, 0.0),
         )
-        for i, (weights, trades, numbers, residual) in enumerate(zip(*columns, strict=True))
+        for i, floor in enumerate(floors)
     )
 
 
 def _floors_only(problem: SelfFinancing, wanted: Floats | None, count: int) -> Claims:
     if wanted is None:
         safest, mean = problem.at(-np.inf, problem.start(None))[1].point, problem.objective.mean
-        lowest = mean @ safest.x[: len(mean)] / safest.x[-1]
+        lowest = float(mean @ safest.x[: len(mean)] / safest.x[-1])
         wanted = np.linspace(lowest, max(problem.scaled.highest_return(safest), lowest), count)
     return problem.no_claims(wanted)
 
@@ -111,7 +114,7 @@ def _floors_only(problem: SelfFinancing, wanted: Floats | None, count: int) -> C
 def _traced(problem: SelfFinancing, wanted: Floats | None, count: int) -> Claims:
     financing, safest = problem.financing, plain.safest(problem.financing)
     if wanted is None:
-        lowest = problem.objective.mean @ safest
+        lowest = float(problem.objective.mean @ safest)
         wanted = np.linspace(lowest, max(plain.highest_return(financing), lowest), count)
     claims, order = problem.no_claims(wanted), wanted.argsort()
     found = plain.follow(financing, safest, wanted[order])

@@ -149,7 +149,7 @@ class Scaled:
         return point._replace(x=rescaled.x) if limits.min() >= -_NO_WASTE else None
 
     def start_at(self, y: Floats) -> Point:
-        """The point with these shares of the amount invested, at the scale that spends the budget."""
+        """The point with these shares, at the scale that spends the budget."""
         scale = 1 / amount_invested(self.problem, y)
         buys = np.maximum(y - scale * self.problem.holdings, 0)
         return Point(np.concatenate([y, buys, [scale]]), np.zeros(len(self.program.matrix)))
@@ -169,7 +169,7 @@ class Scaled:
         point = self._solved(program, parent.point)
         if point is None:
             return None
-        return Relaxed(point.x @ (program.linear + program.quadratic.times(point.x) / 2), point)
+        return Relaxed(program.smooth_value(point.x), point)
 
     def complete(self, node: Box, relaxed: Relaxed) -> Relaxed | None:
         return relaxed if self._waste(relaxed.point.x).max() <= _NO_WASTE else None

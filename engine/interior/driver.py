@@ -119,4 +119,5 @@ def _is_ray(program: Program, direction: Floats, norms: Floats) -> bool:
     slope = program.linear @ rates[: len(direction)] + slopes @ rates
     curvature = direction @ program.quadratic.times(direction) / length**2
     is_open = (abs(rates) / norms)[blocked].max(initial=0) < 1e-4
-    return length > 1e4 and is_open and slope < 0 and curvature <= 1e-8 * program.curvature_size
+    is_flat = curvature <= 1e-8 * program.curvature_size
+    return bool(length > 1e4 and is_open and is_flat and slope < 0)

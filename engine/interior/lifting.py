@@ -116,20 +116,20 @@ def weigh(
 
 
 @kernel
-def _aims(kind: int, s: Floats, j: int, mu: float, trust: float) -> tuple[float, float]:
+def _aims(s: Floats, j: int, mu: float, trust: float) -> tuple[float, float]:
     """What p and q aim for: μ, less a share of the predictor's second-order terms, over w and v."""
     second = trust * s[DV, j]
-    for_p = (mu + second * s[DP, j]) / s[W, j] if kind == KINK or kind == LOWER else 0.0
-    for_q = (mu - second * s[DQ, j]) / s[V, j] if kind == KINK or kind == UPPER else 0.0
+    for_p = (mu + second * s[DP, j]) / s[W, j] if s[P, j] > 0.0 else 0.0
+    for_q = (mu - second * s[DQ, j]) / s[V, j] if s[Q, j] > 0.0 else 0.0
     return for_p, for_q
 
 
 @entry
-def recentre(start: Ints, kind: Ints, s: Floats, mu: float, trust: float, pull: Floats) -> None:
+def recentre(start: Ints, s: Floats, mu: float, trust: float, pull: Floats) -> None:
     """Turn each term's pull on the predictor into its pull on the corrector."""
     for k in range(len(pull)):
         for j in range(start[k], start[k + 1]):
-            for_p, for_q = _aims(kind[j], s, j, mu, trust)
+            for_p, for_q = _aims(s, j, mu, trust)
             pull[k] += s[WEIGHT, j] * (for_q - for_p)
 
 
@@ -153,7 +153,7 @@ def follow(
     for k in range(len(z)):
         for j in range(start[k], start[k + 1]):
             p, q, v, w = s[P, j], s[Q, j], s[V, j], s[W, j]
-            for_p, for_q = _aims(kind[j], s, j, mu, trust) if mu > 0.0 else (0.0, 0.0)
+            for_p, for_q = _aims(s, j, mu, trust) if mu > 0.0 else (0.0, 0.0)
             offset = (z[k] - s[AT, j]) + dz[k]  # z + dz would round a tiny step away.
             if width > 0.0 and kind[j] == KINK:
                 offset -= _spline(v, w, width, cubic)[0]

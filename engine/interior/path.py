@@ -64,7 +64,7 @@ def follow_path(program: Program, start: Point, system: System, run: Run) -> Ite
         )
         if runaway > _RUNAWAY or stuck > 5 or not np.isfinite(gap + residual.sum()):
             return
-        yield Iterate(Point(x, multiplier[n:].copy()), gap, error, scales)
+        yield Iterate(Point(x, multiplier[n:].copy()), gap, float(error), scales)
 
         row_weights = weight[n:] + 1e-200
         system.factor(weight[:n] + _PROXIMAL * scales.stiffness, row_weights)
@@ -74,7 +74,7 @@ def follow_path(program: Program, start: Point, system: System, run: Run) -> Ite
         mu = gap / count * min(max((predicted / gap) ** 3, 1e-6), 1.0) if gap else 0.0
         # After a short predictor its second-order term says little about the corrector's.
         trust = min(1.0, 3 * step)
-        lifting.recentre(*pairs[:3], mu, trust, pull)
+        lifting.recentre(pairs.start, pairs.state, mu, trust, pull)
         dx, longest, _ = direction(residual, mu, trust)
         step = min(_TO_BOUNDARY * longest, 1.0)
         stuck = stuck + 1 if step < 1e-4 or gap < 1e-15 * size else 0

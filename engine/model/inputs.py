@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Hashable, Iterable, Sequence
 from difflib import get_close_matches
-from typing import Any, Self
+from typing import Any, Self, SupportsIndex
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,8 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     return ", ".join(names[:most]) + more
 
 
-def asset_name(labels: Sequence[Hashable] | None, index: int) -> str:
-    return f"asset {index}" if labels is None else str(labels[index])
+def asset_name(labels: Sequence[Hashable] | None, index: SupportsIndex) -> str:
+    return f"asset {index}" if labels is None else str(labels[index.__index__()])
 
 
 def floats(name: str, value: Any) -> Floats:

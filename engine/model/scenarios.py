@@ -4,12 +4,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from .._compile import magnitude
+from .._blas import magnitude
 from .._types import Floats
 from ..errors import InputError, NonFiniteError, ShapeError
-from .inputs import Labels, PerAsset, floats, labels_of, number, order_for
+from .inputs import PerAsset, floats, labels_of, number, order_for
 
 
 class OverScenarios(PerAsset):
@@ -21,7 +22,7 @@ class OverScenarios(PerAsset):
         count = len(self.scenarios)
         if not self.scenarios.size:
             raise ShapeError("scenarios is empty. Give a row per scenario and a column per asset.")
-        self._row_labels = getattr(scenarios, "axes", [None])[0]
+        self._row_labels = scenarios.index if isinstance(scenarios, pd.DataFrame) else None
         self.probabilities = self._per_scenario(
             "probabilities", 1 / count if probabilities is None else probabilities
         )
@@ -48,11 +49,10 @@ class OverScenarios(PerAsset):
             )
         if not np.isfinite(array).all():
             raise NonFiniteError(f"{name} holds NaN or infinity. Give finite numbers.")
-        index = getattr(value, "axes", [None])[0]
-        labelled = array.shape == shape and index is not None and self._row_labels is not None
-        if labelled and not index.equals(self._row_labels):
-            wanted: Labels = tuple(self._row_labels)
-            order = order_for(name, labels_of(name, value) or (), wanted)
+        rows = self._row_labels
+        labelled = isinstance(value, pd.Series | pd.DataFrame) and array.shape == shape
+        if labelled and rows is not None and not rows.equals(value.index):
+            order = order_for(name, labels_of(name, value) or (), tuple(rows))
             array = array if order is None else array[order]
         return np.broadcast_to(array, shape)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compile import magnitude
+from .._blas import magnitude
 from .._types import Floats
 from ..model.costs import Costs
 from ..model.limits import Cap, CVaRCap, LeverageCap, TurnoverCap, VolatilityCap

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import magnitude
+from .._blas import magnitude
 from .._types import Floats
 from ..model.limits import CVaRCap
 from ..model.objectives import MeanVariance, Objective
@@ -39,7 +39,7 @@ def of_objective(objective: Objective, x: Floats, size: float, multipliers: Floa
             return tail
         reward = objective.return_weight * (objective.probabilities @ objective.scenarios)
         scale = max(tail.size, abs(reward).max())
-        return Gradient(tail.value - reward @ x, tail.vector - reward, scale, tail.breach)
+        return Gradient(tail.value - float(reward @ x), tail.vector - reward, scale, tail.breach)
     assert isinstance(objective, ExpectedUtility)
     return _expected_utility(objective, x, size, multipliers)
 
@@ -88,7 +88,7 @@ def _expected_utility(
         sides, marginal = _kinked_slopes(objective, returns, _NEAR * largest * size)
         breach = largest * outside(multipliers, chance * sides).sum()
         marginal = multipliers + chance * marginal
-    value = -chance @ objective.utility(returns)
+    value = -float(chance @ objective.utility(returns))
     return Gradient(value, marginal @ objective.scenarios, largest * abs(marginal).sum(), breach)
 
 

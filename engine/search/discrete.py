@@ -49,7 +49,7 @@ class _Tree:
         inside = (tight.lower <= x).all() and (x <= tight.upper).all()
         if inside and not has_fees and parent.bound > -np.inf:
             return parent
-        program, fees = self.restricted_to(tight), 0.0
+        program, (left, right) = self.restricted_to(tight), np.zeros((2, n))
         if has_fees:
             unpaid = np.where(tight.counted[-1], 0.0, rule.fee)
             room = np.array([rule.centre - tight.lower, tight.upper - rule.centre])
@@ -60,10 +60,10 @@ class _Tree:
             point = minimise(program, self.instance.objective, parent.point, self.run)
         except (NoFeasiblePoint, CapConflict, InfeasibleError):
             return None
+        bound, trade = self.instance.total(point.x[:n]), point.x[:n] - rule.centre
         if has_fees:
-            trade = point.x[:n] - rule.centre
-            fees = (rule.fee - unpaid).sum() + np.maximum(-left * trade, right * trade).sum()
-        return Relaxed(self.instance.total(point.x[:n]) + fees, point)
+            bound += rule.fee @ tight.counted[-1] + np.maximum(-left * trade, right * trade).sum()
+        return Relaxed(bound, point)
 
     def complete(self, node: Node, relaxed: Relaxed) -> Relaxed | None:
         x = relaxed.point.x[: len(node.lower)]

@@ -35,9 +35,6 @@ class Faces:
     shift: float
     run: Run
 
-    def value(self, x: Floats) -> float:
-        return float(x @ (self.program.linear + self.program.quadratic.times(x) / 2))
-
     def _convex(self, box: Box, centre: Floats, start: Point) -> Point | None:
         """Minimise the objective plus shift/2·|x − centre|² on the box."""
         if (box.lower > box.upper).any():
@@ -62,7 +59,7 @@ class Faces:
             start, moved = point, abs(point.x - start.x).max()
             if not self.shift or moved <= 1e-12 * abs(point.x).max():
                 break
-        return Relaxed(self.value(start.x), start)
+        return Relaxed(self.program.smooth_value(start.x), start)
 
     def _looseness(self, box: Box, x: Floats) -> Floats:
         """What the convex underestimator lacks in each variable: nothing at the box's corners."""
@@ -75,7 +72,7 @@ class Faces:
         point = self._convex(node, centre, parent.point)
         if point is None:
             return None
-        bound = self.value(point.x) - self._looseness(node, point.x).sum()
+        bound = self.program.smooth_value(point.x) - self._looseness(node, point.x).sum()
         return Relaxed(max(bound, parent.bound), point)
 
     def overlaps(self, x: Floats) -> Floats:
@@ -83,7 +80,9 @@ class Faces:
 
     def complete(self, node: Box, relaxed: Relaxed) -> Relaxed | None:
         x = relaxed.point.x
-        return None if self.overlaps(x).any() else Relaxed(self.value(x), relaxed.point)
+        return (
+            None if self.overlaps(x).any() else Relaxed(self.program.smooth_value(x), relaxed.point)
+        )
 
     def children(self, node: Box, relaxed: Relaxed) -> list[Box]:
         x = relaxed.point.x

@@ -33,7 +33,7 @@ class Rule(NamedTuple):
         return (x != self.centre) & (abs(x - self.centre) < _SLACK * self.smallest)
 
     def holds(self, x: Floats) -> bool:
-        return np.count_nonzero(x != self.centre) <= self.most and not self.too_small(x).any()
+        return int(np.count_nonzero(x != self.centre)) <= self.most and not self.too_small(x).any()
 
 
 def rules_of(instance: Instance) -> list[Rule]:

@@ -54,7 +54,7 @@ def answer(
 def labelled(instance: Instance, values: Floats) -> Any:
     if not instance.as_pandas:
         return values
-    labels = pd.Index(instance.labels)
+    labels = pd.Index(list(instance.labels or ()))
     return pd.Series(values, labels) if values.ndim == 1 else pd.DataFrame(values, columns=labels)
 
 
@@ -107,7 +107,7 @@ def _pressed(pressure: Floats, noise: float, lower: Floats, upper: Floats) -> In
 
 @entry
 def _add_funding(buy: Floats, sell: Floats) -> None:
-    """Under a budget a buy needs a sale of another asset, so the nearest one's margin adds to it."""
+    """Under a budget a buy needs a sale of another asset, so the nearest one's margin is added."""
     least_buy = next_buy = least_sell = next_sell = np.inf
     for i in range(len(buy)):
         least_buy, next_buy = min(least_buy, buy[i]), min(next_buy, max(least_buy, buy[i]))

@@ -75,7 +75,7 @@ class _Search:
             from scipy.optimize import brentq  # Slow to import, and only caps need it.
 
             least = 1e-13 * cap.weight(self.gradient_size)
-            brentq(excess, low, high, xtol=least, rtol=1e-12, maxiter=200)
+            brentq(excess, low, high, xtol=least, rtol=np.float64(1e-12), maxiter=200)
         answer = _at_the_limit(trials)
         self.guesses[cap] = answer.weights[0]
         return answer
@@ -176,6 +176,7 @@ def _together(program: Program, search: _Search) -> _Trial | None:
         # Damping gives a cap whose measure is flat here a step of the right sign.
         jacobian -= 1e-3 * min(unmet(excess, weights), 1.0) * np.eye(len(binding))
         step[binding] = units[binding] * np.linalg.lstsq(jacobian, -excess[binding])[0]
+        trial, trial_excess = weights, excess
         for _ in range(30):
             trial = np.maximum(weights + step, 0)
             trial_excess, point = excesses(trial)

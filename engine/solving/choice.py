@@ -7,6 +7,7 @@ from ..active_set import driver as active_set
 from ..canonical.program import Point, Program, Run, Stalled
 from ..interior import driver as interior
 from . import factor_dual
+from .sieve import sifted
 
 # The active set costs the square of the free variables per step; beyond this many it hands over.
 _FEW_FREE = 288
@@ -52,4 +53,5 @@ def _attempts(program: Program, start: Point, run: Run) -> Iterator[_Attempt]:
 
 
 def _while_few_are_free(program: Program, start: Point, run: Run) -> Point:
+    start = sifted(program, start, run, _FEW_FREE)
     return active_set.solve(program, start, run, _FEW_FREE, 2000 + 20 * len(start.x))

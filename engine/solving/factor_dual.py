@@ -6,9 +6,8 @@ a closed-form threshold of them, which leaves it exactly on its kink or bound.
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
-from .._compile import magnitude
+from .._blas import lapack, magnitude
 from .._types import Floats, Ints
 from ..active_set import driver as active_set
 from ..active_set.state import ON_KNOT, STATIONARY
@@ -113,7 +112,7 @@ def solve(program: Program, start: Point, run: Run) -> Point:
         run.ran("factor_newton", 1)
         dual.respond(pull - change)
         is_exact = magnitude(change) <= 100 * STATIONARY * size or (dual.piece == before).all()
-        slopes = step[:k] @ step[:k], step @ hessian @ step
+        slopes = float(step[:k] @ step[:k]), float(step @ hessian @ step)
         share = 1.0 if is_exact else _line_search(dual, pull, change, x, *slopes)
         unknowns, pull = unknowns + share * step, pull - share * change
     raise Stalled("Newton's method on the factors did not converge")
@@ -150,12 +149,12 @@ def _line_search(
     """
     low, high, share = 0.0, 1.0, 1.0
     for _ in range(60):
-        slope = share * curvature - descent - change @ (dual.x - x)
+        slope = share * curvature - descent - float(change @ (dual.x - x))
         if abs(slope) <= 0.3 * descent or (slope < 0 and share == 1.0):
             break
         low, high = (share, high) if slope < 0 else (low, share)
         free = dual.free()
-        bend = curvature + change[free] @ (change[free] / dual.stiffness[free])
+        bend = curvature + float(change[free] @ (change[free] / dual.stiffness[free]))
         share = share - slope / bend if bend else low
         if not low + 0.01 * (high - low) < share < high - 0.2 * (high - low):
             share = (low + high) / 2 if low else high / 4

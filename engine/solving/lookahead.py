@@ -14,7 +14,7 @@ from scipy import sparse
 from .._types import Floats
 from ..canonical.build import build, with_smooth_costs
 from ..canonical.caps import AbsoluteSum, Deviation
-from ..canonical.kinks import Kinks, Tiers, joined, packed
+from ..canonical.kinks import Tiers, joined, packed, selected
 from ..canonical.program import CapTerm, Method, NoFeasiblePoint, Point, Program, Run
 from ..canonical.quadratic import Quadratic
 from ..errors import InfeasibleError, InputError, ShapeError
@@ -108,29 +108,22 @@ def _position_only(instance: Instance) -> Instance:
     )
 
 
-def _part(kinks: Kinks, first: int, end: int) -> Kinks:
-    span = slice(kinks.start[first], kinks.start[end])
-    return Kinks(kinks.start[first : end + 1] - span.start, kinks.knots[span], kinks.slopes[span])
-
-
 def _stacked(instances: list[Instance]) -> Program:
     n, periods = len(instances[0].target), len(instances)
     later = [_position_only(each) for each in instances[1:]]
     for each in later:
         conflicts.require_room(each)
     programs = [build(each).program for each in (instances[0], *later)]
-    terms = [_part(each.kinks, 0, n) for each in programs]
-    terms += [_part(each.kinks, n, len(each.kinks.start) - 1) for each in programs]
+    terms = [selected(each.kinks, np.arange(n)) for each in programs]
+    terms += [selected(each.kinks, n + np.arange(each.matrix.shape[0])) for each in programs]
     for each in instances[1:]:
         limits, costs = each.constraints, each.costs
         ends = spread(-limits.max_sell, n), spread(limits.max_buy, n)
         terms.append(packed(Tiers(*ends, np.zeros(n), costs.breakpoints, costs.slopes)))
     matrix = _stacked_rows(programs, n)
     # The terms of each period's trades: its weights for the first, its differences for the rest.
-    trades = [
-        np.arange(n),
-        *np.arange(sum(matrix.shape) - n * (periods - 1), sum(matrix.shape)).reshape(-1, n),
-    ]
+    end = len(programs) * n + matrix.shape[0]
+    trades = [np.arange(n), *np.arange(end - n * (periods - 1), end).reshape(-1, n)]
     program = Program(
         np.concatenate([each.linear for each in programs]),
         Quadratic.stacked([each.quadratic for each in programs]),
@@ -151,7 +144,7 @@ def _stacked(instances: list[Instance]) -> Program:
     return program
 
 
-def _stacked_rows(programs: list[Program], n: int) -> sparse.csr_array:
+def _stacked_rows(programs: list[Program], n: int) -> Any:
     """Each period's own rows, then the differences between periods."""
     size, entries, columns, lengths = n * len(programs), [], [], [[0]]
     for t, each in enumerate(programs):

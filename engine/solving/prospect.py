@@ -65,7 +65,7 @@ def _nearest(program: Program, start: Point, run: Run) -> Point:
 def _descend(
     program: Program, loss: ProspectLoss, point: Point, run: Run, tolerance: float
 ) -> Point:
-    scenarios, (m, size) = loss.scenarios, program.matrix.shape
+    scenarios, size = loss.scenarios, len(program.linear)
     n, largest = scenarios.shape[1], float(abs(scenarios).max())
     radius = 0.1 * (abs(point.x).max() or 1.0)
     value, first, second = loss.derivatives(scenarios @ point.x[:n])

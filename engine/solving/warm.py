@@ -1,8 +1,8 @@
 """Where a solve starts: at the target, or at a previous optimum carried to the new problem."""
 
 import numpy as np
-from scipy.linalg.blas import dasum
 
+from .._blas import blas
 from .._types import Floats
 from ..errors import InputError, ShapeError
 from ..model.problem import Instance
@@ -42,7 +42,7 @@ def first_weights(instance: Instance, warm: WarmStart | None) -> Floats:
     if not instance.costs.breakpoints.size and instance.costs.three_halves is None:
         return plan[0]
     # If the target followed the optimum, its trades were made, and most will not be repeated.
-    if 2 * dasum(plan[0] - target) <= dasum(plan[0] - old_target):
+    if 2 * blas.dasum(plan[0] - target) <= blas.dasum(plan[0] - old_target):
         return target
     return np.where(plan[0] == old_target, target, plan[0])
 

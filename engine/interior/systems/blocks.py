@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas
 
+from ..._blas import blas
 from ..._types import Floats, Ints
 from .dense import cholesky
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
 
+from ..._blas import blas, lapack
 from ..._types import Floats
 from ...canonical.program import Stalled
 from ...canonical.quadratic import Quadratic

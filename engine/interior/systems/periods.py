@@ -1,8 +1,8 @@
 """The block-tridiagonal system of a plan, at a cost linear in its periods."""
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
+from ..._blas import blas, lapack
 from ..._types import Floats
 from ...canonical.program import Program
 from .bordered import HELD

@@ -113,7 +113,9 @@ def test_the_margin_is_how_far_a_return_must_rise_before_buying():
     mean = pd.Series([0.1, 0.05, 0.02, 0.0])
 
     def answer(rise):
-        return solve(Problem(MeanVariance(mean + [0, 0, 0, rise], 0.1 * np.eye(4)), target, costs))
+        return solve(
+            Problem(MeanVariance(mean + rise * np.eye(4)[3], 0.1 * np.eye(4)), target, costs)
+        )
 
     margin = answer(0).buy_margin[3]
     assert answer(0.999 * margin).weights[3] == 0 < answer(1.001 * margin).weights[3]

@@ -1,0 +1,67 @@
+"""A start for programs with many scenarios, found on few of them.
+
+A sample gives a rough optimum. Most scenarios are then far from their kinks, and act as one
+linear term, whose changes the sample stands in for. Solving on the near ones and the sample gives
+an answer that the whole program has only to confirm.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._types import Floats
+from ..active_set import driver as active_set
+from ..canonical.kinks import selected, slopes_at
+from ..canonical.program import Point, Program, Ray, Run
+
+_MANY = 4000
+_SAMPLE = 12  # One in this many.
+_NEAR = 10  # Likewise.
+_ROUNDS = 4
+
+
+def sifted(program: Program, start: Point, run: Run, most_free: int) -> Point:
+    """A point at or near the optimum, or `start` if the scenarios are few."""
+    n, kinks = len(program.linear), program.kinks
+    if program.matrix.shape[0] < _MANY or not isinstance(program.matrix, np.ndarray):
+        return start
+    is_scenario = np.isinf(kinks.lower[n:]) & np.isinf(kinks.upper[n:])
+    scenarios = np.flatnonzero(is_scenario)
+    if len(scenarios) < _MANY:
+        return start
+
+    sample = np.random.default_rng(0).choice(scenarios, len(scenarios) // _SAMPLE, replace=False)
+    first_slopes = abs(kinks.slopes[kinks.start[n:-1]])
+    counts = np.zeros(len(is_scenario))
+    # So that the sample's slopes add up as those of all the scenarios do.
+    counts[sample] = first_slopes[scenarios].sum() / (first_slopes[sample].sum() or np.inf)
+    counts[~is_scenario] = 1.0
+
+    def solved(part: Program, x: Floats, warm: bool) -> Floats:
+        point = Point(x, np.zeros(part.matrix.shape[0]), warm=warm)
+        point = point if warm else sifted(part, point, run, most_free)
+        return active_set.solve(part, point, run, most_free).x
+
+    try:
+        x = start.x if start.warm else solved(_weighted(program, counts), start.x, False)
+        slopes, distances = slopes_at(*kinks, program.terms(x))[:, n:]
+        for _ in range(_ROUNDS):
+            weights, before, count = counts.copy(), slopes, len(scenarios) // _NEAR
+            weights[scenarios[np.argpartition(distances[scenarios], count)[:count]]] = 1.0
+            x = solved(
+                _weighted(program, weights).plus(program.combined((1 - weights) * slopes)), x, True
+            )
+            slopes, distances = slopes_at(*kinks, program.terms(x))[:, n:]
+            if np.count_nonzero((slopes != before) & (weights != 1)) <= 3:
+                break
+    except Ray:  # Fewer scenarios may leave unbounded what all of them bound.
+        return start
+    return start._replace(x=x)
+
+
+def _weighted(program: Program, weights: Floats) -> Program:
+    """The program with each row's term multiplied by its weight, and left out at zero."""
+    n, rows = len(program.linear), weights.nonzero()[0]
+    kinks = selected(program.kinks, np.concatenate([np.arange(n), n + rows]))
+    kinks.slopes[kinks.start[n] :] *= np.repeat(weights[rows], np.diff(kinks.start[n:]))
+    return replace(program, matrix=program.matrix.T.take(rows, axis=1).T, kinks=kinks)

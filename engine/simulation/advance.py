@@ -157,7 +157,7 @@ def _decision_rows(
 ) -> Ints:
     dates = desk.tape.history.dates
     if decide_on is None:
-        rows = scheduled_rows(dates, desk.strategy)
+        rows = scheduled_rows(desk.mandate, desk.strategy)
         if first is None:
             return from_first_ready(rows, desk.mandate, desk.strategy)
         return rows[rows >= first]

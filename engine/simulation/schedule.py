@@ -1,6 +1,7 @@
 """The rows on which a strategy decides."""
 
 import datetime as dt
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from .strategy import Strategy
 def decision_dates(market: Market, strategy: Strategy) -> list[dt.date]:
     """The dates on which a backtest of `strategy` decides."""
     tape = Tape.of(market, last_row(market, strategy, None), strategy.rebalance.delist_after)
-    rows = scheduled_rows(tape.history.dates, strategy)
-    rows = from_first_ready(rows, Mandate(tape.history, strategy), strategy)
+    mandate = Mandate(tape.history, strategy)
+    rows = from_first_ready(scheduled_rows(mandate, strategy), mandate, strategy)
     return market.dates[rows].tolist()
 
 
@@ -29,15 +30,26 @@ def last_row(market: Market, strategy: Strategy, until: dt.date | None) -> int:
     return row
 
 
-def scheduled_rows(dates: Dates, strategy: Strategy) -> Ints:
-    """The first row of each period, from `start` to `end`."""
-    settings = strategy.rebalance
-    wanted = _starts_period(dates, settings.every)
+def scheduled_rows(mandate: Mandate, strategy: Strategy) -> Ints:
+    """The first trading row of each period, from `start` to `end`."""
+    settings, dates = strategy.rebalance, mandate.history.dates
+    rows = np.flatnonzero(_starts_period(dates, settings.every))
+    if settings.every != "day":
+        rows = _past_holidays(rows, mandate)
     if settings.start:
-        wanted &= dates >= np.datetime64(settings.start)
+        rows = rows[dates[rows] >= np.datetime64(settings.start)]
     if settings.end:
-        wanted &= dates <= np.datetime64(settings.end)
-    return np.flatnonzero(wanted)
+        rows = rows[dates[rows] <= np.datetime64(settings.end)]
+    return rows
+
+
+def _past_holidays(starts: Ints, mandate: Mandate) -> Ints:
+    """Files may keep a blank row for a holiday, which must not cost a period its decision."""
+    firsts = (
+        next((row for row in range(start, stop) if not mandate.is_holiday(row)), None)
+        for start, stop in pairwise([*starts.tolist(), len(mandate.history.dates)])
+    )
+    return np.array([row for row in firsts if row is not None], dtype=np.int64)
 
 
 def _starts_period(dates: Dates, every: str) -> Bools:

@@ -28,10 +28,12 @@ class Decision:
 
 def decide(desk: Desk, policy: Policy, account: Account, row: int) -> Decision:
     """Choose the weights for `row`, and add the orders that reach them to the account."""
-    # Orders that are still waiting for a price are overtaken by this decision.
-    account.pending = [batch for batch in account.pending if batch.wait]
+    is_open = desk.mandate.is_open(row)
+    if is_open:
+        # Orders that are still waiting for a price are overtaken by this decision.
+        account.pending = [batch for batch in account.pending if batch.wait]
     stance = desk.stance(account, row)
-    can_trade = desk.mandate.is_open(row) and not stance.frozen.all()
+    can_trade = is_open and not stance.frozen.all()
     choice = policy(stance, account.warm_start) if can_trade else _FROZEN
     if choice.weights is None:
         return Decision(stance, choice, None)

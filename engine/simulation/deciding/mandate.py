@@ -58,6 +58,12 @@ class Mandate:
         eligible = self.eligible(row)
         return bool((eligible & self.history.priced[row]).sum() >= max(_FEW * eligible.sum(), 1))
 
+    def is_holiday(self, row: int) -> bool:
+        """Closed for want of prices, as opposed to history."""
+        if self.eligible(row).any():
+            return not self.is_open(row)
+        return not self.history.priced[row].any()
+
     def is_ready(self, row: int) -> bool:
         """Whether to start: not on the few first assets to have history, while more are coming."""
         eligible = self.eligible(row) & self.history.priced[row]
@@ -119,7 +125,9 @@ class Mandate:
         weighed = strategy.costs.weigh_fee and can_weigh_fees(strategy.objective)
         fees = quote.fees / quote.value * weighed
         max_trades = settings.max_trades if stance.target.any() else None
-        if not (settings.max_names or max_trades or (min_position + min_trade + fees).any()):
+        is_limited = settings.max_names or max_trades or (min_position + min_trade + fees).any()
+        # Least risk has a search of its own, which the solver's limits bound too.
+        if not (is_limited or strategy.objective.kind == "least_risk"):
             return None
         return DiscreteLimits(
             settings.max_names,

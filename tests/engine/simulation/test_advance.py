@@ -258,3 +258,19 @@ def test_the_date_loop_reports_progress_and_runs_on_one_blas_thread():
     with threadpool_limits(2):
         half_each(daily(A=[10, 10], B=[10, 10]), Book(cash=1), progress=progress)
     assert seen == [(1, 2, {1}), (2, 2, {1})]
+
+
+@pytest.mark.parametrize("stray", [0, 1])
+def test_a_holidays_row_does_not_cost_a_period_its_decision(stray):
+    prices = synthetic_prices(300)
+    prices.loc["2021-01-01", prices.columns[stray:]] = np.nan
+    run = simulate(prices, estimate={"window": 40}, rebalance={"every": "year"})
+    assert run.solves[["date", "status"]].to_numpy().tolist() == [
+        [pd.Timestamp("2021-01-04"), "optimal"]
+    ]
+
+
+def test_an_order_outlives_a_holidays_row_in_a_daily_run():
+    prices = daily(A=[10, np.nan, 10, 10])
+    run = simulate(prices, objective=fixed(A=1), costs=FREE, rebalance={"every": "day"})
+    assert run.trades["date"].tolist() == [prices.index[2]]

@@ -16,6 +16,7 @@ from tests.support.markets import (
     wide,
 )
 from trimtab.engine import InputError
+from trimtab.engine.simulation.deciding import policy
 
 cp = pytest.importorskip("cvxpy")
 
@@ -391,3 +392,17 @@ def test_a_holding_whose_sale_is_forced_may_be_smaller_than_the_limits_on_size()
 def test_a_limit_that_would_not_apply_is_refused(limits, message):
     with pytest.raises(InputError, match=message):
         run_of(constraints={"attributes": ATTRIBUTES} | limits)
+
+
+def test_the_solvers_limits_reach_the_search_for_least_risk(monkeypatch):
+    asked = []
+
+    def spy(problem, **options):
+        asked.append((problem.discrete.node_limit, problem.discrete.time_limit))
+        return solve(problem, **options)
+
+    solve = policy.solve
+    monkeypatch.setattr(policy, "solve", spy)
+    objective = {"kind": "least_risk", "required_return": 0}
+    run_of([100], objective=objective, solver={"node_limit": 7, "time_limit": 60})
+    assert asked == [(7, 60)]

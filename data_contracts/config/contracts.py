@@ -53,6 +53,7 @@ class Severities(Section):
     valid_orders: Literal["block"] = "block"
     cash: _RunLevel = "block"
     order_limits: _RunLevel = "block"
+    rounded_limits: _RunLevel = "warn"
 
 
 class Expectation(Section):

@@ -93,7 +93,7 @@ def validate_orders(
     broken |= orders.duplicated(["date", "asset"]).to_numpy()
     about = {"asset": orders["asset"], "value": orders["quantity"], "price": orders["price"]}
     ordered = portfolios["date"].isin(orders["date"]).to_numpy()
-    cash, excess = portfolios["cash_after"], portfolios["order_excess"]
+    cash = portfolios["cash_after"]
     rules = [
         Rule(
             "valid_orders",
@@ -109,20 +109,33 @@ def validate_orders(
             _DEFECT,
             high=_HALF_A_CENT,
         ),
-        Rule(
+        _limits_after_orders(
             "order_limits",
-            measured(
-                portfolios,
-                excess - portfolios["order_allowance"],
-                value=excess,
-                limit=portfolios["order_limit"],
-            ),
-            lambda row: (
-                f"the orders leave {row.limit} broken by {row.value:.3g}, more than costs and "
-                "rounding explain"
-            ),
+            portfolios,
+            "order_allowance",
+            "more than costs and rounding explain",
             'Use smaller lots or a looser limit, or set contracts.severity.order_limits = "warn".',
-            high=_EXCESS,
+        ),
+        _limits_after_orders(
+            "rounded_limits",
+            portfolios,
+            "cost_allowance",
+            "once they are rounded to lots",
+            "Use smaller lots, or tighten the limit by a lot's weight. To refuse such orders, set "
+            'contracts.severity.rounded_limits = "block".',
         ),
     ]
     return run_gate("orders", rules, orders, config)
+
+
+def _limits_after_orders(
+    name: str, portfolios: pd.DataFrame, allowance: str, cause: str, remedy: str
+) -> Rule:
+    excess, limit = portfolios["order_excess"], portfolios["order_limit"]
+    return Rule(
+        name,
+        measured(portfolios, excess - portfolios[allowance], value=excess, limit=limit),
+        lambda row: f"the orders leave {row.limit} broken by {row.value:.3g}, {cause}",
+        remedy,
+        high=_EXCESS,
+    )

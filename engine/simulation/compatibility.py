@@ -46,12 +46,15 @@ def check_sections(sections: Any) -> None:
         )
 
 
+def is_dictated(objective: Any) -> bool:
+    """Whether the objective leaves no choice of weights."""
+    return objective.kind == "fixed_weights" and not objective.tolerance
+
+
 def can_weigh_fees(objective: Any) -> bool:
     """Whether the objective can be searched for the trades that are worth a fixed fee."""
-    is_dictated = objective.kind == "fixed_weights" and not objective.tolerance
-    return not (
-        is_dictated or objective.periods > 1 or objective.kind in ("least_risk", "prospect")
-    )
+    is_searched = objective.periods == 1 and objective.kind not in ("least_risk", "prospect")
+    return is_searched and not is_dictated(objective)
 
 
 def _check_solvable(sections: Any) -> None:

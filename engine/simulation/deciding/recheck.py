@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._types import Floats
 from ...model.constraints import Constraints, DiscreteLimits
+from ...model.limits import Limit, LinearLimit
 from .stance import Stance
 
 # An excess this small is the solver's rounding.
@@ -26,6 +27,13 @@ def in_config_words(text: str) -> str:
     return text
 
 
+def _unit(limit: Limit) -> float:
+    """What a unit of weight can move the limit by, so that a score of 60 compares with a weight."""
+    if not isinstance(limit, LinearLimit):
+        return 1.0
+    return float(np.abs(np.asarray(limit.coefficients)).max()) or 1.0
+
+
 @dataclass(frozen=True)
 class HardLimits:
     stance: Stance
@@ -34,7 +42,7 @@ class HardLimits:
     invested: tuple[float, float]
 
     def worst(self, weights: Floats) -> tuple[float, str]:
-        """The largest excess, in its limit's unit, and that limit's name; (0, "") if all hold."""
+        """The largest excess, as a weight or a count, and its limit; (0, "") if all hold."""
         excess, name = max(self._excesses(weights), key=lambda found: found[0])
         return (excess, name) if excess > 0 else (0.0, "")
 
@@ -62,7 +70,9 @@ class HardLimits:
             yield float(excess[worst]), f"{name} of {assets[worst]}"
         for limit in self.constraints.limits:
             if limit.penalty is None:
-                yield limit.excess(weights, target), limit.name
+                unit = _unit(limit)
+                name = limit.name if unit == 1 else f"{limit.name} (in units of {unit:.3g})"
+                yield limit.excess(weights, target) / unit, name
         if self.discrete is not None:
             for name, counted in (("max_names", weights), ("max_trades", weights - target)):
                 if (most := getattr(self.discrete, name)) is not None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._types import Floats
 from ..accounting.funding import settled
+from ..compatibility import is_dictated
 from ..strategy import Strategy
 from .decide import Decision
 from .orders import Orders
@@ -24,6 +25,7 @@ BLANK_REVIEW: dict[str, Any] = {
     "turnover": 0.0,
     "order_excess": math.nan,
     "order_limit": "",
+    "cost_allowance": math.nan,
     "order_allowance": math.nan,
     "cash_after": math.nan,
     "cash_floor": 0.0,
@@ -54,29 +56,35 @@ def review(decision: Decision, costs: Floats, strategy: Strategy) -> dict[str, A
     owed = 0.0 if strategy.may_borrow_cash else max(-stance.cash, 0.0)
     cash = stance.cash + owed - float(orders.quantities @ quote.prices + costs.sum())
     cash = settled(cash, quote.value)
+    for_costs, for_lots = _allowances(stance, orders)
+    # Exact weights are no limit of the user's, and whole lots are bound to miss them.
+    expected = for_lots if is_dictated(strategy.objective) else 0.0
     return row | {
         "residual": choice.solution.residual,
         "invested": invested,
         "budget_excess": max(least - invested, invested - most, 0.0),
         "turnover": float(abs(trade).sum()) / 2,
-        "order_allowance": _allowance(stance, orders),
+        "cost_allowance": for_costs + expected,
+        "order_allowance": for_costs + for_lots,
         "cash_after": max(cash - owed, min(cash, 0.0)),
         "cash_floor": -math.inf if strategy.may_borrow_cash else 0.0,
     }
 
 
-def _allowance(stance: Stance, orders: Orders) -> float:
-    """The weight by which orders may miss the optimum.
+def _allowances(stance: Stance, orders: Orders) -> tuple[float, float]:
+    """The two weights by which orders may miss the optimum.
 
-    That is their costs, those too small to place, one lot, and the cash that rounded sales fail
-    to raise.
+    First their costs and those too small to place. Then one lot, the cash that rounded sales
+    fail to raise, and the cash that rounding leaves idle.
     """
     quote, wanted = stance.quote, orders.ideal != 0
     sizes = abs(orders.ideal) * quote.prices
     lot = (quote.lots * quote.prices).max(where=wanted, initial=0.0)
     unplaced = sizes.sum(where=sizes < 2 * quote.smallest)
     unsold = max((orders.quantities - orders.ideal) @ (quote.prices * (orders.ideal < 0)), 0.0)
-    return float(2 * quote.cost(orders.ideal).sum() + unplaced + lot + unsold) / quote.value
+    idle = max(np.clip(orders.ideal - orders.quantities, -quote.lots, quote.lots) @ quote.prices, 0)
+    costs = 2 * quote.cost(orders.ideal).sum()
+    return float(costs + unplaced) / quote.value, float(lot + unsold + idle) / quote.value
 
 
 def reason(decision: Decision, costs: Floats) -> str:

@@ -1,9 +1,11 @@
 """The gates after the market's, on the frames of a real run with one cell spoilt at a time."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.support.gates import calm_prices, failures
+from tests.support.markets import daily, fixed, synthetic_prices
 from trimtab.data_contracts.config.contracts import ContractsConfig
 from trimtab.engine.simulation import backtest
 from trimtab.tasks.validate import validate_estimates, validate_orders, validate_portfolios
@@ -96,7 +98,7 @@ def test_each_contract_on_portfolios(run, cells, contract, blocks):
         ({"quantity": np.inf}, {}, "valid_orders"),
         ({"price": 0.0}, {}, "valid_orders"),
         ({}, {"cash_after": -1.0}, "cash"),
-        ({}, {"order_excess": 0.02, "order_allowance": 0.01}, "order_limits"),
+        ({}, {"order_excess": 0.02, "order_allowance": 0.01, "cost_allowance": 1}, "order_limits"),
     ],
 )
 def test_each_contract_on_orders(run, order, portfolio, contract):
@@ -104,11 +106,12 @@ def test_each_contract_on_orders(run, order, portfolio, contract):
     assert_only(validate_orders(orders, portfolios, DEFAULTS), portfolios, contract, True)
 
 
-def test_borrowing_and_rounding_are_not_faults(run):
+def test_borrowing_and_costs_are_not_faults(run):
     cells = {
         "cash_after": -9.0,
         "cash_floor": -np.inf,
         "order_excess": 0.01,
+        "cost_allowance": 0.02,
         "order_allowance": 0.02,
     }
     assert failures(validate_orders(run.orders, spoilt(run.portfolios, **cells), DEFAULTS)) == {}
@@ -122,3 +125,37 @@ def test_the_users_expectations_run_at_their_own_gate(run):
     found = failures(validate_orders(run.orders, run.portfolios, config))
     assert [asset for asset, _ in found["size"]] == large["asset"].tolist() != []
     assert not validate_portfolios(run.portfolios, config).blocks
+
+
+def order_gate(prices, **sections):
+    run = backtest(prices, **sections)
+    return validate_orders(run.orders, run.portfolios, DEFAULTS)
+
+
+@pytest.mark.parametrize(("tolerance", "found"), [(0.1, ["rounded_limits"]), (0, [])])
+def test_a_limit_that_lots_break_is_a_warning_and_exact_weights_are_no_limit(tolerance, found):
+    objective = fixed(A=0.5, B=0.5) | {"tolerance": tolerance}
+    gate = order_gate(
+        daily(A=[700], B=[1]), objective=objective, portfolio={"cash": 1000, "lot_size": 1}
+    )
+    assert (list(failures(gate)), gate.blocks) == (found, False)
+
+
+@pytest.mark.parametrize("unit", [1, 100, 1e9])
+def test_the_unit_of_an_exposure_does_not_decide_whether_costs_break_it(unit):
+    scores = pd.DataFrame({"score": unit * np.linspace(0.2, 0.9, 6)}, list("ABCDEF"))
+    limits = {"attributes": scores, "exposures": [{"column": "score", "min": 0.8 * unit}]}
+    gate = order_gate(synthetic_prices(), estimate={"window": 40}, constraints=limits)
+    assert failures(gate) == {}
+
+
+def test_cash_left_idle_by_many_roundings_is_no_refusal():
+    prices = daily(**{name: [70] for name in "ABCDEFGH"})
+    limits = {"max_weight": 0.125, "groups": [{"assets": list(prices), "min": 0.99}]}
+    gate = order_gate(
+        prices,
+        objective={"kind": "fixed_weights", "benchmark": "equal", "tolerance": 0.1},
+        constraints=limits,
+        portfolio={"cash": 1000, "lot_size": 1},
+    )
+    assert (list(failures(gate)), gate.blocks) == (["rounded_limits"], False)

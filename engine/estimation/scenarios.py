@@ -1,14 +1,15 @@
 """Scenarios of simple returns over the horizon."""
 
 import datetime as dt
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from .._types import Floats
 from ..model.covariance import Covariance, FactorCovariance
+from ..model.inputs import floats
 from .covariance import square_root
 from .history import Universe
 from .labels import columns_for
@@ -16,18 +17,24 @@ from .rolling import row_weights
 from .settings import Scenarios
 
 PROBABILITY = "probability"
+# Keys of the objective that a table may give for each scenario.
+UTILITY_COLUMNS = ("reference", "loss_slope", "gain_slope")
 
 
 @dataclass(frozen=True)
 class ScenarioSet:
-    """`returns` is scenarios × assets. `probabilities` is None when all are equally likely."""
+    """`returns` is scenarios × assets. `probabilities` is None when all are equally likely.
+
+    `utility` has those of `UTILITY_COLUMNS` that differ from scenario to scenario.
+    """
 
     returns: Floats
     probabilities: Floats | None = None
+    utility: Mapping[str, Floats] = field(default_factory=dict)
 
     def centred_on(self, mean: Floats) -> "ScenarioSet":
         own = np.average(self.returns, axis=0, weights=self.probabilities)
-        return ScenarioSet(self.returns + (mean - own), self.probabilities)
+        return replace(self, returns=self.returns + (mean - own))
 
 
 def generator_for(date: dt.date, seed: int) -> np.random.Generator:
@@ -85,14 +92,20 @@ def parametric(
 
 
 class ScenarioTable:
-    """The user's scenarios: a column for each asset, and optionally one of probabilities."""
+    """The user's scenarios: a column for each asset, and optionally probabilities and utility."""
 
     def __init__(self, table: pd.DataFrame, assets: Sequence[str]) -> None:
         self._returns = columns_for(table, assets, "scenarios.file")
-        self._probabilities = table[PROBABILITY].to_numpy(float) if PROBABILITY in table else None
+        self._utility = {
+            name: floats(f"The column {name} of scenarios.file", table[name])
+            for name in (PROBABILITY, *UTILITY_COLUMNS)
+            if name in table and name not in assets
+        }
+        self._probabilities = self._utility.pop(PROBABILITY, None)
 
     def of(self, universe: Universe) -> ScenarioSet:
-        return ScenarioSet(self._returns.take(universe.columns, axis=1), self._probabilities)
+        returns = self._returns.take(universe.columns, axis=1)
+        return ScenarioSet(returns, self._probabilities, self._utility)
 
 
 def _run_sums(returns: Floats, length: int) -> Floats:

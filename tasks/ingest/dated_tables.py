@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...data_contracts.config.data import DataConfig
+from ...engine.estimation.scenarios import PROBABILITY, UTILITY_COLUMNS
 from . import vocabulary
 from .arrow import compute
 from .files.content import stem
@@ -22,9 +23,13 @@ from .origin import Origin, listing
 from .tables import with_notes
 from .values.dates import read_dates
 from .values.labels import read_labels, trusted
-from .values.numbers import PERCENT, PLAIN, holds_numbers, read_numbers
+from .values.numbers import PERCENT, PLAIN, Unit, holds_numbers, read_numbers
 
 _FLAGS = {"1": ("true", "yes", "y", "x", "wahr", "ja"), "0": ("false", "no", "n", "falsch", "nein")}
+_SCENARIO_EXTRAS = {
+    PROBABILITY: vocabulary.PROBABILITY,
+    **{name: (vocabulary.fold(name),) for name in UTILITY_COLUMNS},
+}
 
 
 def read_dated_table(
@@ -111,8 +116,8 @@ def _spells(table: Table, start: int, universe: Universe) -> pd.DataFrame:
 
 def read_scenarios(
     path: Path, assets: Iterable[str], config: DataConfig | None = None
-) -> tuple[pd.DataFrame, np.ndarray | None]:
-    """Simple returns, scenarios by `assets`, and the column of probabilities if there is one.
+) -> pd.DataFrame:
+    """Simple returns, scenarios by `assets`, then any columns of probability and utility.
 
     Whether the probabilities add to one is for the estimates gate to judge.
     """
@@ -120,14 +125,18 @@ def read_scenarios(
     table = open_labelled(path, origin, (*universe.spellings, *vocabulary.PROBABILITY))
     labels = universe.resolve(table.names)
     captions = table.find_all(vocabulary.SCENARIO + vocabulary.DATE + vocabulary.ASSET)
-    weight = next(
-        (c for c in table.find_all(vocabulary.PROBABILITY) if labels[c] not in universe.known), None
-    )
+    extras = {
+        name: column
+        for name, spellings in _SCENARIO_EXTRAS.items()
+        for column in reversed(table.find_all(spellings))
+        if labels[column] not in universe.known
+    }
+    reserved = {*captions, *extras.values()}
     columns = [
         column
         for column, label in enumerate(labels)
         if label in universe.known
-        or (label and column not in (weight, *captions) and holds_numbers(table.columns[column]))
+        or (label and column not in reserved and holds_numbers(table.columns[column]))
     ]
     named = pd.Index(trusted(table, [labels[column] for column in columns]))
     if named.has_duplicates:
@@ -135,18 +144,18 @@ def read_scenarios(
         raise origin.error(f"more than one column is given for {twice}. Keep one.")
     notes = table.notes + universe.check(list(named), origin.name, "refuse", "allow")
     used = [columns[place] for place in named.get_indexer(pd.Index(universe.assets))]
-    returns = _complete(
-        table, used, read_numbers(table, used, PERCENT if origin.format.percent else PLAIN)
-    )
+    unit = PERCENT if origin.format.percent else PLAIN
+    returns = _complete(table, used, unit)
     frame = pd.DataFrame(returns, columns=pd.Index(universe.assets, name="asset"), copy=False)
-    if weight is None:
-        return with_notes(frame, notes), None
-    in_percent = "%" in table.names[weight]
-    odds = read_numbers(table, [weight], PERCENT if in_percent else PLAIN)
-    return with_notes(frame, notes), _complete(table, [weight], odds)[:, 0]
+    for name, column in extras.items():
+        # A reference is a return, and so is in the unit of the others.
+        own = PERCENT if "%" in table.names[column] else unit if name == "reference" else PLAIN
+        frame[name] = _complete(table, [column], own)[:, 0]
+    return with_notes(frame, notes)
 
 
-def _complete(table: Table, columns: list[int], values: np.ndarray) -> np.ndarray:
+def _complete(table: Table, columns: list[int], unit: Unit) -> np.ndarray:
+    values = read_numbers(table, columns, unit)
     for row, place in np.argwhere(np.isnan(values))[:1]:
         problem = f"there is no value under {table.names[columns[place]]!r}. Fill it in."
         raise table.origin.error(problem, line=int(table.lines[row]))

@@ -10,7 +10,6 @@ import pandas as pd
 from ...data_contracts.config import Config
 from ...engine.errors import InputError
 from ...engine.estimation.covariance import SPECIFIC_VARIANCE
-from ...engine.estimation.scenarios import PROBABILITY
 from ...engine.simulation.accounting.tariff import COST_COLUMNS
 from ...engine.simulation.deciding.mandate import LIMIT_COLUMNS
 from ..ingest import (
@@ -70,10 +69,7 @@ class Loader:
         section = self._config.scenarios
         if section.file is None:
             return dict(section)
-        returns, chances = read_scenarios(section.file, self._assets, self._config.data)
-        self._record(section.file, returns.attrs["notes"])
-        table = returns if chances is None else returns.assign(**{PROBABILITY: chances})
-        return dict(section) | {"file": table}
+        return dict(section) | {"file": self._read(read_scenarios, section.file)}
 
     def objective(self) -> Keys:
         benchmark: Any = self._config.objective.benchmark

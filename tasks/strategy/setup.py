@@ -10,6 +10,7 @@ from ...data_contracts.market_data import MarketData
 from ...engine.simulation import Book, Market, Strategy
 from ...engine.simulation.accounting.book import opening_book
 from .loader import Loader
+from .unused import unused_settings
 
 
 @dataclass(frozen=True)
@@ -39,4 +40,5 @@ def prepare_strategy(config: Config, market: Market) -> Setup:
         solver=config.solver,
     )
     book = opening_book(strategy.portfolio.cash, strategy.portfolio.holdings)
-    return Setup(strategy, book, tuple(loader.notes), loader.hashes)
+    notes = (*loader.notes, *unused_settings(strategy, market.assets))
+    return Setup(strategy, book, notes, loader.hashes)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._types import Floats
 from ...errors import ShapeError
-from ...estimation.scenarios import ScenarioSet
+from ...estimation.scenarios import UTILITY_COLUMNS, ScenarioSet
 from ...model.covariance import Covariance, DenseCovariance, FactorCovariance
 from ...model.objectives import LeastRisk, MeanVariance, Objective
 from ...model.utilities import (
@@ -64,7 +64,8 @@ class Objectives:
         hurdle = returns @ benchmark if s.active else np.zeros(len(returns))
         if self._interest:
             returns, hurdle = returns - self._interest, hurdle - self._interest
-        reference = hurdle + s.reference
+        own = {key: scenarios.utility.get(key, getattr(s, key)) for key in UTILITY_COLUMNS}
+        reference = hurdle + own["reference"]
         match s.kind:
             case "cvar":
                 floor = s.required_return
@@ -76,7 +77,8 @@ class Objectives:
                     returns, hurdle[:, None] + s.kinks, s.slopes, chances
                 )
             case "kinked_utility":
-                return KinkedUtility(returns, s.loss_slope, s.gain_slope, reference, chances)
+                slopes = own["loss_slope"], own["gain_slope"]
+                return KinkedUtility(returns, *slopes, reference, chances)
             case "concave_gains":
                 return ConcaveGainsUtility(returns, s.loss_slope, s.curvature, reference, chances)
             case "prospect":

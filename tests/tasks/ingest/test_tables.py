@@ -131,10 +131,9 @@ def test_membership_in_each_form(file, text):
 
 def test_scenarios_with_and_without_probabilities(file):
     text = "scenario,NA,Probability,A\ncrash,-20%,0.25,-0.1\ncalm,0.01,75%,0.02\n"
-    returns, odds = read_scenarios(file(text), ASSETS)
-    assert returns.to_numpy().tolist() == [[-0.1, -0.2], [0.02, 0.01]]
-    assert odds.tolist() == [0.25, 0.75]
-    assert read_scenarios(file("A,NA\n0.1,0.2\n"), ASSETS)[1] is None
+    found = read_scenarios(file(text), ASSETS).to_dict("list")
+    assert found == {"A": [-0.1, 0.02], "NA": [-0.2, 0.01], "probability": [0.25, 0.75]}
+    assert list(read_scenarios(file("A,NA\n0.1,0.2\n"), ASSETS)) == ASSETS
 
 
 @pytest.mark.parametrize(

@@ -199,3 +199,41 @@ def test_files_give_the_run_that_frames_give_and_are_not_needed_afterwards(name,
 def test_what_cannot_be_loaded_is_named(files, sections, message, tmp_path):
     with pytest.raises(InputError, match=message):
         prepared(tmp_path, files, **sections)
+
+
+@pytest.mark.parametrize(
+    ("columns", "down", "up", "held"),
+    [
+        ("loss_slope", "1", "9", "A"),
+        ("Loss slope", "9", "1", "B"),
+        ("reference", "-20%", "0", "A"),
+        ("reference", "0", "-20%", "B"),
+        ("loss_slope,gain_slope", "3,1", "3,2", "A"),
+    ],
+)
+def test_each_scenario_can_have_its_own_utility(tmp_path, columns, down, up, held):
+    """A loses 10% or gains 20%, and B stays put. With the default slopes, B is better."""
+    text = f"A,B,C,D,{columns}\n-0.1,0,-0.5,-0.5,{down}\n0.2,0,-0.5,-0.5,{up}\n"
+    sections = {"scenarios": {"file": "s.csv"}, "objective": {"kind": "kinked_utility"}}
+    setup = prepared(tmp_path, {"s.csv": text}, **sections)
+    weights = advance(MARKET, setup.strategy, setup.book).weights
+    assert set(weights["asset"]) == {held}
+    assert not any("no effect" in note for note in setup.notes)
+
+
+@pytest.mark.parametrize(
+    ("sections", "words"),
+    [
+        ({"estimate": {"factors": 3}}, "estimate.factors"),
+        ({"estimate": {"half_life": 30}}, "estimate.half_life"),
+        ({"objective": {"level": 0.99}}, "objective.level"),
+        ({"objective": {"kind": "log_utility", "risk_aversion": 9}}, "objective.risk_aversion"),
+        ({"objective": {"kind": "cvar"}, "scenarios": {"count": 5000}}, "scenarios.count"),
+        ({"scenarios": {"method": "bootstrap"}}, "[scenarios]"),
+        ({"objective": {"kind": "cvar"}, "scenarios": {"file": "s.csv"}}, "The column reference"),
+    ],
+)
+def test_a_setting_that_nothing_reads_is_noted(tmp_path, sections, words):
+    notes = prepared(tmp_path, {"s.csv": "A,B,C,D,reference\n0,0,0,0,0\n"}, **sections).notes
+    (note,) = (note for note in notes if "no effect" in note)
+    assert note.startswith(words)

@@ -70,11 +70,25 @@ MARKET_VALUE = _names(
     "waarde marktwaarde valeur valorisation valor controvalore wartość amount balance"
 )
 ACCOUNT = _names("account accountnumber accountname accountid lot lotid dateacquired konto depot")
+CURRENCY = _names("currency ccy curcd währung devise valuta moneda")
 SIDE = _names("side longshort direction")
 PROBABILITY = _names("probability probabilities prob wahrscheinlichkeit probabilité kans")
 SCENARIO = _names("scenario scenarios scenarioid szenario draw sample")
 START = _names("start startdate from added dateadded")
 END = _names("end enddate to until removed dateremoved")
+
+# Parts of the date that spreadsheets keep beside it, each with the numbers that it can be.
+CALENDAR = {
+    name: range(low, high + 1)
+    for names, low, high in (
+        ("year yr jahr année", 1800, 2200),
+        ("quarter qtr quartal", 1, 4),
+        ("month monat mois", 1, 12),
+        ("week woche semaine", 0, 54),
+        ("day tag jour weekday dayofweek", 0, 31),
+    )
+    for name in _names(names)
+}
 
 _TOTAL = re.compile(
     r"(?:account|grand|portfolio|sub)?\s*(?:totals?|totaal|totale|totalt|sum|summe|suma|somme|"

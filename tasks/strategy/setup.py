@@ -41,4 +41,17 @@ def prepare_strategy(config: Config, market: Market) -> Setup:
     )
     book = opening_book(strategy.portfolio.cash, strategy.portfolio.holdings)
     notes = (*loader.notes, *unused_settings(strategy, market.assets))
-    return Setup(strategy, book, notes, loader.hashes)
+    return Setup(strategy, book, notes + _index_units(config, market), loader.hashes)
+
+
+def _index_units(config: Config, market: Market) -> tuple[str, ...]:
+    """Returns give no price for a share, so whatever counts shares counts something else."""
+    data, portfolio = config.data, config.portfolio
+    has_returns = data.returns or (data.duckdb and data.duckdb.values == "returns")
+    shares = portfolio.holdings or portfolio.lots or portfolio.lot_size or config.book.positions
+    if not has_returns or market.traded is not None or not (shares or data.volumes):
+        return ()
+    return (
+        "The data has returns and no prices, so holdings, lots and volumes are taken as units of "
+        "an index that starts at 100. If they are real shares, set data.traded.",
+    )

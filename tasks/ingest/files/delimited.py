@@ -63,6 +63,8 @@ def _sample(data: bytes, origin: Origin) -> list[str]:
 
 
 def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.rstrip("\r\n").split(separator)
     try:
         reader = csv.reader(io.StringIO(line, newline=""), delimiter=separator)
         return next(reader, [])

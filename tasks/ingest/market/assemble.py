@@ -28,7 +28,8 @@ def ingest(config: DataConfig, as_of: datetime.date | None = None) -> MarketData
     panel = _selected(panel, config, as_of)
     _refuse_split_histories(panel, config)
     frequency = infer_frequency(panel.days)
-    if kind == "returns":
+    # What pct_change() saves has its blank first row already.
+    if kind == "returns" and not np.isnan(panel.fields["values"][0]).all():
         panel = _with_first_row(panel, day_before(panel.days, frequency))
     for field in ("traded", "volumes"):
         if (path := getattr(config, field)) is not None:
@@ -156,7 +157,7 @@ def _remarks(panel: Panel, kind: Kind, frequency: str) -> tuple[str, ...]:
         f"from {panel.days[0]} to {panel.days[-1]}."
     ]
     if kind == "returns":
-        notes.append(f"Returns are compounded from 100, on an added first row, {panel.days[0]}.")
+        notes.append(f"Returns are compounded from 100, on a first row dated {panel.days[0]}.")
     blank = np.flatnonzero(np.isnan(panel.fields["values"]).all(axis=0))
     if names := [panel.assets[column] for column in blank]:
         notes.append(f"There are no {kind} at all for {listing(names)}.")

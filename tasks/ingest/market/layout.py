@@ -1,6 +1,7 @@
 """Which columns hold what: the layout of a dated table and the fields that are read from it."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -63,7 +64,8 @@ def find_layout(table: Table, date: int, content: Content, own_name: str) -> Lay
     chosen = _choose_fields(table, columns, content)
     fields = {field: [column] for field, column in chosen.items()}
     assets = [own_name] if asset is None else []
-    return Layout(fields, assets, asset, (_describe(table, chosen, content),))
+    notes = (_describe(table, chosen, content), *_mixed_currencies(table))
+    return Layout(fields, assets, asset, notes)
 
 
 def _is_row_number(table: Table, column: int) -> bool:
@@ -114,6 +116,8 @@ def _has_fields(table: Table, columns: list[int], content: Content) -> bool:
 
 
 def _wide(table: Table, columns: list[int], content: Content) -> Layout:
+    calendar = [column for column in columns if _is_part_of_date(table, column)]
+    columns = [column for column in columns if column not in calendar]
     numeric = [column for column in columns if holds_numbers(table.columns[column])]
     for column in numeric:
         if not table.names[column] and any(distinct_cells(table.columns[column])[0]):
@@ -131,7 +135,27 @@ def _wide(table: Table, columns: list[int], content: Content) -> Layout:
     notes = [f"{table.origin.name}: one column of {content} for each asset."]
     if words := [table.names[c] for c in sorted(set(columns) - set(numeric)) if table.names[c]]:
         notes.append(f"{table.origin.name}: left out {listing(map(repr, words))}, with no numbers.")
+    if parts := [repr(table.names[column]) for column in calendar]:
+        notes.append(f"{table.origin.name}: left out {listing(parts)}, as part of the date.")
     return Layout({"values": named}, assets, None, tuple(notes))
+
+
+def _is_part_of_date(table: Table, column: int) -> bool:
+    """A column such as Year would pass for a riskless asset. DAY is also a ticker, with prices."""
+    possible = vocabulary.CALENDAR.get(fold(table.names[column]))
+    if possible is None:
+        return False
+    cells = (cell.removesuffix(".0") for cell in distinct_cells(table.columns[column])[0])
+    return all(cell.isdecimal() and int(cell) in possible for cell in cells)
+
+
+def _mixed_currencies(table: Table) -> Iterator[str]:
+    for column in table.find_all(vocabulary.CURRENCY):
+        if len(found := sorted(filter(None, distinct_cells(table.columns[column])[0]))) > 1:
+            yield (
+                f"{table.origin.name}: it has several currencies ({listing(found)}), and nothing "
+                "is converted. Weights and orders are right only for assets in that of the cash."
+            )
 
 
 def _choose_fields(table: Table, columns: list[int], content: Content) -> dict[str, int]:

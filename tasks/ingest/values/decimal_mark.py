@@ -1,5 +1,6 @@
 """Whether a file's decimal mark is a point or a comma."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
@@ -9,6 +10,8 @@ from ..files.grid import Table
 from .number_forms import PARTS, RESPELLINGS, VALID_DIGITS
 
 _SAMPLE_CELLS = 200
+_PLAIN_LINES = re.compile(r"(?:-?[0-9]*+\.?[0-9]*+\n)*+")
+_NO_GROUP = re.compile(r"\.(?:[0-9]{1,2}|[0-9]{4,})\n")
 
 
 def tidy(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -24,6 +27,8 @@ def decimal_mark(table: Table, columns: Sequence[int]) -> str:
     """The mark that `columns` prove, or else the rest of the table. Asks when nothing does."""
     if table.origin.format.decimal is not None:
         return table.origin.format.decimal
+    if columns and _has_plain_points(table.columns[columns[0]]):
+        return "."
     doubtful: tuple[int, str] | None = None
     for column, digits in _marked_digits(table, columns):
         if mark := _proven(digits):
@@ -36,6 +41,14 @@ def decimal_mark(table: Table, columns: Sequence[int]) -> str:
     others = sorted(set(range(len(table.columns))) - set(columns))
     proofs = (_proven(digits) for _, digits in _marked_digits(table, others))
     return next(filter(None, proofs), None) or _by_convention(table, *doubtful)
+
+
+def _has_plain_points(cells: pa.ChunkedArray) -> bool:
+    """The usual case, without Arrow: it compiles a pattern anew for each file of a folder."""
+    if not pa.types.is_string(cells.type):
+        return False
+    sample = "".join(f"{cell}\n" for cell in cells.slice(0, _SAMPLE_CELLS).to_pylist())
+    return bool(_PLAIN_LINES.fullmatch(sample) and _NO_GROUP.search(sample))
 
 
 def _marked_digits(table: Table, columns: Sequence[int]) -> Iterator[tuple[int, pa.ChunkedArray]]:

@@ -237,3 +237,9 @@ def test_a_setting_that_nothing_reads_is_noted(tmp_path, sections, words):
     notes = prepared(tmp_path, {"s.csv": "A,B,C,D,reference\n0,0,0,0,0\n"}, **sections).notes
     (note,) = (note for note in notes if "no effect" in note)
     assert note.startswith(words)
+
+
+@pytest.mark.parametrize(("kind", "noted"), [("returns", True), ("prices", False)])
+def test_shares_without_a_price_are_noted(tmp_path, kind, noted):
+    config = parse_config({"data": {kind: "data.csv"}, "portfolio": {"lot_size": 1}}, tmp_path)
+    assert any("data.traded" in note for note in prepare_strategy(config, MARKET).notes) == noted

@@ -182,3 +182,12 @@ def test_parquet_decimals_and_whole_number_dates(tmp_path):
 def test_a_cut_parquet_file_is_refused(tmp_path):
     with pytest.raises(InputError, match="damaged or cut short"):
         read(tmp_path, clean_frame().to_parquet()[:-40])
+
+
+@pytest.mark.parametrize("name", ["clean.xls", "clean.ods"])
+def test_older_and_open_workbooks_are_read_and_damage_is_refused(tmp_path, name):
+    """The files hold the synthetic CLEAN with typed dates, as xlwt and odfpy save it."""
+    data = Path(__file__).with_name(name).read_bytes()
+    assert_clean(read(tmp_path, data, name))
+    with pytest.raises(InputError, match=name):
+        read(tmp_path, data[: len(data) // 3], name)

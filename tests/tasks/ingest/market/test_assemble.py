@@ -83,3 +83,9 @@ def test_one_file_can_have_keys_of_its_own(tmp_path):
         read(tmp_path, CLEAN, volumes=volumes)
     market = read(tmp_path, CLEAN, volumes=volumes, files={"vol*": {"decimal": ","}})
     assert market.volumes.iloc[0].tolist() == [1234, 2345]
+
+
+def test_a_blank_first_row_of_returns_is_the_base(tmp_path):
+    prices = read(tmp_path, "Date,A\n2024-01-08,\n2024-01-09,0.5\n", kind="returns").prices
+    assert days_of(prices) == ["2024-01-08", "2024-01-09"]
+    assert prices["A"].tolist() == [100, 150]

@@ -149,3 +149,17 @@ def test_prices_given_as_returns_in_a_vendor_file_are_refused(tmp_path):
     with pytest.raises(InputError, match="give it as `prices`"):
         read(tmp_path, LAYOUTS["long"], kind="returns")
     assert_clean(read(tmp_path, CLEAN, layout="wide"))
+
+
+@pytest.mark.parametrize("save_as", ["to_csv", "to_parquet"])
+def test_parts_of_the_date_are_not_assets(tmp_path, save_as):
+    frame = FRAME.assign(Year=2024, MONTH=1.0, DAY=FRAME["AAA"])
+    market = read(tmp_path, getattr(frame, save_as)())
+    assert list(market.prices) == ["AAA", "BBB", "DAY"]
+    assert "left out 'Year', 'MONTH'" in " ".join(market.notes)
+
+
+@pytest.mark.parametrize(("second", "noted"), [("EUR", True), ("USD", False)])
+def test_several_currencies_are_noted(tmp_path, second, noted):
+    text = f"date,ticker,close,currency\n2024-01-11,A,1.5,USD\n2024-01-11,B,2.5,{second}\n"
+    assert any("several currencies" in note for note in read(tmp_path, text).notes) == noted

@@ -65,12 +65,22 @@ def advance(
             recorder.decision(decision)
             if progress is not None:
                 progress(done, len(rows))
-    if strategy.has_default_cap and recorder.has_binding_limit:
-        recorder.notes.append(
+    recorder.notes.extend(_assumptions(desk, rows, recorder.has_binding_limit))
+    return recorder.run(account.to_book(desk.tape, last, strategy.may_borrow_cash))
+
+
+def _assumptions(desk: Desk, rows: Ints, has_binding_limit: bool) -> Iterator[str]:
+    """What shaped the decisions on `rows` without the user's having asked for it."""
+    if desk.strategy.has_default_cap and has_binding_limit:
+        yield (
             f"With no [constraints], each weight is capped at {DEFAULT_CAP:.0%}, or at ten equal "
             "shares if that is more. Set constraints.max_weight to choose the cap."
         )
-    return recorder.run(account.to_book(desk.tape, last, strategy.may_borrow_cash))
+    if absent := desk.mandate.absent_from_benchmark(rows):
+        yield (
+            f"On some decision dates {listing(absent)} had not joined or had left, and "
+            "objective.benchmark was rescaled over its other assets."
+        )
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,11 @@ class Quote:
     lots: Floats
     smallest: float
 
+    @property
+    def worthwhile(self) -> Floats:
+        """The least value for which an order is issued: no order is worth less than its fee."""
+        return np.maximum(self.smallest, self.fees)
+
     def cost(self, orders: Floats) -> Floats:
         weights = orders * self.prices / self.value
         return self.value * self.costs.of(weights) + self.fees * (orders != 0)

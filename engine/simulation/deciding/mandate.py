@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, Ints
 from ...errors import InputError
 from ...estimation.history import History
 from ...estimation.scenarios import ScenarioSet
@@ -47,7 +47,7 @@ class Mandate:
         self._benchmark = _benchmark_weights(strategy, assets)
         self.allows_shorts = bool(self._per_asset["min_weight"].min() < 0)
 
-    def eligible(self, row: int) -> Bools:
+    def eligible(self, row: int | Ints) -> Bools:
         return self._members[row] & (self.history.length[row] >= self.min_history)
 
     def unwanted(self, row: int) -> Bools:
@@ -80,6 +80,13 @@ class Mandate:
         """The benchmark's weights, or equal ones, spread over its assets that have joined."""
         weights = self._benchmark[stance.universe.columns] * stance.eligible
         return weights / (weights.sum() or 1.0)
+
+    def absent_from_benchmark(self, rows: Ints) -> list[str]:
+        """The assets that the user gave a weight, and that on some of `rows` are not eligible."""
+        if isinstance(self._strategy.objective.benchmark, str | None):
+            return []
+        absent = (self._benchmark != 0) & ~self.eligible(rows).all(axis=0)
+        return [self.history.assets[i] for i in np.flatnonzero(absent)]
 
     def constraints(
         self,

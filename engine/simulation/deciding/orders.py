@@ -43,7 +43,7 @@ def size_orders(stance: Stance, optimal: Floats, cash: float, limits: HardLimits
     closing = (optimal == 0) & (change != 0)
     ideal = np.where(closing, -stance.held, change * quote.value / quote.prices)
     sizing = _Sizing(stance, optimal, ideal, closing, cash, limits)
-    orders = np.where((abs(change) * quote.value >= quote.smallest) | closing, ideal, 0.0)
+    orders = np.where((abs(change) * quote.value >= quote.worthwhile) | closing, ideal, 0.0)
     in_lots = bool(quote.lots.any())
     if in_lots:
         orders = sizing.rounded(orders)

@@ -126,6 +126,11 @@ class Optimizer:
         note = (
             f" {frozen} of the {len(stance.frozen)} assets could not be traded." if frozen else ""
         )
+        if self._strategy.objective.kind == "fixed_weights":
+            note += (
+                " Each weight is also kept within objective.tolerance of objective.benchmark, as "
+                "far as min_weight and max_weight allow."
+            )
         return InfeasibleError(
             f"On {self._desk.tape.history.date(stance.row)}: {in_config_words(str(error))}{note} "
             'To keep the holdings on such dates, set rebalance.on_infeasible = "hold".',

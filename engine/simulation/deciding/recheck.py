@@ -16,6 +16,8 @@ NO_EXCESS = 1e-9
 _CONFIG_WORDS = (
     ("upper bound of ", "max_weight of "),
     ("lower bound of ", "min_weight of "),
+    ("(upper bounds)", "(max_weight)"),
+    ("(lower bounds)", "(min_weight)"),
     ("min_return", "required_return"),
 )
 

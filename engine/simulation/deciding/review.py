@@ -80,7 +80,7 @@ def _allowances(stance: Stance, orders: Orders) -> tuple[float, float]:
     quote, wanted = stance.quote, orders.ideal != 0
     sizes = abs(orders.ideal) * quote.prices
     lot = (quote.lots * quote.prices).max(where=wanted, initial=0.0)
-    unplaced = sizes.sum(where=sizes < 2 * quote.smallest)
+    unplaced = sizes.sum(where=sizes < 2 * quote.worthwhile)
     unsold = max((orders.quantities - orders.ideal) @ (quote.prices * (orders.ideal < 0)), 0.0)
     idle = max(np.clip(orders.ideal - orders.quantities, -quote.lots, quote.lots) @ quote.prices, 0)
     costs = 2 * quote.cost(orders.ideal).sum()
@@ -97,7 +97,7 @@ def reason(decision: Decision, costs: Floats) -> str:
             return "No trade is best: no trade within the limits gains more than it costs."
         return "No trade was found that gains more than it costs."
     if not orders.quantities.any():
-        return "No order: the best trades are smaller than a lot or min_order, or cash is short."
+        return "No order: the best trades are below a lot, min_order or the fee, or cash is short."
     value = stance.quote.value
     amounts = orders.quantities * stance.quote.prices
     bought, sold = amounts.clip(min=0).sum() / value, abs(amounts.clip(max=0).sum()) / value

@@ -274,3 +274,17 @@ def test_an_order_outlives_a_holidays_row_in_a_daily_run():
     prices = daily(A=[10, np.nan, 10, 10])
     run = simulate(prices, objective=fixed(A=1), costs=FREE, rebalance={"every": "day"})
     assert run.trades["date"].tolist() == [prices.index[2]]
+
+
+@pytest.mark.parametrize(("first", "noted"), [(np.nan, True), (5, False)])
+def test_a_benchmark_that_was_rescaled_is_noted(first, noted):
+    prices = daily(A=[10, 10], B=[first, 5])
+    run = simulate(prices, objective=fixed(A=0.6, B=0.4), rebalance={"every": "day"})
+    assert any("B had not joined" in note for note in run.notes) == noted
+
+
+def test_fixed_weights_beyond_a_cap_are_refused_in_the_configs_words():
+    with pytest.raises(InfeasibleError, match=r"\(max_weight\).*objective\.tolerance"):
+        simulate(
+            daily(A=[1], B=[1]), objective=fixed(A=0.6, B=0.4), constraints={"max_weight": 0.5}
+        )

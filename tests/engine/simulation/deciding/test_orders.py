@@ -133,3 +133,11 @@ def test_without_drift_the_previous_optimum_is_the_target_as_it_stands():
     pd.testing.assert_frame_equal(target, optimal.shift(fill_value=0.0), check_exact=True)
     last = run.orders[run.orders["date"] == optimal.index[-1]].set_index("asset")["weight_after"]
     assert last.tolist() == pytest.approx(optimal.iloc[-1][last.index].tolist())
+
+
+@pytest.mark.parametrize(("fee", "orders"), [(1, 2), (5, 0)])
+def test_no_order_is_worth_less_than_its_fee(fee, orders):
+    held = {"holdings": {"A": 503, "B": 497}, "lot_size": 0}
+    run = at_once(daily(A=[1], B=[1]), fixed(A=0.5, B=0.5), FREE | {"fee": fee}, **held)
+    assert len(run.orders) == orders
+    assert (run.portfolios["order_excess"] <= run.portfolios["cost_allowance"]).all()

@@ -38,7 +38,7 @@ def test_a_folder_imports_no_later_folder_and_no_peer(rank):
 
 def test_the_check_shares_no_code_with_the_solvers():
     own = {name.split(".")[1] for name in imported_by("engine/optimality") if "engine." in name}
-    assert own == {"_compile", "_types", "model", "optimality"}
+    assert own == {"_blas", "_compile", "_types", "model", "optimality"}
 
 
 def test_importing_the_engine_loads_no_platform(tmp_path):

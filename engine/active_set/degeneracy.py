@@ -84,7 +84,7 @@ def pair_steps(model: Model, work: Work, f: Factors, patient: bool) -> bool:
             count, f.free[0], f.vector[0] = 1, buy if missing > 0.0 else sell, np.sign(missing)
             if f.free[0] < 0:
                 return False
-        elif best - cheapest <= 10 * work.size[TOLERANCE]:
+        elif not best - cheapest > 10 * work.size[TOLERANCE]:  # Written so that NaN ends here.
             middle = (cheapest + best) / 2 if min(buy, sell) >= 0 else 0.0
             work.multiplier[n] = -min(max(middle, best), cheapest)
             return least == most

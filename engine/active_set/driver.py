@@ -15,6 +15,7 @@ MOST_FREE = 6000
 # Ordinary pivots resolve most degenerate points, and cost less than the general step.
 PATIENCE = 30
 _FAR = 1e7
+_HUGE = 1e100
 
 _NO_BLOCKS, _NO_LOADINGS = np.zeros((0, 1, 1)), np.zeros((0, 0))
 _NO_SPARSE = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
@@ -28,6 +29,9 @@ def solve(
     most_iterations: int | None = None,
 ) -> Point:
     """The exact optimum. Raises `Stalled`, with the point reached, at either limit."""
+    # The compiled loop checks no indices, and must never meet an overflow.
+    if not program.linear_size + program.curvature_size + magnitude(start.x) < _HUGE:
+        raise Stalled("its numbers are too large")
     limit = most_iterations or 1000 + 20 * len(program.kinks.knots)
     point, violated, ray = _descend(program, start, run, most_free, limit)
     if violated:

@@ -15,6 +15,8 @@ from ..canonical.program import CapTerm, NoFeasiblePoint, Point, Program, Ray, R
 from .impact import solve_with_impact
 
 _MET = 1e-12
+# A cap that the other limits put just out of reach, by this share of it, is met: data are rounded.
+_ROUNDED = 1e-10
 # A cap may be all that bounds the program. The search then runs in a box this many times wider
 # than the weights. An answer that touches even the widest shows a ray.
 _BOXES = np.array([10.0, 300.0, 1e4])
@@ -66,6 +68,10 @@ class _Search:
         for widening in range(60):
             if excess(high) <= 0:
                 break
+            if widening >= 3 and excess(high) <= _ROUNDED:
+                high = min(weight for weight in trials if trials[weight][0] <= _ROUNDED)
+                trials[high] = 0.0, trials[high][1]
+                break
             if widening == 3 and cap.penalty == np.inf:
                 self._require_reachable(program, caps)
             low, high = high, 4 * high
@@ -76,7 +82,7 @@ class _Search:
 
             least = 1e-13 * cap.weight(self.gradient_size)
             brentq(excess, low, high, xtol=least, rtol=np.float64(1e-12), maxiter=200)
-        answer = _at_the_limit(trials)
+        answer = _at_the_limit(cap, program, trials)
         self.guesses[cap] = answer.weights[0]
         return answer
 
@@ -87,7 +93,7 @@ class _Search:
             self.run, self.latest, dict.fromkeys(hard, 0.0), _gradient_size(least, self.latest.x)
         )
         point = _priced(least, hard, search.solve(least, hard))
-        if _excess(cap, program, point.x, 0.0) > 0:
+        if _excess(cap, program, point.x, 0.0) > _ROUNDED:
             raise CapConflict(cap, cap.measure(program, point.x), least, point)
 
 
@@ -132,16 +138,20 @@ def _excess(cap: CapTerm, program: Program, x: Floats, weight: float) -> float:
     return 0.0 if abs(excess) <= _MET else excess
 
 
-def _at_the_limit(trials: dict[float, tuple[float, _Trial]]) -> _Trial:
+def _at_the_limit(
+    cap: CapTerm, program: Program, trials: dict[float, tuple[float, _Trial]]
+) -> _Trial:
     """The trial that meets the cap. Where the optimum jumps across it, as that of a linear
     program does, both sides are optimal at that multiplier, and so is the mix that meets it.
     """
     for excess, trial in trials.values():
         if not excess:
             return trial
-    over, above = trials[max(weight for weight in trials if trials[weight][0] > 0)]
-    under, below = trials[min(weight for weight in trials if trials[weight][0] < 0)]
-    x = below.point.x + under / (under - over) * (above.point.x - below.point.x)
+    above = trials[max(weight for weight in trials if trials[weight][0] > 0)][1]
+    below = trials[min(weight for weight in trials if trials[weight][0] < 0)][1]
+    over, under = (cap.measure(program, each.point.x) - cap.limit for each in (above, below))
+    share = under / (under - over) if under < 0 else 0.0
+    x = below.point.x + share * (above.point.x - below.point.x)
     return below._replace(point=below.point._replace(x=x))
 
 

@@ -1,6 +1,7 @@
 """The S-shaped utility, by smoothing and a trust region, from several starts (Cheung, ch. 4)."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from .caps import solve_with_caps
 
 _MOST_STEPS = 400
 _CORNERS = 6
+_HOPS, _RESTARTS = 3, 3
+_REACHES = (1.0, 0.3, 0.1, 0.03)
 _GRADIENT_ERROR = 1e-10
 
 
@@ -25,26 +28,48 @@ def solve_prospect(
     """The best of the local optima reached from `starts` and from concentrated portfolios.
 
     Each start is refined twice: from a wide spline, which skips the small ripples that single
-    scenarios cause, and from a narrow one, which keeps to its own basin.
+    scenarios cause, and from a narrow one, which keeps to its own basin. The best answer
+    then hops to the most promising of many points around it.
     """
     n, spread = utility.scenarios.shape[1], float(utility.scenarios.std()) or 1.0
-    found: list[tuple[float, Point]] = []
-    for start in (*starts, *_corners(utility, starts[0])):
-        feasible = _nearest(program, start, run)
-        for first in (0.3 * spread, 3e-3 * spread):
-            widths = [w for w in first * 0.1 ** np.arange(8) if w > 3 * utility.smoothing]
-            point = feasible
-            try:
-                for width in widths:
+    found: list[Point] = []
+
+    def value(point: Point) -> float:
+        return utility.value(point.x[:n]) + program.value(point.x)
+
+    def refine(point: Point, widest: float) -> None:
+        with suppress(Stalled):
+            for width in widest * 0.1 ** np.arange(8):
+                if width > 3 * utility.smoothing:
                     point = _descend(program, ProspectLoss(utility, width), point, run, 1e-5)
-                loss = ProspectLoss(utility, utility.smoothing)
-                point = _descend(program, loss, point, run, _GRADIENT_ERROR)
-            except Stalled:
-                continue
-            found.append((utility.value(point.x[:n]) + program.value(point.x), point))
+            loss = ProspectLoss(utility, utility.smoothing)
+            found.append(_descend(program, loss, point, run, _GRADIENT_ERROR))
+
+    anchors = [_nearest(program, start, run) for start in (*starts, *_corners(utility, starts[0]))]
+    for anchor in anchors:
+        refine(anchor, 0.3 * spread)
+        refine(anchor, 3e-3 * spread)
     if not found:
         raise Stalled("the trust region did not converge from any start")
-    return min(found, key=lambda pair: pair[0])[1]
+    rng = np.random.default_rng(0)
+    for _ in range(_HOPS):
+        best = min(found, key=value)
+        for reach in _REACHES:
+            for mix in sorted(_mixes(best, anchors, reach, rng), key=value)[:_RESTARTS]:
+                refine(mix, 1e-3 * spread)
+        if min(map(value, found)) > value(best) - 1e-12:
+            break
+    return min(found, key=value)
+
+
+def _mixes(
+    best: Point, anchors: list[Point], reach: float, rng: np.random.Generator
+) -> list[Point]:
+    """Points this share of the way to the anchors. They are feasible, as the limits are convex."""
+    # Sampling can cover a space of few assets, and is of little use in a large one.
+    shares = rng.dirichlet(np.full(len(anchors), 0.2), max(30, 1500 // len(best.x)))
+    steps = reach * (shares @ [each.x for each in anchors] - best.x)
+    return [best._replace(x=best.x + step) for step in steps]
 
 
 def _corners(utility: ProspectUtility, like: Point) -> Iterator[Point]:
@@ -79,9 +104,11 @@ def _descend(
         upper[:n] = np.clip(x[:n] + radius, lower[:n], upper[:n])
         model = program.plus(gradient - hessian.times(x), hessian)
         # A narrow spline's curvature dwarfs the gradient, and must not set the tolerance alone.
-        curvature = 1e-3 * model.curvature_size
         model = replace(
-            model, kinks=restricted(model.kinks, lower, upper), curvature_size=curvature
+            model,
+            kinks=restricted(model.kinks, lower, upper),
+            linear_size=max(program.linear_size, scale),
+            curvature_size=1e-3 * model.curvature_size,
         )
         trial = solve_with_caps(model, point, run)
 
@@ -94,7 +121,7 @@ def _descend(
         error = abs(trial_first @ scenarios - (gradient + bend)[:n]).max()
         if inside and error <= tolerance * scale:
             return trial
-        if achieved >= 0.1 * predicted - 1e-15 * scale:
+        if achieved >= 0.1 * predicted - 1e-12 * scale:
             point, value, first, second, rest = (
                 trial,
                 trial_value,
@@ -105,6 +132,8 @@ def _descend(
             radius *= 1.0 if inside or achieved < 0.7 * predicted else 3.0
         else:
             radius = length / 4
+        if radius < 1e-11 * abs(point.x).max():
+            break
         if radius > 1e6:
             raise Ray(point.x)
     raise Stalled("the trust region did not converge", point)

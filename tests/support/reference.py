@@ -127,7 +127,9 @@ def solved(total, limits):
                     continue
                 if "inaccurate" not in model.status:
                     break
-    return (model.status or "failed").removesuffix("_inaccurate"), model.value
+            if model.status is None:
+                model.solve(cp.SCS, eps=1e-10)
+    return model.status.removesuffix("_inaccurate"), model.value
 
 
 def reference(problem):

@@ -1,9 +1,11 @@
 """Seeded problems against an independent solver: by both methods, cold and warm."""
 
+import numpy as np
 import pytest
 
 from tests.support import random_problems as problems
 from tests.support.seeds import seed_blocks
+from trimtab.engine import Costs, MeanVariance, Problem, SolverError, solve
 
 
 @seed_blocks(quick=400, thorough=5000)
@@ -28,3 +30,35 @@ def test_caps_soft_limits_impact_and_smooth_utilities(seeds):
 @pytest.mark.parametrize("seed", [844, 1058, 1302, 1675, 1695, 1941])
 def test_redundant_rows_zero_rows_and_bent_rays(seed):
     problems.assert_agrees(problems.quadratic_problem(seed), seed)
+
+
+@pytest.mark.parametrize("seed", [192, 423, 1323])
+def test_flat_directions_and_soft_caps_at_a_jump(seed):
+    problems.assert_agrees(problems.mandate_problem(seed), seed, 1e-7)
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e-6, 1e6, 1e12])
+def test_the_unit_of_the_objective_does_not_matter(scale):
+    for seed in range(40):
+        rng, n = np.random.default_rng(seed), 8
+        mean, covariance = rng.normal(0.05, 0.05, n), problems.covariance(rng, n)
+        held = problems.target(rng, n)
+        first, second = (
+            solve(
+                Problem(
+                    MeanVariance(unit * mean, covariance, unit),
+                    held,
+                    Costs.linear(unit / 100, unit / 100),
+                )
+            )
+            for unit in (1.0, scale)
+        )
+        assert second.objective / scale == pytest.approx(first.objective, abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("method", ["auto", "active_set", "interior_point"])
+def test_numbers_that_overflow_are_an_error(method):
+    objective = MeanVariance([1e308, -1e308, 0], np.eye(3), 1e308)
+    with pytest.raises(SolverError):
+        solve(Problem(objective, [1e308, 0, 0], Costs.linear(1e308, 1e308)), method)

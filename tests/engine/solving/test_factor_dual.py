@@ -20,7 +20,7 @@ from trimtab.engine.solving import choice
 @seed_blocks(quick=100, thorough=2000)
 def test_small_degenerate_factor_models_agree(seeds, monkeypatch):
     monkeypatch.setattr(choice, "_MANY_ASSETS", {False: 0, True: 0})
-    on_the_dual = 0
+    methods = []
     for seed in seeds:
         rng, base = np.random.default_rng(seed), random_problems.quadratic_problem(seed)
         n = base.objective.size
@@ -34,8 +34,8 @@ def test_small_degenerate_factor_models_agree(seeds, monkeypatch):
             base.constraints,
         )
         if random_problems.assert_agrees(problem, seed, methods=["auto"]) == "optimal":
-            on_the_dual += solve(problem).method == "factor_newton"
-    assert on_the_dual > 0.75 * len(seeds)
+            methods.append(solve(problem).method)
+    assert methods.count("factor_newton") > 0.9 * len(methods)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Which settings of different sections go together, for a `Strategy` and for a config alike."""
 
+from collections.abc import Iterable
 from typing import Any
 
 SCENARIO_KINDS = frozenset(
@@ -9,7 +10,7 @@ SCENARIO_KINDS = frozenset(
 _DISCRETE = tuple(
     f"constraints.{key}" for key in ("max_names", "max_trades", "min_position", "min_trade")
 )
-_NOT_WITH_LEAST_RISK = (
+NOT_WITH_LEAST_RISK = (
     *_DISCRETE,
     *(f"costs.{key}" for key in ("tiers", "tier_table", "impact", "quadratic_impact")),
     *(f"constraints.max_{key}" for key in ("turnover", "leverage", "volatility", "cvar", "cash")),
@@ -60,13 +61,21 @@ def can_weigh_fees(objective: Any) -> bool:
 def _check_solvable(sections: Any) -> None:
     objective = sections.objective
     for applies, what, refused in (
-        (objective.kind == "least_risk", 'kind = "least_risk"', _NOT_WITH_LEAST_RISK),
+        (objective.kind == "least_risk", 'kind = "least_risk"', NOT_WITH_LEAST_RISK),
         (objective.kind == "prospect", 'kind = "prospect"', _DISCRETE),
         (objective.periods > 1, "periods above 1", (*_DISCRETE, "constraints.max_cvar")),
     ):
-        for name in refused if applies else ():
-            section, key = name.split(".")
-            settings = getattr(sections, section)
-            value, default = getattr(settings, key), type(settings).model_fields[key].default
-            if value is not None and (default is None or value != default):
-                raise ValueError(f"objective.{what} cannot be combined with {name}")
+        if applies and (names := in_use(sections, refused)):
+            raise ValueError(f"objective.{what} cannot be combined with {names[0]}")
+
+
+def in_use(sections: Any, names: Iterable[str]) -> list[str]:
+    """Those of the dotted keys that differ from their defaults."""
+    used = []
+    for name in names:
+        section, key = name.split(".")
+        settings = getattr(sections, section)
+        value, default = getattr(settings, key), type(settings).model_fields[key].default
+        if value is not None and (default is None or value != default):
+            used.append(name)
+    return used

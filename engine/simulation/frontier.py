@@ -3,18 +3,26 @@
 import datetime as dt
 from dataclasses import dataclass
 
+import pandas as pd
+
 from .._types import Floats
+from ..model.constraints import Constraints
 from ..model.covariance import Covariance
+from ..model.limits import LinearLimit
 from .accounting.book import Book
 from .accounting.reconcile import require_prices
 from .advance import open_account
+from .compatibility import NOT_WITH_LEAST_RISK, in_use
 from .deciding.desk import Desk
 from .deciding.objectives import scaled
 from .deciding.policy import estimator_for
+from .deciding.stance import Stance
 from .market import Market
 from .record import Recorder
 from .schedule import last_row, too_little_history
-from .strategy import Strategy
+from .strategy import Limits, Strategy
+
+_LEFT_OUT = (*NOT_WITH_LEAST_RISK, "costs.fee", "costs.borrow_bps")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +34,9 @@ class FrontierInputs:
         holdings: Weights. They add up to less than 1 when cash is held.
         buy, sell: The spreads, as fractions.
         value: Of the portfolio, in currency.
+        constraints: The mandate's bounds, budget and hard linear limits.
+        left_out: The keys and soft limits of the strategy that a frontier cannot take.
+        estimates: One row, as in `Run.estimates`, for the contracts.
     """
 
     date: dt.date
@@ -38,6 +49,9 @@ class FrontierInputs:
     value: float
     horizon: int
     periods_per_year: float
+    constraints: Constraints
+    left_out: tuple[str, ...]
+    estimates: pd.DataFrame
 
 
 def frontier_inputs(
@@ -45,25 +59,22 @@ def frontier_inputs(
 ) -> FrontierInputs:
     """The strategy's estimates on `date`, by default the last, and the book's weights then."""
     per_year = market.periods_per_year
-    # A frontier needs estimates, even if the strategy's own objective does not.
-    strategy = strategy.with_min_history(strategy.estimate.min_history or strategy.window(per_year))
+    left_out = in_use(strategy, _LEFT_OUT)
+    strategy = _as_least_risk(strategy)
     row = last_row(market, strategy, date)
     desk = Desk(market, strategy, row)
     if not desk.mandate.eligible(row).any():
         raise too_little_history(desk.mandate, row)
-    first = None if book.date is None else market.row_on_or_before(book.date) + 1
-    account = open_account(desk, book, first if first and first <= row + 1 else None, [])
-    require_prices(account, desk.tape, row)
-    for later in range(first or row + 1, row + 1):
-        desk.ledger.carry_into(account, later)
-        desk.ledger.fill_due(account, later)
-    desk.ledger.close_delisted(account, row)
-    stance = desk.stance(account, row)
+    stance = _stance(market, desk, book, row)
+    benchmark = desk.mandate.benchmark(stance)
     estimates, report = estimator_for(desk, strategy).estimate(
-        row, stance.universe, stance.eligible, desk.mandate.benchmark(stance)
+        row, stance.universe, stance.eligible, benchmark
     )
+    recorder = Recorder(desk.tape.history, strategy)
     if estimates is None:
-        raise Recorder(desk.tape.history, strategy).refusal(row, report)
+        raise recorder.refusal(row, report)
+    recorder.add_named("estimates", row, report)
+    constraints, soft = _hard(desk.mandate.constraints(stance, benchmark, None, None))
     horizon = strategy.horizon(per_year)
     return FrontierInputs(
         desk.tape.history.date(row),
@@ -75,4 +86,39 @@ def frontier_inputs(
         stance.quote.value,
         horizon,
         per_year,
+        constraints,
+        (*left_out, *(f"the soft limit on {name}" for name in soft)),
+        recorder.frame("estimates"),
     )
+
+
+def _as_least_risk(strategy: Strategy) -> Strategy:
+    """The strategy with a frontier's objective, and without the limits that it cannot take."""
+    keys = [name.removeprefix("constraints.") for name in NOT_WITH_LEAST_RISK] + ["soft"]
+    fields = Limits.model_fields
+    unset = {k: fields[k].get_default(call_default_factory=True) for k in keys if k in fields}
+    sections = {
+        "objective": strategy.objective.model_copy(update={"kind": "least_risk"}),
+        "constraints": strategy.constraints.model_copy(update=unset),
+    }
+    return strategy.model_copy(update=sections)
+
+
+def _stance(market: Market, desk: Desk, book: Book, row: int) -> Stance:
+    """The book, carried to the close of `row`."""
+    first = None if book.date is None else market.row_on_or_before(book.date) + 1
+    account = open_account(desk, book, first if first and first <= row + 1 else None, [])
+    require_prices(account, desk.tape, row)
+    for later in range(first or row + 1, row + 1):
+        desk.ledger.carry_into(account, later)
+        desk.ledger.fill_due(account, later)
+    desk.ledger.close_delisted(account, row)
+    return desk.stance(account, row)
+
+
+def _hard(given: Constraints) -> tuple[Constraints, list[str]]:
+    """The constraints without their soft limits, and the names of those."""
+    hard = [x for x in given.limits if isinstance(x, LinearLimit) and x.penalty is None]
+    trades = {"max_buy": given.max_buy, "max_sell": given.max_sell}
+    kept = Constraints(given.lower, given.upper, given.budget, **trades, limits=hard)
+    return kept, [limit.name for limit in given.limits if limit not in hard]

@@ -120,7 +120,7 @@ class Recorder:
             self.add("trades", row, done.columns, done.quantities, done.prices, done.costs, kinds)
             costs += float(done.costs.sum())
             traded += float(abs(done.quantities) @ done.prices) if done.kind == "order" else 0.0
-        self._add_named("ledger", row, sums | {"costs": costs, "traded": traded})
+        self.add_named("ledger", row, sums | {"costs": costs, "traded": traded})
 
     def decision(self, decision: Decision) -> None:
         stance, choice, orders = decision.stance, decision.choice, decision.orders
@@ -128,7 +128,7 @@ class Recorder:
         if choice.report is not None:
             if choice.status == "unusable":
                 raise self.refusal(row, choice.report)
-            self._add_named("estimates", row, choice.report)
+            self.add_named("estimates", row, choice.report)
         optimal = stance.target if choice.weights is None else choice.weights
         shown = (stance.target != 0) | (optimal != 0)
         self.add("weights", row, columns[shown], stance.target[shown], optimal[shown])
@@ -137,12 +137,12 @@ class Recorder:
             costs = stance.quote.cost(orders.quantities)
             self._orders(stance, orders.quantities, costs)
         self._solve(decision, reason(decision, costs))
-        self._add_named("portfolios", row, review(decision, costs, self._strategy))
+        self.add_named("portfolios", row, review(decision, costs, self._strategy))
         if choice.scenarios is not None:
             self._scenarios(stance, choice.scenarios)
 
     def refusal(self, row: int, report: Report) -> UnusableEstimatesError:
-        self._add_named("estimates", row, report)
+        self.add_named("estimates", row, report)
         return UnusableEstimatesError(
             f"The estimates of {self._history.date(row)} cannot be used: {report['problem']}",
             self.frame("estimates"),
@@ -166,7 +166,7 @@ class Recorder:
     def run(self, book: Book) -> Run:
         return Run(book, tuple(self.notes), **{table: self.frame(table) for table in _COLUMNS})
 
-    def _add_named(self, table: str, row: int, values: Mapping[str, Any]) -> None:
+    def add_named(self, table: str, row: int, values: Mapping[str, Any]) -> None:
         self.add(table, row, *(values[name] for name in _COLUMNS[table]))
 
     def _orders(self, stance: Stance, quantities: Floats, costs: Floats) -> None:
@@ -203,7 +203,7 @@ class Recorder:
                 "margins", stance.row, stance.universe.columns, *weights, *margins, stance.frozen
             )
         known = {"seconds": choice.seconds, "status": choice.status, "reason": why}
-        self._add_named("solves", stance.row, values | known)
+        self.add_named("solves", stance.row, values | known)
 
     def _scenarios(self, stance: Stance, drawn: ScenarioSet) -> None:
         count, assets = drawn.returns.shape

@@ -3,9 +3,9 @@
 from datetime import date
 
 from ...data_contracts.config import Config
-from ...tasks.frontier import plan_frontier, trace_frontiers
+from ...tasks.frontier import estimate_frontier, plan_frontier, trace_frontiers
 from ...tasks.optimize import estimate_and_optimize, plan_backtest
-from ...tasks.validate import validate_market
+from ...tasks.validate import validate_estimates, validate_market
 from ..runtime.steps import progress, step
 from .attempt import Outcome, attempting
 
@@ -37,6 +37,9 @@ def frontier(config: Config, as_of: date | None = None) -> Outcome:
         plan = step(plan_frontier)(config, market, head)
         attempt.follow(plan)
         with attempt.gating_estimates():
-            frontiers = step(trace_frontiers)(config, market, plan.job)
+            today = step(estimate_frontier)(market, plan.job)
+        attempt.gate(validate_estimates, today.estimates, config.contracts)
+        frontiers = step(trace_frontiers)(config, today)
+        attempt.notes += frontiers.notes
         attempt.details |= frontiers.details
         return attempt.announce(attempt.save(tables=frontiers.tables))

@@ -105,3 +105,32 @@ def test_frontier_points_pay_their_costs_out_of_todays_portfolio(project, opened
     expected = 0.001 * points["cost_multiple"] * points["traded"]
     np.testing.assert_allclose(points["cost"], expected, atol=1e-9)
     np.testing.assert_allclose(points["held"], float(opened), atol=0.01)
+
+
+def test_frontier_keeps_bounds_and_hard_groups_and_names_what_it_leaves_out(project):
+    project.configure(
+        'constraints.do_not_hold = ["E"]\nconstraints.max_turnover = 0.1\n'
+        'constraints.min_cash = 0.1\nconstraints.groups = [{assets = ["A", "B"], min = 0.7}, '
+        '{name = "mild", assets = ["C"], max = 0, penalty = 1}]'
+    )
+    out = project.run("frontier").out
+    assert all(name in out for name in ("max_turnover", "min_cash", "soft limit on mild"))
+    weights = project.query("from frontier_trades").pivot(
+        index=["cost_multiple", "point"], columns="asset", values="weight"
+    )
+    assert weights.max().max() == 0.4
+    assert (weights["A"] + weights["B"]).min() == pytest.approx(0.7)
+    assert "E" not in weights
+
+
+def test_frontier_is_refused_by_the_estimates_gate(project):
+    project.configure(
+        'contracts.min_observations = 100\ncontracts.severity.enough_observations = "block"'
+    )
+    project.run("frontier", code=3)
+    assert project.count("frontier") == 0
+
+
+def test_frontier_names_limits_that_conflict(project):
+    project.configure(base="estimate.window = 60\nconstraints.max_weight = 0.1")
+    assert "max_weight" in project.run("frontier", code=4).err

@@ -50,7 +50,7 @@ def list_members(config: Config) -> list[Member]:
         own = {"book.name": account, **accounts[account]} if account else {}
         members[name] = Member(name, own | point)
     if config.sweep.run == "rebalance":
-        _require_own_books(list(members.values()))
+        _require_own_books(config, list(members.values()))
     return list(members.values())
 
 
@@ -112,7 +112,14 @@ def _short(key: str, grid: Mapping[str, Any]) -> str:
     return last if sum(other.rpartition(".")[2] == last for other in grid) == 1 else key
 
 
-def _require_own_books(members: Sequence[Member]) -> None:
+def _require_own_books(config: Config, members: Sequence[Member]) -> None:
     books = [str(member.settings["book.name"]).casefold() for member in members]
     if shared := sorted({book for book in books if books.count(book) > 1}):
         raise ConfigError(f"Several accounts use the book {shared[0]!r}. Give each its own.")
+    given = (member.settings.get("book.positions", config.book.positions) for member in members)
+    files = [(config.file.parent / str(path)).resolve() for path in given if path]
+    if shared := sorted({file for file in files if files.count(file) > 1}):
+        raise ConfigError(
+            f"Several accounts follow {shared[0]}, so its orders would be issued more than once. "
+            "Give each its own book.positions."
+        )

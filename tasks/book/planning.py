@@ -57,16 +57,18 @@ def load_book(config: Config, market: Market, head: Run | None, day: date, asked
         raise BookError("The cash in book.positions already counts deposits. Leave out --deposit.")
     setup = prepare_strategy(config, market)
     notes, inputs = list(setup.notes), dict(setup.hashes)
-    positions = None
-    if config.book.positions:
+    positions = unseen = None
+    if path := config.book.positions:
         positions, reading_notes = _positions(config, market)
         notes += reading_notes
-        inputs[str(config.book.positions)] = hash_file(config.book.positions)
+        inputs[str(path)] = hash_file(path)
+        unseen = _orders_unseen_by(positions, head)
     decided = date.fromisoformat(head.details["last_decision"]) if head else None
     due = decided is None or _is_due(market, setup.strategy, decided, day)
     decide = due or not asked.if_due
     if head is None:
         job = Job(setup.strategy, positions or setup.book, day, (day,), deposit=asked.deposit)
+        notes.append(f"The store had no book {config.book.name!r}, so this run starts a new one.")
     else:
         decide_on = (day,) if decide else ()
         job = Job(setup.strategy, stored_book(head), day, decide_on, positions, asked.deposit)
@@ -77,6 +79,8 @@ def load_book(config: Config, market: Market, head: Run | None, day: date, asked
         "last_decision": str(day if decide else decided),
         "deposit": asked.deposit,
         "config_file": config.file.name,
+        "positions": positions.quantities if positions else None,
+        "unseen_orders": unseen,
     }
     return Plan(job, tuple(notes), inputs, next_book_entry(config.book.name, head), details)
 
@@ -94,6 +98,13 @@ def current_book(config: Config, market: Market, head: Run | None, opening: Book
     if config.book.positions:
         return _positions(config, market)[0]
     return stored_book(head) if head else opening
+
+
+def _orders_unseen_by(positions: Book, head: Run | None) -> str | None:
+    """The date of the last orders, if not one quantity has changed since they were issued."""
+    if head is None or head.details.get("positions") != positions.quantities:
+        return None
+    return str(head.as_of) if len(head.table("orders")) else head.details["unseen_orders"]
 
 
 def _is_due(market: Market, strategy: Strategy, decided: date, day: date) -> bool:

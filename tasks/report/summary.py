@@ -61,9 +61,19 @@ def _rebalance(run: Run) -> str:
     )
     solves, orders = run.table("solves"), run.table("orders")
     if solves.empty:
-        return f"{worth} No decision was due."
+        return f"{worth} No decision was due.{_unseen_orders(run)}"
     placed = f"{counted(len(orders), 'order')}." if len(orders) else "No orders."
-    return f"{worth} {placed} {solves['reason'].iloc[-1]}"
+    return f"{worth} {placed} {solves['reason'].iloc[-1]}{_unseen_orders(run)}"
+
+
+def _unseen_orders(run: Run) -> str:
+    """An old export of positions makes a run ask for the same trades again."""
+    if not (issued := run.details.get("unseen_orders")):
+        return ""
+    return (
+        f" WARNING: book.positions shows none of the orders of {issued} as filled. If they were "
+        "placed, the file is old and orders made from it would double them: export it again."
+    )
 
 
 def _sweep(run: Run) -> str:

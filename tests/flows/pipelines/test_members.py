@@ -102,3 +102,11 @@ def test_a_sweep_that_cannot_run_says_why(project, monkeypatch, setting, message
     monkeypatch.setattr(cluster, "find_spec", lambda name: None)
     project.configure(setting)
     assert message in project.run("sweep", code=2).err
+
+
+def test_accounts_cannot_share_a_positions_file(project):
+    project.configure(
+        'book.positions = "held.csv"\nsweep.run = "rebalance"\n'
+        'sweep.accounts.one."costs.fee" = 1\nsweep.accounts.two."book.positions" = "./held.csv"'
+    )
+    assert "more than once" in project.run("sweep", code=2).err

@@ -143,3 +143,16 @@ def test_a_report_that_cannot_be_written_does_not_hide_the_orders(project):
     (project.store / "reports").write_text("in the way")
     printed = rebalance(project, "2020-06-01").out
     assert "The report was not written" in printed and "orders.csv" in printed
+
+
+def test_positions_that_ignore_the_last_orders_are_warned_of_until_they_change(project):
+    positions = project.folder / "positions.csv"
+    positions.write_text("symbol,quantity\nA,10\nCash,50000\n")
+    project.configure('book.positions = "positions.csv"')
+    assert "WARNING" not in project.run("rebalance", "--as-of", "2020-06-01").out
+    for options in (("2020-06-02", "--if-due"), ("2020-06-03",)):
+        assert (
+            "none of the orders of 2020-06-01" in project.run("rebalance", "--as-of", *options).out
+        )
+    positions.write_text("symbol,quantity\nA,10\nB,100\nCash,40000\n")
+    assert "WARNING" not in project.run("rebalance", "--as-of", "2020-06-04").out

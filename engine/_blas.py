@@ -1,11 +1,15 @@
-"""SciPy's BLAS and LAPACK wrappers, which it creates at import and does not declare."""
+"""Direct use of BLAS and LAPACK, and how many threads they get."""
 
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from typing import Any
 
 from scipy import linalg
+from threadpoolctl import ThreadpoolController
 
 from ._types import Floats
 
+# SciPy creates these wrappers at import, so a type checker cannot see them.
 blas: Any = linalg.blas
 lapack: Any = linalg.lapack
 
@@ -13,3 +17,17 @@ lapack: Any = linalg.lapack
 def magnitude(a: Floats) -> float:
     """The largest magnitude in a vector, several times faster than abs(a).max() on a short one."""
     return abs(a.item(blas.idamax(a))) if len(a) else 0.0
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def threads_for(order: int = 0) -> AbstractContextManager[Any]:
+    """One thread, unless dense matrices of this order are to be factored and it is large.
+
+    On small matrices threads gain nothing, and on a busy machine they wait for each other so long
+    that a solve takes thirty times longer.
+    """
+    return _libraries().limit(limits=1) if order < 2000 else nullcontext()

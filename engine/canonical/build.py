@@ -5,7 +5,7 @@ the scenarios of the objective, then those of each CVaR cap.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -31,7 +31,7 @@ class Built(NamedTuple):
     scenario_rows: dict[OverScenarios, slice]
 
 
-_WITH_SCENARIO_ROWS = frozenset({CVaR, CVaRCap, KinkedUtility, ConcaveGainsUtility})
+_WITH_SCENARIO_ROWS = (CVaR, CVaRCap, KinkedUtility, ConcaveGainsUtility)
 
 
 def build(instance: Instance) -> Built:
@@ -39,8 +39,8 @@ def build(instance: Instance) -> Built:
     spans: dict[Any, slice] = {}
     tails: dict[Any, Tail] = {}
     end = len(instance.rows.lower)
-    for owner in cast(Any, (objective, *instance.caps)):
-        if not _WITH_SCENARIO_ROWS.isdisjoint(type(owner).__mro__):
+    for owner in (objective, *instance.caps):
+        if isinstance(owner, _WITH_SCENARIO_ROWS):
             spans[owner] = slice(end, end := end + len(owner.scenarios))
             if isinstance(owner, CVaR | CVaRCap):
                 tails[owner] = _tail(owner, spans[owner], n + len(tails))

@@ -182,14 +182,12 @@ def _rows(instance: Instance, objective: LeastRisk, budget: float) -> Rows:
     """The return, then the limits. The budget's row becomes the cap on costs, if any."""
     rows = instance.rows
     matrix = rows.matrix.toarray() if sparse.issparse(rows.matrix) else rows.matrix
-    lower, upper = np.append(-np.inf, rows.lower), np.append(np.inf, rows.upper)
-    lower[1], upper[1] = budget - (objective.max_cost or 0.0), np.inf
-    kept = np.flatnonzero((np.arange(len(lower)) != 1) | (objective.max_cost is not None))
-    names = ("required_return", "max_cost", *rows.names[1:])
+    first = int(objective.max_cost is None)
+    lower, upper = [-np.inf, *rows.lower[first:]], [np.inf, *rows.upper[first:]]
+    if objective.max_cost is not None:
+        lower[1], upper[1] = budget - objective.max_cost, np.inf
     return Rows.of(
-        np.vstack([objective.mean, matrix])[kept],
-        lower[kept],
-        upper[kept],
-        np.full(len(kept), np.inf),
-        tuple(names[j] for j in kept),
+        np.concatenate([objective.mean[None], matrix[first:]]),
+        *np.array([lower, upper, [np.inf] * len(lower)]),
+        names=("required_return", *("max_cost", *rows.names[1:])[first:]),
     )

@@ -61,14 +61,20 @@ def _top(problem: Financing) -> tuple[Floats, float, float]:
     wanted = 2 * (risk.dot(x) / x.sum() - risk)
     price = wanted[best] / (1 + buy[best])
     # No asset may want to rise, and none that is held to fall. Each test is linear in the reward.
-    rates = np.array([np.where(x < holdings, 1 - sell, 1 + buy), 1 - sell])
-    slack = np.array([[1.0], [-1.0]]) * [price * rates - wanted, gain * rates - mean]
-    bites = (slack[1] > 1e-12 * gain) & [np.ones(len(x), dtype=bool), x > 0]
-    reward = (-slack[0][bites] / slack[1][bites]).max(initial=max(0.0, -price / gain))
+    reward = max(0.0, -price / gain)
+    for sign, rates, tested in (
+        (1, np.where(x < holdings, 1 - sell, 1 + buy), True),
+        (-1, 1 - sell, x > 0),
+    ):
+        slack, growth = sign * (price * rates - wanted), sign * (gain * rates - mean)
+        bites = (growth > 1e-12 * gain) & tested
+        reward = (-slack[bites] / growth[bites]).max(initial=reward)
     return x, -reward, price + reward * gain
 
 
-def follow(problem: Financing, start: Floats, floors: Floats) -> tuple[Floats, Floats, Floats]:
+def follow(
+    problem: Financing, start: Floats, highest: float, floors: Floats
+) -> tuple[Floats, Floats, Floats]:
     """The weights at each rising floor, and the multipliers of the return and of the budget.
 
     The weights are NaN where the trace did not settle.
@@ -82,7 +88,7 @@ def follow(problem: Financing, start: Floats, floors: Floats) -> tuple[Floats, F
         np.require(problem.covariance.dense(), requirements=["C", "W"]),
     )
     first = floors.searchsorted(lowest, side="right")
-    end = max(first, floors.searchsorted(highest_return(problem)))
+    end = max(first, floors.searchsorted(highest))
     weights, (reward, price) = np.empty((len(floors), n)), np.zeros((2, len(floors)))
     weights[:first] = start
     points = tracing.trace(matrix, data, faces, lowest, floors[first:end])

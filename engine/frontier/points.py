@@ -21,7 +21,7 @@ from . import plain
 from .least_risk import SelfFinancing, method_of
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class FrontierPoint:
     """The least risk for one required return. Amounts are shares of the value before trading.
 
@@ -107,19 +107,26 @@ def _floors_only(problem: SelfFinancing, wanted: Floats | None, count: int) -> C
     if wanted is None:
         safest, mean = problem.at(-np.inf, problem.start(None))[1].point, problem.objective.mean
         lowest = float(mean @ safest.x[: len(mean)] / safest.x[-1])
-        wanted = np.linspace(lowest, max(problem.scaled.highest_return(safest), lowest), count)
+        wanted = _evenly(lowest, problem.scaled.highest_return(safest), count)
     return problem.no_claims(wanted)
 
 
 def _traced(problem: SelfFinancing, wanted: Floats | None, count: int) -> Claims:
-    financing, safest = problem.financing, plain.safest(problem.financing)
+    financing = problem.financing
+    safest, highest = plain.safest(financing), plain.highest_return(financing)
     if wanted is None:
         lowest = float(problem.objective.mean @ safest)
-        wanted = np.linspace(lowest, max(plain.highest_return(financing), lowest), count)
+        wanted = _evenly(lowest, highest, count)
     claims, order = problem.no_claims(wanted), wanted.argsort()
-    found = plain.follow(financing, safest, wanted[order])
+    found = plain.follow(financing, safest, highest, wanted[order])
     claims.weights[order], claims.multipliers[order, 0], claims.spending[order] = found
     return claims
+
+
+def _evenly(lowest: float, highest: float, count: int) -> Floats:
+    """Both ends are exact."""
+    share = np.arange(count) / (count - 1)
+    return (1 - share) * lowest + share * max(highest, lowest)
 
 
 def _returns(required_returns: Any) -> Floats:

@@ -1,9 +1,12 @@
 """The interior point from start to exact answer, and its proofs that there is none."""
 
+from contextlib import AbstractContextManager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from .._blas import threads_for
 from .._types import Floats
 from ..active_set import driver as active_set
 from ..canonical.kinks import Tiers, bounds, packed
@@ -21,7 +24,17 @@ _FEW_FREE = 250
 
 
 def solve(program: Program, start: Point, run: Run) -> Point:
-    system, goal = system_for(program), _FIRST_CROSSOVER if run.crossover else _FINAL_ERROR
+    system = system_for(program)
+    with _threads(program, system):
+        return _solve(program, start, system, run)
+
+
+def _threads(program: Program, system: System) -> AbstractContextManager[Any]:
+    return threads_for(len(program.linear) if system.name == "dense" else 0)
+
+
+def _solve(program: Program, start: Point, system: System, run: Run) -> Point:
+    goal = _FIRST_CROSSOVER if run.crossover else _FINAL_ERROR
     best: Iterate | None = None
     for iterate in follow_path(program, start, system, run):
         if best is None or iterate.error < best.error:
@@ -44,7 +57,9 @@ def solve(program: Program, start: Point, run: Run) -> Point:
 
 def resume(program: Program, start: Point, run: Run) -> Point:
     """Block steps from a previous optimum, which spare the interior point if they converge."""
-    exact = block_steps(program, start, system_for(program), term_norms(program), run, most=10)
+    system = system_for(program)
+    with _threads(program, system):
+        exact = block_steps(program, start, system, term_norms(program), run, most=10)
     if exact is None:
         raise Stalled("the block steps did not settle")
     return exact

@@ -38,9 +38,9 @@ class Costs(PerAsset):
     def linear(cls, buy: Any = 0.0, sell: Any = 0.0) -> "Costs":
         """Proportional costs: fractions of the amount traded, shared or one per asset."""
         costs = cls()
-        buying, selling = np.broadcast_arrays(costs._rate("buy", buy), costs._rate("sell", sell))
-        costs.breakpoints = np.zeros((1, 1))
-        costs.slopes = np.column_stack([-selling, buying])
+        buying, selling = costs._rate("buy", buy), costs._rate("sell", sell)
+        costs.breakpoints, costs.slopes = np.zeros((1, 1)), np.empty((costs.size or 1, 2))
+        costs.slopes[:, 0], costs.slopes[:, 1] = -selling, buying
         return costs
 
     @classmethod
@@ -101,14 +101,16 @@ class Costs(PerAsset):
         trade = np.array(floats("trade", trade), ndmin=1)
         if self.size is not None and trade.shape[-1] != self.size:
             raise ShapeError(f"trade has shape {trade.shape}, but there are {self.size} assets.")
-        return self._each(trade)
+        return self._with_impact(
+            _tier_costs(trade.ravel(), self.breakpoints, self.slopes).reshape(trade.shape), trade
+        )
 
     def _total(self, trade: Floats) -> float:
         """The cost of a whole rebalance, from an array in the order of this object's assets."""
-        return float(np.add.reduce(self._each(trade)))
+        tiers = _tier_costs(trade, self.breakpoints, self.slopes)
+        return float(np.add.reduce(self._with_impact(tiers, trade)))
 
-    def _each(self, trade: Floats) -> Floats:
-        cost = _tier_costs(trade.ravel(), self.breakpoints, self.slopes).reshape(trade.shape)
+    def _with_impact(self, cost: Floats, trade: Floats) -> Floats:
         if self.three_halves is not None:
             cost += self.three_halves * abs(trade) ** 1.5
         if self.quadratic is not None:

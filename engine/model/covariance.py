@@ -1,6 +1,6 @@
 """Dense, factor and sparse covariances behind one interface."""
 
-from abc import ABC, abstractmethod
+from contextlib import nullcontext
 from functools import cached_property
 from typing import Any, Self
 
@@ -8,6 +8,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
+from .._blas import lapack, threads_for
+from .._compile import add_scaled, entry, fill
 from .._types import Floats, Ints
 from ..errors import IndefiniteCovarianceError, ShapeError
 from .inputs import Labels, PerAsset, asset_name, labels_of, listing, order_for, spread
@@ -17,15 +19,15 @@ ROUNDING = 1e-8
 _REMEDY = "Estimate every entry from the same dates, or shrink the matrix toward its diagonal."
 
 
-class Covariance(PerAsset, ABC):
-    @abstractmethod
-    def times(self, weights: Floats) -> Floats: ...
+class Covariance(PerAsset):
+    def times(self, weights: Floats) -> Floats:
+        raise NotImplementedError
 
-    @abstractmethod
-    def diagonal(self) -> Floats: ...
+    def diagonal(self) -> Floats:
+        raise NotImplementedError
 
-    @abstractmethod
-    def dense(self) -> Floats: ...
+    def dense(self) -> Floats:
+        raise NotImplementedError
 
     @cached_property
     def largest_variance(self) -> float:
@@ -60,14 +62,23 @@ class DenseCovariance(_StoredCovariance):
         self.matrix, self.labels, self.size = matrix, labels, len(matrix)
 
     def times(self, weights: Floats) -> Floats:
-        held = (weights != 0).nonzero()[0]
-        # Copying out the rows of the held assets pays only while they are few.
-        if 5 * len(held) < len(weights):
-            return weights[held].dot(self.matrix.take(held, axis=0))
+        if weights.shape == (self.size,) and weights.flags.carray and self.matrix.flags.carray:
+            return _rows_of_the_held(self.matrix, weights)
         return self.matrix @ weights
 
     def dense(self) -> Floats:
         return self.matrix
+
+
+@entry
+def _rows_of_the_held(matrix: Floats, weights: Floats) -> Floats:
+    """The product with a symmetric matrix, reading only the rows of the assets that are held."""
+    product = np.empty(len(weights))
+    fill(product, 0.0, len(weights))
+    for i in range(len(weights)):
+        if weights[i] != 0.0:
+            add_scaled(product, weights[i], matrix[i], len(weights))
+    return product
 
 
 class SparseCovariance(_StoredCovariance):
@@ -173,9 +184,10 @@ def _require_possible_pairs(matrix: Any, correlation: Any, labels: Labels | None
 
 def _require_dense_semidefinite(matrix: Floats, correlation: Floats, labels: Labels | None) -> None:
     shifted = correlation + ROUNDING * np.eye(len(matrix))
-    try:
-        linalg.cholesky(shifted.T, overwrite_a=True, check_finite=False)
-    except linalg.LinAlgError:
+    # LAPACK starts no threads for a tiny matrix.
+    with threads_for(len(matrix)) if len(matrix) >= 64 else nullcontext():
+        _, failed = lapack.dpotrf(shifted.T, lower=1, clean=0, overwrite_a=1)
+    if failed:
         _require_possible_pairs(matrix, correlation, labels)
         values, vectors = linalg.eigh(correlation, subset_by_index=(0, 0))
         involved = np.argsort(-abs(vectors[:, 0]))[:4]
@@ -183,7 +195,7 @@ def _require_dense_semidefinite(matrix: Floats, correlation: Floats, labels: Lab
             "The covariance is not positive semidefinite: its correlations have the eigenvalue "
             f"{values[0]:.3g}, mostly along {listing(asset_name(labels, i) for i in involved)}. "
             + _REMEDY
-        ) from None
+        )
 
 
 def _require_sparse_semidefinite(matrix: Any, correlation: Any) -> None:

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Hashable, Iterable, Sequence
 from difflib import get_close_matches
+from math import isfinite
 from typing import Any, Self, SupportsIndex
 
 import numpy as np
@@ -48,6 +49,8 @@ def require_finite(
 
 
 def number(name: str, value: Any, least: float = -np.inf, infinite: bool = False) -> float:
+    if type(value) in (int, float) and least <= value and isfinite(value):
+        return float(value)
     array = floats(name, value)
     if array.ndim:
         raise ShapeError(f"{name} must be one number, not an array of shape {array.shape}.")
@@ -128,6 +131,8 @@ class PerAsset:
         self, name: str, value: Any, least: float = -np.inf, infinite: bool = False
     ) -> Floats:
         """One number per asset, or an array of length one that stands for all of them."""
+        if type(value) in (int, float) and least <= value and (infinite or isfinite(value)):
+            return np.array([value], dtype=np.float64)
         array = floats(name, value)
         if array.ndim > 1:
             raise ShapeError(f"{name} must be a number or one per asset, not shape {array.shape}.")

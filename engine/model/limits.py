@@ -1,6 +1,5 @@
 """Named limits. With a `penalty` a limit is soft: each unit of excess costs that much."""
 
-from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from .inputs import PerAsset, number
 from .scenarios import OverScenarios, tail_level, tail_risk
 
 
-class Limit(PerAsset, ABC):
+class Limit(PerAsset):
     name: str
     lower: float
     upper: float
@@ -26,9 +25,9 @@ class Limit(PerAsset, ABC):
             raise InputError(f"{name} asks for at least {lower:g} and at most {upper:g}.")
         self.penalty = None if penalty is None else number(f"The penalty of {name}", penalty, 0)
 
-    @abstractmethod
     def measure(self, weights: Floats, target: Floats) -> float:
         """The quantity that is limited."""
+        raise NotImplementedError
 
     def excess(self, weights: Floats, target: Floats) -> float:
         """How far `weights` break the limit, in its own unit: zero when it holds."""

@@ -1,6 +1,5 @@
 """Objectives built on a mean and a covariance."""
 
-from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,10 @@ from .covariance import Covariance, as_covariance
 from .inputs import PerAsset, number, spread
 
 
-class Objective(PerAsset, ABC):
-    @abstractmethod
+class Objective(PerAsset):
     def value(self, weights: Floats) -> float:
         """The quantity that is minimised, before costs."""
+        raise NotImplementedError
 
 
 class _MeanAndCovariance(Objective):

@@ -8,17 +8,16 @@ import numpy as np
 
 from .._blas import magnitude
 from .._types import Floats
-from ..model.costs import Costs
 from ..model.limits import Cap, CVaRCap, LeverageCap, TurnoverCap, VolatilityCap
-from ..model.problem import Instance, Rows
+from ..model.problem import Instance
 from . import gradients
 from .gradients import Gradient
-from .slopes import add_kink, margins, outside, row_breaches, tier_slopes
+from .slopes import add_kink, margins, row_breaches
 
 TOLERANCE = 1e-9
 # A weight this near a kink, relative to the largest weight, may use the slopes on both sides.
 _NEAR = 1e-11
-_NONE = np.zeros(0)
+_NONE, _NO_SLOPES = np.zeros(0), np.zeros((4, 1))
 
 
 class Certificate(NamedTuple):
@@ -46,70 +45,66 @@ def check(instance: Instance, x: Floats, certificate: Certificate, size: float =
     """`size` is that of the largest weight, where it is part of a plan with larger ones."""
     target, costs, limits = instance.target, instance.costs, instance.constraints
     size = max(magnitude(x), magnitude(target), size) or 1.0
-    near, trade = _NEAR * size, x - target
-    of_trade = _cost_slopes(costs, trade, near)
-    of_position = np.zeros(of_trade.shape)
-
+    near, trade, rows, y = _NEAR * size, x - target, instance.rows, certificate.rows
     own = certificate.scenarios.get(instance.objective, _NONE)
-    parts = [gradients.of_objective(instance.objective, x, size, own)]
-    objective = parts[0].value + costs._total(trade)
-    if costs.borrow_fee is not None:
-        add_kink(of_position, x, near, -costs.borrow_fee, 0.0)
-        objective += (costs.borrow_fee * np.maximum(-x, 0)).sum()
-    infeasibility, rows = row_conditions(instance.rows, x, size, certificate.rows)
-    parts.append(rows)
-    objective += rows.value
-    for cap, price in zip(instance.caps, certificate.prices, strict=True):
-        if isinstance(cap, TurnoverCap):
-            add_kink(of_trade, trade, near, -price / 2, price / 2)
-        elif isinstance(cap, LeverageCap):
-            add_kink(of_position, x, near, -price, price)
-        excess, part = _cap_conditions(cap, instance, x, size, price, certificate)
-        parts.append(part)
-        infeasibility, objective = max(infeasibility, excess), objective + part.value
-
-    wanted, breach, scale = np.zeros(len(x)), 0.0, 0.0
-    for part in parts:
-        wanted -= part.vector
-        breach, scale = breach + part.breach, max(scale, part.size)
-    if certificate.next_trade is not None:
-        wanted += certificate.next_trade
-    position = x, of_position, limits.lower, limits.upper
-    found, worst, beyond = margins(
-        wanted, *position, trade, of_trade, limits.max_sell, limits.max_buy, near
+    objective, gradient, scale, breach = gradients.of_objective(instance.objective, x, size, own)
+    infeasibility, paid, pull, misplaced = row_breaches(
+        rows.matrix.dot(x), rows.norms, size, y, rows.lower, rows.upper, rows.penalty
     )
-    if certificate.trade is not None:
-        worst = max(
-            outside(certificate.trade, of_trade).max(),
-            outside(wanted - certificate.trade, of_position).max(),
+    gradient += rows.matrix.T.dot(y)
+    objective, scale, breach = (
+        objective + paid + costs._total(trade),
+        max(scale, pull),
+        breach + misplaced,
+    )
+    if costs.borrow_fee is not None:
+        objective += (costs.borrow_fee * np.maximum(-x, 0)).sum()
+    for index, cap in enumerate(instance.caps):
+        excess, part = _cap_conditions(
+            cap, instance, x, size, certificate.prices[index], certificate
         )
-    scale, infeasibility = max(scale, magnitude(wanted)) or 1.0, max(infeasibility, beyond / size)
+        gradient += part.vector
+        objective, scale, breach = (
+            objective + part.value,
+            max(scale, part.size),
+            breach + part.breach,
+        )
+        infeasibility = max(infeasibility, excess)
+    if certificate.next_trade is not None:
+        gradient -= certificate.next_trade
+
+    slopes = costs.breakpoints, costs.slopes, _further_slopes(instance, x, near, certificate.prices)
+    ends = limits.lower, limits.upper, limits.max_sell, limits.max_buy
+    marginal = _NONE if certificate.trade is None else certificate.trade
+    found, worst, beyond = margins(gradient, x, trade, *slopes, *ends, marginal, near)
+    scale, infeasibility = max(scale, magnitude(gradient)) or 1.0, max(infeasibility, beyond / size)
     # Comparisons ignore NaN, so it is looked for apart.
-    is_number = isfinite(wanted.dot(x) + breach + objective)
+    is_number = isfinite(gradient.dot(x) + breach + objective)
     residual = max(max(worst, breach) / scale, infeasibility) if is_number else np.inf
     return Verdict(
         float(residual), infeasibility, float(objective), scale, found[0], found[1], found[2]
     )
 
 
-def _cost_slopes(costs: Costs, trade: Floats, near: float) -> Floats:
-    sides = tier_slopes(trade, costs.breakpoints, costs.slopes, near)
-    if costs.three_halves is not None or costs.quadratic is not None:
-        ends = trade + np.array([[-near], [near]])
-        if costs.three_halves is not None:
-            sides += 1.5 * costs.three_halves * np.sign(ends) * np.sqrt(abs(ends))
-        if costs.quadratic is not None:
-            sides += 2 * costs.quadratic * ends
-    return sides
-
-
-def row_conditions(rows: Rows, x: Floats, size: float, y: Floats) -> tuple[float, Gradient]:
-    """The worst relative excess of a hard row, and the rows' share of the gradient."""
-    matrix = rows.matrix
-    excess, paid, pull, misplaced = row_breaches(
-        matrix.dot(x), rows.norms, size, y, rows.lower, rows.upper, rows.penalty
-    )
-    return excess, Gradient(paid, matrix.T.dot(y), pull, misplaced)
+def _further_slopes(instance: Instance, x: Floats, near: float, prices: Floats) -> Floats:
+    """Of impact and turnover on the trade, and of borrowing and leverage on the position."""
+    costs = instance.costs
+    if costs.three_halves is costs.quadratic is costs.borrow_fee is None and not instance.caps:
+        return _NO_SLOPES
+    slopes, trade = np.zeros((4, len(x))), x - instance.target
+    of_trade, of_position, ends = slopes[:2], slopes[2:], trade + np.array([[-near], [near]])
+    if costs.three_halves is not None:
+        of_trade += 1.5 * costs.three_halves * np.sign(ends) * np.sqrt(abs(ends))
+    if costs.quadratic is not None:
+        of_trade += 2 * costs.quadratic * ends
+    if costs.borrow_fee is not None:
+        add_kink(of_position, x, near, -costs.borrow_fee, 0.0)
+    for cap, price in zip(instance.caps, prices, strict=True):
+        if isinstance(cap, TurnoverCap):
+            add_kink(of_trade, trade, near, -price / 2, price / 2)
+        elif isinstance(cap, LeverageCap):
+            add_kink(of_position, x, near, -price, price)
+    return slopes
 
 
 def _cap_conditions(

@@ -53,7 +53,9 @@ def _mean_variance(objective: MeanVariance, x: Floats, size: float) -> Gradient:
     )
     value = aversion / 2 * active.dot(risk) - mean.dot(x)
     reach = aversion * objective.covariance.largest_variance * size
-    return Gradient(value, aversion * risk - mean, max(magnitude(mean), reach))
+    risk *= aversion
+    risk -= mean
+    return Gradient(value, risk, max(magnitude(mean), reach))
 
 
 def of_tail(

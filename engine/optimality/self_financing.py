@@ -54,10 +54,10 @@ def check_all(problem: Financing, claims: Claims) -> Verdicts:
     norms, values = abs(problem.rows).max(axis=1) + 1e-300, x @ problem.rows.T
     above, below = (claims.row_upper - values) / norms, (values - claims.row_lower) / norms
     misplaced = abs(y) * norms * (np.where(y > 0, above, below) > 1e-9)
-    breach = np.hstack([-sell_margin, -buy_margin, misplaced]).max(axis=1)
+    breach = np.maximum(-np.minimum(sell_margin, buy_margin).min(axis=1), misplaced.max(axis=1))
     scale = np.maximum(2 * problem.covariance.largest_variance * abs(x).max(axis=1), abs(y) @ norms)
 
     unspent = abs(invested + cost[:, None] - problem.budget)
-    excess = np.hstack([claims.lower - x, x - claims.upper, -above, -below, unspent]).max(axis=1)
+    excess = np.concatenate([claims.lower - x, x - claims.upper, -above, -below, unspent], 1).max(1)
     residual = np.maximum(breach / np.where(scale > 0, scale, 1.0), excess / problem.budget)
     return Verdicts(residual, np.maximum(variance[:, 0], 0), cost, buy_margin, sell_margin)

@@ -6,61 +6,81 @@ from .._compile import entry, kernel
 from .._types import Floats
 
 
+@kernel
+def _own(table: Floats, i: int) -> int:
+    """Asset i's row of a table that may have a single, shared one."""
+    return i if len(table) > 1 else 0
+
+
+@kernel
+def _tier_sides(
+    edges: Floats, slopes: Floats, i: int, value: float, near: float
+) -> tuple[float, float]:
+    row, below, above = _own(edges, i), 0, 0
+    for j in range(edges.shape[1]):
+        below += int(edges[row, j] < value - near)
+        above += int(edges[row, j] <= value + near)
+    return slopes[_own(slopes, i), below], slopes[_own(slopes, i), above]
+
+
 @entry
 def tier_slopes(values: Floats, edges: Floats, slopes: Floats, near: float) -> Floats:
     """The slopes just below and just above each value, shape (2, values)."""
     sides = np.empty((2, len(values)))
     for i in range(len(values)):
-        edge_row, slope_row = min(i, len(edges) - 1), min(i, len(slopes) - 1)
-        below = above = 0
-        for j in range(edges.shape[1]):
-            below += edges[edge_row, j] < values[i] - near
-            above += edges[edge_row, j] <= values[i] + near
-        sides[0, i], sides[1, i] = slopes[slope_row, below], slopes[slope_row, above]
+        sides[0, i], sides[1, i] = _tier_sides(edges, slopes, i, values[i], near)
     return sides
 
 
 @entry
 def margins(
-    wanted: Floats,
+    gradient: Floats,
     x: Floats,
-    of_position: Floats,
+    trade: Floats,
+    edges: Floats,
+    slopes: Floats,
+    further: Floats,
     lower: Floats,
     upper: Floats,
-    trade: Floats,
-    of_trade: Floats,
     max_sell: Floats,
     max_buy: Floats,
+    marginal: Floats,
     near: float,
 ) -> tuple[Floats, float, float]:
-    """Compare each weight's wanted slope with the slopes on its two sides.
+    """Compare each weight's gradient with the slopes on its two sides.
 
-    Makes the slopes beyond a bound infinite. Returns the margins to selling and to buying and the
-    bounds' multipliers, shape (3, assets); the worst shortfall of a margin; and that of a bound.
+    `further` has the slopes below and above of what else is charged on the trade, then of what is
+    charged on the position, shape (4, assets) or (4, 1). If `marginal` is not empty, the trade's
+    slopes must hold it, and the position's the rest. Returns the margins to selling and to buying
+    and the bounds' multipliers, shape (3, assets); the worst breach of a slope; and of a bound.
     """
     result, breach, beyond = np.empty((3, len(x))), 0.0, 0.0
     for i in range(len(x)):
-        left, right = of_position[0, i] + of_trade[0, i], of_position[1, i] + of_trade[1, i]
-        result[2, i] = wanted[i] - min(max(wanted[i], left), right)
-        under, over = _own(lower, i) - x[i], x[i] - _own(upper, i)
-        oversold, overbought = -trade[i] - _own(max_sell, i), trade[i] - _own(max_buy, i)
-        if under >= -near:
-            of_position[0, i] = left = -np.inf
-        if over >= -near:
-            of_position[1, i] = right = np.inf
-        if oversold >= -near:
-            of_trade[0, i] = left = -np.inf
-        if overbought >= -near:
-            of_trade[1, i] = right = np.inf
-        result[0, i], result[1, i] = max(wanted[i] - left, 0.0), max(right - wanted[i], 0.0)
-        breach = max(breach, left - wanted[i], wanted[i] - right)
-        beyond = max(beyond, under, over, oversold, overbought)
+        wanted, k = -gradient[i], i if further.shape[1] > 1 else 0
+        selling, buying = _tier_sides(edges, slopes, i, trade[i], near)
+        selling, buying, below, above = (
+            selling + further[0, k],
+            buying + further[1, k],
+            further[2, k],
+            further[3, k],
+        )
+        result[2, i] = wanted - min(max(wanted, selling + below), buying + above)
+        under, over = lower[_own(lower, i)] - x[i], x[i] - upper[_own(upper, i)]
+        oversold = -trade[i] - max_sell[_own(max_sell, i)]
+        overbought = trade[i] - max_buy[_own(max_buy, i)]
+        below, above = -np.inf if under >= -near else below, np.inf if over >= -near else above
+        selling = -np.inf if oversold >= -near else selling
+        buying = np.inf if overbought >= -near else buying
+        to_sell, to_buy = wanted - selling - below, buying + above - wanted
+        result[0, i], result[1, i] = max(to_sell, 0.0), max(to_buy, 0.0)
+        breach = max(breach, -min(to_sell, to_buy))
+        beyond = max(beyond, max(max(under, over), max(oversold, overbought)))
+        if len(marginal):
+            rest = wanted - marginal[i]
+            breach = max(
+                breach, selling - marginal[i], marginal[i] - buying, below - rest, rest - above
+            )
     return result, breach, beyond
-
-
-@kernel
-def _own(values: Floats, i: int) -> float:
-    return values[i] if len(values) > 1 else values[0]
 
 
 @entry

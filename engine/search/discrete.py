@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._blas import threads_for
 from .._types import Floats
 from ..canonical.build import Built, build
 from ..canonical.kinks import restricted, with_kink
@@ -93,7 +94,7 @@ def solve_discrete(instance: Instance, warm: WarmStart | None, run: Run) -> Solu
     built, search = build(instance), Search[Node](limits.node_limit, limits.time_limit)
     proof = _Tree(instance, built.program, rules, run, greedy=False)
     root = _root(instance, rules)
-    with explained(instance):
+    with explained(instance), threads_for():
         point = minimise(built.program, instance.objective, first_point(instance, built, warm), run)
         relaxed = Relaxed(instance.total(point.x[: len(instance.target)]), point)
         _find_good_answers(replace(proof, greedy=True), search, root, relaxed)

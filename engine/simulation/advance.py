@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from .._blas import threads_for
 from .._types import Ints
 from ..errors import InputError
 from ..model.inputs import listing, number
@@ -59,8 +59,7 @@ def advance(
     recorder = Recorder(desk.tape.history, strategy)
     walk = Walk(desk, Optimizer(desk), recorder, positions, number("deposit", deposit))
     account = open_account(desk, book, first, recorder.notes)
-    # Small solves are many times slower when BLAS wakes its threads for them.
-    with threadpool_limits(limits=1, user_api="blas"):
+    with threads_for():
         for done, decision in enumerate(walk.decisions(account, first, rows), start=1):
             recorder.decision(decision)
             if progress is not None:

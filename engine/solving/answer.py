@@ -15,7 +15,7 @@ from ..model.scenarios import tail_risk
 from ..model.solution import Degeneracy, Solution, Status, WarmStart
 from ..model.utilities import CVaR, ProspectUtility
 from ..optimality.check import TOLERANCE, Certificate, Verdict
-from .conflicts import bound_name
+from .conflicts import BOUND_KINDS
 
 # An interior point meets the limits only in the limit; this is how nearly it must.
 _NEARLY_FEASIBLE = 1e-7
@@ -83,26 +83,34 @@ def _degeneracy(instance: Instance, weights: Floats, run: Run) -> Degeneracy:
 def _binding(
     instance: Instance, multipliers: dict[str, float], verdict: Verdict
 ) -> dict[str, float]:
-    noise, pressure = TOLERANCE * verdict.gradient_size, verdict.pressure
-    binding = {
-        name: abs(y) for name, y in multipliers.items() if abs(y) > noise and name != "budget"
-    }
-    for i in _pressed(pressure, noise, instance.lower, instance.upper).tolist():
-        price = pressure.item(i)
-        binding[bound_name(instance, i, price > 0)] = abs(price)
+    noise, limits, labels = TOLERANCE * verdict.gradient_size, instance.constraints, instance.labels
+    binding = {name: abs(y) for name, y in multipliers.items() if abs(y) > noise}
+    binding.pop("budget", None)
+    ends = instance.lower, instance.upper, limits.lower, limits.upper
+    found, prices = _pressed(verdict.pressure, noise, *ends)
+    for (i, kind), price in zip(found.tolist(), prices.tolist(), strict=True):
+        name = f"asset {i}" if labels is None else labels[i]
+        binding[f"{BOUND_KINDS[kind]} of {name}"] = price
     return binding
 
 
 @entry
-def _pressed(pressure: Floats, noise: float, lower: Floats, upper: Floats) -> Ints:
-    """Leaves out the floor of a long-only portfolio, where most assets are, and frozen assets."""
-    assets, count = np.empty(len(pressure), np.int64), 0
-    for i in range(len(pressure)):
-        is_pressed = pressure[i] > noise or (pressure[i] < -noise and lower[i] != 0.0)
-        if is_pressed and lower[i] < upper[i]:
-            assets[count] = i
+def _pressed(
+    pressure: Floats, noise: float, lower: Floats, upper: Floats, floors: Floats, caps: Floats
+) -> tuple[Ints, Floats]:
+    """The assets that press on an end, each with its place in `BOUND_KINDS`, and their prices.
+
+    Leaves out the floor of a long-only portfolio, where most assets are, and frozen assets.
+    """
+    found, prices, count = np.empty((len(lower), 2), np.int64), np.empty(len(lower)), 0
+    for i in range(len(lower)):
+        is_upper = pressure[i] > 0.0
+        if abs(pressure[i]) > noise and (is_upper or lower[i] != 0.0) and lower[i] < upper[i]:
+            own, end = (caps, upper[i]) if is_upper else (floors, lower[i])
+            kind = int(is_upper) + 2 * int(own[i if len(own) > 1 else 0] != end)
+            found[count, 0], found[count, 1], prices[count] = i, kind, abs(pressure[i])
             count += 1
-    return assets[:count]
+    return found[:count], prices[:count]
 
 
 @entry
@@ -120,6 +128,6 @@ def _add_funding(buy: Floats, sell: Floats) -> None:
 
 def _tail_risk(instance: Instance, weights: Floats) -> tuple[float | None, float | None]:
     for owner in (instance.objective, *instance.caps):
-        if isinstance(owner, CVaR | CVaRCap):
+        if isinstance(owner, (CVaR, CVaRCap)):
             return tail_risk(-(owner.scenarios @ weights), owner.probabilities, owner.level)
     return None, None

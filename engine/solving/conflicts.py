@@ -13,6 +13,8 @@ from ..model.problem import Instance
 from .caps import CapConflict
 from .choice import solve_core
 
+BOUND_KINDS = ("lower bound", "upper bound", "max_sell", "max_buy")
+
 
 def _percent(value: float) -> str:
     return f"{100 * value:.6g}%"
@@ -22,11 +24,10 @@ def bound_name(instance: Instance, i: int, upper: bool) -> str:
     """The limit that sets this end of asset i's interval."""
     limits = instance.constraints
     own, effective = (limits.upper, instance.upper) if upper else (limits.lower, instance.lower)
-    if own.item(i if len(own) > 1 else 0) == effective.item(i):
-        kind = "upper bound" if upper else "lower bound"
-    else:
-        kind = "max_buy" if upper else "max_sell"
-    return f"{kind} of {asset_name(instance.labels, i)}"
+    is_trade_limit = own[i if len(own) > 1 else 0] != effective[i]
+    return (
+        f"{BOUND_KINDS[int(upper) + 2 * int(is_trade_limit)]} of {asset_name(instance.labels, i)}"
+    )
 
 
 def require_room(instance: Instance) -> None:

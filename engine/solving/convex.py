@@ -1,11 +1,12 @@
 """A problem without discrete limits: build its program, run the solvers, check the answer."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
 import numpy as np
 
+from .._blas import threads_for
 from ..canonical.build import Built, build
 from ..canonical.losses import GainsLoss
 from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, Run, Stalled
@@ -37,7 +38,9 @@ def solve_instance(instance: Instance, warm: WarmStart | None, run: Run) -> Solu
             "through exact solves. Leave crossover on."
         )
     start = first_point(instance, built, warm)
-    with explained(instance):
+    # Dense and sparse programs reach BLAS only in the interior point, which sets its own threads.
+    uses_blas = built.program.quadratic.blocks is None and built.program.quadratic.sparse is None
+    with explained(instance), threads_for() if uses_blas else nullcontext():
         if isinstance(instance.objective, ProspectUtility):
             starts = [_convex_answer(instance, start, run), start]
             point = solve_prospect(built.program, instance.objective, starts, run)

@@ -48,5 +48,6 @@ def first_weights(instance: Instance, warm: WarmStart | None) -> Floats:
 
 
 def by_name(names: list[str] | tuple[str, ...], warm: WarmStart | None) -> Floats:
-    known = {} if warm is None else warm.multipliers
-    return np.array([known.get(name, 0.0) for name in names], dtype=np.float64)
+    if warm is None or not names:
+        return np.zeros(len(names))
+    return np.array([warm.multipliers.get(name, 0.0) for name in names], dtype=np.float64)

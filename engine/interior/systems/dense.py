@@ -16,7 +16,7 @@ _CHUNK = 1 << 17
 
 def cholesky(matrix: Floats) -> Floats:
     """The lower factor of a column-major matrix, of which only the lower triangle is read."""
-    factor, failed = lapack.dpotrf(matrix, lower=1, clean=0)
+    factor, failed = lapack.dpotrf(matrix, lower=1)
     shift = 1e-14
     while failed:
         # Huge weights round a nearly singular matrix to an indefinite one. The shift only damps
@@ -24,7 +24,7 @@ def cholesky(matrix: Floats) -> Floats:
         if shift > 1e-4:
             raise Stalled("its linear system is singular")
         shifted = matrix + np.diag(shift * (abs(matrix.diagonal()) + 1e-300))
-        factor, failed = lapack.dpotrf(shifted, lower=1, clean=0, overwrite_a=1)
+        factor, failed = lapack.dpotrf(shifted, lower=1, overwrite_a=1)
         shift *= 100
     return factor
 

@@ -1,9 +1,12 @@
 """One function for each command. Each imports only what it needs, since imports are slow."""
 
 import shlex
+import shutil
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 from ..data_contracts.config import load_config
@@ -99,7 +102,16 @@ def query(arguments: Namespace) -> None:
 def _suggest(config: Path, *commands: str) -> None:
     say("\nNext:")
     for command in commands:
-        say(f"  trimtab {command} {shlex.quote(nearby(config))}")
+        serial = ["--direct"] if command == "sweep" and not find_spec("prefect_dask") else []
+        say(f"  {shlex.join([_program(), command, nearby(config), *serial])}")
+
+
+def _program() -> str:
+    """`make demo` runs the command from a virtual environment that is not on the PATH."""
+    started = Path(sys.argv[0]).absolute()
+    return (
+        nearby(started) if started.stem == "trimtab" and not shutil.which("trimtab") else "trimtab"
+    )
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {

@@ -106,3 +106,15 @@ def _solver_warnings(run: Run) -> Iterator[str]:
     for status, decisions in solves.loc[solves["status"] != "optimal"].groupby("status"):
         first = day(decisions["date"].iloc[0])
         yield f'{counted(len(decisions), "decision")} had the status "{status}", first on {first}.'
+        if status == "feasible":
+            yield (
+                _stopped_search(decisions["gap"], "objective")
+                + " Raising solver.node_limit may close it."
+            )
+    gaps = run.table("frontier").query("gap > 0")["gap"]
+    if len(gaps):
+        yield f"{counted(len(gaps), 'point')} not proved best. {_stopped_search(gaps, 'variance')}"
+
+
+def _stopped_search(gaps: pd.Series, of: str) -> str:
+    return f"The search stopped at its limit, with a gap of at most {gaps.max():.2g} in the {of}."

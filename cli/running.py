@@ -28,6 +28,10 @@ def run_pipeline(name: str, path: Path, arguments: Namespace, **options: Any) ->
 
 def _as_flow(name: str, config: Config, options: dict[str, Any]) -> Any:
     begin("start Prefect")
+    if name == "sweep":
+        from ..flows.runtime.cluster import require_dask
+
+        require_dask()  # Now, not after the wait for a server.
     try:
         with prefect_api(meanwhile=_import_ahead):
             return getattr(flows, f"{name}_flow")(config.file, **options)

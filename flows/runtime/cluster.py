@@ -36,15 +36,19 @@ def job_runner(
     if not (is_orchestrated() or sweep.workers or sweep.scheduler):
         yield _serially
         return
+    require_dask()
+    begin("start Dask")
+    with ExitStack() as stack:
+        address = sweep.scheduler or stack.enter_context(_local_cluster(sweep.workers, most_jobs))
+        yield partial(_on_dask, stack.enter_context(_connect(address)))
+
+
+def require_dask() -> None:
     if find_spec("prefect_dask") is None:
         raise InputError(
             "A parallel sweep needs Dask: pip install 'trimtab[dask]'. To run the members one "
             "after another, use --direct and leave sweep.workers and sweep.scheduler unset."
         )
-    begin("start Dask")
-    with ExitStack() as stack:
-        address = sweep.scheduler or stack.enter_context(_local_cluster(sweep.workers, most_jobs))
-        yield partial(_on_dask, stack.enter_context(_connect(address)))
 
 
 def _serially(market: Market, jobs: Mapping[str, Job]) -> Finished:

@@ -86,3 +86,18 @@ def test_symbols_are_unchanged_in_every_output(tmp_path):
     assert set(symbols) <= set(project.run("query", "from weights").out.split())
     for text in (as_csv, order_list.read_text()):
         assert sorted(row["asset"] for row in csv.DictReader(io.StringIO(text))) == symbols
+
+
+def test_suggested_commands_run_off_the_path_and_without_dask(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setattr(sys, "argv", [".venv/bin/trimtab"])
+    monkeypatch.setitem(sys.modules, "prefect_dask", None)
+    assert (
+        ".venv/bin/trimtab sweep trimtab-demo/trimtab.toml --direct"
+        in trimtab("--direct", "demo").out
+    )
+    monkeypatch.setattr("trimtab.cli.running.prefect_api", None)
+    ended = trimtab("sweep", "trimtab-demo/trimtab.toml")
+    assert ended.code == 2
+    assert "trimtab[dask]" in ended.err

@@ -108,6 +108,8 @@ class Tariff:
         return buy[columns] * BASIS_POINT, sell[columns] * BASIS_POINT
 
     def _costs(self, row: int, columns: Ints, value: float) -> Costs:
+        if not len(columns):  # All that was held has been delisted, and nothing else has joined.
+            return Costs.linear(0.0, 0.0)
         buy, sell = self.spreads(columns)
         depth = np.ones(len(columns))
         if self._uses_volume:

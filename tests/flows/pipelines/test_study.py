@@ -134,3 +134,16 @@ def test_frontier_is_refused_by_the_estimates_gate(project):
 def test_frontier_names_limits_that_conflict(project):
     project.configure(base="estimate.window = 60\nconstraints.max_weight = 0.1")
     assert "max_weight" in project.run("frontier", code=4).err
+
+
+def test_a_backtest_waits_in_cash_while_no_asset_is_listed(tmp_path):
+    prices = synthetic_prices(["OLD", "NEW"])
+    prices.loc["2020-05-15":, "OLD"] = prices.loc[:"2020-05-14", "NEW"] = np.nan
+    project = Project.create(tmp_path, prices)
+    project.configure(base="estimate.window = 60")
+    project.run("backtest")
+    waiting = project.query("from ledger where date = '2020-07-15'").iloc[0]
+    assert waiting["cash"] == waiting["value"]
+    assert "NEW" in set(project.query("from trades")["asset"])
+    project.run("rebalance", "--as-of", "2020-04-30")
+    assert "No orders" in project.run("rebalance", "--as-of", "2020-07-15").out

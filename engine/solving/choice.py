@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
 from ..active_set import driver as active_set
 from ..canonical.program import Point, Program, Run, Stalled
@@ -42,16 +43,20 @@ def _attempts(program: Program, start: Point, run: Run) -> Iterator[_Attempt]:
         is_small = n < _LONG_PLAN
     else:
         is_small = n < _LARGE or (program.quadratic.blocks is not None and m < 50)
-    # Once an outer loop has outgrown the active set, its later solves would too.
-    if is_small and "block_active_set" not in run.methods:
-        yield _while_few_are_free
+    # Block steps need curvature, and few rows. Once an outer loop has outgrown the active set,
+    # they suit its later solves better; without them a warm active set is still the best hope.
+    has_block_steps = start.warm and m < 2 * n and program.curvature_size > 0
+    if is_small and not (has_block_steps and "block_active_set" in run.methods):
+        yield partial(
+            _while_few_are_free, _FEW_FREE if has_block_steps or not start.warm else _LARGE
+        )
     if not dual_first and factor_dual.applies(program):
         yield factor_dual.solve
     # A shifted plan is too far from its new working set for block steps.
-    if start.warm and m < 2 * n and (program.periods == 1 or run.methods):
+    if has_block_steps and (program.periods == 1 or run.methods):
         yield interior.resume
 
 
-def _while_few_are_free(program: Program, start: Point, run: Run) -> Point:
-    start = sifted(program, start, run, _FEW_FREE)
-    return active_set.solve(program, start, run, _FEW_FREE, 2000 + 20 * len(start.x))
+def _while_few_are_free(most: int, program: Program, start: Point, run: Run) -> Point:
+    start = sifted(program, start, run, most)
+    return active_set.solve(program, start, run, most, 2000 + 20 * len(start.x))

@@ -25,7 +25,8 @@ def solve_with_impact(program: Program, start: Point, run: Run) -> Point:
         return solve_core(program, start, run)
     terms, centre, coefficient = program.impact
     size = max(abs(start.x).max(), abs(centre).max()) or 1.0
-    root = np.sqrt(np.maximum(abs(program.terms(start.x)[terms] - centre), 1e-3 * size))
+    trade = abs(program.terms(start.x)[terms] - centre)
+    root = np.sqrt(np.where(trade > 1e-9 * size, trade, 1e-3 * size))
     below, above = _slopes_at_no_trade(program)
     point = start
     for _ in range(_MOST_MODELS):

@@ -3,9 +3,19 @@
 import numpy as np
 import pytest
 
+from benchmarks.generators import monthly_scenarios
 from tests.support import random_problems as problems
 from tests.support.seeds import seed_blocks
-from trimtab.engine import Costs, MeanVariance, Problem, SolverError, solve
+from trimtab.engine import (
+    Constraints,
+    Costs,
+    CVaR,
+    KinkedUtility,
+    MeanVariance,
+    Problem,
+    SolverError,
+    solve,
+)
 
 
 @seed_blocks(quick=400, thorough=5000)
@@ -62,3 +72,13 @@ def test_numbers_that_overflow_are_an_error(method):
     objective = MeanVariance([1e308, -1e308, 0], np.eye(3), 1e308)
     with pytest.raises(SolverError):
         solve(Problem(objective, [1e308, 0, 0], Costs.linear(1e308, 1e308)), method)
+
+
+@pytest.mark.parametrize("objective", [CVaR, lambda scenarios: KinkedUtility(scenarios, 2.25)])
+def test_many_scenarios_are_sifted_to_the_same_optimum(objective):
+    draws = monthly_scenarios(6000, 10, seed=0)
+    scenarios = draws[np.random.default_rng(0).integers(6000, size=6000)]
+    problem = Problem(
+        objective(scenarios), np.full(10, 0.1), Costs.linear(0.001, 0.001), Constraints(-0.1)
+    )
+    assert problems.assert_agrees(problem, 0, methods=["auto", "interior_point"]) == "optimal"

@@ -6,7 +6,7 @@ from datetime import date
 
 from ...data_contracts.config import Config, with_settings
 from ...tasks.book.dates import last_date
-from ...tasks.book.planning import Request, is_repeat, load_book, refuse_earlier
+from ...tasks.book.planning import Request, is_repeat, load_book, refuse_earlier, repeat_notes
 from ...tasks.book.revisions import compare_history
 from ...tasks.optimize import estimate_and_optimize
 from ...tasks.store import Run
@@ -49,5 +49,6 @@ def rebalance(
 def _repeat(attempt: Attempt, head: Run) -> Outcome:
     """Store nothing, but tell what is new. The report is rewritten, as a kill may have lost it."""
     revised = (line for check in attempt.validations[-1].failures for line in check.lines(10))
+    changed = repeat_notes(attempt.config, head)
     outcome = attempt.announce(head, repeated=True)
-    return replace(outcome, notes=(*attempt.notes, *revised, *outcome.notes))
+    return replace(outcome, notes=(*attempt.notes, *revised, *changed, *outcome.notes))

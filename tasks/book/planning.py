@@ -51,6 +51,16 @@ def is_repeat(head: Run, day: date, request: Request) -> bool:
     return day == head.as_of
 
 
+def repeat_notes(config: Config, head: Run) -> Iterator[str]:
+    """A repeated date names its first order list, which a corrected export does not change."""
+    path = config.book.positions
+    if path and path.is_file() and head.record["inputs"].get(str(path)) != hash_file(path):
+        yield (
+            f"{path.name} has changed since that run, whose orders were made from the earlier "
+            "positions. The file will be applied with the next date's run."
+        )
+
+
 def load_book(config: Config, market: Market, head: Run | None, day: date, asked: Request) -> Plan:
     """The job that takes the book from `head` to the close of `day`."""
     if asked.deposit and config.book.positions:

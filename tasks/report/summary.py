@@ -72,7 +72,8 @@ def _unseen_orders(run: Run) -> str:
         return ""
     return (
         f" WARNING: book.positions shows none of the orders of {issued} as filled. If they were "
-        "placed, the file is old and orders made from it would double them: export it again."
+        "placed, the file is old and orders made from it would double them: place none, and "
+        "export it again for the next date's run."
     )
 
 

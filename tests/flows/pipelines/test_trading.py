@@ -155,4 +155,5 @@ def test_positions_that_ignore_the_last_orders_are_warned_of_until_they_change(p
             "none of the orders of 2020-06-01" in project.run("rebalance", "--as-of", *options).out
         )
     positions.write_text("symbol,quantity\nA,10\nB,100\nCash,40000\n")
+    assert "from the earlier positions" in project.run("rebalance", "--as-of", "2020-06-03").out
     assert "WARNING" not in project.run("rebalance", "--as-of", "2020-06-04").out

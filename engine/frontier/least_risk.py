@@ -20,6 +20,7 @@ from ..solving import conflicts
 from ..solving.answer import answer
 from ..solving.convex import explained, solve_instance
 from ..solving.warm import in_new_universe
+from . import plain
 from .scaled import Found, Scaled
 
 # A required return this little above the highest, relatively, is the highest as it was printed.
@@ -69,7 +70,7 @@ class SelfFinancing:
         unfloored = self.scaled.least_risk(-np.inf, start)
         if unfloored is None:
             raise self._conflict()
-        highest = self.scaled.highest_return(unfloored.point)
+        highest = self.highest_return(unfloored.point)
         if floor - highest <= _PRINTED * abs(highest):
             found = self.scaled.least_risk(highest, unfloored.point)
         if found is None:
@@ -80,6 +81,11 @@ class SelfFinancing:
                 {"required_return": floor - highest},
             )
         return highest, found
+
+    def highest_return(self, start: Point) -> float:
+        if plain.is_long_only(self.instance, self.financing):
+            return plain.highest_return(self.financing)
+        return self.scaled.highest_return(start)
 
     def _conflict(self) -> InfeasibleError:
         instance = self.instance
@@ -104,10 +110,13 @@ class SelfFinancing:
             weights, lower, upper, row_lower, self.rows.upper, multipliers, np.zeros(count)
         )
 
-    def claim(self, claims: Claims, index: int, start: Point) -> Found:
-        """Solve for one of the floors. A search's answer is checked on its own face."""
-        scaled, holdings = self.scaled, self.instance.target
-        claims.row_lower[index, 0], found = self.at(claims.row_lower[index, 0], start)
+    def claim(self, claims: Claims, index: int, start: Point, known: Found | None = None) -> Found:
+        """Solve for one of the floors, unless it is `known`. A search's answer is checked on its
+        own face.
+        """
+        scaled, holdings, found = self.scaled, self.instance.target, known
+        if found is None:
+            claims.row_lower[index, 0], found = self.at(claims.row_lower[index, 0], start)
         claims.weights[index] = found.point.x[: scaled.n] / found.point.x[-1]
         claims.multipliers[index], claims.spending[index] = scaled.multipliers(found.point)
         no_buy, no_sale = (

@@ -14,17 +14,19 @@ from . import tracing
 from .scaled import amount_invested
 
 
-def applies(instance: Instance, problem: Financing) -> bool:
+def is_long_only(instance: Instance, problem: Financing) -> bool:
     return (
-        isinstance(problem.covariance, DenseCovariance)
-        and len(problem.rows) == 1
+        len(problem.rows) == 1
         and problem.budget == 1
         and problem.holdings.min() >= 0
         and problem.holdings.sum() <= 1 + 1e-9
-        and problem.rows[0].max() > 0
         and not instance.lower.any()
         and instance.upper.min() == np.inf
     )
+
+
+def can_be_traced(problem: Financing) -> bool:
+    return isinstance(problem.covariance, DenseCovariance) and problem.rows[0].max() > 0
 
 
 def safest(problem: Financing) -> Floats:
@@ -39,12 +41,17 @@ def safest(problem: Financing) -> Floats:
 
 
 def highest_return(problem: Financing) -> float:
-    """Appendix B.1: move to the best asset all that earns more there, after both costs."""
+    """Appendix B.1: move to one asset all that earns more there, after both costs.
+
+    If all returns are negative, paying costs loses less than holding, so any asset may be the one.
+    """
     mean, holdings = problem.rows[0], problem.holdings
-    best = float((mean / (1 + problem.buy)).max())
-    return float(
-        holdings @ np.maximum(mean, (1 - problem.sell) * best) + (1 - holdings.sum()) * best
-    )
+    gains, best = mean / (1 + problem.buy), -np.inf
+    for bought in [gains.argmax()] if gains.max() > 0 else range(len(mean)):
+        earned = np.maximum(mean, (1 - problem.sell) * gains[bought])
+        earned[bought] = mean[bought]
+        best = max(best, float(holdings @ earned + (1 - holdings.sum()) * gains[bought]))
+    return best
 
 
 def _top(problem: Financing) -> tuple[Floats, float, float]:

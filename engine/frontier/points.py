@@ -74,13 +74,24 @@ def cost_frontier(
     wanted = None if required_returns is None else _returns(required_returns)
     count, methods, gaps = whole_number("points", points, 2), {}, {}
     with explained(instance):
-        traced = plain.applies(instance, problem.financing)
-        claims = (_traced if traced else _floors_only)(problem, wanted, count)
-        verdicts, start = problem.verdicts(claims), None
+        safest = None
+        if plain.is_long_only(instance, problem.financing) and plain.can_be_traced(
+            problem.financing
+        ):
+            claims, lowest = _traced(problem, wanted, count), -np.inf
+        else:
+            safest = problem.at(-np.inf, problem.start(None))[1]
+            x = safest.point.x
+            lowest = float(problem.objective.mean @ x[: len(instance.target)] / x[-1])
+            if wanted is None:
+                wanted = _evenly(lowest, problem.highest_return(safest.point), count)
+            claims = problem.no_claims(wanted)
+        verdicts, found = problem.verdicts(claims), safest
         unsolved = np.flatnonzero(~(verdicts.residual <= TOLERANCE))
         for i in unsolved[np.argsort(claims.row_lower[unsolved, 0])].tolist():
-            found = problem.claim(claims, i, start or problem.start(None))
-            start, methods[i], gaps[i] = found.point, method_of(found), found.gap
+            known = safest if claims.row_lower[i, 0] <= lowest else None
+            found = problem.claim(claims, i, found.point if found else problem.start(None), known)
+            methods[i], gaps[i] = method_of(found), found.gap
     if len(unsolved):
         verdicts = problem.verdicts(claims)
         require_optimal(float(verdicts.residual.max()), Run(methods=["active_set"]))
@@ -101,14 +112,6 @@ def cost_frontier(
         )
         for i, floor in enumerate(floors)
     )
-
-
-def _floors_only(problem: SelfFinancing, wanted: Floats | None, count: int) -> Claims:
-    if wanted is None:
-        safest, mean = problem.at(-np.inf, problem.start(None))[1].point, problem.objective.mean
-        lowest = float(mean @ safest.x[: len(mean)] / safest.x[-1])
-        wanted = _evenly(lowest, problem.scaled.highest_return(safest), count)
-    return problem.no_claims(wanted)
 
 
 def _traced(problem: SelfFinancing, wanted: Floats | None, count: int) -> Claims:

@@ -39,7 +39,10 @@ class Costs(PerAsset):
         """Proportional costs: fractions of the amount traded, shared or one per asset."""
         costs = cls()
         buying, selling = costs._rate("buy", buy), costs._rate("sell", sell)
-        costs.breakpoints, costs.slopes = np.zeros((1, 1)), np.empty((costs.size or 1, 2))
+        costs.breakpoints, costs.slopes = (
+            np.zeros((1, 1)),
+            np.empty((1 if costs.size is None else costs.size, 2)),
+        )
         costs.slopes[:, 0], costs.slopes[:, 1] = -selling, buying
         return costs
 

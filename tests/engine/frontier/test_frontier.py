@@ -132,3 +132,17 @@ def test_a_cap_on_the_costs_paid_shortens_the_frontier():
 def test_a_return_out_of_reach_names_the_highest():
     with pytest.raises(engine.InfeasibleError, match=r"highest is 0\.18257202"):
         cost_frontier(*markowitz(5.1), [0.19])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_highest_of_negative_returns_needs_no_search(seed):
+    rng = np.random.default_rng(seed)
+    given = (
+        rng.uniform(-0.1, -0.08, 5),
+        np.eye(5),
+        rng.dirichlet(np.ones(5)),
+        *rng.random((2, 5)) / 4,
+    )
+    closed_form = cost_frontier(*given, points=2)[-1]
+    searched = cost_frontier(*given, points=2, constraints=Constraints(upper=2))[-1]
+    assert closed_form.expected_return == pytest.approx(searched.expected_return, abs=1e-12)

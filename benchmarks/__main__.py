@@ -25,6 +25,7 @@ def _amount(value: float, unit: str) -> str:
 
 def _row(figure: Figure) -> str:
     measured = "" if figure.measured is None else _amount(figure.measured, figure.unit)
+    measured = f"over {measured}" if figure.is_lower_bound else measured
     ends = (("≥", figure.at_least), ("≤", figure.at_most))
     target = ", ".join(
         f"{sign} {_amount(end, figure.unit)}" for sign, end in ends if end is not None

@@ -15,7 +15,7 @@ from trimtab.engine import Constraints, DiscreteLimits, LinearLimit, MeanVarianc
 from .harness import SHARED_DATA, Figure, duration, skipped_without_data, timed
 from .public import or_library, stock_returns
 
-_SCIP_SECONDS = 30
+_SCIP_SECONDS = 20
 
 
 def _with_scip(problem: Problem, scale: float) -> tuple[float, float, str]:

@@ -137,7 +137,7 @@ def _grid() -> Iterator[Figure]:
 
 def _rolling() -> Iterator[Figure]:
     """Each date replaces the oldest scenario, and trades from the last optimum."""
-    stream = monthly_scenarios(1040, 100, seed=1)
+    stream = monthly_scenarios(1025, 100, seed=1)
     window, costs, limits = stream[:1000].copy(), Costs.linear(0.001, 0.001), Constraints(upper=0.1)
     problem = Problem(CVaR(window), np.full(100, 0.01), costs, limits)
     previous, bases, times = solve(problem), [], []
@@ -147,7 +147,7 @@ def _rolling() -> Iterator[Figure]:
         problem = Problem(CVaR(window), previous.weights, costs, limits)
         ours, previous = timed(lambda p=problem, w=previous: solve(p, warm_start=w), budget=0.02)
         accept, form = agrees(problem, previous.objective), dual(problem)
-        cold, name = fastest(linear_peers(problem), accept)
+        cold, name = fastest(linear_peers(problem), accept, patience=1.5)
         warm = median(timed(with_highs(form, "simplex", bases[-1:]), budget=0)[0] for _ in range(3))
         assert accept(with_highs(form, "simplex", bases)())
         times.append((ours, cold, warm))

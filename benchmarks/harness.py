@@ -25,6 +25,7 @@ class Figure:
     at_least: float | None = None
     at_most: float | None = None
     detail: str = ""
+    is_lower_bound: bool = False
 
     @property
     def verdict(self) -> str:

@@ -237,7 +237,7 @@ def quadratic_peers(
     for tolerance in (1e-4, 1e-6, 1e-8):
         yield "OSQP", with_osqp(lifted, tolerance, start)
     for proximal in (1e-2, 1e-4) if dense else ():
-        yield "DAQP", with_daqp(trades, proximal)
+        yield f"DAQP at {proximal:g}", with_daqp(trades, proximal)
 
 
 def against(
@@ -247,11 +247,17 @@ def against(
     peers: Iterator[tuple[str, Call]],
     **options: Any,
 ) -> Figure:
-    """Our default solve of `problem`, as a ratio to the fastest of `peers`."""
-    ours, solution = timed(lambda: solve(problem, **options), least=2)
-    theirs, name = fastest(peers, agrees(problem, solution.objective))
-    detail = f"{duration(ours)} against {duration(theirs)}, {name}"
-    return Figure(work, theirs / ours, "×", at_least=at_least, detail=detail)
+    """Our default solve of `problem`, as a ratio to the fastest of `peers`.
+
+    Peers get twice the time that the target allows them, and at least 1.5 s. If none has finished
+    by then, the ratio is a lower bound.
+    """
+    solve(problem, **options)
+    ours, solution = timed(lambda: solve(problem, **options))
+    patience = max(1.5, 2 * (at_least or 1) * ours)
+    theirs, name = fastest(peers, agrees(problem, solution.objective), patience)
+    detail = f"{duration(ours)} against {duration(theirs)}, {name or 'when all peers were stopped'}"
+    return Figure(work, theirs / ours, "×", at_least, detail=detail, is_lower_bound=not name)
 
 
 def agrees(problem: Problem, optimum: float) -> Callable[[Floats], bool]:
@@ -294,17 +300,17 @@ def _in_child(call: Call, limit: float) -> tuple[float, Floats] | None:
 
 
 def fastest(
-    peers: Iterator[tuple[str, Call]], accept: Callable[[Floats], bool], patience: float = 60.0
+    peers: Iterator[tuple[str, Call]], accept: Callable[[Floats], bool], patience: float
 ) -> tuple[float, str]:
-    """The least time of any peer that agrees. If none does within `patience`, that is returned,
-    and the ratio that follows from it is a lower bound.
-    """
-    best, winner, overran = patience, f"no peer within {patience:g} s", False
+    """The least time of any peer that agrees, and its name; or `patience` and no name."""
+    best, winner, overran = patience, "", set[str]()
     for name, call in peers:
-        result = _in_child(call, 1.1 * best + 0.1)
-        overran |= result is None
-        if result is not None and result[0] < best and accept(result[1]):
+        # A name comes again with a tighter tolerance, which cannot be faster.
+        result = None if name in overran else _in_child(call, 1.05 * best + 0.05)
+        if result is None or result[0] >= patience:
+            overran.add(name)
+        elif result[0] < best and accept(result[1]):
             best, winner = result[0], name
-    if best == patience and not overran:
+    if not winner and not overran:
         raise AssertionError("no peer agrees with our optimum")
     return best, winner

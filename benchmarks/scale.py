@@ -49,7 +49,7 @@ def _choice(cases: dict[str, Problem]) -> Figure:
     }
     ratios = {}
     for name, problem in cases.items():
-        automatic, _ = timed(lambda p=problem: solve(p), least=2)
+        automatic, _ = timed(lambda p=problem: solve(p))
         methods = ("active_set", "interior_point")
         calls = ((m, lambda p=problem, m=m: solve(p, m).weights) for m in methods)
         ratios[name] = automatic / fastest(calls, lambda _: True, patience=automatic)[0]

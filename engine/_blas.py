@@ -1,6 +1,7 @@
 """Direct use of BLAS and LAPACK, and how many threads they get."""
 
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -20,14 +21,22 @@ def magnitude(a: Floats) -> float:
 
 
 @cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _libraries() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-def threads_for(order: int = 0) -> AbstractContextManager[Any]:
+@contextmanager
+def threads_for(order: int = 0) -> Iterator[None]:
     """One thread, unless dense matrices of this order are to be factored and it is large.
 
     On small matrices threads gain nothing, and on a busy machine they wait for each other so long
     that a solve takes thirty times longer.
     """
-    return _libraries().limit(limits=1) if order < 2000 else nullcontext()
+    before = [(library, library.get_num_threads()) for library in _libraries() if order < 2000]
+    for library, _ in before:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, count in before:
+            library.set_num_threads(count)

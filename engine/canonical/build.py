@@ -148,7 +148,7 @@ def _terms_of(cap: Cap) -> tuple[str, float, float]:
 
 
 def _tail(owner: CVaR | CVaRCap, rows: slice, threshold: int) -> Tail:
-    sample = owner.scenarios[:: max(1, len(owner.scenarios) // 100)]
+    sample = owner.scenarios[:: max(1, len(owner.scenarios) // 30)]
     # The threshold is about two deviations of a portfolio; this keeps its variable near 0.2.
     unit = 5 * float(abs(sample).mean()) or 1.0
     terms = _terms_of(owner) if isinstance(owner, CVaRCap) else ("CVaR", np.inf, np.inf)
@@ -170,7 +170,8 @@ def _matrix(limits: Any, spans: dict[Any, slice], tails: dict[Any, Tail], size: 
     if not spans:
         return np.asfortranarray(limits) if isinstance(limits, np.ndarray) else limits
     count, n = limits.shape
-    matrix = np.zeros((max(span.stop for span in spans.values()), size), order="F")
+    matrix = np.empty((max(span.stop for span in spans.values()), size), order="F")
+    matrix[:, n:] = 0.0
     matrix[:count, :n] = limits.toarray() if sparse.issparse(limits) else limits
     for owner, span in spans.items():
         # Transposing a few hundred rows at a time keeps them in the cache.

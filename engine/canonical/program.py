@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
+from .._blas import magnitude
 from .._types import Floats, Ints
 from .kinks import Kinks, bounds, packed, values
 from .quadratic import Quadratic
@@ -97,7 +98,7 @@ class Program:
             self,
             linear=self.linear + linear,
             quadratic=self.quadratic if quadratic is None else self.quadratic + quadratic,
-            linear_size=max(self.linear_size, float(abs(linear).max())),
+            linear_size=max(self.linear_size, magnitude(linear)),
             curvature_size=max(self.curvature_size, curvature),
         )
 

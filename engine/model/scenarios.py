@@ -1,6 +1,7 @@
 """Return scenarios with their probabilities, and the tail of their losses."""
 
 from functools import cached_property
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -66,9 +67,14 @@ def tail_level(level: float) -> float:
 
 def tail_risk(losses: Floats, probabilities: Floats, level: float) -> tuple[float, float]:
     """The value at risk and the conditional value at risk of `losses` at `level`."""
-    order = np.argsort(losses)
     # The margin keeps rounding in the running sum from moving the quantile by one scenario.
-    rank = np.searchsorted(np.cumsum(probabilities[order]), level - 1e-10)
-    value_at_risk = float(losses[order[min(int(rank), len(order) - 1)]])
+    reached, last = level - 1e-10, len(losses) - 1
+    if (probabilities == probabilities[0]).all():
+        rank = min(max(ceil(reached * len(losses)) - 1, 0), last)
+        value_at_risk = float(np.partition(losses, rank)[rank])
+    else:
+        order = np.argsort(losses)
+        rank = min(int(np.cumsum(probabilities[order]).searchsorted(reached)), last)
+        value_at_risk = float(losses[order[rank]])
     beyond = float(probabilities @ np.maximum(losses - value_at_risk, 0))
     return value_at_risk, value_at_risk + beyond / (1 - level)

@@ -6,6 +6,7 @@ import sys
 from .harness import Figure
 
 NAMES = (
+    "pipeline",
     "active_set",
     "backtest",
     "scale",
@@ -14,7 +15,6 @@ NAMES = (
     "discrete",
     "lookahead",
     "ingest",
-    "pipeline",
 )
 
 

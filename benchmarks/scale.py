@@ -47,6 +47,7 @@ def _choice(cases: dict[str, Problem]) -> Figure:
     cases |= {
         f"CVaR, {n} assets": Problem(CVaR(monthly_scenarios(25_000, n, 0))) for n in (8, 48, 200)
     }
+    solve(cases["CVaR, 8 assets"])  # Loads the one kernel that nothing before has needed.
     ratios = {}
     for name, problem in cases.items():
         automatic, _ = timed(lambda p=problem: solve(p))

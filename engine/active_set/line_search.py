@@ -7,6 +7,7 @@ from .factors import Factors
 from .state import (
     FREE,
     PIVOT,
+    STRIDE,
     TOLERANCE,
     WEIGHT_SIZE,
     Model,
@@ -86,9 +87,16 @@ def search(model: Model, work: Work, f: Factors, slope: float) -> float:
     elif curvature <= _FLAT * model.curvature_size * squared:
         curvature = 0.0
 
-    size = _queue_knots(model, work, f, 1.001 * -slope / curvature if curvature else np.inf)
-    step, stop, knot = 0.0, -1, -1
-    while size:
+    # Among many scenarios a step seldom goes far beyond the last, so only knots that near are
+    # heaped at first.
+    farthest = 1.001 * -slope / curvature if curvature else np.inf
+    horizon = min(3 * work.size[STRIDE] / np.sqrt(squared), farthest) if m > 100 else farthest
+    size, step, stop, knot = _queue_knots(model, work, f, horizon), 0.0, -1, -1
+    while size or horizon < farthest:
+        if not size:
+            horizon = farthest
+            size = _queue_knots(model, work, f, horizon)
+            continue
         k = int(work.heap_term[0])
         speed, upward = abs(work.rate[k]), work.rate[k] > 0.0
         arrival = max(distance(work, k) / speed, step)
@@ -105,7 +113,7 @@ def search(model: Model, work: Work, f: Factors, slope: float) -> float:
         add_row(model, work, k, model.slopes[beyond] - work.slope[k])
         place_on_segment(model, work, k, beyond)
         work.heap_key[0] = _arrival(work, k)
-        if work.heap_key[0] == np.inf:
+        if not work.heap_key[0] < horizon:
             size -= 1
             work.heap_key[0], work.heap_term[0] = work.heap_key[size], work.heap_term[size]
         _sift_down(work, 0, size)
@@ -114,6 +122,7 @@ def search(model: Model, work: Work, f: Factors, slope: float) -> float:
             return np.inf
         step = -slope / curvature
 
+    work.size[STRIDE] = max(step * np.sqrt(squared), 0.7 * work.size[STRIDE])
     for p in range(free):
         work.z[f.free[p]] += step * f.direction[p]
     add_scaled(work.z[n:], step, work.rate[n:], m)

@@ -153,7 +153,7 @@ def run(
         terms[10],
         places[1],
         np.empty(6, np.int64),
-        np.empty(4),
+        np.empty(5),
     )
     factors = Factors(
         np.empty(capacity, np.int64),

@@ -18,7 +18,7 @@ STATIONARY = 1e-12
 PIVOT = 1e-11
 
 FREE, NULL, TIGHT, VIOLATED, ITERATIONS, DEGENERATE = range(6)  # Slots of `Work.counts`.
-WEIGHT_SIZE, TOLERANCE, ROW_PULL, PENALTY = range(4)  # Slots of `Work.size`.
+WEIGHT_SIZE, TOLERANCE, ROW_PULL, PENALTY, STRIDE = range(5)  # Slots of `Work.size`.
 
 
 class Model(NamedTuple):

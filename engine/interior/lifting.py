@@ -116,12 +116,15 @@ def weigh(
 
 
 @kernel
-def _aims(s: Floats, j: int, mu: float, trust: float) -> tuple[float, float]:
-    """What p and q aim for: μ, less a share of the predictor's second-order terms, over w and v."""
-    second = trust * s[DV, j]
-    for_p = (mu + second * s[DP, j]) / s[W, j] if s[P, j] > 0.0 else 0.0
-    for_q = (mu - second * s[DQ, j]) / s[V, j] if s[Q, j] > 0.0 else 0.0
-    return for_p, for_q
+def _aims(s: Floats, j: int, mu: float, trust: float) -> tuple[float, float, float, float]:
+    """What p and q aim for: μ, less a share of the predictor's second-order terms, over w and v.
+
+    Then 1 / w and 1 / v, from one division. Each is zero for a half that the pair lacks.
+    """
+    v, w, second = s[V, j], s[W, j], trust * s[DV, j]
+    inverse = 1 / (v * w)
+    over_w, over_v = v * inverse if s[P, j] > 0.0 else 0.0, w * inverse if s[Q, j] > 0.0 else 0.0
+    return (mu + second * s[DP, j]) * over_w, (mu - second * s[DQ, j]) * over_v, over_w, over_v
 
 
 @entry
@@ -129,7 +132,7 @@ def recentre(start: Ints, s: Floats, mu: float, trust: float, pull: Floats) -> N
     """Turn each term's pull on the predictor into its pull on the corrector."""
     for k in range(len(pull)):
         for j in range(start[k], start[k + 1]):
-            for_p, for_q = _aims(s, j, mu, trust)
+            for_p, for_q, _, _ = _aims(s, j, mu, trust)
             pull[k] += s[WEIGHT, j] * (for_q - for_p)
 
 
@@ -149,21 +152,21 @@ def follow(
 
     Returns the longest step that keeps all pairs positive, and the gap's second-order term.
     """
-    longest, second = 2.0, 0.0
+    fastest, second = 0.5, 0.0
     for k in range(len(z)):
         for j in range(start[k], start[k + 1]):
-            p, q, v, w = s[P, j], s[Q, j], s[V, j], s[W, j]
-            for_p, for_q = _aims(s, j, mu, trust) if mu > 0.0 else (0.0, 0.0)
+            p, q = s[P, j], s[Q, j]
+            for_p, for_q, over_w, over_v = _aims(s, j, mu, trust)
             offset = (z[k] - s[AT, j]) + dz[k]  # z + dz would round a tiny step away.
             if width > 0.0 and kind[j] == KINK:
-                offset -= _spline(v, w, width, cubic)[0]
+                offset -= _spline(s[V, j], s[W, j], width, cubic)[0]
             dv = s[WEIGHT, j] * (offset - for_p + for_q)
-            dp = for_p + p * (dv / w - 1) if p > 0.0 else 0.0
-            dq = for_q - q * (dv / v + 1) if q > 0.0 else 0.0
+            dp = for_p + p * (dv * over_w - 1)
+            dq = for_q - q * (dv * over_v + 1)
             s[DV, j], s[DP, j], s[DQ, j] = dv, dp, dq
             second += dv * (dq - dp)
-            if p > 0.0 and min(p + longest * dp, w - longest * dv) < 0.0:
-                longest = 1 / max(-dp / p, dv / w)
-            if q > 0.0 and min(q + longest * dq, v + longest * dv) < 0.0:
-                longest = 1 / max(-dq / q, -dv / v)
-    return longest, second
+            # Each is the share of the way to zero that a whole step goes.
+            fastest = max(fastest, max(dv * over_w, -dv * over_v))
+            if max(-dp - fastest * p, -dq - fastest * q) > 0.0:
+                fastest = max(fastest, -dp / (p or 1.0), -dq / (q or 1.0))
+    return 1 / fastest, second

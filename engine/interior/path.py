@@ -20,6 +20,7 @@ _PROXIMAL = 1e-11
 _RUNAWAY = 1e9
 # Near a previous optimum the slacks and μ start this much smaller, farther along the path.
 _WARM = (0.3, 0.01)
+_KNOTS_PER_TERM = 1.5
 
 
 class Iterate(NamedTuple):
@@ -36,7 +37,8 @@ def follow_path(program: Program, start: Point, system: System, run: Run) -> Ite
     scales, z = first_scales(program, x), program.terms(x)
     reach = scales.weight * scales.norms
     room, mu = _WARM if start.warm else (1.0, 1.0)
-    mu *= scales.weight * scales.gradient
+    # With many tiers each knot gets a share, so that the first gap does not grow with them.
+    mu *= scales.weight * scales.gradient * min(1.0, _KNOTS_PER_TERM * len(z) / len(kinks.knots))
     pairs = lifting.lift(kinks, z, room * reach, mu, run.smoothing, run.spline == "cubic")
     count = max(int((pairs.state[[lifting.P, lifting.Q]] > 0).sum()), 1)
     softness = _PROXIMAL * scales.norms**2 / scales.stiffness

@@ -2,7 +2,7 @@
 search over warm solves.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -56,12 +56,8 @@ class _Search:
                 trials[weight] = _excess(cap, program, inner.point.x, weight), trial
             return trials[weight][0]
 
-        low, high = 0.0, self.guesses[cap]
-        if high and excess(high) > 0:
-            low, high = high, 1.5 * high
-        elif high and (not excess(high) or excess(high / 1.5) > 0):
-            low = high / 1.5
-        elif excess(0.0) <= 0:
+        low, high = _first_bracket(excess, self.guesses[cap])
+        if not low and excess(0.0) <= 0:
             self.guesses[cap] = 0.0
             return trials[0.0][1]
         high = high or cap.weight(self.gradient_size)
@@ -117,6 +113,15 @@ def solve_with_caps(program: Program, start: Point, run: Run) -> Point:
                 if abs(point.x).max() < width:
                     return point
         raise
+
+
+def _first_bracket(excess: Callable[[float], float], guess: float) -> tuple[float, float]:
+    """A weight that is too small, or zero, and one to try above it, around the last one found."""
+    if guess and excess(guess) > 0:
+        return guess, 1.5 * guess
+    if guess and (not excess(guess) or excess(guess / 1.5) > 0):
+        return guess / 1.5, guess
+    return 0.0, guess
 
 
 def _added(program: Program, caps: Sequence[CapTerm], weights: Sequence[float]) -> Program:

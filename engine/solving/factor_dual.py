@@ -4,6 +4,8 @@ With G = diag(s) + LL', fix the exposures v = L'x and the rows' multipliers y. E
 a closed-form threshold of them, which leaves it exactly on its kink or bound.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
 
@@ -41,6 +43,7 @@ class _Dual:
         self.rows = matrix.toarray() if sparse.issparse(matrix) else np.ascontiguousarray(matrix)
         self.magnitudes = abs(self.rows)
         self.norms = np.where(self.rows.any(axis=1), self.magnitudes.max(axis=1), 1.0)
+        self.least_damping = 1e-9 * self.norms**2 / (program.curvature_size or 1.0)
         self.prices = conjugate(program.kinks, n)
         everything = np.full(self.k, np.inf)
         self.terms = joined(packed(bounds(-everything, everything)), self.prices)
@@ -64,11 +67,11 @@ class _Dual:
         self._counted = self.x.copy()
         return self.root * self._exposure
 
-    def hessian(self, damping: float) -> Floats:
+    def hessian(self) -> Floats:
         free = self.free()
         coupling = np.hstack([self.root * self.loadings[free], self.rows[:, free].T])
         coupling /= np.sqrt(self.stiffness[free, None])
-        return coupling.T @ coupling + np.diag(np.append(np.ones(self.k), damping * self.norms**2))
+        return coupling.T @ coupling + np.diag(np.append(np.ones(self.k), self.least_damping))
 
     def row_errors(self, y: Floats, size: float) -> Floats:
         """How far each row is from the values that its multiplier allows, in units of weight."""
@@ -103,11 +106,8 @@ def solve(program: Program, start: Point, run: Run) -> Point:
             return Point(x, np.clip(unknowns[k:], least, most))
         if magnitude(unknowns[k:] * dual.norms) > 1e6 * size:
             break
-        # A row that no free weight touches has no curvature. Damping by the error keeps its step
-        # to a few times the gradient's size, and vanishes as the error does.
-        hessian = dual.hessian(0.1 * magnitude(errors) / size + 1e-9 / program.curvature_size)
         gradient = np.append(unknowns[:k] - dual.exposure(), -(dual.rows @ dual.x))
-        step = _newton_step(hessian, gradient, unknowns, dual.terms)
+        step, hessian = _damped_step(dual, gradient, unknowns, magnitude(errors), size)
         change, before, x = dual.spread(step), dual.piece.copy(), dual.x.copy()
         run.ran("factor_newton", 1)
         dual.respond(pull - change)
@@ -116,6 +116,23 @@ def solve(program: Program, start: Point, run: Run) -> Point:
         share = 1.0 if is_exact else _line_search(dual, pull, change, x, *slopes)
         unknowns, pull = unknowns + share * step, pull - share * change
     raise Stalled("Newton's method on the factors did not converge")
+
+
+def _damped_step(
+    dual: _Dual, gradient: Floats, unknowns: Floats, error: float, size: float
+) -> tuple[Floats, Floats]:
+    """The step, and the Hessian that gave it.
+
+    A row that no free weight touches has no curvature. Damping by the rows' error then keeps its
+    step to a few times the gradient's size, and vanishes as the error does.
+    """
+    hessian = dual.hessian()
+    with suppress(Stalled):
+        step = _newton_step(hessian, gradient, unknowns, dual.terms)
+        if magnitude(step[dual.k :] * dual.norms) <= 10 * size:
+            return step, hessian
+    hessian += np.diag(np.append(np.zeros(dual.k), 0.1 * error / size * dual.norms**2))
+    return _newton_step(hessian, gradient, unknowns, dual.terms), hessian
 
 
 def _newton_step(hessian: Floats, gradient: Floats, unknowns: Floats, terms: Kinks) -> Floats:

@@ -45,15 +45,17 @@ def sifted(program: Program, start: Point, run: Run, most_free: int) -> Point:
     try:
         x = start.x if start.warm else solved(_weighted(program, counts), start.x, False)
         slopes, distances = slopes_at(*kinks, program.terms(x))[:, n:]
+        weights, count = counts, len(scenarios) // _NEAR
         for _ in range(_ROUNDS):
-            weights, before, count = counts.copy(), slopes, len(scenarios) // _NEAR
             weights[scenarios[np.argpartition(distances[scenarios], count)[:count]]] = 1.0
-            x = solved(
-                _weighted(program, weights).plus(program.combined((1 - weights) * slopes)), x, True
-            )
+            before, rest = slopes, program.combined((1 - weights) * slopes)
+            x = solved(_weighted(program, weights).plus(rest), x, True)
             slopes, distances = slopes_at(*kinks, program.terms(x))[:, n:]
-            if np.count_nonzero((slopes != before) & (weights != 1)) <= 3:
+            crossed = (slopes != before) & (weights != 1)
+            if crossed.sum() <= 3:
                 break
+            # From here on the sample would only add noise: keep what was near, and what crossed.
+            weights = ((weights == 1) | crossed).astype(float)
     except Ray:  # Fewer scenarios may leave unbounded what all of them bound.
         return start
     return start._replace(x=x)

@@ -82,3 +82,15 @@ def test_many_scenarios_are_sifted_to_the_same_optimum(objective):
         objective(scenarios), np.full(10, 0.1), Costs.linear(0.001, 0.001), Constraints(-0.1)
     )
     assert problems.assert_agrees(problem, 0, methods=["auto", "interior_point"]) == "optimal"
+
+
+@seed_blocks(quick=30, thorough=300)
+def test_long_steps_across_hundreds_of_scenarios(seeds):
+    for seed in seeds:
+        rng, base = np.random.default_rng(seed), problems.downside_problem(seed)
+        draws = np.round(monthly_scenarios(200, base.objective.size, seed), 2 + seed % 2)
+        scenarios = draws[rng.integers(200, size=300)]
+        several = KinkedUtility.piecewise(scenarios, [-0.05, 0, 0.02], [5, 2, 1, 0.5])
+        objective = several if seed % 3 else CVaR(scenarios, 0.9)
+        problem = Problem(objective, base.target, base.costs, base.constraints)
+        problems.assert_agrees(problem, seed, methods=["active_set"])

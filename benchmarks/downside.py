@@ -29,10 +29,12 @@ _MILLION = """
 import time
 from benchmarks.generators import monthly_scenarios
 from trimtab.engine import CVaR, Problem, solve
+imports = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024 / 4e8
 problem = Problem(CVaR(monthly_scenarios(1_000_000, 50, 0)))
 start = time.perf_counter()
 solution = solve(problem)
-print(f"{time.perf_counter() - start:.1f} s, residual {solution.residual:.0e}")
+print(f"{time.perf_counter() - start:.1f} s, residual {solution.residual:.0e};", end=" ")
+print(f"Python and its imports are {imports:.2g}× of it")
 """
 
 

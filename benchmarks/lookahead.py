@@ -2,7 +2,8 @@
 
 cvxportfolio runs a daily backtest on given forecasts, and its time is its own record of the
 policy's, without the first date, on which it compiles. We then solve each date from the weights
-that it held; our time includes stating the problems. The first period's weights must agree.
+that it held, less the dust of its interior point; our time includes stating the problems. The first
+period's weights must agree.
 """
 
 import tempfile
@@ -82,7 +83,8 @@ def run() -> Iterator[Figure]:
     agreeing = []
     for solver in ("CLARABEL", "OSQP", "PIQP"):
         theirs, before, after = _theirs(solver, 5)
-        ours, weights = _ours(5, before)
+        before = np.where(before < 1e-7, 0.0, before)
+        ours, weights = _ours(5, before / before.sum(axis=1, keepdims=True))
         if (error := abs(weights - after).max()) < 0.02 * _CAP:
             agreeing.append((theirs, ours, solver, error))
     theirs, ours, solver, error = min(agreeing)

@@ -68,7 +68,7 @@ def _descend(
         run.ran("active_set", int(counts[ITERATIONS]))
         if run.degenerate_start is None:
             run.degenerate_start = bool(counts[DEGENERATE])
-        point = Point(z[:n], y[n:])
+        point = Point(z[:n].copy(), y[n:].copy())  # Views would keep the whole workspace alive.
         if status in (loop.OPTIMAL, loop.UNBOUNDED):
             return point, bool(counts[VIOLATED]), ray if status == loop.UNBOUNDED else None
         if status == loop.GAVE_UP:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Bools, Floats
 from ..active_set import driver as active_set
 from ..canonical.kinks import selected, slopes_at
 from ..canonical.program import Point, Program, Ray, Run
@@ -17,6 +17,7 @@ from ..canonical.program import Point, Program, Ray, Run
 _MANY = 4000
 _SAMPLE = 12  # One in this many.
 _NEAR = 10  # Likewise.
+_THINNED_FROM = 50_000
 _ROUNDS = 4
 
 
@@ -30,12 +31,10 @@ def sifted(program: Program, start: Point, run: Run, most_free: int) -> Point:
     if len(scenarios) < _MANY:
         return start
 
-    sample = np.random.default_rng(0).choice(scenarios, len(scenarios) // _SAMPLE, replace=False)
-    first_slopes = abs(kinks.slopes[kinks.start[n:-1]])
-    counts = np.zeros(len(is_scenario))
-    # So that the sample's slopes add up as those of all the scenarios do.
-    counts[sample] = first_slopes[scenarios].sum() / (first_slopes[sample].sum() or np.inf)
-    counts[~is_scenario] = 1.0
+    # The more scenarios, the nearer the sample's optimum, and the smaller the shares needed.
+    thinning = max(1.0, (len(scenarios) / _THINNED_FROM) ** 0.5)
+    weights = _sample(program, is_scenario, int(len(scenarios) / (_SAMPLE * thinning)))
+    count = int(len(scenarios) / (_NEAR * thinning))
 
     def solved(part: Program, x: Floats, warm: bool) -> Floats:
         point = Point(x, np.zeros(part.matrix.shape[0]), warm=warm)
@@ -43,9 +42,8 @@ def sifted(program: Program, start: Point, run: Run, most_free: int) -> Point:
         return active_set.solve(part, point, run, most_free).x
 
     try:
-        x = start.x if start.warm else solved(_weighted(program, counts), start.x, False)
+        x = start.x if start.warm else solved(_weighted(program, weights), start.x, False)
         slopes, distances = slopes_at(*kinks, program.terms(x))[:, n:]
-        weights, count = counts, len(scenarios) // _NEAR
         for _ in range(_ROUNDS):
             weights[scenarios[np.argpartition(distances[scenarios], count)[:count]]] = 1.0
             before, rest = slopes, program.combined((1 - weights) * slopes)
@@ -59,6 +57,15 @@ def sifted(program: Program, start: Point, run: Run, most_free: int) -> Point:
     except Ray:  # Fewer scenarios may leave unbounded what all of them bound.
         return start
     return start._replace(x=x)
+
+
+def _sample(program: Program, is_scenario: Bools, size: int) -> Floats:
+    """Weights that keep all limits, and a sample whose slopes add up as all the scenarios' do."""
+    kinks, scenarios = program.kinks, np.flatnonzero(is_scenario)
+    sample = np.random.default_rng(0).choice(scenarios, size, replace=False)
+    slopes, weights = abs(kinks.slopes[kinks.start[len(program.linear) : -1]]), 1.0 - is_scenario
+    weights[sample] = slopes[scenarios].sum() / (slopes[sample].sum() or np.inf)
+    return weights
 
 
 def _weighted(program: Program, weights: Floats) -> Program:

@@ -142,12 +142,15 @@ def _rolling() -> Iterator[Figure]:
     stream = monthly_scenarios(1025, 100, seed=1)
     window, costs, limits = stream[:1000].copy(), Costs.linear(0.001, 0.001), Constraints(upper=0.1)
     problem = Problem(CVaR(window), np.full(100, 0.01), costs, limits)
-    previous, bases, times = solve(problem), [], []
+    previous, bases, dates, times = solve(problem), [], [], []
     with_highs(dual(problem), "simplex", bases)()
+    # Ours go first and in a row, as in a backtest: forking for a peer slows what follows it.
     for day, newest in enumerate(stream[1000:]):
         window[day] = newest
-        problem = Problem(CVaR(window), previous.weights, costs, limits)
+        problem = Problem(CVaR(window.copy()), previous.weights, costs, limits)
         ours, previous = timed(lambda p=problem, w=previous: solve(p, warm_start=w), budget=0.02)
+        dates.append((problem, previous, ours))
+    for problem, previous, ours in dates:
         accept, form = agrees(problem, previous.objective), dual(problem)
         cold, name = fastest(linear_peers(problem), accept, patience=1.5)
         warm = median(timed(with_highs(form, "simplex", bases[-1:]), budget=0)[0] for _ in range(3))

@@ -63,7 +63,10 @@ def _sample(program: Program, is_scenario: Bools, size: int) -> Floats:
     """Weights that keep all limits, and a sample whose slopes add up as all the scenarios' do."""
     kinks, scenarios = program.kinks, np.flatnonzero(is_scenario)
     sample = np.random.default_rng(0).choice(scenarios, size, replace=False)
-    slopes, weights = abs(kinks.slopes[kinks.start[len(program.linear) : -1]]), 1.0 - is_scenario
+    slopes, weights = (
+        abs(kinks.slopes[kinks.start[len(program.linear) : -1]]),
+        np.where(is_scenario, 0.0, 1.0),
+    )
     weights[sample] = slopes[scenarios].sum() / (slopes[sample].sum() or np.inf)
     return weights
 

@@ -24,7 +24,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import SHARED_DATA, Figure, duration, skipped_without_data
-from trimtab.engine.simulation import Book, Market, Strategy, advance
+from trimtab.engine.portfolio import Book, Market, Strategy, advance
 
 PRICES = SHARED_DATA / "sp500_2007_2016_prices.csv.gz"
 WINDOW, HORIZON, RISK_AVERSION, COST, CAP = 756, 63, 5.0, 0.001, 0.05

@@ -16,7 +16,7 @@ from .terminal import nearby, say
 
 
 def demo(arguments: Namespace) -> None:
-    from ..tasks.demo import write_demo
+    from .demo import write_demo
 
     config = write_demo(Path.cwd())
     say(f"Wrote a synthetic market and its config to {nearby(config.parent)}. It is not real data.")
@@ -54,9 +54,9 @@ def serve(arguments: Namespace) -> None:
             "`trimtab rebalance CONFIG --direct --if-due --as-of DATE`."
         )
     config = load_config(arguments.config)
-    from ..flows import serve as serving
+    from ..flows.runtime import serve as serving
+    from ..flows.runtime.schedule import time_zone
     from ..flows.runtime.server import prefect_api
-    from ..tasks.schedule import time_zone
     from ..tasks.store import Store
 
     Store(config.store.path)  # A store of a newer format is refused now, not at the first run.

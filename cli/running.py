@@ -9,7 +9,7 @@ from .. import flows
 from ..data_contracts.config import Config, load_config
 from ..flows.runtime.server import ServerError, prefect_api
 from ..flows.runtime.steps import begin, watched_by
-from ..tasks.notify import notify
+from ..flows.runtime.webhook import notify
 from .terminal import progress_display
 
 

@@ -14,7 +14,6 @@ from .errors import (
     TrimtabError,
     UnboundedError,
 )
-from .frontier.points import FrontierPoint, cost_frontier
 from .model.constraints import Constraints, DiscreteLimits
 from .model.costs import Costs
 from .model.covariance import FactorCovariance
@@ -29,12 +28,13 @@ from .model.utilities import (
     PowerUtility,
     ProspectUtility,
 )
-from .search.enumeration import Relaxation
-from .search.orthogonal import BranchAndBound, OrthogonalSolution, solve_orthogonal
-from .search.pairs import disjoint_pairs, sos1, sos2
-from .simulation import Backtest, backtest
-from .solving.lookahead import solve_ahead
-from .solving.solve import solve
+from .portfolio import Backtest, backtest
+from .solvers.frontier.points import FrontierPoint, cost_frontier
+from .solvers.lookahead import solve_ahead
+from .solvers.search.enumeration import Relaxation
+from .solvers.search.orthogonal import BranchAndBound, OrthogonalSolution, solve_orthogonal
+from .solvers.search.pairs import disjoint_pairs, sos1, sos2
+from .solvers.solve import solve
 
 __all__ = [
     "Backtest",

@@ -10,12 +10,12 @@ from prefect.runtime import flow_run
 from prefect.states import Completed
 
 from ..data_contracts.config import Config, load_config
-from ..tasks.notify import notify
 from ..tasks.report.summary import digest
-from ..tasks.schedule import has_closed, is_open, local_date, on_the_exchange
 from ..tasks.store import Store
 from .pipelines import Outcome, backtest, check, frontier, rebalance, sweep
+from .runtime.schedule import has_closed, is_open, local_date, on_the_exchange
 from .runtime.steps import as_prefect_tasks
+from .runtime.webhook import notify
 
 
 def _report_crash(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:

@@ -15,9 +15,9 @@ import pytest
 
 from tests.support.project import Project
 from trimtab.cli.arguments import build_parser
+from trimtab.cli.demo import write_demo
 from trimtab.data_contracts.config import parse_config
 from trimtab.data_contracts.schemas import TABLES
-from trimtab.tasks.demo import write_demo
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

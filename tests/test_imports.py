@@ -9,7 +9,10 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = ("engine", "data_contracts", "tasks", "flows", "cli")
-PEERS = {"cvxpy", "cvxportfolio", "piqp", "osqp", "daqp", "highspy", "pyscipopt", "benchmarks"}
+PEERS = {
+    *("cvxpy", "cvxportfolio", "piqp", "osqp", "daqp", "highspy", "pyscipopt"),
+    *("qoco", "moreau", "cvqp", "ledge", "quantstats", "benchmarks"),
+}
 
 
 def imported_by(folder):

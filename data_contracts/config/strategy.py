@@ -6,8 +6,8 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
 from ...engine.estimation.settings import EstimateKeys, ScenarioKeys
-from ...engine.simulation.compatibility import check_sections
-from ...engine.simulation.settings import (
+from ...engine.portfolio.compatibility import check_sections
+from ...engine.portfolio.settings import (
     ConstraintKeys,
     CostKeys,
     ObjectiveKeys,

@@ -14,16 +14,15 @@ from ...data_contracts.config import Config
 from ...data_contracts.market_data import MarketData
 from ...data_contracts.suites import Check, ContractError, Finding, Validation
 from ...engine.errors import InfeasibleError, TrimtabError
-from ...engine.simulation import Market, UnusableEstimatesError
-from ...tasks.book.dates import date_notes, last_date, last_full_date
-from ...tasks.book.orders import book_files
+from ...engine.portfolio import Market, UnusableEstimatesError
 from ...tasks.ingest import TransientError, ingest
-from ...tasks.notify import notify
-from ...tasks.optimize import Plan, Simulation
+from ...tasks.optimize.book.dates import date_notes, last_date, last_full_date
+from ...tasks.optimize.book.orders import book_files
+from ...tasks.optimize.simulation import Plan, Simulation
+from ...tasks.optimize.strategy import build_market
 from ...tasks.report import write_report
 from ...tasks.store import NewRun, Run, Store, StoreError
 from ...tasks.store.runs import UnstoredRun
-from ...tasks.strategy import build_market
 from ...tasks.validate import (
     validate_estimates,
     validate_market,
@@ -32,6 +31,7 @@ from ...tasks.validate import (
 )
 from ..runtime.artifacts import publish_artifacts
 from ..runtime.steps import Retry, is_orchestrated, step
+from ..runtime.webhook import notify
 
 P = ParamSpec("P")
 

@@ -8,16 +8,16 @@ from functools import partial
 from ...data_contracts.config import Config
 from ...data_contracts.market_data import MarketData
 from ...engine.errors import InputError
-from ...engine.simulation import Market
-from ...tasks.book.dates import last_date
-from ...tasks.book.planning import Request, is_repeat, load_book
-from ...tasks.book.revisions import compare_history
-from ...tasks.notify import notify
-from ...tasks.optimize import Job, Plan, Simulation, plan_backtest
+from ...engine.portfolio import Market
+from ...tasks.optimize.book.dates import last_date
+from ...tasks.optimize.book.planning import Request, is_repeat, load_book
+from ...tasks.optimize.book.revisions import compare_history
+from ...tasks.optimize.simulation import Job, Plan, Simulation, plan_backtest
 from ...tasks.store import Run, StoreError
-from ...tasks.sweep import Member, list_members, member_run_id, rank_members, ranked_by
+from ..members import Member, list_members, member_run_id, rank_members, ranked_by
 from ..runtime.cluster import Finished, job_runner
 from ..runtime.steps import begin, progress, step
+from ..runtime.webhook import notify
 from .attempt import Attempt, Outcome, attempting
 
 

@@ -5,10 +5,16 @@ from dataclasses import replace
 from datetime import date
 
 from ...data_contracts.config import Config, with_settings
-from ...tasks.book.dates import last_date
-from ...tasks.book.planning import Request, is_repeat, load_book, refuse_earlier, repeat_notes
-from ...tasks.book.revisions import compare_history
-from ...tasks.optimize import estimate_and_optimize
+from ...tasks.optimize.book.dates import last_date
+from ...tasks.optimize.book.planning import (
+    Request,
+    is_repeat,
+    load_book,
+    refuse_earlier,
+    repeat_notes,
+)
+from ...tasks.optimize.book.revisions import compare_history
+from ...tasks.optimize.simulation import estimate_and_optimize
 from ...tasks.store import Run
 from ..runtime.steps import begin, step
 from .attempt import Attempt, Outcome, attempting

@@ -14,8 +14,8 @@ import cloudpickle
 
 from ...data_contracts.config.operations import SweepConfig
 from ...engine.errors import InputError
-from ...engine.simulation import Market
-from ...tasks.optimize import Job, Simulation, estimate_and_optimize
+from ...engine.portfolio import Market
+from ...tasks.optimize.simulation import Job, Simulation, estimate_and_optimize
 from .steps import begin, is_orchestrated
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from ...engine.simulation import curve, yearly_returns
-from ..optimize import STRATEGY
+from ...engine.portfolio import curve, yearly_returns
+from ..optimize.simulation import STRATEGY
 from ..store import Run
 from . import tables
 from .charts import (

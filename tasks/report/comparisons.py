@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ...engine.simulation import curve
+from ...engine.portfolio import curve
 from ..store import Run, Store
 from . import tables
 from .backtest import value_chart

@@ -1,6 +1,6 @@
 """A run in a sentence or two."""
 
-from ..book.orders import ORDERS_FILE
+from ..optimize.book.orders import ORDERS_FILE
 from ..store import Run
 from .formats import counted, day, money
 from .tables import contracts

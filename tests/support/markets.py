@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from trimtab.engine.simulation import Market, Strategy, advance
-from trimtab.engine.simulation.accounting.book import opening_book
+from trimtab.engine.portfolio import Market, Strategy, advance
+from trimtab.engine.portfolio.accounting.book import opening_book
 
 FREE = {"buy_bps": 0, "sell_bps": 0}
 

@@ -8,7 +8,7 @@ from sklearn.covariance import OAS
 from tests.support.markets import simulate, synthetic_prices
 from trimtab.data_contracts.config.contracts import ContractsConfig
 from trimtab.engine import FactorCovariance, InputError
-from trimtab.engine.simulation import (
+from trimtab.engine.portfolio import (
     Book,
     Market,
     Strategy,

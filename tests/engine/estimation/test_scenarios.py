@@ -10,7 +10,7 @@ from trimtab.engine import FactorCovariance, InputError
 from trimtab.engine.estimation import scenarios
 from trimtab.engine.estimation.settings import Scenarios
 from trimtab.engine.model.covariance import as_covariance
-from trimtab.engine.simulation import UnusableEstimatesError
+from trimtab.engine.portfolio import UnusableEstimatesError
 
 PRICES = synthetic_prices(61, 3)
 RETURNS = PRICES.pct_change().iloc[1:].to_numpy()

@@ -14,9 +14,9 @@ from trimtab.engine import (
     TrimtabError,
     solve,
 )
-from trimtab.engine.active_set import driver
 from trimtab.engine.optimality.check import TOLERANCE, check
-from trimtab.engine.solving import convex
+from trimtab.engine.solvers.active_set import driver
+from trimtab.engine.solvers.convex import convex
 
 
 @pytest.mark.parametrize("make", ["quadratic_problem", "downside_problem", "mandate_problem"])

@@ -1,0 +1,105 @@
+"""Running the compiled loop: its workspace, and a first phase where one is needed."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._blas import magnitude
+from ..._types import Floats
+from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, Run, Stalled
+from . import loop
+from .state import DEGENERATE, ITERATIONS, VIOLATED
+
+# Its factors take 16 bytes × the square of this.
+MOST_FREE = 6000
+# Ordinary pivots resolve most degenerate points, and cost less than the general step.
+PATIENCE = 30
+_FAR = 1e7
+_HUGE = 1e100
+
+_NO_BLOCKS, _NO_LOADINGS = np.zeros((0, 1, 1)), np.zeros((0, 0))
+_NO_SPARSE = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+
+def solve(
+    program: Program,
+    start: Point,
+    run: Run,
+    most_free: int = MOST_FREE,
+    most_iterations: int | None = None,
+) -> Point:
+    """The exact optimum. Raises `Stalled`, with the point reached, at either limit."""
+    # The compiled loop checks no indices, and must never meet an overflow.
+    if not program.linear_size + program.curvature_size + magnitude(start.x) < _HUGE:
+        raise Stalled("its numbers are too large")
+    limit = most_iterations or 1000 + 20 * len(program.kinks.knots)
+    point, violated, ray = _descend(program, start, run, most_free, limit)
+    if violated:
+        point, violated, _ = _descend(program.limits_only(), point, run, most_free, limit)
+        if violated:
+            raise NoFeasiblePoint
+        point, violated, ray = _descend(program, point, run, most_free, limit)
+        if violated:
+            raise Stalled("rounding took it off the feasible set", point)
+    if ray is not None:
+        raise Ray(ray)
+    if _ran_away(program, start.x, point.x):
+        raise Ray(point.x)
+    return point
+
+
+def _ran_away(program: Program, start: Floats, x: Floats) -> bool:
+    """Rounding bends a ray, so that it ends, but immensely far beyond anything in the data."""
+    distance = magnitude(x) / _FAR
+    if distance <= 1:
+        return False
+    knots = program.kinks.knots
+    return distance > max(abs(start).max(), abs(knots[np.isfinite(knots)]).max(initial=0))
+
+
+def _descend(
+    program: Program, point: Point, run: Run, most_free: int, limit: int
+) -> tuple[Point, bool, Floats | None]:
+    parts, n = _parts(program), len(program.linear)
+    capacity = min(n + 1, 96)
+    patience = PATIENCE and PATIENCE + min(n, len(point.y))
+    while True:
+        status, z, y, ray, counts = loop.run(parts, point.x, point.y, capacity, patience, limit)
+        run.ran("active_set", int(counts[ITERATIONS]))
+        if run.degenerate_start is None:
+            run.degenerate_start = bool(counts[DEGENERATE])
+        point = Point(z[:n].copy(), y[n:].copy())  # Views would keep the whole workspace alive.
+        if status in (loop.OPTIMAL, loop.UNBOUNDED):
+            return point, bool(counts[VIOLATED]), ray if status == loop.UNBOUNDED else None
+        if status == loop.GAVE_UP:
+            raise Stalled(f"the active-set method took over {limit} steps", point)
+        if capacity >= most_free:
+            raise Stalled(f"the active-set method met over {most_free} free variables", point)
+        capacity = min(n + 1, 3 * capacity, most_free)
+
+
+def _parts(program: Program) -> tuple[Any, ...]:
+    """The fields of a `Model`, always of the same types, so that the loop compiles only once."""
+    quadratic, matrix = program.quadratic, program.matrix
+    csr = quadratic.sparse
+    return (
+        program.linear,
+        quadratic.diagonal,
+        _NO_BLOCKS if quadratic.blocks is None else _plain(quadratic.blocks),
+        float(quadratic.block_scale),
+        _NO_LOADINGS if quadratic.loadings is None else _plain(quadratic.loadings),
+        float(quadratic.loading_scale),
+        *(
+            _NO_SPARSE
+            if csr is None
+            else (csr.indptr.astype(np.int64), csr.indices.astype(np.int64), csr.data)
+        ),
+        _plain(matrix.T) if isinstance(matrix, np.ndarray) else matrix.T.toarray(order="C"),
+        *program.kinks,
+        float(program.linear_size),
+        float(program.curvature_size),
+    )
+
+
+def _plain(array: Floats) -> Floats:
+    return array if array.flags.carray else np.array(array, order="C")

@@ -1,0 +1,133 @@
+"""From a checked point to the `Solution` that the user reads."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._compile import entry
+from ..._types import Floats, Ints
+from ...errors import SolverError
+from ...model.limits import CVaRCap
+from ...model.problem import Instance
+from ...model.scenarios import tail_risk
+from ...model.solution import Degeneracy, Solution, Status, WarmStart
+from ...model.utilities import CVaR, ProspectUtility
+from ...optimality.check import TOLERANCE, Certificate, Verdict
+from ..canonical.program import Run
+from .conflicts import BOUND_KINDS
+
+# An interior point meets the limits only in the limit; this is how nearly it must.
+_NEARLY_FEASIBLE = 1e-7
+
+
+def answer(
+    instance: Instance, weights: Floats, certificate: Certificate, verdict: Verdict, run: Run
+) -> Solution:
+    names = (*instance.rows.names, *(cap.name for cap in instance.caps))
+    values = certificate.rows.tolist() + certificate.prices.tolist()
+    multipliers = dict(zip(names, values, strict=True))
+    if instance.constraints.budget is not None:
+        _add_funding(verdict.buy_margin, verdict.sell_margin)
+    value_at_risk, cvar = _tail_risk(instance, weights)
+    return Solution(
+        weights=labelled(instance, weights),
+        objective=verdict.objective,
+        status=_status(instance, verdict, run),
+        residual=verdict.residual,
+        method="+".join(run.methods),
+        iterations=run.iterations,
+        degeneracy=_degeneracy(instance, weights, run),
+        multipliers=multipliers,
+        binding=_binding(instance, multipliers, verdict),
+        buy_margin=labelled(instance, verdict.buy_margin),
+        sell_margin=labelled(instance, verdict.sell_margin),
+        warm_start=WarmStart(
+            np.array(weights, ndmin=2), instance.target, instance.labels, multipliers
+        ),
+        gap=run.error_bound,
+        value_at_risk=value_at_risk,
+        cvar=cvar,
+    )
+
+
+def labelled(instance: Instance, values: Floats) -> Any:
+    if not instance.as_pandas:
+        return values
+    labels = pd.Index(list(instance.labels or ()))
+    return pd.Series(values, labels) if values.ndim == 1 else pd.DataFrame(values, columns=labels)
+
+
+def require_optimal(residual: float, run: Run) -> None:
+    if not residual <= TOLERANCE:
+        raise SolverError(
+            f"The answer of {'+'.join(run.methods)} fails the optimality check, with a residual of "
+            f"{residual:.2g} against {TOLERANCE:g}. Try another method, or rescale inputs that "
+            "differ by many orders of magnitude."
+        )
+
+
+def _status(instance: Instance, verdict: Verdict, run: Run) -> Status:
+    if run.error_bound is not None and verdict.infeasibility <= _NEARLY_FEASIBLE:
+        return "approximate"
+    require_optimal(verdict.residual, run)
+    return "local_optimum" if isinstance(instance.objective, ProspectUtility) else "optimal"
+
+
+def _degeneracy(instance: Instance, weights: Floats, run: Run) -> Degeneracy:
+    if not np.count_nonzero(weights != instance.target):
+        return "proved_no_trade"
+    return "found_direction" if run.degenerate_start else "not_needed"
+
+
+def _binding(
+    instance: Instance, multipliers: dict[str, float], verdict: Verdict
+) -> dict[str, float]:
+    noise, limits, labels = TOLERANCE * verdict.gradient_size, instance.constraints, instance.labels
+    binding = {name: abs(y) for name, y in multipliers.items() if abs(y) > noise}
+    binding.pop("budget", None)
+    ends = instance.lower, instance.upper, limits.lower, limits.upper
+    found, prices = _pressed(verdict.pressure, noise, *ends)
+    for (i, kind), price in zip(found.tolist(), prices.tolist(), strict=True):
+        name = f"asset {i}" if labels is None else labels[i]
+        binding[f"{BOUND_KINDS[kind]} of {name}"] = price
+    return binding
+
+
+@entry
+def _pressed(
+    pressure: Floats, noise: float, lower: Floats, upper: Floats, floors: Floats, caps: Floats
+) -> tuple[Ints, Floats]:
+    """The assets that press on an end, each with its place in `BOUND_KINDS`, and their prices.
+
+    Leaves out the floor of a long-only portfolio, where most assets are, and frozen assets.
+    """
+    found, prices, count = np.empty((len(lower), 2), np.int64), np.empty(len(lower)), 0
+    for i in range(len(lower)):
+        is_upper = pressure[i] > 0.0
+        if abs(pressure[i]) > noise and (is_upper or lower[i] != 0.0) and lower[i] < upper[i]:
+            own, end = (caps, upper[i]) if is_upper else (floors, lower[i])
+            kind = int(is_upper) + 2 * int(own[i if len(own) > 1 else 0] != end)
+            found[count, 0], found[count, 1], prices[count] = i, kind, abs(pressure[i])
+            count += 1
+    return found[:count], prices[:count]
+
+
+@entry
+def _add_funding(buy: Floats, sell: Floats) -> None:
+    """Under a budget a buy needs a sale of another asset, so the nearest one's margin is added."""
+    least_buy = next_buy = least_sell = next_sell = np.inf
+    for i in range(len(buy)):
+        least_buy, next_buy = min(least_buy, buy[i]), min(next_buy, max(least_buy, buy[i]))
+        least_sell, next_sell = min(least_sell, sell[i]), min(next_sell, max(least_sell, sell[i]))
+    for i in range(len(buy)):
+        other_buy = next_buy if buy[i] == least_buy else least_buy
+        buy[i] += next_sell if sell[i] == least_sell else least_sell
+        sell[i] += other_buy
+
+
+def _tail_risk(instance: Instance, weights: Floats) -> tuple[float | None, float | None]:
+    for owner in (instance.objective, *instance.caps):
+        if isinstance(owner, (CVaR, CVaRCap)):
+            return tail_risk(-(owner.scenarios @ weights), owner.probabilities, owner.level)
+    return None, None

@@ -1,0 +1,112 @@
+"""A problem without discrete limits: build its program, run the solvers, check the answer."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+
+import numpy as np
+
+from ..._blas import threads_for
+from ...errors import InputError, SolverError
+from ...model.objectives import Objective
+from ...model.problem import Instance
+from ...model.solution import Solution, WarmStart
+from ...model.utilities import (
+    ConcaveGainsUtility,
+    KinkedUtility,
+    PowerUtility,
+    ProspectUtility,
+)
+from ...optimality.check import Certificate, check
+from ..canonical.build import Built, build
+from ..canonical.losses import GainsLoss
+from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, Run, Stalled
+from . import conflicts
+from .answer import answer
+from .caps import CapConflict, solve_with_caps
+from .newton import solve_power, solve_smooth
+from .prospect import solve_prospect
+from .warm import by_name, first_weights
+
+
+def solve_instance(instance: Instance, warm: WarmStart | None, run: Run) -> Solution:
+    conflicts.require_room(instance)
+    built = build(instance)
+    if not run.crossover and _needs_exact_solves(instance, built.program):
+        raise InputError(
+            "crossover=False takes no caps, three-halves impact or smooth utility: they are met "
+            "through exact solves. Leave crossover on."
+        )
+    start = first_point(instance, built, warm)
+    # Dense and sparse programs reach BLAS only in the interior point, which sets its own threads.
+    uses_blas = built.program.quadratic.blocks is None and built.program.quadratic.sparse is None
+    with explained(instance), threads_for() if uses_blas else nullcontext():
+        if isinstance(instance.objective, ProspectUtility):
+            starts = [_convex_answer(instance, start, run), start]
+            point = solve_prospect(built.program, instance.objective, starts, run)
+        else:
+            point = minimise(built.program, instance.objective, start, run)
+    weights = point.x[: len(instance.target)].copy()
+    certificate = certificate_of(instance, built, point)
+    return answer(instance, weights, certificate, check(instance, weights, certificate), run)
+
+
+def minimise(program: Program, objective: Objective, start: Point, run: Run) -> Point:
+    if isinstance(objective, PowerUtility):
+        return solve_power(program, objective, start, run)
+    if isinstance(objective, ConcaveGainsUtility):
+        return solve_smooth(program, GainsLoss(objective), start, run)
+    return solve_with_caps(program, start, run)
+
+
+def first_point(instance: Instance, built: Built, warm: WarmStart | None) -> Point:
+    program, rows = built.program, instance.rows
+    x, y = np.zeros(len(program.linear)), np.zeros(program.matrix.shape[0])
+    x[: len(instance.target)] = first_weights(instance, warm)
+    y[: len(rows.names)] = by_name(rows.names, warm)
+    for tail in built.tails:
+        x[tail.threshold] = tail.best_threshold(program, x)
+    return Point(x, y, by_name([cap.name for cap in instance.caps], warm), warm is not None)
+
+
+def certificate_of(instance: Instance, built: Built, point: Point) -> Certificate:
+    scenarios = {owner: point.y[rows] for owner, rows in built.scenario_rows.items()}
+    return Certificate(point.y[: len(instance.rows.names)], point.prices, scenarios)
+
+
+@contextmanager
+def explained(instance: Instance) -> Iterator[None]:
+    """Turn the solvers' signals into errors in the user's words."""
+    try:
+        yield
+    except NoFeasiblePoint:
+        raise conflicts.row_conflict(instance) from None
+    except CapConflict as conflict:
+        raise conflicts.cap_conflict(instance, conflict) from None
+    except Ray as ray:
+        raise conflicts.unbounded(instance, ray.direction) from None
+    except Stalled as stall:
+        raise SolverError(
+            f"No answer was reached: {stall}. Try another method, or rescale inputs that differ "
+            "by many orders of magnitude."
+        ) from None
+
+
+def _needs_exact_solves(instance: Instance, program: Program) -> bool:
+    smooth = isinstance(instance.objective, PowerUtility | ConcaveGainsUtility | ProspectUtility)
+    return smooth or bool(program.caps) or program.impact is not None
+
+
+def _convex_answer(instance: Instance, start: Point, run: Run) -> Point:
+    """The optimum of the kinked utility with the same loss aversion."""
+    utility = instance.objective
+    assert isinstance(utility, ProspectUtility)
+    kinked = KinkedUtility(
+        utility.scenarios, utility.loss_aversion, 1.0, utility.reference, utility.probabilities
+    )
+    program = build(replace(instance, objective=kinked)).program
+    rows = np.zeros(program.matrix.shape[0])
+    try:
+        return start._replace(x=solve_with_caps(program, start._replace(y=rows), run).x)
+    except Ray:
+        return start  # Concave gains may still bound the S shape.

@@ -1,0 +1,206 @@
+"""Limits on names and trades, smallest sizes and fixed fees."""
+
+import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._blas import threads_for
+from ..._types import Floats
+from ...errors import InfeasibleError, InputError, SolverError
+from ...model.inputs import listing
+from ...model.problem import Instance
+from ...model.solution import Solution, WarmStart
+from ...model.utilities import ProspectUtility
+from ...optimality.check import check
+from ..canonical.build import Built, build
+from ..canonical.kinks import restricted, with_kink
+from ..canonical.program import NoFeasiblePoint, Point, Program, Run
+from ..convex import conflicts
+from ..convex.answer import answer
+from ..convex.caps import CapConflict
+from ..convex.convex import certificate_of, explained, first_point, minimise
+from .rules import Node, Rule, around, at_centre, counting, narrowed, rules_of, split
+from .tree import Relaxed, Search
+
+# The local search tries to swap in this many of the best assets left out, for this many nodes each.
+_CANDIDATES, _NODES_PER_SWAP = 12, 10
+
+
+@dataclass
+class _Tree:
+    instance: Instance
+    program: Program
+    rules: list[Rule]
+    run: Run
+    greedy: bool
+
+    def restricted_to(self, node: Node) -> Program:
+        kinks, n = self.program.kinks, len(node.lower)
+        lower, upper = kinks.lower, kinks.upper
+        lower[:n], upper[:n] = node.lower, node.upper
+        return replace(self.program, kinks=restricted(kinks, lower, upper))
+
+    def relax(self, node: Node, parent: Relaxed) -> Relaxed | None:
+        """An undecided asset pays the convex envelope of its fee."""
+        tight, n, rule = narrowed(node, self.rules), len(node.lower), self.rules[-1]
+        if tight is None:
+            return None
+        x, has_fees = parent.point.x[:n], rule.fee.any()
+        inside = (tight.lower <= x).all() and (x <= tight.upper).all()
+        if inside and not has_fees and parent.bound > -np.inf:
+            return parent
+        program, (left, right) = self.restricted_to(tight), np.zeros((2, n))
+        if has_fees:
+            unpaid = np.where(tight.counted[-1], 0.0, rule.fee)
+            room = np.array([rule.centre - tight.lower, tight.upper - rule.centre])
+            left, right = np.divide(unpaid, room, out=np.zeros((2, n)), where=room > 0)
+            kinks = with_kink(program.kinks, np.arange(n), rule.centre, -left, right)
+            program = replace(program, kinks=kinks)
+        try:
+            point = minimise(program, self.instance.objective, parent.point, self.run)
+        except (NoFeasiblePoint, CapConflict, InfeasibleError):
+            return None
+        bound, trade = self.instance.total(point.x[:n]), point.x[:n] - rule.centre
+        if has_fees:
+            bound += rule.fee @ tight.counted[-1] + np.maximum(-left * trade, right * trade).sum()
+        return Relaxed(bound, point)
+
+    def complete(self, node: Node, relaxed: Relaxed) -> Relaxed | None:
+        x = relaxed.point.x[: len(node.lower)]
+        if not all(rule.holds(x) for rule in self.rules):
+            return None
+        return Relaxed(self.instance.total(x) + _fees(self.rules, x), relaxed.point)
+
+    def children(self, node: Node, relaxed: Relaxed) -> list[Node]:
+        tight = narrowed(node, self.rules) or node
+        return split(tight, self.rules, relaxed.point.x[: len(node.lower)], self.greedy)
+
+
+def _fees(rules: list[Rule], x: Floats) -> float:
+    return float(sum(rule.fee[x != rule.centre].sum() for rule in rules))
+
+
+def solve_discrete(instance: Instance, warm: WarmStart | None, run: Run) -> Solution:
+    limits, rules = instance.discrete, rules_of(instance)
+    assert limits is not None
+    if isinstance(instance.objective, ProspectUtility) or not run.crossover:
+        raise InputError(
+            "Discrete limits need proved optima to bound the search, so they take neither "
+            "ProspectUtility nor crossover=False."
+        )
+    conflicts.require_room(instance)
+    _require_enough_names(instance, limits.max_names)
+    built, search = build(instance), Search[Node](limits.node_limit, limits.time_limit)
+    proof = _Tree(instance, built.program, rules, run, greedy=False)
+    root = _root(instance, rules)
+    with explained(instance), threads_for():
+        point = minimise(built.program, instance.objective, first_point(instance, built, warm), run)
+        relaxed = Relaxed(instance.total(point.x[: len(instance.target)]), point)
+        _find_good_answers(replace(proof, greedy=True), search, root, relaxed)
+        open_bound = search.explore(proof, root, relaxed)
+        if search.best is None:
+            raise _nothing_found(rules, search, open_bound)
+        solution = _checked(proof, built, root, search.best.point)
+    gap = max(solution.objective - open_bound, 0.0) if search.gap(open_bound) else 0.0
+    return replace(
+        solution,
+        gap=gap,
+        status="feasible" if gap else "optimal",
+        method=f"{solution.method}+branch_and_bound",
+    )
+
+
+def _require_enough_names(instance: Instance, most: int | None) -> None:
+    """The commonest conflict, which a search would take for ever to prove."""
+    budget, reach = instance.constraints.budget, np.cumsum(np.sort(instance.upper)[::-1])
+    if most is None or budget is None or budget <= 0 or reach.max() < budget:
+        return
+    needed = 1 + int(np.argmax(reach >= budget * (1 - 1e-10)))
+    if needed > most:
+        raise InfeasibleError(
+            f"max_names is {most}, but under the upper bounds the budget needs {needed} names. "
+            "Allow that many, or raise the bounds.",
+            ["max_names", "upper bounds", "budget"],
+            {"max_names": needed - most},
+        )
+
+
+def _root(instance: Instance, rules: list[Rule]) -> Node:
+    """The budget caps each weight too, which gives a fee a slope where no bound does."""
+    lower, upper, budget = instance.lower, instance.upper, instance.constraints.budget
+    if budget is not None and np.isfinite(lower).all() and rules[-1].fee.any():
+        upper = np.minimum(upper, lower + max(budget - lower.sum(), 0) * (1 + 1e-9))
+    return Node(lower, upper, tuple(np.zeros(len(lower), dtype=bool) for _ in rules))
+
+
+def _find_good_answers(tree: _Tree, search: Search[Node], root: Node, relaxed: Relaxed) -> None:
+    """Dive from the relaxation and from the names held now, then swap one asset at a time."""
+    n, budget = len(root.lower), search.node_limit * 3 // 4
+    search.explore(tree, root, relaxed, min(n + 20, max(budget // 2, 1)))
+    if tree.instance.target.any() and not search.exhausted(budget):
+        kept = at_centre(root, tree.rules[0], tree.instance.target == 0)
+        search.explore(tree, kept, relaxed, min(n + 20, budget // 4))
+    tried = None
+    while (
+        search.best is not None and search.best is not tried and search.can_improve(relaxed.bound)
+    ):
+        tried = search.best
+        start = Relaxed(-np.inf, tried.point)
+        for node in _swaps(tree, root, tried.point):
+            if search.exhausted(budget) or search.best is not tried:
+                break
+            search.explore(tree, node, start, _NODES_PER_SWAP)
+
+
+def _swaps(tree: _Tree, root: Node, point: Point) -> list[Node]:
+    """The answer's own assets and one more, in the order of that one's marginal gain."""
+    program, n = tree.program, len(root.lower)
+    x, nodes = point.x[:n], []
+    wanted = -program.gradient(point.x, point.y)[:n]
+    gain = np.maximum(
+        np.where(x < root.upper, wanted, -np.inf), np.where(x > root.lower, -wanted, -np.inf)
+    )
+    for index, rule in enumerate(tree.rules):
+        unused = x == rule.centre
+        nodes.append(at_centre(root, rule, unused))
+        candidates = np.flatnonzero(unused & (gain > -np.inf))
+        for asset in candidates[np.argsort(-gain[candidates], kind="stable")[:_CANDIDATES]]:
+            others = unused & (np.arange(n) != asset)
+            nodes.append(counting(at_centre(root, rule, others), index, asset))
+    return nodes
+
+
+def _checked(tree: _Tree, built: Built, root: Node, point: Point) -> Solution:
+    """The answer must keep the discrete limits, and be optimal among those of its pattern."""
+    instance, n = tree.instance, len(root.lower)
+    leaf = around(root._replace(upper=instance.upper), tree.rules, point.x[:n])
+    point = minimise(tree.restricted_to(leaf), instance.objective, point, tree.run)
+    weights, bounds = point.x[:n].copy(), copy.copy(instance.constraints)
+    if not all(rule.holds(weights) for rule in tree.rules):
+        raise SolverError("The search's answer breaks a discrete limit. Try another method.")
+    bounds.lower, bounds.upper = leaf.lower, leaf.upper
+    certificate = certificate_of(instance, built, point)
+    verdict = check(replace(instance, constraints=bounds), weights, certificate)
+    is_users = np.where(
+        verdict.pressure > 0, leaf.upper == instance.upper, leaf.lower == instance.lower
+    )
+    verdict = verdict._replace(
+        objective=verdict.objective + _fees(tree.rules, weights),
+        pressure=verdict.pressure * is_users,
+    )
+    return answer(instance, weights, certificate, verdict, tree.run)
+
+
+def _nothing_found(rules: list[Rule], search: Search[Node], open_bound: float) -> Exception:
+    names = [name for rule in rules for name in rule.names]
+    if open_bound < np.inf:
+        return SolverError(
+            f"No portfolio that meets {listing(names)} was found in {search.nodes} subproblems, "
+            "though one may exist. Raise node_limit or time_limit, or loosen those limits."
+        )
+    return InfeasibleError(
+        f"No portfolio meets {listing(names)} together with the bounds and the other limits, "
+        "which can all be met without them. Allow more names or trades, or smaller sizes.",
+        names,
+    )

@@ -1,0 +1,199 @@
+"""Each section's keys, with its files read and its symbols matched to the market's."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ....data_contracts.config import Config
+from ....engine.errors import InputError
+from ....engine.estimation.covariance import SPECIFIC_VARIANCE
+from ....engine.portfolio.accounting.tariff import COST_COLUMNS
+from ....engine.portfolio.deciding.mandate import LIMIT_COLUMNS
+from ...ingest import (
+    hash_file,
+    match_assets,
+    read_asset_table,
+    read_dated_table,
+    read_holdings,
+    read_membership,
+    read_scenarios,
+    read_table,
+)
+from ...ingest.files.labelled import open_labelled
+from ...ingest.origin import Origin
+from ...ingest.vocabulary import fold
+from .code import load_code
+
+Keys = dict[str, Any]
+
+# Where a table of group limits does not say which column of the attributes it means.
+_USUAL_GROUP_COLUMNS = ("group", "sector")
+# The similarity at which an unknown column is taken for a slip of the keyboard.
+_MISSPELT = 0.75
+
+
+class Loader:
+    def __init__(self, config: Config, assets: Sequence[str]) -> None:
+        self._config, self._assets = config, assets
+        self.notes: list[str] = []
+        self.hashes: dict[str, str] = {}
+
+    def estimate(self) -> Keys:
+        section = self._config.estimate
+        keys = dict(section)
+        if section.loadings is not None:
+            loadings = self._by_asset(section.loadings, numbers=None, extra="allow")
+            keys["loadings"] = loadings.rename(columns=_specific_variance_in_any_spelling)
+        if section.factor_covariance is not None:
+            table = self._plain(section.factor_covariance, numbers=None, text=("factor",))
+            keys["factor_covariance"] = table.set_index("factor")
+        if section.forecast_tables:
+            keys["forecasts"] = tuple(
+                self._read(read_dated_table, path, missing="allow", extra="allow")
+                for path in section.forecast_tables
+            )
+        for key in ("estimator", "forecaster"):
+            if keys[key] is not None:
+                keys[key] = load_code(keys[key], f"estimate.{key}", self.hashes)
+        if section.views is not None:
+            keys["views"] = tuple(
+                view.model_copy(update={"assets": self._weights(view.assets, "estimate.views")})
+                for view in section.views
+            )
+        return keys
+
+    def scenarios(self) -> Keys:
+        section = self._config.scenarios
+        if section.file is None:
+            return dict(section)
+        return dict(section) | {"file": self._read(read_scenarios, section.file)}
+
+    def objective(self) -> Keys:
+        benchmark: Any = self._config.objective.benchmark
+        if isinstance(benchmark, Path):
+            benchmark = self._by_asset(benchmark, numbers=("weight",))["weight"].dropna().to_dict()
+        elif isinstance(benchmark, dict):
+            benchmark = self._weights(benchmark, "objective.benchmark")
+        return dict(self._config.objective) | {"benchmark": benchmark}
+
+    def costs(self) -> Keys:
+        section = self._config.costs
+        keys = dict(section)
+        if section.table is not None:
+            keys["table"] = self._overrides(section.table, COST_COLUMNS)
+        if section.tier_table is not None:
+            tiers = self._by_asset(section.tier_table, numbers=("above", "bps"), repeats=True)
+            keys["tier_table"] = tiers
+        return keys
+
+    def constraints(self) -> Keys:
+        section = self._config.constraints
+        keys = dict(section)
+        if section.table is not None:
+            keys["table"] = self._overrides(section.table, LIMIT_COLUMNS)
+        for key in ("do_not_trade", "do_not_buy", "do_not_hold"):
+            keys[key] = self._symbols(keys[key], f"constraints.{key}")
+        if section.membership is not None:
+            keys["membership"] = self._read(read_membership, section.membership)
+        keys["groups"] = tuple(
+            group.model_copy(update={"assets": self._symbols(group.assets, "constraints.groups")})
+            for group in section.groups
+        )
+        columns = [group.column for group in section.groups if group.column]
+        if section.group_table is not None:
+            optional = ("column", "min", "max", "penalty", "active")
+            table = keys["group_table"] = self._plain(
+                section.group_table,
+                numbers=("min", "max", "penalty"),
+                text=("name", "column", "active"),
+                optional=optional,
+            )
+            self._refuse_misspelt(section.group_table, table, optional)
+            columns += list(table["column"].dropna()) if "column" in table else _USUAL_GROUP_COLUMNS
+        if section.attributes is not None:
+            numbers = [exposure.column for exposure in section.exposures]
+            text = list(dict.fromkeys(columns))
+            keys["attributes"] = self._by_asset(
+                section.attributes,
+                numbers=numbers,
+                text=text,
+                optional=numbers + text,
+                extra="allow",
+            )
+        return {key: keys[key] for key in section.model_fields_set}
+
+    def portfolio(self) -> Keys:
+        section = self._config.portfolio
+        keys = dict(section)
+        if section.lots is not None:
+            keys["lots"] = self._overrides(section.lots, ("lot_size",))["lot_size"]
+        if section.holdings is not None:
+            holdings = read_holdings(section.holdings, self._assets, self._config.data)
+            self._record(section.holdings, holdings.notes)
+            keys["holdings"] = holdings.quantities
+            keys["cash"] = (section.cash or 0.0) + (holdings.cash or 0.0)
+            if section.cash and holdings.cash:
+                self.notes.append(
+                    f"The opening cash is portfolio.cash ({section.cash:,.2f}) plus the cash in "
+                    f"{section.holdings.name} ({holdings.cash:,.2f})."
+                )
+        return keys
+
+    def _overrides(self, path: Path, columns: Sequence[str]) -> pd.DataFrame:
+        table = self._by_asset(path, numbers=columns, optional=columns)
+        self._refuse_misspelt(path, table, columns)
+        return table
+
+    def _refuse_misspelt(self, path: Path, table: pd.DataFrame, columns: Sequence[str]) -> None:
+        """A misspelt optional column would leave its limit or its cost out in silence."""
+        known = {fold(column) for column in columns}
+        absent = {fold(column): column for column in columns if column not in table}
+        for name in open_labelled(path, Origin.of_table(path, self._config.data), columns).names:
+            near = get_close_matches(fold(name), absent, 1, _MISSPELT)
+            if near and fold(name) not in known:
+                raise InputError(
+                    f"{path} has an unknown column. Is {name} meant to be {absent[near[0]]}? "
+                    "Rename it."
+                )
+
+    def _by_asset(self, path: Path, **options: Any) -> pd.DataFrame:
+        return self._read(read_asset_table, path, missing="allow", **options)
+
+    def _read(
+        self, reader: Callable[..., pd.DataFrame], path: Path, **options: Any
+    ) -> pd.DataFrame:
+        table = reader(path, self._assets, self._config.data, **options)
+        self._record(path, table.attrs["notes"])
+        return table
+
+    def _plain(self, path: Path, **options: Any) -> pd.DataFrame:
+        table = read_table(path, self._config.data, **options)
+        self._record(path, table.attrs["notes"])
+        return table
+
+    def _symbols(self, given: Path | Iterable[str], where: str) -> tuple[str, ...]:
+        if not isinstance(given, Path):
+            return tuple(match_assets(given, self._assets, self._config.data, where))
+        table = read_asset_table(
+            given, self._assets, self._config.data, missing="allow", repeats=True
+        )
+        # The reader's note, that most assets are not on the list, is no news.
+        self._record(given, [f"{where} has {table.index.nunique()} assets from {given.name}."])
+        return tuple(table.index)
+
+    def _weights(self, given: Mapping[str, float], where: str) -> dict[str, float]:
+        weights: dict[str, float] = {}
+        for asset, weight in zip(self._symbols(given, where), given.values(), strict=True):
+            weights[asset] = weights.get(asset, 0.0) + weight
+        return weights
+
+    def _record(self, path: Path, notes: Iterable[str]) -> None:
+        self.hashes[str(path)] = hash_file(path)
+        self.notes.extend(notes)
+
+
+def _specific_variance_in_any_spelling(name: str) -> str:
+    return SPECIFIC_VARIANCE if fold(name) == fold(SPECIFIC_VARIANCE) else name

@@ -1,7 +1,7 @@
 """Market data as it passes from the readers to the contracts and the strategy."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import pandas as pd
@@ -16,6 +16,16 @@ DAYS_PER_ROW: dict[Frequency, float] = {
     "quarterly": 365.25 / 4,
     "yearly": 365.25,
 }
+
+
+_ACTIONS = {"date": "datetime64[us]", "asset": "str", "split": "float64", "dividend": "float64"}
+
+
+def no_actions() -> pd.DataFrame:
+    return _NO_ACTIONS.copy(deep=False)
+
+
+_NO_ACTIONS = pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in _ACTIONS.items()})
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +51,16 @@ class MarketData:
     Attributes:
         prices: The prices that give returns, all positive and finite. A file of returns is
             compounded from 100, on a row added one period before its first.
-        traded: The unadjusted prices that size orders, where they are known to differ.
+        traded: The unadjusted prices that size orders, where they are known to differ. They jump
+            at every stated split, and `prices` never do.
         volumes: Shares traded in each row.
         notes: What the user should know of how the data was read.
         hashes: The SHA-256 of each input, by its path or the source's name.
         raw: What the market contracts judge.
+        actions: Columns `date, asset, split, dividend`, by rising ex-date, which need not be a
+            row. `split` is new shares for each old one, or 1. `dividend` is the cash for each
+            share of that date, or 0.
+        stated_actions: The assets for which no row in `actions` means that there was none.
     """
 
     prices: pd.DataFrame
@@ -55,6 +70,8 @@ class MarketData:
     notes: tuple[str, ...]
     hashes: Mapping[str, str]
     raw: AsRead
+    actions: pd.DataFrame = field(default_factory=no_actions)
+    stated_actions: frozenset[str] = frozenset()
 
     @property
     def assets(self) -> tuple[str, ...]:

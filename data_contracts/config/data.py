@@ -11,6 +11,9 @@ from pydantic import Field, field_validator, model_validator
 
 from .base import ConfigPath, Section
 
+Adjusted = Literal["none", "splits", "all"]
+_SOURCES = ("prices", "returns", "duckdb", "yahoo")
+
 
 class FileFormat(Section):
     """What a file leaves ambiguous. Whatever is unset is found from the file itself."""
@@ -93,7 +96,7 @@ class YahooSource(Section):
 
 
 class DataConfig(FileFormat):
-    """One source of market data. The inherited keys apply to that source and its companions."""
+    """At most one source of market data. The inherited keys apply to it and its companions."""
 
     prices: ConfigPath | None = None
     returns: ConfigPath | None = None
@@ -101,6 +104,8 @@ class DataConfig(FileFormat):
     yahoo: YahooSource | None = None
     traded: ConfigPath | None = None
     volumes: ConfigPath | None = None
+    actions: ConfigPath | None = None
+    adjusted: Adjusted | None = None
     assets: tuple[str, ...] | None = Field(default=None, min_length=1)
     exclude: tuple[str, ...] = ()
     aliases: dict[str, str] = Field(default_factory=dict)
@@ -108,12 +113,18 @@ class DataConfig(FileFormat):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        sources = ("prices", "returns", "duckdb", "yahoo")
-        given = [name for name in sources if getattr(self, name) is not None]
-        if len(given) != 1:
-            found = " and ".join(given) or "none"
-            raise ValueError(f"give exactly one of {', '.join(sources)}; found {found}")
+        if len(self.sources) > 1:
+            raise ValueError(self.source_problem)
         return self
+
+    @property
+    def sources(self) -> list[str]:
+        return [name for name in _SOURCES if getattr(self, name) is not None]
+
+    @property
+    def source_problem(self) -> str:
+        found = " and ".join(self.sources) or "none"
+        return f"give exactly one of {', '.join(_SOURCES)}; found {found}"
 
     def format_of(self, name: str, inherit: frozenset[str] = frozenset()) -> FileFormat:
         """The keys of `[data.files]` that match a file's name, over the `inherit` keys of ours."""

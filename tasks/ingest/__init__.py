@@ -5,7 +5,7 @@ from .dated_tables import read_dated_table, read_membership, read_scenarios
 from .files.content import hash_file
 from .holdings import Holdings, read_holdings
 from .joining import match_assets
-from .market.assemble import ingest
+from .market.assemble import ingest, market_from_frames
 from .origin import TransientError
 from .starter import starter_config
 from .tables import read_asset_table, read_table
@@ -16,6 +16,7 @@ __all__ = [
     "TransientError",
     "hash_file",
     "ingest",
+    "market_from_frames",
     "match_assets",
     "read_asset_table",
     "read_dated_table",

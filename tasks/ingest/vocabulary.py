@@ -5,13 +5,15 @@ import unicodedata
 from functools import lru_cache
 
 _UNIT = re.compile(r"\s*[(\[][^)\]]*[)\]]\s*$|\s+(?:in\s+)?(?:usd|eur|gbp|chf)$")
+_NUMBERING = re.compile(r"^\d\d?[a-z]?[.)] +(?=[^\W\d])")
 _PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "ı": "i"})
 
 
 @lru_cache(maxsize=1 << 16)
 def fold(name: str) -> str:
-    """A name without its case, accents, spaces, punctuation or trailing unit."""
+    """A name without its case, accents, spaces, punctuation, numbering or trailing unit."""
     text = unicodedata.normalize("NFKD", name).casefold().strip().translate(_PLAIN_LETTERS)
+    text = _NUMBERING.sub("", text)
     return "".join(letter for letter in _UNIT.sub("", text) or text if letter.isalnum())
 
 
@@ -52,8 +54,23 @@ RETURN = _names(
     "return returns ret totalreturn simplereturn dailyreturn monthlyreturn dlyret rendite "
     "rendement rendimiento rendimento pctchange"
 )
-OTHER_FIELDS = _names(
-    "open high low adjopen adjhigh adjlow adjvolume dividends dividend stocksplits capitalgains "
+SPLIT = _names(
+    "split splits stocksplit stocksplits splitratio splitfactor splitcoefficient dlyfacprc"
+)
+# The shares added to each one held, and the product of all the splits still to come.
+ADDED_SHARES = _names("facshr facpr")
+LATER_SPLITS = _names("cfacshr cfacpr dlycumfacshr dlycumfacpr")
+DIVIDEND = _names(
+    "dividend dividends dividendamount dividendpershare cashdividend divcash exdividend divamt "
+    "dlyorddivamt dlynonorddivamt specialdividend dividende dividendo dywidenda"
+)
+CAPITAL_GAINS = _names("capitalgains")
+ACTION_FIELDS = SPLIT + ADDED_SHARES + LATER_SPLITS + DIVIDEND + CAPITAL_GAINS
+EX_DATE = _names("exdate exdividenddate exdivdate exdt extag effectivedate executiondate")
+ACTION = _names("action actiontype event eventtype type kind")
+ACTION_VALUE = _names("value amount ratio factor")
+OTHER_FIELDS = ACTION_FIELDS + _names(
+    "open high low adjopen adjhigh adjlow adjvolume "
     "change vwap openint bid ask turnover erster eröffnung hoch tief hoog laag otwarcie "
     "najwyższy najniższy ouverture plushaut plusbas apertura máximo mínimo massimo minimo "
     "abertura máxima mínima"

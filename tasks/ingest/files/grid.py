@@ -1,6 +1,6 @@
 """The two shapes that a file passes through: a `Grid` of cells, then a `Table` of columns."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -78,6 +78,32 @@ class Table:
     def select(self, columns: Sequence[int]) -> Self:
         names = tuple(self.names[column] for column in columns)
         return replace(self, names=names, columns=[self.columns[c] for c in columns], owners=None)
+
+    def only(self, rows: np.ndarray) -> Self:
+        """The table with blanks outside a boolean mask of rows."""
+        mask = pa.array(rows)
+        return replace(self, columns=[compute.if_else(mask, c, None) for c in self.columns])
+
+    def roles(self, used: Mapping[str, int | None], others: Iterable[int] = ()) -> tuple[str, ...]:
+        """Notes of which column gave what, and of every column that gave nothing."""
+        named = {role: column for role, column in used.items() if column is not None}
+        taken = {*named.values(), *others}
+        given = ", ".join(f"{role} from {self.title(c)}" for role, c in named.items())
+        spare = [
+            self.title(column)
+            for column, name in enumerate(self.names)
+            if column not in taken and (name or not self.is_blank(column))
+        ]
+        notes = [given, f"left out {listing(spare, 30)}" if spare else ""]
+        return tuple(f"{self.origin.name}: {note}." for note in notes if note)
+
+    def title(self, column: int) -> str:
+        return repr(self.names[column]) if self.names[column] else f"column {column + 1}"
+
+    def is_blank(self, column: int) -> bool:
+        return not any(
+            str(cell or "").strip() for cell in self.columns[column].unique().to_pylist()
+        )
 
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=self.notes + notes)

@@ -26,7 +26,10 @@ def open_labelled(
 
 
 def find_labelled(
-    source: Grid | Table, expected: Collection[str], symbols: Collection[str] = ()
+    source: Grid | Table,
+    expected: Collection[str],
+    symbols: Collection[str] = (),
+    may_be_empty: bool = False,
 ) -> Table:
     """The table whose header has most of the `expected` names.
 
@@ -54,7 +57,7 @@ def find_labelled(
         or (known.isdisjoint(cells) and _is_remark(cells, labels, source, row))
     }
     rows = rows[~np.isin(rows, list(skipped))]
-    if not len(rows):
+    if not len(rows) and not may_be_empty:
         raise source.origin.error("it has a header and no rows of data.")
     table = source.table(header, [clean_label(cell) for cell in head[header]], rows)
     return table.skipping([(source.first_line + row, text) for row, text in skipped.items()])

@@ -1,6 +1,7 @@
 """The configured source and its companion files, as one `MarketData`."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +12,14 @@ from ....data_contracts.market_data import AsRead, Kind, MarketData
 from ....engine.errors import InputError
 from ..origin import listing, toml_text
 from ..sources.files import read_files
+from ..sources.frames import read_frame
 from ..values.labels import aliased, bare_symbol, describe_unknown
-from .frequency import compound, day_before, infer_frequency
-from .layout import Content
+from .actions import read_actions
+from .adjusting import fit_to_actions
+from .frequency import compound, day_before, infer_frequency, refuse_changed_frequency
 from .panel import Panel
+
+Read = tuple[Panel, dict[str, str]]
 
 
 def ingest(config: DataConfig, as_of: datetime.date | None = None) -> MarketData:
@@ -24,31 +29,85 @@ def ingest(config: DataConfig, as_of: datetime.date | None = None) -> MarketData
         TransientError: The source failed in a way that may pass.
         InputError: It cannot be read, or is ambiguous.
     """
+    if not config.sources:
+        raise InputError(f"data: {config.source_problem}.")
     kind, panel, hashes = _read_source(config, as_of)
-    panel = _selected(panel, config, as_of)
-    _refuse_split_histories(panel, config)
-    frequency = infer_frequency(panel.days)
+    return _assemble(kind, (panel, hashes), {}, config, as_of)
+
+
+def market_from_frames(
+    prices: pd.DataFrame,
+    traded: pd.DataFrame | None = None,
+    volumes: pd.DataFrame | None = None,
+    *,
+    config: DataConfig | None = None,
+    as_of: datetime.date | None = None,
+) -> MarketData:
+    """As `ingest`, with frames in place of the config's source. Each may be wide or long."""
+    config = config or DataConfig()
+    companions = {}
+    if traded is not None:
+        companions["traded"] = "the traded frame", read_frame(traded, "traded", config)
+    if volumes is not None:
+        companions["volumes"] = "the volumes frame", read_frame(volumes, "volumes", config)
+    return _assemble("prices", read_frame(prices, "prices", config), companions, config, as_of)
+
+
+def _assemble(
+    kind: Kind,
+    source: Read,
+    companions: Mapping[str, tuple[str, Read]],
+    config: DataConfig,
+    as_of: datetime.date | None,
+) -> MarketData:
+    panel, hashes = _selected(source[0], config, as_of), source[1]
+    known = panel.until(as_of)
+    _refuse_split_histories(known, config)
+    refuse_changed_frequency(known.days)
+    frequency = infer_frequency(known.days)
     # What pct_change() saves has its blank first row already.
     if kind == "returns" and not np.isnan(panel.fields["values"][0]).all():
-        panel = _with_first_row(panel, day_before(panel.days, frequency))
+        panel = _with_first_row(panel, day_before(known.days, frequency))
     for field in ("traded", "volumes"):
-        if (path := getattr(config, field)) is not None:
-            companion, more = read_files(path, field, config)
-            panel, hashes = _joined(panel, companion, field, path.name), hashes | more
-    values = panel.frame()
-    traded, volumes = (panel.frame(f) if f in panel.fields else None for f in ("traded", "volumes"))
-    levels = values
-    if kind == "returns":
-        levels = pd.DataFrame(compound(values.to_numpy()), values.index, values.columns, copy=False)
+        given = companions.get(field)
+        if given is None and (path := getattr(config, field)) is not None:
+            given = path.name, read_files(path, field, config)
+        if given is not None:
+            name, (companion, more) = given
+            panel, hashes = _joined(panel, companion, field, name), hashes | more
+    if config.actions is not None:
+        actions, notes, digest = read_actions(config.actions, panel.assets, config)
+        stated, hashes = frozenset(panel.assets), hashes | {str(config.actions): digest}
+        panel = replace(panel, actions=actions, stated=stated, dividends_as_priced=False)
+        panel = panel.noting(*notes)
+    read = panel.until(as_of)
+    fitted = _fitted(panel, kind, config, len(read.days) - 1).until(as_of)
     return MarketData(
-        prices=_usable(levels),
-        traded=None if traded is None else _usable(traded),
-        volumes=None if volumes is None else _usable(volumes, zero=True),
+        prices=_usable(fitted.frame()),
+        traded=_usable(fitted.frame("traded")) if "traded" in fitted.fields else None,
+        volumes=_usable(fitted.frame("volumes"), True) if "volumes" in fitted.fields else None,
         frequency=frequency,
-        notes=panel.notes + _remarks(panel, kind, frequency),
+        notes=fitted.notes + _remarks(read, kind, frequency),
         hashes=hashes,
-        raw=AsRead(kind, values, traded, volumes, panel.conflicts),
+        raw=_as_read(read, kind),
+        actions=fitted.actions.reset_index(drop=True),
+        stated_actions=fitted.stated,
     )
+
+
+def _fitted(panel: Panel, kind: Kind, config: DataConfig, last_row: int) -> Panel:
+    """Levels that give total returns. Later rows too may show how the prices were adjusted."""
+    if kind == "returns":
+        panel = replace(panel, fields=panel.fields | {"values": compound(panel.fields["values"])})
+    adjusted = (
+        "all" if kind == "returns" else config.adjusted or ("all" if panel.adjusted else None)
+    )
+    return fit_to_actions(panel, adjusted, last_row, must_know=config.actions is not None)
+
+
+def _as_read(panel: Panel, kind: Kind) -> AsRead:
+    traded, volumes = (panel.frame(f) if f in panel.fields else None for f in ("traded", "volumes"))
+    return AsRead(kind, panel.frame(), traded, volumes, panel.conflicts)
 
 
 def _read_source(
@@ -86,7 +145,6 @@ def _selected(panel: Panel, config: DataConfig, as_of: datetime.date | None) -> 
         first = panel.days[given[:, columns].any(axis=1).argmax()]
         if first > np.datetime64(as_of, "D"):
             raise InputError(f"The market data starts on {first}, after the as-of date {as_of}.")
-        rows &= panel.days <= np.datetime64(as_of, "D")
     if idle := sorted(set(aliased(config.exclude, config.aliases)) - set(panel.assets)):
         note = f"data.exclude: the market data does not have {describe_unknown(idle, panel.assets)}"
         panel = replace(panel, notes=(*panel.notes, note))
@@ -116,7 +174,7 @@ def _with_first_row(panel: Panel, day: np.datetime64) -> Panel:
     return replace(panel, days=np.insert(panel.days, 0, day), fields=fields)
 
 
-def _joined(panel: Panel, companion: Panel, field: Content, name: str) -> Panel:
+def _joined(panel: Panel, companion: Panel, field: str, name: str) -> Panel:
     """The panel with a field from another file, joined by date and asset."""
     if missing := sorted(set(panel.assets) - set(companion.assets)):
         spare = sorted(set(companion.assets) - set(panel.assets))

@@ -4,9 +4,19 @@ import numpy as np
 import pandas as pd
 
 from ....data_contracts.market_data import DAYS_PER_ROW, Frequency
+from ....data_contracts.suites.market.cells import runs
+from ....engine.errors import InputError
 
 _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
 _FIRST_LEVEL = 100.0
+# The least and most days in a step, and how many steps on end holidays and gaps cannot explain.
+_STEPS = {
+    "daily": (1, 4, 3),
+    "weekly": (5, 10, 5),
+    "monthly": (24, 38, 3),
+    "quarterly": (80, 100, 3),
+    "yearly": (350, 380, 3),
+}
 
 
 def infer_frequency(days: np.ndarray) -> Frequency:
@@ -15,6 +25,23 @@ def infer_frequency(days: np.ndarray) -> Frequency:
     if step <= 4:  # A long weekend is still one trading day.
         return "daily"
     return min(DAYS_PER_ROW, key=lambda name: abs(np.log(step / DAYS_PER_ROW[name])))
+
+
+def refuse_changed_frequency(days: np.ndarray) -> None:
+    """Returns and risks are per row, so rows of two lengths would give false estimates."""
+    least, most, lasting = np.array(list(_STEPS.values())).T
+    steps = np.diff(days).astype(int)[:, None]
+    kinds, starts, stops = runs((steps >= least) & (steps <= most))
+    lasts = stops - starts >= lasting[kinds]
+    spells = sorted(zip(starts[lasts].tolist(), kinds[lasts].tolist(), strict=True))
+    for start, kind in spells:
+        if kind != spells[0][1]:
+            before, after = list(_STEPS)[spells[0][1]], list(_STEPS)[kind]
+            raise InputError(
+                f"The market data has {before} rows up to {days[start]}, and {after} rows from "
+                f"then on. Remove the rows on one side of that date, or make them all "
+                f"{list(_STEPS)[max(kind, spells[0][1])]}."
+            )
 
 
 def day_before(days: np.ndarray, frequency: Frequency) -> np.datetime64:

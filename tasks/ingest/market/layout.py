@@ -1,7 +1,7 @@
 """Which columns hold what: the layout of a dated table and the fields that are read from it."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -37,12 +37,16 @@ class Layout:
         fields: For "values", and for "traded" and "volumes" if present, the column of each asset.
         assets: The assets in that order. A long table has one column a field, and none here.
         asset_column: In a long table, the column of symbols.
+        actions: For each of `assets`, or once in a long table, the columns of its actions.
+        adjusted: Whether the names of the columns say that the prices are adjusted.
     """
 
     fields: dict[str, list[int]]
     assets: list[str]
     asset_column: int | None
     notes: tuple[str, ...]
+    actions: Sequence[list[int]] = ()
+    adjusted: bool = False
 
 
 def find_layout(table: Table, date: int, content: Content, own_name: str) -> Layout:
@@ -65,7 +69,17 @@ def find_layout(table: Table, date: int, content: Content, own_name: str) -> Lay
     fields = {field: [column] for field, column in chosen.items()}
     assets = [own_name] if asset is None else []
     notes = (_describe(table, chosen, content), *_mixed_currencies(table))
-    return Layout(fields, assets, asset, notes)
+    actions = [_action_columns(table, columns, content)]
+    return Layout(fields, assets, asset, notes, actions, _all_adjusted(table, fields))
+
+
+def _action_columns(table: Table, columns: list[int], content: Content) -> list[int]:
+    wanted = vocabulary.ACTION_FIELDS if content in ("prices", "returns") else ()
+    return [column for column in columns if fold(table.names[column]) in wanted]
+
+
+def _all_adjusted(table: Table, fields: dict[str, list[int]]) -> bool:
+    return all(fold(table.names[column]) in vocabulary.ADJUSTED for column in fields["values"])
 
 
 def _is_row_number(table: Table, column: int) -> bool:
@@ -204,7 +218,9 @@ def _two_level(table: Table, date: int, content: Content) -> Layout:
         fields["traded"] = [chosen.get("traded", chosen["values"]) for chosen in found.values()]
     if all("volumes" in chosen for chosen in found.values()):
         fields["volumes"] = [chosen["volumes"] for chosen in found.values()]
-    return Layout(fields, trusted(table, list(found)), None, tuple(notes))
+    actions = [_action_columns(table, columns, content) for columns in by_asset.values()]
+    assets = trusted(table, list(found))
+    return Layout(fields, assets, None, tuple(notes), actions, _all_adjusted(table, fields))
 
 
 def _without_failed_download(table: Table, columns: list[int]) -> list[int]:

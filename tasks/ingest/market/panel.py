@@ -1,5 +1,7 @@
 """A dated table's numbers on a grid of dates by assets, with repeated cells resolved."""
 
+import dataclasses
+import datetime
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ....data_contracts.market_data import no_actions
 from .. import limits, vocabulary
 from ..files.dated import find_dated
 from ..files.grid import Grid, Table
@@ -16,6 +19,7 @@ from ..values.date_forms import parse_date
 from ..values.dates import Dates, read_dates
 from ..values.labels import aliased, distinct_cells, distinct_labels
 from ..values.numbers import PERCENT, PLAIN, Unit, read_numbers, unit_of
+from .actions import column_actions, combined
 from .layout import Content, Layout, find_layout
 from .repeats import Entries, no_conflicts, scatter
 
@@ -26,13 +30,26 @@ _SENTINELS_IN_PERCENT = (-99.99e-2, -99.99 / 100, -9.99)
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Arrays of rising `days` by sorted `assets`: "values", and maybe "traded" and "volumes"."""
+    """Arrays of rising `days` by sorted `assets`: "values", and maybe "traded" and "volumes".
+
+    Attributes:
+        actions, stated: The splits and dividends, and the assets for which they are complete.
+        dividends_as_priced: Whether the dividends are adjusted for splits wherever the closes are.
+        adjusted: Whether the source calls its prices adjusted.
+    """
 
     days: np.ndarray
     assets: list[str]
     fields: dict[str, np.ndarray]
     conflicts: pd.DataFrame
     notes: tuple[str, ...]
+    actions: pd.DataFrame = dataclasses.field(default_factory=no_actions)
+    stated: frozenset[str] = frozenset()
+    dividends_as_priced: bool = True
+    adjusted: bool = False
+
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=self.notes + notes)
 
     def frame(self, field: str = "values") -> pd.DataFrame:
         index = pd.DatetimeIndex(self.days.astype("datetime64[us]"), name="date")
@@ -44,6 +61,8 @@ class Panel:
         digest = hashlib.sha256("\0".join(self.assets).encode() + self.days.tobytes())
         for name in sorted(self.fields):
             digest.update(self.fields[name].tobytes())
+        if len(self.actions):
+            digest.update(self.actions.to_csv(index=False, lineterminator="\n").encode())
         return digest.hexdigest()
 
     def keep(self, rows: np.ndarray, columns: np.ndarray) -> Self:
@@ -55,7 +74,22 @@ class Panel:
         fields = {name: values[np.ix_(rows, columns)] for name, values in self.fields.items()}
         inside = self.conflicts["asset"].isin(assets) & self.conflicts["date"].isin(days)
         conflicts = self.conflicts.loc[inside]
-        return replace(self, days=days, assets=assets, fields=fields, conflicts=conflicts)
+        actions = self.actions.loc[self.actions["asset"].isin(assets)]
+        kept = replace(self, days=days, assets=assets, fields=fields, conflicts=conflicts)
+        return replace(kept, actions=actions, stated=self.stated.intersection(assets))
+
+    def until(self, day: datetime.date | None) -> Self:
+        """What was known by the end of `day`."""
+        if day is None:
+            return self
+        count, end = np.searchsorted(self.days, np.datetime64(day), "right"), pd.Timestamp(day)
+        return replace(
+            self,
+            days=self.days[:count],
+            fields={name: values[:count] for name, values in self.fields.items()},
+            conflicts=self.conflicts.loc[self.conflicts["date"] <= end],
+            actions=self.actions.loc[self.actions["date"] <= end],
+        )
 
 
 def read_panel(
@@ -73,7 +107,23 @@ def read_panel(
     rows = day_codes.astype(np.int32)[dates.codes]
     entries = Entries(table, days, assets, rows, asset_codes, _seconds(table, clock, dates))
     placed, conflicts = scatter(entries, fields, content)
-    return Panel(days, assets, placed, conflicts, table.notes + layout.notes + dates.notes + notes)
+    notes = table.notes + layout.notes + dates.notes + notes
+    actions, stated = _actions(entries, layout)
+    return Panel(days, assets, placed, conflicts, notes, actions, stated, adjusted=layout.adjusted)
+
+
+def _actions(entries: Entries, layout: Layout) -> tuple[pd.DataFrame, frozenset[str]]:
+    parts, stated = [], set()
+    for place, columns in enumerate(layout.actions):
+        if columns:
+            codes = np.broadcast_to(entries.columns[:, place], len(entries.rows))
+            assets = np.array(entries.assets, object)[codes]
+            found, whole = column_actions(
+                entries.table, columns, entries.days[entries.rows], assets
+            )
+            parts.append(found)
+            stated |= whole
+    return combined(parts), frozenset(stated)
 
 
 def _assets(
@@ -154,7 +204,12 @@ def merge(panels: Sequence[Panel], origin: Origin) -> Panel:
         for name in names & given.keys():
             fields[name][cells] = np.where(np.isnan(given[name]), fields[name][cells], given[name])
     table = pd.concat(conflicts, ignore_index=True) if conflicts else no_conflicts()
-    return Panel(days, assets, fields, table, _summary(panels, origin))
+    acted = [panel.actions for panel in panels if len(panel.actions)]
+    actions = combined([pd.concat(acted).drop_duplicates()] if acted else [])
+    silent = {asset for panel in panels for asset in panel.assets if asset not in panel.stated}
+    stated, adjusted = frozenset(assets) - silent, all(panel.adjusted for panel in panels)
+    notes = _summary(panels, origin)
+    return Panel(days, assets, fields, table, notes, actions, stated, adjusted=adjusted)
 
 
 def _disagreements(panel: Panel, earlier: np.ndarray) -> list[pd.DataFrame]:

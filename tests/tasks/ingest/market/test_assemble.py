@@ -89,3 +89,12 @@ def test_a_blank_first_row_of_returns_is_the_base(tmp_path):
     prices = read(tmp_path, "Date,A\n2024-01-08,\n2024-01-09,0.5\n", kind="returns").prices
     assert days_of(prices) == ["2024-01-08", "2024-01-09"]
     assert prices["A"].tolist() == [100, 150]
+
+
+@pytest.mark.parametrize(("step", "name"), [("BME", "monthly"), ("W-FRI", "weekly")])
+def test_a_lasting_change_of_frequency_is_refused(tmp_path, step, name):
+    days = pd.date_range(end="2023-03-31", periods=30, freq=step)
+    text = pd.DataFrame({"A": 1.5}, days.union(pd.bdate_range("2023-04-03", periods=4))).to_csv()
+    with pytest.raises(InputError, match=f"{name} rows up to 2023-03-31, and daily rows"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, as_of=datetime.date(2023, 4, 3)).frequency == name

@@ -9,13 +9,24 @@ from ..rules import Rule
 from .cells import located, runs
 
 _RECENT_ROWS = 20
+# The longest that an exchange closes for a holiday, weekends included.
+_LONGEST_CLOSURE = 10
+# Friday, Saturday and Sunday are each some market's weekend.
+_WEEKEND = (4, 5, 6)
 
 
 def gap_rules(
     market: MarketData, config: ContractsConfig, judged: np.ndarray, hold: int
 ) -> list[Rule]:
     prices = pd.DataFrame(market.prices.loc[:, judged]) if not judged.all() else market.prices
-    return [_sparse(prices, config), _stale(prices, config, hold), _frozen(prices, config)]
+    weekdays = pd.DatetimeIndex(prices.index).to_series().dt.day_of_week.to_numpy()
+    if market.frequency != "daily":
+        weekdays = np.zeros_like(weekdays)
+    return [
+        _sparse(prices, weekdays, config),
+        _stale(prices, weekdays, config, hold),
+        _frozen(prices, config),
+    ]
 
 
 def row_shares(prices: pd.DataFrame) -> pd.DataFrame:
@@ -25,13 +36,16 @@ def row_shares(prices: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"date": prices.index, "priced": priced, "recent": recent})
 
 
-def _sparse(prices: pd.DataFrame, config: ContractsConfig) -> Rule:
+def _sparse(prices: pd.DataFrame, weekdays: np.ndarray, config: ContractsConfig) -> Rule:
     rows = row_shares(prices)
     priced, recent = rows["priced"].to_numpy(), rows["recent"].to_numpy()
     usual = np.maximum(recent, np.median(priced))
     # A row that is thin only beside later ones is reported, but could not be known at the time.
     known = priced < config.min_row_share * recent
     share = np.divide(priced, usual, out=np.full(len(usual), np.nan), where=usual > 0)
+    closed = _others_closed(prices.to_numpy(), weekdays, known)
+    share[closed & ~_too_odd_for_a_closure(weekdays, known)] = np.nan
+    known &= ~closed
     position = np.arange(len(rows))
     return Rule(
         "sparse_rows",
@@ -44,13 +58,55 @@ def _sparse(prices: pd.DataFrame, config: ContractsConfig) -> Rule:
     )
 
 
-def _stale(prices: pd.DataFrame, config: ContractsConfig, hold: int) -> Rule:
+def _others_closed(values: np.ndarray, weekdays: np.ndarray, thin: np.ndarray) -> np.ndarray:
+    """The thin rows that a holiday or weekend of the other assets explains, by earlier rows alone.
+
+    The others have never traded on that day of the week; or just these assets were open alone
+    before; or each has shown a calendar of its own, by resting while the others traded.
+    """
+    closed = np.zeros(len(values), bool)
+    if not thin.any():
+        return closed
+    priced = ~np.isnan(values)
+    own, worked, groups, seen = np.zeros(values.shape[1], bool), set(), set(), 0
+    for _, start, stop in zip(*runs(thin[:, None]), strict=True):
+        full = seen + np.flatnonzero(~thin[seen:start])
+        worked.update(weekdays[full].tolist())
+        rested = (np.maximum.accumulate(priced[full]) & ~priced[full]).any(axis=0)
+        own |= rested & priced[start - 1]
+        for row in range(start, min(stop, start + _LONGEST_CLOSURE)):
+            weekend = weekdays[row] in _WEEKEND and weekdays[row] not in worked
+            usual = priced[row].tobytes() in groups or own[priced[row]].all()
+            closed[row] = priced[row].any() and (weekend or usual)
+            own |= priced[row] & weekend
+        groups.update(row.tobytes() for row in priced[start:stop])
+        seen = stop
+    return closed
+
+
+def _too_odd_for_a_closure(weekdays: np.ndarray, thin: np.ndarray) -> np.ndarray:
+    """What later rows show: the other assets never came back, or that weekday never did."""
+    odd = (np.bincount(weekdays)[weekdays] == 1) & (np.arange(len(thin)) < len(thin) - 7)
+    for _, start, stop in zip(*runs(thin[:, None]), strict=True):
+        odd[start:stop] |= stop - start > _LONGEST_CLOSURE
+    return odd
+
+
+def _stale(prices: pd.DataFrame, weekdays: np.ndarray, config: ContractsConfig, hold: int) -> Rule:
     values = prices.to_numpy()
     columns, starts, stops = runs(np.isnan(values))
-    listed = starts > 0
-    columns, starts, stops = columns[listed], starts[listed], stops[listed]
-    known = np.minimum(starts + config.stale_rows, stops) - 1
-    found = {"measure": stops - starts, "value": values[starts - 1, columns]}
+    long = (starts > 0) & (stops - starts >= config.stale_rows)
+    columns, starts, stops = columns[long], starts[long], stops[long]
+    missed, known = stops - starts, starts + config.stale_rows - 1
+    for place in range(len(starts) if np.isin(weekdays, _WEEKEND[1:]).any() else 0):
+        # The asset's own weekend is not missed.
+        start, stop = starts[place], stops[place]
+        traded_on = weekdays[:start][~np.isnan(values[:start, columns[place]])]
+        due = start + np.flatnonzero(
+            ~np.isin(weekdays[start:stop], np.setdiff1d(_WEEKEND, traded_on))
+        )
+        missed[place], known[place] = len(due), due[: config.stale_rows].max(initial=start)
+    found = {"measure": missed, "value": values[starts - 1, columns]}
     return Rule(
         "stale_prices",
         located(prices, known, columns, stops + hold, last=prices.index[starts - 1], **found),

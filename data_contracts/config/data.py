@@ -2,17 +2,34 @@
 
 import codecs
 import datetime
+import unicodedata
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from ..currencies import currency_code
 from .base import ConfigPath, Section
 
 Adjusted = Literal["none", "splits", "all"]
 _SOURCES = ("prices", "returns", "duckdb", "yahoo")
+
+
+def _code(text: str) -> str:
+    if (code := currency_code(text)) is None:
+        raise ValueError(f'{text!r} is not a currency; examples are "USD", and "GBX" for pence')
+    return code
+
+
+def _as_read(symbol: str) -> str:
+    """A symbol copied from a file with its padding, as the readers see it."""
+    return " ".join(unicodedata.normalize("NFC", symbol).split())
+
+
+Currency = Annotated[str, AfterValidator(_code)]
+Symbol = Annotated[str, AfterValidator(_as_read)]
 
 
 class FileFormat(Section):
@@ -34,6 +51,12 @@ class FileFormat(Section):
     value_column: str | None = None
     traded_column: str | None = None
     volume_column: str | None = None
+    return_column: str | None = None
+    side_column: str | None = None
+    account_column: str | None = None
+    account: str | tuple[str, ...] | None = None
+    value_currency: Currency | None = None
+    check_totals: bool = True
 
     @field_validator("separator")
     @classmethod
@@ -106,9 +129,10 @@ class DataConfig(FileFormat):
     volumes: ConfigPath | None = None
     actions: ConfigPath | None = None
     adjusted: Adjusted | None = None
-    assets: tuple[str, ...] | None = Field(default=None, min_length=1)
-    exclude: tuple[str, ...] = ()
-    aliases: dict[str, str] = Field(default_factory=dict)
+    base_currency: Currency | None = None
+    assets: tuple[Symbol, ...] | None = Field(default=None, min_length=1)
+    exclude: tuple[Symbol, ...] = ()
+    aliases: dict[Symbol, Symbol] = Field(default_factory=dict)
     files: dict[str, FileFormat] = Field(default_factory=dict)
 
     @model_validator(mode="after")

@@ -3,8 +3,9 @@
 from ...data_contracts.market_data import MarketData
 from .dated_tables import read_dated_table, read_membership, read_scenarios
 from .files.content import hash_file
-from .holdings import Holdings, read_holdings
+from .holdings import Holdings, read_accounts, read_holdings
 from .joining import match_assets
+from .lots import read_lots
 from .market.assemble import ingest, market_from_frames
 from .origin import TransientError
 from .starter import starter_config
@@ -18,9 +19,11 @@ __all__ = [
     "ingest",
     "market_from_frames",
     "match_assets",
+    "read_accounts",
     "read_asset_table",
     "read_dated_table",
     "read_holdings",
+    "read_lots",
     "read_membership",
     "read_scenarios",
     "read_table",

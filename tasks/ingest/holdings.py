@@ -1,172 +1,206 @@
 """A positions file, typed by the user or exported by a broker. No holding is dropped unsaid."""
 
+import datetime
 import math
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ...data_contracts.config.data import DataConfig
-from ...engine.errors import ShapeError
-from . import vocabulary
-from .files.grid import Table
-from .files.labelled import open_labelled
+from ...data_contracts.currencies import HUNDREDTHS
+from ...engine.errors import InputError
 from .joining import Universe
-from .origin import Origin, listing, quoted
-from .values.labels import describe_unknown, distinct_cells, read_labels
-from .values.numbers import read_numbers
+from .origin import Origin, listing, quoted, toml_text
+from .positions.account import Account, read_account
+from .positions.cash import RATES_REMEDY, total_cash
+from .positions.dating import one_date
+from .positions.export import Export, read_export
+from .positions.rows import Row
 
-# The alias that marks a row, such as a sweep fund, as cash.
-CASH = "$CASH"
-_CURRENCY = re.compile(r"\b(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|HKD|SGD)\b")
-_CASH_WORDS = (
-    r"\$?(?:cash|money market|pending activity|barbestand|bargeld|guthaben|kasse|liquidität|"
-    r"liquidités|espèces|efectivo|liquidità|contanten|gotówka)"
-)
-_QUALIFIERS = rf"(?:{_CURRENCY.pattern}|{_CASH_WORDS}|balance|and|investments|equivalents|[\W_])*"
-_CASH_ONLY = re.compile(rf"{_QUALIFIERS}{_CASH_WORDS}{_QUALIFIERS}", re.IGNORECASE)
-# Fidelity marks the fund that holds an account's cash with two stars.
-_MENTIONS_CASH = re.compile(rf"(?:^|\s){_CASH_WORDS}(?:$|\s)|XX\*\*$", re.IGNORECASE)
-_EXPECTED = vocabulary.ASSET + vocabulary.QUANTITY + vocabulary.MARKET_VALUE
+Rates = Mapping[str, float] | pd.Series
+"""The base currency for one unit of each currency: a row of `MarketData.rates`."""
+
+
+def _no_numbers() -> pd.Series:
+    return pd.Series(dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
 class Holdings:
-    """Signed shares by asset, zeros left out, and cash: None when the file has no cash row."""
+    """What an account holds, and what its export says of that.
+
+    Attributes:
+        quantities: Signed shares by asset, zeros left out.
+        cash: In the base currency. None when the file has no cash row.
+        prices, values: By asset, where stated. A price is for one unit of the quantity.
+        total: What the whole account is said to be worth, with its cash and `left_out`.
+        date: The date that the export gives for its positions.
+        left_out: The stated value, or NaN, of each holding that `data.exclude` lists.
+        cash_by_currency: The amounts whose currency the export names, each in its own.
+        price_currencies, value_currencies, total_currency: Where the export names them.
+    """
 
     quantities: pd.Series
     cash: float | None
     notes: tuple[str, ...] = ()
+    prices: pd.Series = field(default_factory=_no_numbers)
+    values: pd.Series = field(default_factory=_no_numbers)
+    total: float | None = None
+    date: datetime.date | None = None
+    left_out: Mapping[str, float] = field(default_factory=dict)
+    cash_by_currency: Mapping[str, float] = field(default_factory=dict)
+    price_currencies: Mapping[str, str] = field(default_factory=dict)
+    value_currencies: Mapping[str, str] = field(default_factory=dict)
+    total_currency: str | None = None
 
 
-@dataclass(frozen=True)
-class _Row:
-    line: int
-    label: str
-    quantity: float
-    value: float
-    account: str
-
-    @property
-    def is_empty(self) -> bool:
-        return self.quantity == 0 or (math.isnan(self.quantity) and self.value == 0)
-
-
-def read_holdings(path: Path, assets: Iterable[str], config: DataConfig | None = None) -> Holdings:
+def read_holdings(
+    path: Path,
+    assets: Iterable[str],
+    config: DataConfig | None = None,
+    *,
+    rates: Rates | None = None,
+) -> Holdings:
     """The positions in a file, joined by label to `assets`."""
-    origin, universe = Origin.of_table(path, config), Universe(assets, config)
-    expected = (*_EXPECTED, *filter(None, (origin.format.asset_column, origin.format.value_column)))
-    table = open_labelled(path, origin, expected, universe.spellings)
-    rows = _rows(table, universe)
-    is_cash = [_is_cash(row, universe, origin) for row in rows]
-    cash = [row for row, flag in zip(rows, is_cash, strict=True) if flag]
-    held = [row for row, flag in zip(rows, is_cash, strict=True) if not flag and not row.is_empty]
-    quantities, notes = _quantities(held, universe, origin)
-    if cash:
-        notes.append(f"{origin.name}: cash from {listing(quoted(row.label) for row in cash)}.")
-    return Holdings(quantities, _total_cash(cash, origin), table.notes + tuple(notes))
-
-
-def _rows(table: Table, universe: Universe) -> list[_Row]:
-    quantity = table.choose(table.origin.format.value_column, vocabulary.QUANTITY)
-    if quantity is None:
-        raise table.origin.error(
-            f"no column with the number of shares was recognised. {table.describe_columns()} "
-            "Weights and amounts of money cannot stand for it.",
-            setting='value_column = "NAME"',
+    reader = _Reader(path, assets, config, rates)
+    export, names = reader.export, reader.export.chosen()
+    if len(names) > 1 and export.origin.format.account is None and not export.adds_up:
+        raise export.origin.error(
+            f"it has {len(names):,} accounts. {export.describe_accounts()}",
+            setting=f'account = {toml_text(names[0])} for one, or account = "*" to add them up,',
         )
-    value = next((c for c in table.find_all(vocabulary.MARKET_VALUE) if c != quantity), None)
-    labels = read_labels(table, universe.symbol_column(table, besides=[quantity]))
-    numbers = read_numbers(table, [quantity] if value is None else [quantity, value])
-    values = np.full(len(labels), np.nan) if value is None else numbers[:, 1]
-    short = [side.lower() in ("short", "s") for side in _text(table, vocabulary.SIDE)]
-    shares = np.where(short, -np.abs(numbers[:, 0]), numbers[:, 0])
-    # Some brokers leave the symbol of the cash row blank, and describe it in another column.
-    described = _text(table, ("description", "name", "product", "bezeichnung"))
-    labels = [label or other for label, other in zip(labels, described, strict=True)]
-    accounts = _text(table, vocabulary.ACCOUNT)
-    columns = (table.lines.tolist(), labels, shares.tolist(), values.tolist(), accounts)
-    return [_Row(*cells) for cells in zip(*columns, strict=True)]
+    return reader.holdings(names)
 
 
-def _text(table: Table, names: Iterable[str]) -> list[str]:
-    """For each row, its cells in the columns that have one of `names`."""
-    columns = [distinct_cells(table.columns[column]) for column in table.find_all(names)]
-    rows = range(len(table.lines))
-    return [" ".join(cells[codes[row]] for cells, codes in columns).strip() for row in rows]
-
-
-def _is_cash(row: _Row, universe: Universe, origin: Origin) -> bool:
-    if row.label in universe.aliases:
-        return universe.aliases[row.label] == CASH
-    if row.label in universe.excluded:
-        return False
-    if not (_CASH_ONLY.fullmatch(row.label) or _CURRENCY.fullmatch(row.label)):
-        at_par = math.isnan(row.quantity) or row.quantity in (0, row.value)
-        return at_par and row.label not in universe.known and bool(_MENTIONS_CASH.search(row.label))
-    # Shares of a fund with "cash" in its name have a value that differs from their number.
-    priced = row.quantity not in (0, 1) and abs(row.quantity - row.value) > 0.01
-    if row.label in universe.known and not priced:
-        raise origin.error(
-            f"{row.label!r} could be cash or the asset of that name. Under [data.aliases], add "
-            f'"{row.label}" = "{CASH}" for cash, or "{row.label}" = "{row.label}" for the asset.',
-            line=row.line,
+def read_accounts(
+    path: Path,
+    assets: Iterable[str],
+    config: DataConfig | None = None,
+    *,
+    rates: Rates | None = None,
+) -> dict[str, Holdings | InputError]:
+    """Each account of one export, in the file's order, or the reason why it cannot be read."""
+    reader = _Reader(path, assets, config, rates)
+    export = reader.export
+    if "" in export.accounts:
+        raise export.origin.error(
+            f"this row belongs to no account. {export.tables[0].describe_columns()} Give it one.",
+            line=export.rows("")[0].line,
+            setting='account_column = "NAME", if a column names them,',
         )
-    return not priced
+    accounts: dict[str, Holdings | InputError] = {}
+    for name in export.chosen():
+        try:
+            accounts[name] = reader.holdings([name])
+        except InputError as error:
+            accounts[name] = error.with_traceback(None)
+    return accounts
 
 
-def _total_cash(rows: list[_Row], origin: Origin) -> float | None:
-    amounts = [row.quantity if math.isnan(row.value) else row.value for row in rows]
-    for row, amount in zip(rows, amounts, strict=True):
-        if not math.isfinite(amount):
-            raise origin.error(f"{quoted(row.label)} has no amount. Fill it in.", line=row.line)
-    funded = (row.label for row, amount in zip(rows, amounts, strict=True) if amount)
-    currencies = sorted({code for label in funded for code in _CURRENCY.findall(label)})
-    if len(currencies) > 1:
-        raise origin.error(
-            f"it has cash in {' and '.join(currencies)}, and trimtab works in one currency. "
-            "Convert it to that of the prices, or list the row to leave out in data.exclude."
+class _Reader:
+    def __init__(
+        self, path: Path, assets: Iterable[str], config: DataConfig | None, rates: Rates | None
+    ) -> None:
+        self.universe, self.origin = Universe(assets, config), Origin.of_table(path, config)
+        self.export: Export = read_export(path, self.origin, self.universe)
+        self.index = pd.Index(self.universe.assets, dtype="str", name="asset")
+        self.places = {asset: place for place, asset in enumerate(self.universe.assets)}
+        self.rates = {} if rates is None else {str(code): float(r) for code, r in rates.items()}
+        if config is not None and config.base_currency is not None:
+            self.rates[config.base_currency] = 1.0
+
+    def holdings(self, names: Sequence[str]) -> Holdings:
+        accounts = [read_account(self.export, name, self.universe, self.rates) for name in names]
+        rows: dict[str, list[Row]] = {}
+        for account in accounts:
+            for asset, parts in account.held.items():
+                rows[asset] = rows[asset] + parts if asset in rows else parts
+        held = sorted(rows.keys() & self.places.keys(), key=self.places.__getitem__)
+        cash_rows = [row for account in accounts for row in account.cash]
+        cash, by_currency = total_cash(cash_rows, self.rates, self.origin)
+        positions = [
+            rows[asset][0] if len(rows[asset]) == 1 else _sum(rows[asset]) for asset in held
+        ]
+        self._refuse_a_mix(positions, cash_rows)
+        others = {asset: _sum(parts) for asset, parts in rows.items() if asset not in self.places}
+        date, doubt = one_date({row.as_of for row in (*positions, *cash_rows)}, self.origin)
+        index = self.index.take([self.places[asset] for asset in held])
+        priced = [_price(row) for row in positions]
+        totals = [account.total for account in accounts if account.total]
+        units = {total.value_currency for total in totals}
+        has_total = len(totals) == len(accounts) and len(units) == 1
+        valued = (*positions, *others.values())
+        return Holdings(
+            pd.Series(np.array([row.quantity for row in positions]), index, name="quantity"),
+            cash,
+            (*self.export.notes, *doubt, *self._notes(names, accounts, rows, cash_rows)),
+            prices=_stated([price for price, _ in priced], index, "price"),
+            values=_stated([row.value for row in positions], index, "value"),
+            total=math.fsum(total.value for total in totals) if has_total else None,
+            date=date or self.export.date,
+            left_out={asset: row.value for asset, row in others.items()},
+            cash_by_currency=by_currency,
+            price_currencies={a: code for a, (_, code) in zip(held, priced, strict=True) if code},
+            value_currencies={r.asset: r.value_currency for r in valued if r.value_currency},
+            total_currency=(units.pop() or None) if has_total else None,
         )
-    return math.fsum(amounts) if rows else None
+
+    def _refuse_a_mix(self, positions: list[Row], cash: list[Row]) -> None:
+        codes = {row.currency for row in positions} - {""}
+        if self.rates:
+            whole = {HUNDREDTHS.get(code, code) for code in self.rates}
+            if lacking := sorted(c for c in codes if HUNDREDTHS.get(c, c) not in whole):
+                raise self.origin.error(
+                    f"it has positions in {' and '.join(lacking)}, for which there is no exchange "
+                    "rate. Set rates and currencies under [data]."
+                )
+        elif len(codes | {row.value_currency for row in cash if row.value} - {""}) > 1:
+            mix = sorted((codes | {row.value_currency for row in cash if row.value}) - {""})
+            raise self.origin.error(f"it has {' and '.join(mix)}. {RATES_REMEDY}, and currencies.")
+
+    def _notes(
+        self,
+        names: Sequence[str],
+        accounts: list[Account],
+        rows: dict[str, list[Row]],
+        cash: list[Row],
+    ) -> list[str]:
+        said = []
+        if len(self.export.accounts) > 1:
+            count = len(self.export.accounts)
+            said.append(f"read {listing(map(repr, names))}, of its {count:,} accounts")
+        if left_out := [asset for asset in rows if asset not in self.places]:
+            said.append(f"left out {listing(left_out, 50)}, as data.exclude asks")
+        if summed := [asset for asset, parts in rows.items() if len(parts) > 1]:
+            said.append(f"added up the accounts or lots of {listing(summed)}")
+        if cash:
+            said.append(f"cash from {listing(quoted(row.label) for row in cash)}")
+        checks = dict.fromkeys(note for account in accounts for note in account.notes)
+        return [*checks, *(f"{self.origin.name}: {note}." for note in said)]
 
 
-def _quantities(
-    rows: list[_Row], universe: Universe, origin: Origin
-) -> tuple[pd.Series, list[str]]:
-    lots: dict[str, list[_Row]] = {}
-    for row, asset in zip(rows, universe.resolve(row.label for row in rows), strict=True):
-        lots.setdefault(asset, []).append(row)
-        if not row.label:
-            raise origin.error("the symbol is blank. Fill it in or remove the line.", line=row.line)
-        if not math.isfinite(row.quantity) and asset not in universe.excluded:
-            problem = f"{quoted(row.label)} has no finite quantity. Fill it in or remove the line."
-            raise origin.error(problem, line=row.line)
-    if unknown := universe.unknown(lots):
-        raise ShapeError(
-            f"{origin.name} holds what has no market data: "
-            f"{describe_unknown(unknown, universe.assets)} "
-            "To leave a holding out of the portfolio, list it in data.exclude; to count it as "
-            f'cash, give it the alias "{CASH}".'
-        )
-    notes = []
-    if left_out := [asset for asset in lots if asset not in universe.known]:
-        notes.append(f"{origin.name}: left out {listing(left_out, 50)}, as data.exclude asks.")
-    held = {asset: lots[asset] for asset in universe.assets if asset in lots}
-    if summed := [asset for asset, parts in held.items() if len(parts) > 1]:
-        for asset in summed:
-            _refuse_repeats(asset, held[asset], origin)
-        notes.append(f"{origin.name}: added up the accounts or lots of {listing(summed)}.")
-    totals = [math.fsum(row.quantity for row in parts) for parts in held.values()]
-    index = pd.Index(list(held), dtype="str", name="asset")
-    return pd.Series(totals, index, dtype=float, name="quantity"), notes
+def _sum(rows: list[Row]) -> Row:
+    """One row for an asset. Amounts in two currencies, or with one left blank, give none."""
+    alike = len({(row.currency, row.value_currency) for row in rows}) == 1
+    return rows[0]._replace(
+        quantity=math.fsum(row.quantity for row in rows),
+        value=sum(row.value for row in rows) if alike else math.nan,
+    )
 
 
-def _refuse_repeats(asset: str, rows: list[_Row], origin: Origin) -> None:
-    if len({row.account for row in rows}) < len(rows):
-        raise origin.error(
-            f"{asset!r} is on lines {listing(str(row.line) for row in rows)}. Keep one, or tell "
-            "them apart in a column named Account or Lot to have them added up."
-        )
+def _price(row: Row) -> tuple[float, str]:
+    """The price of one unit and its currency. Beside a value, a bond's price is not for one."""
+    if row.quantity and (math.isnan(row.price) or row.currency in ("", row.value_currency)):
+        implied = abs(row.value / row.quantity)
+        if implied > 0 and not 0.5 < row.price / implied < 2:
+            return implied, row.value_currency
+    return row.price, row.currency or row.value_currency
+
+
+def _stated(numbers: list[float], index: pd.Index, name: str) -> pd.Series:
+    values = np.array(numbers, float)
+    given = np.isfinite(values)
+    return pd.Series(values[given], index if given.all() else index[given], name=name, copy=False)

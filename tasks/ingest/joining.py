@@ -43,8 +43,9 @@ class Universe:
         unknown = self.unknown(labels)
         notes, refused = [], False
         if unknown:
-            notes.append(f"{source}: no market data for {describe_unknown(unknown, absent)}")
             refused = extra == "refuse" and not self.narrowed
+            described = describe_unknown(unknown, absent, typos=refused)
+            notes.append(f"{source}: no market data for {described}")
         if absent:
             notes.append(f"{source}: nothing is given for {listing(map(repr, absent))}.")
             refused |= missing == "refuse" or len(absent) == len(self.assets)

@@ -22,6 +22,10 @@ def _names(text: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(fold(name) for name in text.split()))
 
 
+def words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 DATE = _names(
     "date datum data fecha dato tradedate tradingdate pricedate navdate asof asofdate datadate "
     "dlycaldt caldt observationdate handelstag päivämäärä дата 日期 日付 날짜 datetime timestamp "
@@ -29,9 +33,10 @@ DATE = _names(
 )
 CLOCK = _names("time uhrzeit heure hora ora tijd czas")
 ASSET = _names(
-    "asset ticker symbol tickersymbol symbole simbolo symbool tic instrument ric kürzel тикер "
-    "代码 コード assetid securityid isin cusip sedol wkn permno code id security stock fund "
-    "wertpapier aktie activo titre titolo walor product name assets tickers symbols"
+    "asset ticker symbol tickersymbol symbolcusip symboolisin symbolisin symbole simbolo symbool "
+    "tic instrument ric kürzel тикер 代码 コード assetid securityid isin cusip sedol wkn permno "
+    "code id security stock fund wertpapier aktie activo titre titolo walor product name assets "
+    "tickers symbols"
 )
 ADJUSTED = _names(
     "adjclose adjustedclose adjustedclosingprice closeadj closeadjusted adjusted adjprice "
@@ -83,12 +88,46 @@ QUANTITY = _names(
     "ilość liczba antal nominal количество 数量 position positions holding holdings"
 )
 MARKET_VALUE = _names(
-    "marketvalue mktval currentvalue positionvalue totalvalue value kurswert marktwert wert "
+    "marketvalue mktval mktvalue currentvalue positionvalue endingvalue endingmarketvalue "
+    "totalvalue value kurswert marktwert wert "
     "waarde marktwaarde valeur valorisation valor controvalore wartość amount balance"
 )
-ACCOUNT = _names("account accountnumber accountname accountid lot lotid dateacquired konto depot")
-CURRENCY = _names("currency ccy curcd währung devise valuta moneda")
-SIDE = _names("side longshort direction")
+LOCAL_VALUE = _names("localvalue lokalewaarde wertinlokalwährung valeurlocale valorlocal")
+QUOTE = _names("markprice marketprice currentprice shareprice last aktuellerkurs") + CLOSE
+MULTIPLIER = _names("multiplier mult")
+DESCRIPTION = _names("description name product investmentname securityname bezeichnung")
+# Under these names, accounts are one portfolio unless the config chooses among them.
+ACCOUNT = _names("accountnumber accountid account accountname konto depot")
+OTHER_ACCOUNT = _names("clientaccountid accountno acct acctnumber kontonummer depotnummer compte")
+LOT = _names("lot lotid lotnumber")
+ACQUIRED = _names(
+    "acquired dateacquired acquireddate acquisitiondate purchasedate datepurchased opendate "
+    "opendatetime buydate kaufdatum anschaffungsdatum tradedate"
+)
+BASIS = _names(
+    "adjustedcostbasis adjustedbasis basis costbasis costbasistotal costbasismoney totalcost "
+    "totalcostbasis totalbasis bookcost einstandswert anschaffungskosten"
+)
+COST_PER_SHARE = _names(
+    "costpershare costshare costbasispershare basispershare unitcost costperunit pricepaid "
+    "costprice costbasisprice purchaseprice einstandskurs kaufkurs"
+)
+AS_OF = _names("asof asofdate reportdate positiondate valuationdate statementdate stichtag")
+HOLDING_PERIOD = _names("term holdingperiod taxterm gainterm longshortterm shortlongterm")
+TRANSACTION = _names(
+    "settlementdate settledate transactiondate transactiontype transaction action activity "
+    "proceeds commission datetime datesold exdate paydate netamount buchungstag"
+)
+ASSET_CLASS = _names(
+    "stocks equities equity bonds fixedincome funds mutualfunds etfs options cash aktien fonds"
+)
+WEIGHT = _names(
+    "weight weights weighting targetweight target indexweight portfolioweight allocation "
+    "ofnetassets percentofnetassets offund percentoffund ofportfolio gewicht gewichtung weging "
+    "poids pondération peso waga"
+)
+CURRENCY = _names("currency ccy curcd currencyprimary marketcurrency währung devise valuta moneda")
+SIDE = _names("side longshort positionside direction positiontype")
 PROBABILITY = _names("probability probabilities prob wahrscheinlichkeit probabilité kans")
 SCENARIO = _names("scenario scenarios scenarioid szenario draw sample")
 START = _names("start startdate from added dateadded")
@@ -107,6 +146,7 @@ CALENDAR = {
     for name in _names(names)
 }
 
+_HEADERS = frozenset(DATE + ASSET + QUANTITY + MARKET_VALUE + ACCOUNT + TRANSACTION + WEIGHT)
 _TOTAL = re.compile(
     r"(?:account|grand|portfolio|sub)?\s*(?:totals?|totaal|totale|totalt|sum|summe|suma|somme|"
     r"gesamt|gesamtsumme|razem|итого|合计|合計)"
@@ -122,4 +162,4 @@ def is_total(cell: str) -> bool:
 
 def is_known(name: str) -> bool:
     folded = fold(name)
-    return folded in FIELDS or folded in DATE + ASSET + QUANTITY + MARKET_VALUE
+    return folded in FIELDS or folded in _HEADERS

@@ -14,6 +14,99 @@ Date,AAA,BBB
 DAYS = ["2024-01-11", "2024-01-12", "2024-01-15"]
 PRICES = {"AAA": [100.5, 101.25, 99.5], "BBB": [1234.56, 1240.1, 1250.75]}
 
+# Each holds 40 KLM, 8 XYZ and 75.50 in cash.
+EXPORTS = {
+    "trades below": """\
+Account,Symbol,Shares,Total Value,
+71,KLM,40,500.00,
+71,XYZ,8,200.00,
+71,Cash,,75.50,
+
+
+Account,Trade Date,Transaction Type,Symbol,Shares,Net Amount,
+71,03/14/2024,Buy,KLM,5,-62.50,
+""",
+    "tagged tables": """\
+Report,Header,Field,Text
+Report,Data,Title,A synthetic statement
+Money,Header,Line,Currency,Total
+Money,Data,Starting Cash,All,9.00
+Money,Data,Ending Cash,All,75.50
+Held,Header,Level,Symbol,Quantity,Close Price,Value
+Held,Data,Summary,KLM,40,12.5,500
+Held,Data,Lot,KLM,15,12.5,187.5
+Held,Data,Lot,KLM,25,12.5,312.5
+Held,Data,Summary,XYZ,8,25,200
+Held,Total,,,,,700
+Lent,Header,Symbol,Quantity
+Lent,Data,KLM,3
+""",
+    "lots under their position": """\
+Symbol,Quantity,Value $
+KLM,40,500.00
+   02/14/2023,15,187.50
+   05/15/2023,25,312.50
+XYZ,8,200.00
+CASH,,75.50,
+TOTAL,,775.50,
+""",
+    "summary and lots": """\
+Symbol,Date Acquired,Quantity
+KLM,Various,40
+KLM,02/14/2023,15
+KLM,05/15/2023,25
+XYZ,05/15/2023,8
+Cash,,75.50
+""",
+    "headings and subtotals": """\
+Symbol/CUSIP,Description,Quantity,Ending Value
+X00000071,,,
+Stocks,,,
+KLM,KLM CORP,40,500.00
+Subtotal of Stocks,,,500.00
+Mutual Funds,,,
+XYZ,XYZ FUND,8,200.00
+Subtotal of Mutual Funds,,,200.00
+Cash,,,75.50
+Total,,,775.50
+""",
+    "a table for each class": """\
+Stocks
+Symbol,Quantity,Value
+KLM,40,500
+
+Funds
+Name,Symbol,Units,Market Value
+XYZ FUND,XYZ,8,200
+Cash,,,75.5
+""",
+    "cash and margin": """\
+Symbol,Quantity,Current Value,Type
+SWPXX**,,$75.50,Cash
+KLM,30,$375.00,Cash
+KLM,10,$125.00,Margin
+XYZ,8,$200.00,Cash
+
+"A notice, with commas, of course.
+It goes on, and on, and on, for a while."
+""",
+    "values in one currency": """\
+Product,Symbool,Aantal,Lokale waarde,,Waarde in EUR
+CASH FUND (EUR),,,EUR,"25,50","25,50"
+CASH FUND (USD),,,USD,"55,00","50,00"
+KLM NV,KLM,40,EUR,"500,00","500,00"
+XYZ NV,XYZ,8,EUR,"200,00","200,00"
+""",
+    "repeats that the total proves": """\
+Symbol,Quantity,Value
+KLM,20,250
+KLM,20,250
+XYZ,8,200
+Cash,,75.50
+Total,,775.50
+""",
+}
+
 
 def save(folder, content, name="prices.csv"):
     path = folder / name

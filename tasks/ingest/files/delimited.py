@@ -13,6 +13,7 @@ import pyarrow.csv
 from .. import limits
 from ..arrow import compute
 from ..origin import Origin
+from ..values.number_forms import is_number
 from .decoding import decode
 from .grid import Grid, text_columns
 
@@ -43,7 +44,7 @@ def read_delimited(raw: bytes, origin: Origin) -> Grid:
     columns, widths = _parse(data, separator, width, origin)
     grid = Grid(origin, columns, widths, first_line, text.notes, separator, text.doubt)
     if len(grid) < line_count:
-        _refuse_open_quote(grid, separator, width)
+        _refuse_open_quote(grid, separator, width, closed=data.count(b'"') % 2 == 0)
     return grid
 
 
@@ -143,13 +144,21 @@ def _weave(
     return woven if len(edges) < 16 else pa.chunked_array([woven.combine_chunks()])
 
 
-def _refuse_open_quote(grid: Grid, separator: str, width: int) -> None:
-    """A quote that never closes would swallow the lines after it without a trace."""
-    whole_line = rf"[\r\n](?:[^\r\n]*\x{ord(separator):02x}){{{min(width - 1, 100)}}}"
+def _refuse_open_quote(grid: Grid, separator: str, width: int, closed: bool) -> None:
+    """A quote that never closes would swallow the lines after it without a trace.
+
+    A notice in quotes may have as many commas, but is alone on its line, and has no row of numbers.
+    """
+    mark = rf"\x{ord(separator):02x}"
+    whole_line = rf"[\r\n](?:[^\r\n]*{mark}){{{min(width - 1, 100)}}}"
     for column in grid.columns:
-        row = compute.index(compute.match_substring_regex(column, whole_line), True).as_py()
-        if row >= 0:
-            raise grid.origin.error(
-                "a quote opens here and runs over the next lines. Close it or remove it.",
-                line=grid.first_line + row,
-            )
+        for row in np.flatnonzero(compute.match_substring_regex(column, whole_line).to_numpy()):
+            lines = _LINE.findall(column[row].as_py().encode())[1:]
+            fields = [line.decode().split(separator) for line in lines]
+            rows = [cells for cells in fields if min(width, 100) <= len(cells) <= width]
+            alone = grid.filled(np.array([row]))[0] == 1
+            if not (alone and closed) or any(is_number(c) for cells in rows for c in cells):
+                raise grid.origin.error(
+                    "a quote opens here and runs over the next lines. Close it or remove it.",
+                    line=grid.first_line + int(row),
+                )

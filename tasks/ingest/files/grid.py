@@ -1,13 +1,14 @@
 """The two shapes that a file passes through: a `Grid` of cells, then a `Table` of columns."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
 
+from ....engine.errors import InputError
 from ..arrow import compute
 from ..origin import Origin, listing, quoted
 from ..vocabulary import fold
@@ -25,6 +26,7 @@ class Table:
         separator: None unless the source is delimited text.
         doubt: The likeliest code page, when letters outside ASCII cannot be trusted.
         owners: Under a two-level header, the asset to which each column belongs.
+        misfits: By row, why its fields do not fit the header, where that was not refused at once.
     """
 
     origin: Origin
@@ -35,6 +37,7 @@ class Table:
     separator: str | None = None
     doubt: str | None = None
     owners: tuple[str, ...] | None = None
+    misfits: Mapping[int, InputError] = field(default_factory=dict)
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
@@ -81,6 +84,8 @@ class Table:
 
     def only(self, rows: np.ndarray) -> Self:
         """The table with blanks outside a boolean mask of rows."""
+        if rows.all():
+            return self
         mask = pa.array(rows)
         return replace(self, columns=[compute.if_else(mask, c, None) for c in self.columns])
 
@@ -104,6 +109,19 @@ class Table:
         return not any(
             str(cell or "").strip() for cell in self.columns[column].unique().to_pylist()
         )
+
+    def few_words(self, column: int) -> set[str]:
+        """A column's distinct cells in small letters, if it has at most a dozen."""
+        cells = self.columns[column]
+        if pa.types.is_nested(cells.type) or len(cells.slice(0, 100).unique()) > 12:
+            return set()
+        words = {str(cell or "").strip().lower() for cell in cells.unique()[:50].to_pylist()}
+        return words - {"", "-", "--"} if len(words) <= 12 else set()
+
+    def has_match(self, column: int, pattern: str) -> bool:
+        cells = self.columns[column]
+        is_text = pa.types.is_string(cells.type)
+        return is_text and bool(compute.any(compute.match_substring_regex(cells, pattern)).as_py())
 
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=self.notes + notes)
@@ -164,7 +182,9 @@ class Grid:
         first_line = self.first_line + row
         return replace(self, columns=columns, widths=self.widths[row:], first_line=first_line)
 
-    def table(self, header: int, names: Sequence[str], rows: np.ndarray) -> Table:
+    def table(
+        self, header: int, names: Sequence[str], rows: np.ndarray, strict: bool = True
+    ) -> Table:
         """The `rows` under the `names` of row `header`, each with as many fields as it."""
         if not any(names):
             raise self.origin.error("it has no header. Add a first line that names the columns.")
@@ -182,11 +202,13 @@ class Grid:
         wrong = widths < named
         for column in table.columns[self.widths[header] :]:
             wrong |= compute.utf8_length(compute.utf8_trim_whitespace(column)).to_numpy() > 0
-        if wrong.any():
-            row = int(wrong.argmax())
+        misfits = {}
+        for row in np.flatnonzero(wrong).tolist():
             problem = self._explain_width(int(widths[row]), named)
-            raise self.origin.error(problem, line=int(table.lines[row]))
-        return table
+            misfits[row] = self.origin.error(problem, line=int(table.lines[row]))
+            if strict:
+                raise misfits[row]
+        return replace(table, misfits=misfits)
 
     def _explain_width(self, found: int, named: int) -> str:
         counts = f"it has {found} fields where the header has {named}"

@@ -1,22 +1,18 @@
 """Find a table whose rows have labels, such as positions or costs, among titles and footers."""
 
-import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from ..origin import Origin
-from ..values.labels import clean_label
+from ..origin import Origin, listing
 from ..values.number_forms import is_number
-from ..vocabulary import ASSET, fold, is_total
+from ..vocabulary import fold
 from .grid import Grid, Table
 from .opening import open_file
-
-_UNIT = re.compile(r"\W+|[(\[].*[)\]]|bps?|shares|units|pcs|USD|EUR|GBP|CHF")
-_SYMBOL = re.compile(r"[\w^$=.&/*+-]+(?: \w+){0,2}")
+from .sections import Section, find_sections
 
 
 def open_labelled(
@@ -37,30 +33,46 @@ def find_labelled(
     """
     if isinstance(source, Table):
         return source
-    head = source.head()
-    names = {fold(name) for name in expected}
-    known = set(symbols)
+    sections, names = sections_of(source, expected, symbols), {fold(name) for name in expected}
+    most = max(section.count(names) for section in sections)
+    best, *rivals = numbered(sections) or [s for s in sections if s.count(names) == most]
+    if rivals := [rival for rival in rivals if len(rival.rows)]:
+        raise source.origin.error(
+            f"another table starts here, with the columns {_columns(rivals[0])}.",
+            line=rivals[0].line,
+            setting=" or ".join(f"table = {sections.index(s) + 1}" for s in (best, *rivals)),
+        )
+    if not len(best.rows) and not may_be_empty:
+        raise source.origin.error("it has a header and no rows of data.")
+    return best.table().noting(*left_out_tables([s for s in sections if s is not best]))
+
+
+def sections_of(grid: Grid, expected: Collection[str], symbols: Collection[str]) -> list[Section]:
+    names, head = {fold(name) for name in expected}, grid.head()
     header = _header_row(head, names)
     name = head[header][0]
-    if len(source.columns) == 1 and (fold(name) not in names or name in known):
-        source, header = _with_header(source), 0
-        head = source.head()
-    rows = np.arange(header + 1, len(source))
-    rows = rows[source.filled(rows) > 0]
-    folded = [fold(cell) for cell in head[header]]
-    labels = next((folded.index(name) for name in ASSET if name in folded), 0)
-    # A row that starts with a number is data, which spares a million scenarios the inspection.
-    skipped = {
-        row: next(filter(None, cells))
-        for row, cells in source.each(rows[~source.starts_with_digit(rows)])
-        if cells == head[header]
-        or (known.isdisjoint(cells) and _is_remark(cells, labels, source, row))
-    }
-    rows = rows[~np.isin(rows, list(skipped))]
-    if not len(rows) and not may_be_empty:
-        raise source.origin.error("it has a header and no rows of data.")
-    table = source.table(header, [clean_label(cell) for cell in head[header]], rows)
-    return table.skipping([(source.first_line + row, text) for row, text in skipped.items()])
+    if len(grid.columns) == 1 and (fold(name) not in names or name in symbols):
+        grid, header = _with_header(grid), 0
+    return find_sections(grid, header, symbols)
+
+
+def numbered(sections: Sequence[Section]) -> list[Section]:
+    """The one table that the config asks for by its number, if it does."""
+    origin = sections[0].grid.origin
+    if (number := origin.format.table) is None:
+        return []
+    if number > len(sections):
+        raise origin.error(f"it has no table after number {len(sections)}.", setting="table")
+    return [sections[number - 1]]
+
+
+def left_out_tables(sections: Sequence[Section]) -> list[str]:
+    tables = listing(f"line {s.line} ({s.tag or _columns(s)})" for s in sections)
+    return [f"{s.grid.origin.name}: left out the table on {tables}." for s in sections[:1]]
+
+
+def _columns(section: Section) -> str:
+    return listing(filter(None, section.names), 4)
 
 
 def _with_header(grid: Grid) -> Grid:
@@ -82,18 +94,3 @@ def _header_row(head: list[list[str]], expected: set[str]) -> int:
         return len(expected.intersection(map(fold, names))), full
 
     return max(range(len(head)), key=score)
-
-
-def _is_remark(cells: list[str], labels: int, grid: Grid, row: int) -> bool:
-    """Whether a row is a total, a line of units or a sentence, and not an entry."""
-    filled = [cell for cell in cells if cell]
-    label = cells[labels] or filled[0]
-    if is_total(label):
-        # SUM and MAX are tickers too, and a holding with no prices must be refused, not skipped.
-        return not (label.isupper() and len(label) <= 4)
-    if any(map(is_number, filled)):
-        return False
-    if all(map(_UNIT.fullmatch, filled)) and not cells[0].isalnum():
-        return True
-    alone = len(filled) == 1 or grid.widths[row] < np.median(grid.widths[:200])
-    return bool(alone) and not _SYMBOL.fullmatch(filled[0])

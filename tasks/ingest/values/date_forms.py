@@ -58,12 +58,14 @@ class Written(NamedTuple):
         form: Also "period" (taken at its end), "excel", "unix" or "day".
         seconds: The time on the cell's own clock.
         offset: That clock's lead on UTC in seconds, where the cell gives it.
+        has_century: False where the year has two digits, and `fields` only a guess at it.
     """
 
     fields: tuple[int, int, int]
     form: str = "day"
     seconds: int = 0
     offset: int | None = None
+    has_century: bool = True
 
 
 def is_date(cell: str) -> bool:
@@ -110,7 +112,9 @@ def _from_digits(text: str) -> Written | None:
         return Written((int(found[1]), int(found[2]), int(found[3])))
     if found := _THREE_FIELDS.fullmatch(text):
         form = "dotted" if found[2] == "." else "open"
-        return Written((int(found[1]), int(found[3]), int(found[4])), form)
+        return Written(
+            (int(found[1]), int(found[3]), int(found[4])), form, has_century=len(found[4]) == 4
+        )
     return None
 
 
@@ -128,8 +132,9 @@ def _from_name(text: str) -> Written | None:
     month = _MONTHS.get(fold(name))
     if month is None:
         return None
-    year = full_year(int(year))
-    return _month_end(year, month) if day is None else Written((year, month, int(day)))
+    whole = full_year(int(year))
+    written = _month_end(whole, month) if day is None else Written((whole, month, int(day)))
+    return written and written._replace(has_century=len(year) == 4)
 
 
 def _from_period(text: str) -> Written | None:

@@ -35,10 +35,11 @@ class Dates:
         return self.days[self.codes]
 
 
-def read_dates(table: Table, column: int, allow_blank: bool = False) -> Dates:
+def read_dates(table: Table, column: int, allow_blank: bool = False, past: bool = False) -> Dates:
+    """With `past` the dates are history, which settles the century of a two-digit year."""
     plain = iso_days(table.columns[column])
     if plain is None:
-        return _Column(table, column, allow_blank).read()
+        return _Column(table, column, allow_blank).read(past)
     days = compute.unique(plain)
     codes = compute.index_in(plain, value_set=days).to_numpy()
     return Dates(days.to_numpy(zero_copy_only=False), np.zeros(len(days), np.int32), codes, ())
@@ -54,6 +55,26 @@ def iso_days(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
     except (pa.ArrowInvalid, OverflowError, ValueError):
         return None
     return days if first.year in YEARS and last.year in YEARS else None
+
+
+def possible_days(cell: str, order: str | None) -> set[datetime.date]:
+    """Each day that a lone cell could be."""
+    written = parse_date(cell)
+    if written is None or written.form not in ("day", *_OPEN):
+        return set()
+    usual = ["day_first"] if written.form == "dotted" else ["day_first", "month_first"]
+    return {day for order in ([order] if order else usual) if (day := _day(written, order))}
+
+
+def _past_years(guessed: set[int]) -> dict[int, int]:
+    """Two-digit years as one history, which ends before their widest gap and not after today."""
+    years = sorted(guessed)
+    gaps = [later - year for year, later in zip(years, [*years[1:], years[0] + 100], strict=True)]
+    last = years[int(np.argmax(gaps))]
+    # A history that seems to end next year has a wrong date in it, and is not a century old.
+    last -= 100 * (last > datetime.date.today().year + 1)
+    # 29 February 2000 has no twin in 1900.
+    return {year: year if year == 2000 else last - (last - year) % 100 for year in years}
 
 
 def _day(written: Written, order: str) -> datetime.date | None:
@@ -78,18 +99,27 @@ class _Column:
             elif not (allow_blank and is_missing(cell)):
                 raise self._error(code, "is not a date. Write dates as 2024-01-31.")
 
-    def read(self) -> Dates:
+    def read(self, past: bool) -> Dates:
         self._refuse_stray_numbers()
         order = self.format.date_order or self._order()
         days = np.full(len(self.cells), np.datetime64("NaT", "D"))
         seconds = np.zeros(len(self.cells), np.int32)
         local = [self._local(code, written, order) for code, written in self.written.items()]
+        short = [i for i, written in enumerate(self.written.values()) if not written.has_century]
+        if past and short:
+            years = _past_years({local[place][0].year for place in short})
+            for place in short:
+                day, time = local[place]
+                local[place] = day.replace(year=years[day.year]), time
         days[list(self.written)] = [(day - _EPOCH).days for day, _ in local]
         seconds[list(self.written)] = [time for _, time in local]
         self._refuse_shifted([day for day, _ in local])
         notes: tuple[str, ...] = ()
         if any(written.form in _OPEN for written in self.written.values()):
             notes = (f"{self.table.origin.name}: dates are {order.replace('_', ' ')}.",)
+        if short:
+            first, last = min(local)[0].year, max(local)[0].year
+            notes += (f"{self.table.origin.name}: years of two digits are {first} to {last}.",)
         return Dates(days, seconds, self.codes, notes)
 
     def _error(self, code: int, problem: str, setting: str = "") -> Exception:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 import numpy as np
@@ -16,6 +16,8 @@ _INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff]")
 # Exports write ="0700" to keep Excel from dropping the zero.
 _EXCEL_TEXT = re.compile(r'="(.*)"')
 _MOST_NAMED = 8
+# A stock's symbol, then an expiry, and a call or put with its strike.
+_OPTION = re.compile(r"\d{6} ?[CP] ?\d|\d[\w/.-]{4,} \$?[\d.]+ (?:[CP]|call|put)$", re.IGNORECASE)
 
 
 def clean_label(cell: str) -> str:
@@ -35,6 +37,12 @@ def distinct_cells(column: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
     if pa.types.is_floating(values.type):
         return ["" if v is None else repr(v).removesuffix(".0") for v in values.to_pylist()], codes
     return ["" if v is None else str(v).strip() for v in values.to_pylist()], codes
+
+
+def by_cell(table: Table, column: int, meaning: Callable[[str], object]) -> np.ndarray:
+    """For each row, what its cell means. Each distinct cell is looked at once."""
+    cells, codes = distinct_cells(table.columns[column])
+    return np.array([meaning(cell) for cell in cells], object)[codes]
 
 
 def distinct_labels(table: Table, column: int) -> tuple[list[str], np.ndarray]:
@@ -57,11 +65,19 @@ def trusted(table: Table, labels: list[str]) -> list[str]:
     return labels
 
 
-def describe_unknown(
-    labels: Sequence[str], assets: Sequence[str], aliases_help: bool = True
-) -> str:
-    """Name labels that are not among `assets`, each with its near match and how to accept it."""
-    near = {label: _near_match(label, assets) for label in labels[:_MOST_NAMED]}
+def is_option(label: str) -> bool:
+    return _OPTION.search(label) is not None
+
+
+def describe_unknown(labels: Sequence[str], assets: Sequence[str], typos: bool = True) -> str:
+    """Name labels that are not among `assets`, each with its near match.
+
+    Only another spelling of one symbol is offered as an alias: AMCR and GMCR are two companies.
+    With `typos`, a symbol that is merely similar is mentioned too.
+    """
+    shown = labels[:_MOST_NAMED]
+    same = {label: _other_spelling(label, assets) for label in shown}
+    near = {label: same[label] or (typos and _similar(label, assets)) for label in shown}
     named = listing(
         (
             f"{quoted(label)} (did you mean {near[label]!r}?)" if near.get(label) else quoted(label)
@@ -69,17 +85,24 @@ def describe_unknown(
         ),
         _MOST_NAMED,
     )
-    pair = next(((label, match) for label, match in near.items() if match), None)
-    if pair is None or not aliases_help:
-        return f"{named}."
-    return f"{named}. If so, add {toml_text(pair[0])} = {toml_text(pair[1])} under [data.aliases]."
+    for label, match in same.items():
+        if match:
+            return (
+                f"{named}. If so, add {toml_text(label)} = {toml_text(match)} under [data.aliases]."
+            )
+    return f"{named}."
 
 
-def _near_match(label: str, assets: Sequence[str]) -> str | None:
-    for key in (bare_symbol, _root):
-        for asset in assets:
-            if key(asset) == key(label) != "":
-                return asset
+def _other_spelling(label: str, assets: Sequence[str]) -> str | None:
+    bare, root = bare_symbol(label), _root(label)
+    if not bare or is_option(label):
+        return None
+    same = (asset for asset in assets if bare_symbol(asset) == bare)
+    listed = (asset for asset in assets if _root(asset) == root != "")
+    return next(same, None) or next(listed, None)
+
+
+def _similar(label: str, assets: Sequence[str]) -> str | None:
     return next(iter(get_close_matches(label, assets, n=1, cutoff=0.75)), None)
 
 
@@ -92,7 +115,8 @@ def bare_symbol(symbol: str) -> str:
 
 def _root(symbol: str) -> str:
     """A symbol without its exchange: `SAP.DE`, `AAPL US Equity` and `ko_us_d` lose their ends."""
-    return bare_symbol(re.split(r"[._ :]", symbol)[0])
+    # A, B and C are classes of shares, and no exchanges.
+    return bare_symbol(re.split(r"[._ :](?![ABCabc]\b)", symbol)[0])
 
 
 def aliased(labels: Iterable[str], aliases: Mapping[str, str]) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from ....engine.errors import InputError
 from ..arrow import compute
 from ..files.grid import Table
 from ..origin import quoted
@@ -40,8 +41,16 @@ def unit_of(table: Table, column: int) -> Unit:
     return PERCENT if in_percent else PLAIN
 
 
-def read_numbers(table: Table, columns: Sequence[int], unit: Unit = PLAIN) -> np.ndarray:
-    """Rows by `columns`, NaN where a cell is blank. A cell that is no number is refused."""
+def read_numbers(
+    table: Table,
+    columns: Sequence[int],
+    unit: Unit = PLAIN,
+    faults: dict[int, InputError] | None = None,
+) -> np.ndarray:
+    """Rows by `columns`, NaN where a cell is blank.
+
+    A cell that is no number is refused, or else its refusal is put in `faults` under its row.
+    """
     values = np.empty((len(table.lines), len(columns)), order="F")
     text = []
     for place, column in enumerate(columns):
@@ -49,7 +58,7 @@ def read_numbers(table: Table, columns: Sequence[int], unit: Unit = PLAIN) -> np
             text.append(place)
         else:
             values[:, place] = _typed(table, column) / 10.0 ** (unit.wanted - unit.bare)
-    parser = _Parser(table, [columns[place] for place in text], unit)
+    parser = _Parser(table, [columns[place] for place in text], unit, faults)
     height = max(1, min(len(values), _BATCH_CELLS))
     step = _BATCH_CELLS // height
     for top in range(0, len(values), height):
@@ -92,7 +101,10 @@ def _is_float(text: str) -> bool:
 
 
 class _Parser:
-    def __init__(self, table: Table, columns: list[int], unit: Unit) -> None:
+    def __init__(
+        self, table: Table, columns: list[int], unit: Unit, faults: dict[int, InputError] | None
+    ) -> None:
+        self.faults = faults
         self.table, self.unit, self.mark = table, unit, decimal_mark(table, columns)
         self.missing = pa.array([*MISSING, *table.origin.format.missing])
 
@@ -105,9 +117,12 @@ class _Parser:
             values = self._plain(cells)
         if values is None:
             values, unread = self._decorated(self._blanked(cells))
-            if unread.any():
-                place, row = divmod(int(unread.argmax()), len(slices[0]))
-                raise self._refusal(columns[place], top + row)
+            for cell in np.flatnonzero(unread).tolist():
+                place, row = divmod(cell, len(slices[0]))
+                refusal = self._refusal(columns[place], top + row)
+                if self.faults is None:
+                    raise refusal
+                self.faults.setdefault(top + row, refusal)
         return values.reshape(len(columns), -1).T
 
     def _blanked(self, cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -158,7 +173,7 @@ class _Parser:
         written = compute.if_else(compute.equal(power, ""), "0", power).cast(pa.float64())
         return np.array(shifts)[position] - self.unit.wanted + written.to_numpy().astype(int)
 
-    def _refusal(self, column: int, row: int) -> Exception:
+    def _refusal(self, column: int, row: int) -> InputError:
         table = self.table
         cell = table.columns[column][row].as_py().strip()
         name = (

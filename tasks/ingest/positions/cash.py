@@ -1,0 +1,144 @@
+"""Which rows are cash, and what they come to."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from ..files.grid import Table, text_columns
+from ..joining import Universe
+from ..origin import Origin, quoted
+from ..values.currencies import CODES, currency_in
+from ..values.number_forms import is_number
+from ..values.numbers import read_numbers
+from .rows import Row
+
+# The alias that marks a row, such as a sweep fund, as cash.
+CASH = "$CASH"
+RATES_REMEDY = "Set base_currency and rates under [data]"
+_CURRENCY = re.compile(r"\b(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|HKD|SGD)\b")
+_CASH_WORDS = (
+    r"\$?(?:cash|money market|pending activity|barbestand|bargeld|guthaben|kasse|liquidität|"
+    r"liquidités|espèces|efectivo|liquidità|contanten|gotówka)"
+)
+_QUALIFIERS = rf"(?:{_CURRENCY.pattern}|{_CASH_WORDS}|balance|and|investments|equivalents|[\W_])*"
+_CASH_ONLY = re.compile(rf"{_QUALIFIERS}{_CASH_WORDS}{_QUALIFIERS}", re.IGNORECASE)
+# Fidelity marks the fund that holds an account's cash with two stars.
+_MENTIONS_CASH = re.compile(rf"(?:^|\s){_CASH_WORDS}(?:$|\s)|XX\*\*$", re.IGNORECASE)
+_AT_THE_END = re.compile(r"^(?:ending|closing) ", re.IGNORECASE)
+
+
+@lru_cache(maxsize=1 << 17)
+def names_cash(label: str) -> bool:
+    return len(label) < 60 and bool(_CASH_ONLY.fullmatch(label) or _CURRENCY.fullmatch(label))
+
+
+@lru_cache(maxsize=1 << 17)
+def may_be_cash(label: str) -> bool:
+    return names_cash(label) or label in CODES or bool(_MENTIONS_CASH.search(label))
+
+
+def is_cash(row: Row, universe: Universe, origin: Origin) -> bool:
+    if row.label in universe.aliases:
+        return universe.aliases[row.label] == CASH
+    if not may_be_cash(row.label) or row.label in universe.excluded:
+        return False
+    if not (names_cash(row.label) or row.label == row.currency):
+        at_par = math.isnan(row.quantity) or row.quantity in (0, row.value)
+        return at_par and row.label not in universe.known
+    # Shares of a fund with "cash" in its name have a value that differs from their number.
+    priced = row.quantity not in (0, 1) and abs(row.quantity - row.value) > 0.01
+    if row.label in universe.known and not priced:
+        raise origin.error(
+            f"{row.label!r} could be cash or the asset of that name. Under [data.aliases], add "
+            f'"{row.label}" = "{CASH}" for cash, or "{row.label}" = "{row.label}" for the asset.',
+            line=row.line,
+        )
+    converted = row.value_currency not in ("", currency_of(row))
+    return not priced or (converted and row.label not in universe.known)
+
+
+def currency_of(row: Row) -> str:
+    return currency_in(row.label) or row.currency or row.value_currency
+
+
+def value_of(row: Row) -> tuple[float, str]:
+    """What the export says that a row of cash is worth, and in which currency."""
+    if math.isnan(row.value):
+        return row.quantity, currency_of(row)
+    return row.value, row.value_currency or currency_of(row)
+
+
+def total_cash(
+    rows: Sequence[Row], rates: Mapping[str, float], origin: Origin
+) -> tuple[float | None, dict[str, float]]:
+    """The cash in the base currency, and the amount of each currency that the export names.
+
+    `rates` has the base currency for one unit of each, and is empty when no base is known.
+    """
+    amounts: dict[str, float] = {}
+    worth: list[tuple[float, str]] = []
+    for row in rows:
+        value, valued_in = value_of(row)
+        if not math.isfinite(value):
+            raise origin.error(f"{quoted(row.label)} has no amount. Fill it in.", line=row.line)
+        own = currency_of(row)
+        amount = value if own == valued_in else row.quantity if math.isnan(row.local) else row.local
+        if math.isnan(amount):
+            amount, own = value, valued_in
+        if own:
+            amounts[own] = amounts.get(own, 0.0) + amount
+        if value:
+            worth.append((amount, own) if own in rates else (value, valued_in))
+    codes = sorted({code for _, code in worth if code})
+    if len(codes) > 1 and not rates:
+        raise origin.error(
+            f"it has cash in {' and '.join(codes)}. {RATES_REMEDY}, or convert it to the "
+            "currency of the prices."
+        )
+    for code in codes if rates else ():
+        if not math.isfinite(rates.get(code, math.nan)):
+            raise origin.error(
+                f"it has cash in {code}, for which there is no current exchange rate. "
+                "Add one to the file that data.rates names."
+            )
+    total = math.fsum(amount * rates.get(code, 1.0) for amount, code in worth)
+    return total if rows else None, amounts
+
+
+def cash_beside(lines: Iterable[tuple[int, list[str]]], table: Table) -> list[Row]:
+    """The lines outside the positions that are a name for cash and then an amount."""
+    found = []
+    for line, cells in lines:
+        place = next((i for i, c in enumerate(cells) if names_cash(_AT_THE_END.sub("", c))), None)
+        if place is None or cells[place] in CODES:
+            continue
+        amounts = [cell for cell in cells[place:] if is_number(cell)]
+        closing = bool(_AT_THE_END.match(cells[place]))
+        if amounts and (closing or (place == 0 and len(amounts) == 1)):
+            found.append((line, cells[place], amounts[0], currency_in(" ".join(cells)), closing))
+    found = [cash for cash in found if cash[4]] or found
+    if not found:
+        return []
+    lines_found, labels, amounts, codes, _ = zip(*found, strict=True)
+    # A number of the positions settles the decimal mark, where the amounts do not.
+    column = text_columns([[amount] for amount in amounts], 1)
+    small = replace(table, names=("cash", *table.names), columns=[*column, *table.columns])
+    values = read_numbers(replace(small, lines=np.array(lines_found)), [0])[:, 0].tolist()
+    blank = Row(0, "", CASH, *[math.nan] * 6, *[""] * 6, False, -1, None)  # pyright: ignore
+    return [
+        blank._replace(line=line, label=label, value=value, currency=code, value_currency=code)
+        for line, label, value, code in zip(lines_found, labels, values, codes, strict=True)
+    ]
+
+
+def without_summary(rows: list[Row], rates: Mapping[str, float]) -> list[Row]:
+    """A statement gives its cash in each currency, and then all of it in one."""
+    each = [row for row in rows if row.currency]
+    whole = [row for row in rows if not row.currency]
+    if each and whole:
+        return each if all(row.currency in rates for row in each) else whole
+    return rows

@@ -1,0 +1,191 @@
+"""One table of positions as rows with a meaning for each cell. A bad cell spoils only its row."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ....engine.errors import InputError
+from .. import vocabulary
+from ..files.grid import Table
+from ..joining import Universe
+from ..values.currencies import currency_column, currency_in, read_code
+from ..values.date_forms import is_plainly_date
+from ..values.labels import by_cell, distinct_cells, distinct_labels
+from ..values.number_forms import is_missing
+from ..values.numbers import holds_numbers, read_numbers
+from .signs import side_column, signed
+
+_PER_SHARE = re.compile(r"share|unit", re.IGNORECASE)
+_NUMBERS = ("quantity", "price", "value", "local", "multiplier")
+
+
+class Row(NamedTuple):
+    """A line of an export. A number that it does not state is NaN, and a text is empty.
+
+    Attributes:
+        asset: The `label`, or its alias.
+        local: An amount in `currency`, where `value` is in another: `value_currency`.
+        pocket: Cash or margin, where the broker keeps those apart.
+        lot: What tells a lot from the others. A position's summary has none.
+        part: A number that rises with each heading.
+    """
+
+    line: int
+    label: str
+    asset: str
+    quantity: float
+    price: float
+    value: float
+    local: float
+    multiplier: float
+    basis: float
+    currency: str
+    value_currency: str
+    pocket: str
+    lot: str
+    acquired: str
+    as_of: str
+    is_total: bool
+    part: int
+    fault: InputError | None
+
+
+Columns = dict[str, np.ndarray]
+"""An array for each field of `Row`, and for "account"."""
+
+
+def read_rows(
+    table: Table, universe: Universe, is_total: np.ndarray, with_basis: bool
+) -> tuple[Columns, dict[str, int], tuple[str, ...]]:
+    """The table's rows, the column that gave each field, and the notes."""
+    roles = _roles(table, universe, is_total, with_basis)
+    faults = dict(table.misfits)
+    numeric = [role for role in (*_NUMBERS, "basis", "cost") if role in roles]
+    numbers = read_numbers(table, [roles[role] for role in numeric], faults=faults)
+    blank = np.full(len(table.lines), np.nan)
+    columns: Columns = dict.fromkeys((*_NUMBERS, "basis", "cost"), blank)
+    columns |= zip(numeric, numbers.T, strict=True)
+    for role in ("account", "pocket", "as_of"):
+        columns[role] = _text(table, roles.get(role))
+    columns |= _labels(table, roles, universe) | _currencies(table, roles)
+    columns["quantity"] = signed(table, roles.get("side"), columns["quantity"], is_total, faults)
+    each = columns.pop("cost") * columns["quantity"]
+    columns["basis"] = np.where(np.isnan(columns["basis"]), each, columns["basis"])
+    columns["fault"] = np.full(len(blank), None, object)
+    columns["fault"][list(faults)] = list(faults.values())
+    columns |= {"line": table.lines, "is_total": is_total}
+    told = {"assets": "symbol", "quantities": "quantity", "prices": "price", "values": "value"}
+    notes = table.roles({said: roles.get(role) for said, role in told.items()}, roles.values())
+    return columns, roles, notes
+
+
+def _roles(
+    table: Table, universe: Universe, is_total: np.ndarray, with_basis: bool
+) -> dict[str, int]:
+    keys = table.origin.format
+    # Beside a cost, a bare "Date" is that of the purchase.
+    has_cost = bool(table.find_all(vocabulary.BASIS + vocabulary.COST_PER_SHARE))
+    quantity = table.choose(keys.value_column, vocabulary.QUANTITY)
+    if quantity is None:
+        raise table.origin.error(
+            f"no column with the number of shares was recognised. {table.describe_columns()} "
+            "Weights and amounts of money cannot stand for it.",
+            setting='value_column = "NAME"',
+        )
+    roles = {"quantity": quantity, "symbol": universe.symbol_column(table, besides=[quantity])}
+    if keys.account_column is not None:
+        roles["account"] = table.require(keys.account_column)
+    for role, names in (
+        ("account", vocabulary.ACCOUNT + vocabulary.OTHER_ACCOUNT),
+        ("value", vocabulary.MARKET_VALUE),
+        ("local", vocabulary.LOCAL_VALUE),
+        ("price", vocabulary.QUOTE),
+        ("multiplier", vocabulary.MULTIPLIER),
+        ("description", vocabulary.DESCRIPTION),
+        ("lot", vocabulary.LOT),
+        ("acquired", vocabulary.ACQUIRED + vocabulary.DATE[:2] * has_cost),
+        ("as_of", vocabulary.AS_OF + vocabulary.DATE[:2]),
+        ("cost", vocabulary.COST_PER_SHARE * with_basis),
+        ("basis", vocabulary.BASIS * with_basis),
+    ):
+        free = [column for column in table.find_all(names) if column not in roles.values()]
+        if free and role not in roles:
+            roles[role] = free[0]
+    if "basis" in roles and _PER_SHARE.search(table.names[roles["basis"]]):
+        roles["cost"] = roles.pop("basis")
+    # One header may stand over two columns: the currency, and then the amount.
+    if "local" in roles and not holds_numbers(table.columns[roles["local"]]):
+        after = roles.pop("local") + 1
+        roles |= {"local": after} if table.names[after : after + 1] == ("",) else {}
+    return roles | _by_content(table.only(~is_total), roles)
+
+
+def _by_content(table: Table, roles: dict[str, int]) -> dict[str, int]:
+    """The columns that are known by what they hold, whatever their names."""
+    free = [column for column in range(len(table.names)) if column not in roles.values()]
+    found = {"currency": currency_column(table, free)}
+    for column in free:
+        if words := table.few_words(column):
+            if words <= {"cash", "margin", "short"}:
+                found["pocket"] = column
+            elif words <= {"summary", "lot"}:
+                found["level"] = column
+    found["side"] = side_column(table, free, roles["quantity"])
+    return {role: column for role, column in found.items() if column is not None}
+
+
+def _text(table: Table, column: int | None) -> np.ndarray:
+    if column is None:
+        return np.full(len(table.lines), "", object)
+    return by_cell(table, column, lambda cell: "" if is_missing(cell) else " ".join(cell.split()))
+
+
+def _labels(table: Table, roles: dict[str, int], universe: Universe) -> Columns:
+    """Each row's symbol and lot. A lot under its position has a date, or nothing, for a symbol."""
+    cells, codes = distinct_labels(table, roles["symbol"])
+    dated = [c not in universe.spellings and is_plainly_date(c) and not c.isdigit() for c in cells]
+    labels = np.array([cell if cell.strip("-") else "" for cell in cells], object)[codes]
+    in_place = np.array(dated, bool)[codes]
+    acquired = np.where(in_place, labels, _text(table, roles.get("acquired")))
+    lot = np.where(in_place, table.lines.astype(str), "") if any(dated) else np.full(len(codes), "")
+    lot = lot.astype(object) + _text(table, roles.get("lot"))
+    if "acquired" in roles:
+        has_date = by_cell(table, roles["acquired"], is_plainly_date).astype(bool)
+        in_place |= has_date & (labels == "")
+        lot += np.where(has_date, acquired, "")
+        # Two lots of one day differ in their cost.
+        for cost in table.find_all(vocabulary.BASIS + vocabulary.COST_PER_SHARE):
+            lot += np.where(has_date, " " + _text(table, cost), "")
+    if "level" in roles:
+        is_lot = by_cell(table, roles["level"], lambda cell: cell.lower() == "lot").astype(bool)
+        lot = np.where(is_lot, table.lines.astype(str), "").astype(object)
+    labels = labels[np.maximum.accumulate(np.where(in_place, 0, np.arange(len(labels))))]
+    # Some brokers leave the symbol of the cash row blank, and describe it in another column.
+    labels = np.where(labels == "", _text(table, roles.get("description")), labels)
+    assets = np.array(universe.resolve(labels), object) if universe.aliases else labels
+    return {"label": labels, "asset": assets, "lot": lot, "acquired": acquired}
+
+
+def _currencies(table: Table, roles: dict[str, int]) -> Columns:
+    """From a column of codes, a header such as `Value (EUR)`, or the marks on the amounts."""
+    own = _text(table, None)
+    if "currency" in roles:
+        own = by_cell(table, roles["currency"], lambda c: read_code(c, table, roles["currency"]))
+    elif "price" in roles:
+        own = _marked(table, roles["price"])
+    amounts = _marked(table, roles.get("value", roles["quantity"]))
+    if (told := table.origin.format.value_currency) is not None:
+        amounts[:] = told
+    return {"currency": own, "value_currency": np.where(amounts == "", own, amounts)}
+
+
+def _marked(table: Table, column: int) -> np.ndarray:
+    codes = np.full(len(table.lines), currency_in(table.names[column]), object)
+    if not table.has_match(column, r"[€£¥]|[A-Z]{3}"):
+        return codes
+    # Beside another mark, a sign that several currencies share is at least not that other one.
+    cells, places = distinct_cells(table.columns[column])
+    marks = [currency_in(cell) or next((s for s in "$¥" if s in cell), "") for cell in cells]
+    marked = np.array(marks, object)[places]
+    return np.where(marked == "", codes, marked) if len(set(marks) - {"", "¥"}) else codes

@@ -1,0 +1,84 @@
+"""Whether a position is long or short. A column that could say so is never passed over."""
+
+import re
+
+import numpy as np
+
+from ....engine.errors import InputError
+from .. import vocabulary
+from ..files.grid import Table
+from ..origin import quoted, toml_text
+from ..values.labels import by_cell
+from ..values.number_forms import is_missing
+from ..values.numbers import read_numbers
+from ..vocabulary import fold
+
+_SHORT = vocabulary.words(
+    "short s sht sh -1 sell sold sld shortsale sellshort leerverkauf verkauf vente courte corto "
+    "corta venta venda vendita kort krótka 空 売 売建 卖"
+)
+_LONG = vocabulary.words(
+    "long l lng 1 +1 buy bought bot b cash margin kauf achat longue largo larga compra acquisto "
+    "lang długa 多 買 買建 买"
+)
+_ABOUT_SHORTS = re.compile(r"\bshort\b(?![ -]*(?:term|name|desc|interest|ratio))|^isshort$", re.I)
+
+
+def side_column(table: Table, columns: list[int], quantity: int) -> int | None:
+    """The column of sides. Another one that could reverse a sign is asked about."""
+    told = table.origin.format.side_column
+    if told is not None:
+        return table.require(told) if told else None
+    if named := [column for column in table.find_all(vocabulary.SIDE) if column in columns]:
+        return named[0]
+    for column in columns:
+        name, words = table.names[column], table.few_words(column)
+        if fold(name) in vocabulary.HOLDING_PERIOD:
+            continue
+        if _ABOUT_SHORTS.search(name.replace("_", " ")):
+            marks = by_cell(table, column, lambda cell: not _says_no(cell)).astype(bool)
+        elif words & _SHORT and (len(words) <= 3 or "short" in words):
+            marks = by_cell(table, column, lambda cell: cell.lower() in _SHORT).astype(bool)
+        else:
+            continue
+        shares = read_numbers(table, [quantity], faults={})[:, 0]
+        for row in np.flatnonzero(marks & ~(shares < 0))[:1]:
+            cell = str(table.columns[column][row].as_py())
+            raise table.origin.error(
+                f"{quoted(cell)} under {table.title(column)} could mark a short position.",
+                line=int(table.lines[row]),
+                setting=f'side_column = {toml_text(name)} if it does, or else side_column = ""',
+            )
+    return None
+
+
+def _says_no(cell: str) -> bool:
+    return is_missing(cell) or cell.lower().strip("0.,") in ("", "n", "no", "false", "long")
+
+
+def signed(
+    table: Table,
+    side: int | None,
+    shares: np.ndarray,
+    is_total: np.ndarray,
+    faults: dict[int, InputError],
+) -> np.ndarray:
+    """The shares, negative where the side is short. A side that is neither is a fault."""
+    if side is None:
+        return shares
+    # Under a header such as "Short?", yes is short.
+    name = table.names[side].replace("_", " ")
+    is_flag = bool(_ABOUT_SHORTS.search(name)) and "long" not in name.lower()
+    yes = {"y", "yes", "true", "x", "1"} if is_flag else set()
+    words = by_cell(table, side, lambda c: "" if is_missing(c) or (is_flag and _says_no(c)) else c)
+    sides = {word: word.lower() in _SHORT | yes for word in set(words)}
+    unclear = {word for word in sides if word and not sides[word] and word.lower() not in _LONG}
+    for row in np.flatnonzero(~is_total & ~np.isnan(shares)) if unclear else ():
+        if words[row] in unclear:
+            faults[row] = table.origin.error(
+                f"{quoted(words[row])} under {table.title(side)} is neither long nor short. Write "
+                "one of those, or give short positions a minus.",
+                line=int(table.lines[row]),
+                setting='side_column = "", to pass over that column,',
+            )
+    return np.where([sides[word] for word in words], -np.abs(shares), shares)

@@ -1,0 +1,213 @@
+"""Synthetic exports in the shapes that brokers give them."""
+
+import datetime
+import math
+
+import pandas as pd
+import pytest
+
+from tests.support.reading import EXPORTS, save, settings
+from trimtab.engine.errors import InputError
+from trimtab.tasks.ingest import read_accounts, read_holdings, read_lots
+
+ASSETS = ["KLM", "XYZ"]
+VALUED = "Symbol,Quantity,Price,Value\nKLM,40,12.50,500.00\nXYZ,8,25.00,200.00\nCash,,,75.50\n"
+SECTIONS = """\
+Positions in all accounts as of 03/28/2024
+
+Joint ...41
+Symbol,Quantity,Value
+KLM,40,500
+Cash,--,75.50
+Account Total,--,575.50
+
+Pension ...42
+Symbol,Quantity,Value
+KLM,2,25
+XYZ,8,200
+Cash,--,5
+Account Total,--,230
+"""
+COLUMN = "Acct,Symbol,Quantity\nA1,KLM,40\nB2,KLM,2\nB2,XYZ,8\nA1,Cash,75.5\nB2,Cash,5\n"
+
+
+def run(reader, folder, text, data=None, rates=None, **keys):
+    config = settings(files={"export.csv": keys}, **(data or {}))
+    more = {} if rates is None else {"rates": rates}
+    return reader(save(folder, text, "export.csv"), ASSETS, config, **more)
+
+
+def holdings(folder, text, **keys):
+    return run(read_holdings, folder, text, **keys)
+
+
+@pytest.mark.parametrize("form", EXPORTS)
+def test_every_shape_gives_the_same_account(tmp_path, form):
+    book = holdings(tmp_path, EXPORTS[form])
+    assert (book.quantities.to_dict(), book.cash) == ({"KLM": 40, "XYZ": 8}, 75.5)
+
+
+def test_what_the_export_states_comes_with_it(tmp_path):
+    text = f"As of 28 Mar 2024\n{VALUED}OPT  240621C00012500,1,,30\nTotal,,,805.50\n"
+    book = holdings(tmp_path, text, data={"exclude": ["OPT  240621C00012500"]})
+    assert book.prices.to_dict() == {"KLM": 12.5, "XYZ": 25}
+    assert book.values.to_dict() == {"KLM": 500, "XYZ": 200}
+    assert (book.total, book.date) == (805.5, datetime.date(2024, 3, 28))
+    assert book.left_out == {"OPT 240621C00012500": 30}
+    bare = holdings(tmp_path, "symbol,quantity\nKLM,1\nZ,2\n", data={"exclude": ["Z"]})
+    assert (len(bare.prices), len(bare.values), bare.total, bare.date) == (0, 0, None, None)
+    assert math.isnan(bare.left_out["Z"])
+
+
+def test_a_price_is_for_one_unit_and_a_subtotal_is_no_total(tmp_path):
+    text = "Symbol,Quantity,Price,Value\nKLM,1000,99.5,995\nXYZ,8,,200\nTotal,,,1195\nCash,,,5\n"
+    book = holdings(tmp_path, text)
+    assert (book.prices.to_dict(), book.total) == ({"KLM": 0.995, "XYZ": 25}, None)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "day"),
+    [
+        (f"{VALUED}\nDate downloaded 03/28/2024 4:10 PM\n", {}, "2024-03-28"),
+        (f"As of 2024-03-27\n{VALUED}\nDownloaded on 2024-03-28 by you\n", {}, "2024-03-27"),
+        (f'Period,"March 1, 2024 - March 28, 2024"\n{VALUED}', {}, "2024-03-28"),
+        ("Report Date,Symbol,Quantity\n20240328,KLM,1\n20240328,XYZ,1\n", {}, "2024-03-28"),
+        (f"As of 03/04/2024\n{VALUED}", {"date_order": "day_first"}, "2024-04-03"),
+        (f"As of 03/04/2024\n{VALUED}", {}, None),
+        (f"Account opened 2019-05-06\n{VALUED}", {}, None),
+        ("Symbol,Date,Quantity,Cost Basis\nKLM,2019-05-06,1,9\n", {}, None),
+    ],
+)
+def test_the_date_is_stated_or_none(tmp_path, text, keys, day):
+    assert holdings(tmp_path, text, **keys).date == (day and datetime.date.fromisoformat(day))
+
+
+@pytest.mark.parametrize(
+    ("text", "reason", "remedy", "quantities"),
+    [
+        (
+            VALUED + "Total,,,990\n",
+            "990.00.*775.50.*check_totals",
+            {"check_totals": False},
+            [40, 8],
+        ),
+        (VALUED.replace(",40,", ",4,"), "line 2.*cannot be worth", {"check_totals": False}, [4, 8]),
+        (
+            "Symbol,Art,Qty\nKLM,L,4\nXYZ,S,8\n",
+            'side_column = "Art"',
+            {"side_column": "Art"},
+            [4, -8],
+        ),
+        ("Symbol,Art,Qty\nKLM,L,4\nXYZ,S,8\n", 'side_column = ""', {"side_column": ""}, [4, 8]),
+        ("Symbol,Short?,Qty\nKLM,N,4\nXYZ,Y,8\n", "could mark", {"side_column": "Short?"}, [4, -8]),
+        ("Symbol,Side,Qty\nKLM,Long,4\nXYZ,Myyty,8\n", "neither", {"side_column": ""}, [4, 8]),
+        (SECTIONS, 'account = "Joint ...41"', {"account": "Joint ...41"}, [40]),
+        (SECTIONS, r'account = "\*"', {"account": "*"}, [42, 8]),
+        (COLUMN, "2 accounts", {"account": ["B*"]}, [2, 8]),
+        (
+            COLUMN.replace("Acct", "Who"),
+            "nothing shows",
+            {"account_column": "Who", "account": "*"},
+            [42, 8],
+        ),
+        ("Symbol,Qty\nKLM,4\n\nSymbol,Name,Owned\nXYZ,x,8\n", "table = NUMBER", {"table": 1}, [4]),
+    ],
+)
+def test_each_refusal_has_a_remedy_that_works(tmp_path, text, reason, remedy, quantities):
+    with pytest.raises(InputError, match=reason):
+        holdings(tmp_path, text)
+    assert holdings(tmp_path, text, **remedy).quantities.tolist() == quantities
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("Symbol,Acquired,Qty\nKLM,Various,9\nKLM,2023-01-05,4\nKLM,2023-02-06,4\n", "lines 2, 3"),
+        ("Symbol,Acquired,Qty\nKLM,2023-01-05,8\nKLM,2023-01-05,4\nKLM,2023-02-06,4\n", "lines 2"),
+        ("Symbol,Qty\nCash,5\nCash,5\n", "'Cash' is on lines 2, 3"),
+        ("Symbol,Qty,Value\nKLM,4,-50\n", "cannot be worth"),
+        ("Symbol,Qty,Foo\nCash,5,USD\nCash,900,JPY\n", "JPY and USD.*base_currency"),
+        ("Symbol,Qty,Value\nCash,,$5\nMoney market,,€6\n", r"\$ and EUR"),
+        ("Symbol,Qty,Currency\nKLM,5,USD\nXYZ,9,EUR\n", "EUR and USD.*base_currency"),
+    ],
+)
+def test_what_cannot_be_added_up_is_refused(tmp_path, text, reason):
+    with pytest.raises(InputError, match=reason):
+        holdings(tmp_path, text)
+
+
+def test_a_tax_term_is_no_side_and_an_option_is_not_its_stock(tmp_path):
+    assert holdings(tmp_path, "Symbol,Term,Qty\nKLM,Short,4\n").quantities["KLM"] == 4
+    text = "Symbol,Qty\nKLM 240621P00010000,-1\n"
+    with pytest.raises(InputError, match="no market data") as caught:
+        holdings(tmp_path, text)
+    assert "data.aliases" not in str(caught.value)
+    with pytest.raises(InputError, match="is an option"):
+        holdings(tmp_path, text, data={"aliases": {"KLM 240621P00010000": "KLM"}})
+
+
+def test_cash_in_several_currencies_is_valued(tmp_path):
+    text = "Symbol,Qty,Price,Currency\nKLM,4,250,GBp\nCash,5,,USD\nCash,900,,JPY\n"
+    rates = pd.Series({"USD": 1, "JPY": 0.01, "GBX": 0.0125})
+    book = holdings(tmp_path, text, rates=rates)
+    assert (book.cash, book.cash_by_currency) == (14, {"USD": 5, "JPY": 900})
+    assert (book.prices["KLM"], book.price_currencies) == (250, {"KLM": "GBX"})
+    with pytest.raises(InputError, match="cash in JPY, for which there is no current"):
+        holdings(tmp_path, text, rates=rates.mask(rates == 0.01))
+
+
+@pytest.mark.parametrize("text", [SECTIONS, COLUMN])
+def test_each_account_is_read_by_itself(tmp_path, text):
+    first, second = run(read_accounts, tmp_path, text).values()
+    assert (first.quantities.to_dict(), first.cash) == ({"KLM": 40}, 75.5)
+    assert (second.quantities.to_dict(), second.cash) == ({"KLM": 2, "XYZ": 8}, 5)
+    for fault in ("XYZ,eight", "ZZZ,8", "XYZ,1,200", "KLM,8"):
+        broken = text.replace("XYZ,8", fault).replace("Account Total", "Average")
+        first, second = run(read_accounts, tmp_path, broken).values()
+        assert (first.cash, isinstance(second, InputError)) == (75.5, True)
+
+
+def test_a_row_with_no_account_fails_the_file(tmp_path):
+    with pytest.raises(InputError, match="line 4: this row belongs to no account"):
+        run(read_accounts, tmp_path, COLUMN.replace("B2,XYZ", ",XYZ"))
+
+
+LOTS = "symbol,quantity,acquired,basis\nKLM,30,2023-01-17,300\nKLM,10,2023-06-20,110\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LOTS,
+        "symbol,quantity,date,Basis (per share)\nKLM,30,2023-01-17,10\nKLM,10,2023-06-20,11\n",
+        "Symbol,Qty,Price Paid $\nKLM,40,10.25\n  01/17/23,30,10\n  06/20/23,10,11\nCASH,5,\n",
+        "Symbol,Open Date,Qty,Basis\nKLM,Various,40,410\n,1/17/2023,30,$300\n,6/20/2023,10,$110\n",
+    ],
+)
+def test_lots_in_each_form(tmp_path, text):
+    assert run(read_lots, tmp_path, text).to_dict("list") == {
+        "asset": ["KLM", "KLM"],
+        "quantity": [30, 10],
+        "acquired": [pd.Timestamp("2023-01-17"), pd.Timestamp("2023-06-20")],
+        "basis": [300, 110],
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        (LOTS.replace("110", "--"), "line 3.*no known basis"),
+        (LOTS.replace("110", "unknown"), "line 3.*not a number"),
+        (LOTS + "XYZ,1,Various,5\n", r"line 4.*no date \('Various'\)"),
+        (LOTS.replace("2023-06", "2123-06"), "line 3.*in the future"),
+        (LOTS.replace("basis", "cost"), "no column of cost.*Name it basis"),
+    ],
+)
+def test_an_unknown_basis_or_date_is_refused(tmp_path, text, reason):
+    with pytest.raises(InputError, match=reason):
+        run(read_lots, tmp_path, text)
+
+
+def test_lots_keep_their_accounts(tmp_path):
+    text = "account," + LOTS.replace("KLM,30", "A,KLM,30").replace("KLM,10", "B,KLM,10")
+    assert run(read_lots, tmp_path, text)["account"].tolist() == ["A", "B"]

@@ -29,12 +29,28 @@ _NO_ACTIONS = pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in _ACTIO
 
 
 @dataclass(frozen=True, eq=False)
+class RatesAsRead:
+    """The exchange rates that prices were converted at, under the names that their file gives.
+
+    Attributes:
+        quotes: On the file's own dates.
+        conflicts: As in `AsRead`.
+        jumps: Columns `date, asset, value, before`: a quote too far from the one before it.
+    """
+
+    quotes: pd.DataFrame
+    conflicts: pd.DataFrame
+    jumps: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
 class AsRead:
     """The numbers before any was set aside, on the same dates and assets as the prices.
 
     Attributes:
         values: Prices, or simple returns as fractions, as `kind` says.
         conflicts: Columns `date, asset, value, other`: a cell that was given two values.
+        local: `MarketData.prices` in each asset's own currency, if any was converted.
     """
 
     kind: Kind
@@ -42,6 +58,8 @@ class AsRead:
     traded: pd.DataFrame | None
     volumes: pd.DataFrame | None
     conflicts: pd.DataFrame
+    local: pd.DataFrame | None = None
+    rates: RatesAsRead | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +79,10 @@ class MarketData:
             row. `split` is new shares for each old one, or 1. `dividend` is the cash for each
             share of that date, or 0.
         stated_actions: The assets for which no row in `actions` means that there was none.
+        base_currency: That of `prices`, `traded` and the dividends, if any currency is known.
+            They are NaN where the rate is missing, stale or suspect. `raw` is not converted.
+        currencies: Each asset's own, if there is a base. Pence are "GBX".
+        rates: Dates by currencies: the base for one unit. It has no columns if there is no base.
     """
 
     prices: pd.DataFrame
@@ -72,6 +94,9 @@ class MarketData:
     raw: AsRead
     actions: pd.DataFrame = field(default_factory=no_actions)
     stated_actions: frozenset[str] = frozenset()
+    base_currency: str | None = None
+    currencies: Mapping[str, str] = field(default_factory=dict)
+    rates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def assets(self) -> tuple[str, ...]:

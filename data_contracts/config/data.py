@@ -107,6 +107,7 @@ class YahooSource(Section):
 
     tickers: tuple[str, ...] = Field(min_length=1)
     delisted: tuple[str, ...] = ()
+    shortened: tuple[str, ...] = ()
     start: datetime.date = datetime.date(2000, 1, 1)
     cache: ConfigPath = Field(default=Path("yahoo-cache.parquet"), validate_default=True)
 
@@ -130,6 +131,11 @@ class DataConfig(FileFormat):
     actions: ConfigPath | None = None
     adjusted: Adjusted | None = None
     base_currency: Currency | None = None
+    currencies: dict[Symbol, Currency] | ConfigPath | None = None
+    rates: ConfigPath | None = None
+    rates_quote: Literal["base_per_unit", "units_per_base"] | None = None
+    max_rate_age_days: int = Field(default=3, ge=0)
+    rate_jump_factor: float = Field(default=1.12, gt=1)
     assets: tuple[Symbol, ...] | None = Field(default=None, min_length=1)
     exclude: tuple[Symbol, ...] = ()
     aliases: dict[Symbol, Symbol] = Field(default_factory=dict)
@@ -139,6 +145,12 @@ class DataConfig(FileFormat):
     def _one_source(self) -> Self:
         if len(self.sources) > 1:
             raise ValueError(self.source_problem)
+        return self
+
+    @model_validator(mode="after")
+    def _rates_have_a_base(self) -> Self:
+        if self.base_currency is None and (self.rates or self.currencies):
+            raise ValueError("rates and currencies need base_currency, the currency of your cash")
         return self
 
     @property

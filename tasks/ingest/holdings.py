@@ -88,7 +88,7 @@ def read_accounts(
     if "" in export.accounts:
         raise export.origin.error(
             f"this row belongs to no account. {export.tables[0].describe_columns()} Give it one.",
-            line=export.rows("")[0].line,
+            line=int(export.columns["line"][export.accounts[""][0]]),
             setting='account_column = "NAME", if a column names them,',
         )
     accounts: dict[str, Holdings | InputError] = {}
@@ -107,49 +107,49 @@ class _Reader:
         self.universe, self.origin = Universe(assets, config), Origin.of_table(path, config)
         self.export: Export = read_export(path, self.origin, self.universe)
         self.index = pd.Index(self.universe.assets, dtype="str", name="asset")
-        self.places = {asset: place for place, asset in enumerate(self.universe.assets)}
+        self.names = np.array(self.universe.assets, object)
         self.rates = {} if rates is None else {str(code): float(r) for code, r in rates.items()}
         if config is not None and config.base_currency is not None:
             self.rates[config.base_currency] = 1.0
 
     def holdings(self, names: Sequence[str]) -> Holdings:
-        accounts = [read_account(self.export, name, self.universe, self.rates) for name in names]
-        rows: dict[str, list[Row]] = {}
-        for account in accounts:
-            for asset, parts in account.held.items():
-                rows[asset] = rows[asset] + parts if asset in rows else parts
-        held = sorted(rows.keys() & self.places.keys(), key=self.places.__getitem__)
+        export, columns = self.export, self.export.columns
+        accounts = [read_account(export, name, self.universe, self.rates) for name in names]
+        rows = np.concatenate([account.held for account in accounts])
+        kept = columns["place"][rows] >= 0
+        rows, others = rows[kept], export.rows(rows[~kept]) if not kept.all() else []
+        places, first, codes = np.unique(columns["place"][rows], True, True)
+        first, index, assets = rows[first], self.index.take(places), self.names[places]
         cash_rows = [row for account in accounts for row in account.cash]
         cash, by_currency = total_cash(cash_rows, self.rates, self.origin)
-        positions = [
-            rows[asset][0] if len(rows[asset]) == 1 else _sum(rows[asset]) for asset in held
-        ]
-        self._refuse_a_mix(positions, cash_rows)
-        others = {asset: _sum(parts) for asset, parts in rows.items() if asset not in self.places}
-        date, doubt = one_date({row.as_of for row in (*positions, *cash_rows)}, self.origin)
-        index = self.index.take([self.places[asset] for asset in held])
-        priced = [_price(row) for row in positions]
-        totals = [account.total for account in accounts if account.total]
-        units = {total.value_currency for total in totals}
-        has_total = len(totals) == len(accounts) and len(units) == 1
-        valued = (*positions, *others.values())
+        self._refuse_a_mix(set(columns["currency"][rows]) - {""}, cash_rows)
+        # Values of one asset in two currencies have no sum.
+        alike = columns["value_currency"][rows] == columns["value_currency"][first][codes]
+        values = np.bincount(codes, np.where(alike, columns["value"][rows], np.nan))
+        left_out: dict[str, float] = {}
+        for row in others:
+            left_out[row.asset] = left_out.get(row.asset, 0.0) + row.value
+        dated = (columns["as_of"][export.accounts[name]] for name in names)
+        date, doubt = one_date(set().union(*dated), self.origin)
+        total, total_currency = _total(accounts)
+        notes = self._notes(names, accounts, list(left_out), assets[np.bincount(codes) > 1])
         return Holdings(
-            pd.Series(np.array([row.quantity for row in positions]), index, name="quantity"),
+            _stated(np.bincount(codes, columns["quantity"][rows]), index, "quantity"),
             cash,
-            (*self.export.notes, *doubt, *self._notes(names, accounts, rows, cash_rows)),
-            prices=_stated([price for price, _ in priced], index, "price"),
-            values=_stated([row.value for row in positions], index, "value"),
-            total=math.fsum(total.value for total in totals) if has_total else None,
-            date=date or self.export.date,
-            left_out={asset: row.value for asset, row in others.items()},
+            (*export.notes, *doubt, *notes),
+            prices=_stated(columns["unit_price"][first], index, "price"),
+            values=_stated(values, index, "value"),
+            total=total,
+            date=date or export.date,
+            left_out=left_out,
             cash_by_currency=by_currency,
-            price_currencies={a: code for a, (_, code) in zip(held, priced, strict=True) if code},
-            value_currencies={r.asset: r.value_currency for r in valued if r.value_currency},
-            total_currency=(units.pop() or None) if has_total else None,
+            price_currencies=_named(assets, columns["price_currency"][first]),
+            value_currencies=_named(assets, columns["value_currency"][first])
+            | {row.asset: row.value_currency for row in others if row.value_currency},
+            total_currency=total_currency,
         )
 
-    def _refuse_a_mix(self, positions: list[Row], cash: list[Row]) -> None:
-        codes = {row.currency for row in positions} - {""}
+    def _refuse_a_mix(self, codes: set[str], cash: list[Row]) -> None:
         if self.rates:
             whole = {HUNDREDTHS.get(code, code) for code in self.rates}
             if lacking := sorted(c for c in codes if HUNDREDTHS.get(c, c) not in whole):
@@ -157,50 +157,39 @@ class _Reader:
                     f"it has positions in {' and '.join(lacking)}, for which there is no exchange "
                     "rate. Set rates and currencies under [data]."
                 )
-        elif len(codes | {row.value_currency for row in cash if row.value} - {""}) > 1:
-            mix = sorted((codes | {row.value_currency for row in cash if row.value}) - {""})
+        elif len(mix := sorted(codes.union(r.value_currency for r in cash if r.value) - {""})) > 1:
             raise self.origin.error(f"it has {' and '.join(mix)}. {RATES_REMEDY}, and currencies.")
 
     def _notes(
-        self,
-        names: Sequence[str],
-        accounts: list[Account],
-        rows: dict[str, list[Row]],
-        cash: list[Row],
+        self, names: Sequence[str], accounts: list[Account], left_out: list[str], summed: np.ndarray
     ) -> list[str]:
         said = []
-        if len(self.export.accounts) > 1:
-            count = len(self.export.accounts)
+        if (count := len(self.export.accounts)) > 1:
             said.append(f"read {listing(map(repr, names))}, of its {count:,} accounts")
-        if left_out := [asset for asset in rows if asset not in self.places]:
+        if left_out:
             said.append(f"left out {listing(left_out, 50)}, as data.exclude asks")
-        if summed := [asset for asset, parts in rows.items() if len(parts) > 1]:
+        if len(summed):
             said.append(f"added up the accounts or lots of {listing(summed)}")
-        if cash:
-            said.append(f"cash from {listing(quoted(row.label) for row in cash)}")
-        checks = dict.fromkeys(note for account in accounts for note in account.notes)
+        if cash := [quoted(row.label) for account in accounts for row in account.cash]:
+            said.append(f"cash from {listing(cash)}")
+        checks = dict.fromkeys(note for account in accounts for note in account.checked.notes)
         return [*checks, *(f"{self.origin.name}: {note}." for note in said)]
 
 
-def _sum(rows: list[Row]) -> Row:
-    """One row for an asset. Amounts in two currencies, or with one left blank, give none."""
-    alike = len({(row.currency, row.value_currency) for row in rows}) == 1
-    return rows[0]._replace(
-        quantity=math.fsum(row.quantity for row in rows),
-        value=sum(row.value for row in rows) if alike else math.nan,
-    )
+def _total(accounts: list[Account]) -> tuple[float | None, str | None]:
+    totals = [account.checked.total for account in accounts if account.checked.total]
+    codes = {total.value_currency for total in totals}
+    if len(totals) < len(accounts) or len(codes) > 1:
+        return None, None
+    return math.fsum(total.value for total in totals), codes.pop() or None
 
 
-def _price(row: Row) -> tuple[float, str]:
-    """The price of one unit and its currency. Beside a value, a bond's price is not for one."""
-    if row.quantity and (math.isnan(row.price) or row.currency in ("", row.value_currency)):
-        implied = abs(row.value / row.quantity)
-        if implied > 0 and not 0.5 < row.price / implied < 2:
-            return implied, row.value_currency
-    return row.price, row.currency or row.value_currency
+def _named(assets: np.ndarray, codes: np.ndarray) -> dict[str, str]:
+    named = codes != ""
+    return dict(zip(assets[named], codes[named], strict=True))
 
 
-def _stated(numbers: list[float], index: pd.Index, name: str) -> pd.Series:
-    values = np.array(numbers, float)
+def _stated(values: np.ndarray, index: pd.Index, name: str) -> pd.Series:
     given = np.isfinite(values)
-    return pd.Series(values[given], index if given.all() else index[given], name=name, copy=False)
+    index = index if given.all() else index[given]
+    return pd.Series(values[given].astype(float), index, name=name, copy=False)

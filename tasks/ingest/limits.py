@@ -3,6 +3,8 @@
 FILE_BYTES = 2 * 2**30
 DECOMPRESSED_BYTES = 2 * 2**30
 WORKBOOK_BYTES = 2**30
+# The reader of workbooks has this limit of its own.
+SHEET_CELLS = 100_000_000
 # Tables of numbers shrink about tenfold. Small files may shrink by any ratio.
 COMPRESSION_RATIO = 200
 RATIO_APPLIES_FROM = 2**28

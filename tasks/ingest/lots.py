@@ -38,11 +38,11 @@ def read_lots(path: Path, assets: Iterable[str], config: DataConfig | None = Non
     names, lots, notes, left_out = [], [], list(export.notes), {}
     for name in export.chosen():
         account = read_account(export, name, universe, {})
-        rows = [row for asset in account.lots for row in account.lots[asset]]
+        rows = export.rows(account.lots)
         left_out |= {row.asset: None for row in rows if row.asset not in universe.known}
         rows = [_known(row, origin) for row in rows if row.asset in universe.known]
         names += [name] * len(rows)
-        notes += account.notes
+        notes += account.checked.notes
         lots += rows
     days, said = _dates(export, lots)
     columns = {

@@ -38,6 +38,9 @@ ASSET = _names(
     "code id security stock fund wertpapier aktie activo titre titolo walor product name assets "
     "tickers symbols"
 )
+# These never change or pass to another security. The next kind seldom do.
+PERMANENT = _names("permno lpermno gvkey permid secid securityid figi compositefigi conid")
+LASTING = _names("isin")
 ADJUSTED = _names(
     "adjclose adjustedclose adjustedclosingprice closeadj closeadjusted adjusted adjprice "
     "adjustedprice totalreturnindex bereinigterschlusskurs adjschluss clôtureajustée "
@@ -47,18 +50,22 @@ CLOSE = _names(
     "close closelast closeprice closingprice closing pxlast lastprice schlusskurs schluss "
     "zuletzt letzter slotkoers slot laatste zamknięcie ostatnio clôture dernier cierre último "
     "chiusura fechamento fecho slutkurs stängningskurs sluttkurs lukkekurs закрытие цена 收盘 "
-    "收盘价 終値 종가 price prices prc kurs koers cours prix precio prezzo preço preis prijs cena"
+    "收盘价 終値 종가 price prices prc dlyprc mthprc prccd "
+    "kurs koers cours prix precio prezzo preço preis prijs cena"
 )
 # Each of these is also somebody's ticker, or could be another quantity than a price.
 LIKE_CLOSE = _names("last nav settle settlement value")
 VOLUME = _names(
-    "volume volumes vol volumen wolumen wol volym volumi pxvolume sharestraded stücke объем "
+    "volume volumes vol volumen wolumen wol volym volumi pxvolume sharestraded dlyvol stücke объем "
     "成交量 出来高 거래량"
 )
 RETURN = _names(
-    "return returns ret totalreturn simplereturn dailyreturn monthlyreturn dlyret rendite "
+    "return returns ret totalreturn simplereturn dailyreturn monthlyreturn dlyret mthret rendite "
     "rendement rendimiento rendimento pctchange"
 )
+# Under these names a minus marks the midpoint of bid and ask, and a letter why there is no return.
+SIGNED_PRICE = _names("prc dlyprc mthprc")
+CODED_RETURN = _names("ret retx dlyret mthret")
 SPLIT = _names(
     "split splits stocksplit stocksplits splitratio splitfactor splitcoefficient dlyfacprc"
 )

@@ -1,5 +1,6 @@
 """Small synthetic files for the readers' tests."""
 
+import numpy as np
 import pandas as pd
 
 from trimtab.data_contracts.config.data import DataConfig
@@ -135,3 +136,20 @@ def assert_clean(market):
 
 def clean_frame():
     return pd.DataFrame(PRICES, pd.DatetimeIndex(DAYS, name="Date"))
+
+
+def bars(seed=0, rows=40):
+    """One synthetic asset's daily fields, with a dividend of 3% half way."""
+    random = np.random.default_rng(seed)
+    close = 50 * (1 + seed) * np.exp(random.normal(0, 0.015, rows).cumsum())
+    opens = np.append(close[0], close[:-1]) * np.exp(random.normal(0, 0.003, rows))
+    up, down = np.exp(np.abs(random.normal(0, 0.005, (2, rows))))
+    fields = {
+        "Open": opens,
+        "High": np.maximum(opens, close) * up,
+        "Low": np.minimum(opens, close) / down,
+        "Close": close,
+        "Adj Close": close * np.where(np.arange(rows) < rows // 2, 0.97, 1),
+        "Volume": np.exp(random.normal(13, 0.5, rows)).astype(int),
+    }
+    return pd.DataFrame(fields, pd.bdate_range("2024-01-01", periods=rows, name="Date")).round(4)

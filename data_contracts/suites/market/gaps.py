@@ -25,7 +25,7 @@ def gap_rules(
     return [
         _sparse(prices, weekdays, config),
         _stale(prices, weekdays, config, hold),
-        _frozen(prices, config),
+        frozen_rule(prices, config),
     ]
 
 
@@ -116,7 +116,7 @@ def _stale(prices: pd.DataFrame, weekdays: np.ndarray, config: ContractsConfig, 
     )
 
 
-def _frozen(prices: pd.DataFrame, config: ContractsConfig) -> Rule:
+def frozen_rule(prices: pd.DataFrame, config: ContractsConfig) -> Rule:
     values = prices.to_numpy()
     columns, starts, stops = runs(values[1:] == values[:-1])
     lengths = stops - starts + 1

@@ -1,6 +1,7 @@
 """All the market contracts in one batch, and the quarantine that follows from them."""
 
 import datetime
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from ..rules import Rule, Verdict, judge, tuples
 from .days import day_rules
 from .gaps import gap_rules
 from .moves import move_rules
+from .rates import rate_checks
 from .units import unit_rules
 from .values import value_rules
 
@@ -25,16 +27,18 @@ def validate_market(
     hold = config.quarantine_rows or (5 if market.frequency == "daily" else 1)
     units = unit_rules(market)
     judged = _in_the_right_unit(market, units, config)
+    # A rate's moves would hide a frozen price, and its gaps are reported as its own.
+    local = market if market.raw.local is None else replace(market, prices=market.raw.local)
     rules = [
         *units,
         *value_rules(market, judged, hold),
         *day_rules(market, config, as_of if judged.all() else None),
-        *gap_rules(market, config, judged, hold),
-        *move_rules(market, config, judged, hold),
+        *gap_rules(local, config, judged, hold),
+        *move_rules(local, config, judged, hold),
     ]
     verdicts = judge("market", rules, config.severity)
     verdicts += judge_own("market", lambda: _long_frame(market), config)
-    checks = tuple(verdict.check for verdict in verdicts)
+    checks = tuple(verdict.check for verdict in verdicts) + rate_checks(market, config)
     return Validation("market", checks, _quarantine(market.prices, verdicts))
 
 

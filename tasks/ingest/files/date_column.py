@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from .. import vocabulary
-from ..origin import Origin, quoted
+from ..origin import Origin, listing, quoted
 from ..values.date_forms import is_date, is_plainly_date
 from ..values.labels import distinct_cells
 from ..values.number_forms import is_number
@@ -14,6 +14,7 @@ from ..vocabulary import fold
 from .grid import Table
 
 Rows = list[list[str]]
+_MOST_COLUMNS = 100
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,12 @@ def locate(head: Rows, origin: Origin) -> Start | None:
     if configured is not None:
         return next(iter(named), None)
     width = len(head[0])
+    elsewhere = [1 % width, width - 1, *range(2, min(width - 1, _MOST_COLUMNS))]
     return (
         next((start for start in named if is_plainly_date(head[start.row][start.column])), None)
         or _unnamed(head, 0, is_plainly_date)
         or next(iter(named), None)
-        or _unnamed(head, 1 % width, is_plainly_date)
-        or _unnamed(head, width - 1, is_plainly_date)
+        or next(filter(None, (_unnamed(head, c, is_plainly_date) for c in elsewhere)), None)
         or _unnamed(head, 0, is_date, blank_name=True)
     )
 
@@ -83,7 +84,8 @@ def _can_be_header(cells: list[str], column: int) -> bool:
     others = [cell for index, cell in enumerate(cells) if cell and index != column]
     # Whole numbers may be symbols, as in Tokyo.
     numbers = any(is_number(cell) and not cell.isalnum() for cell in others)
-    return bool(others) and not numbers and not any(map(str.isdigit, cells[column]))
+    # A name may have a number in it, but a date with a slip in it has more digits.
+    return bool(others) and not numbers and sum(map(str.isdigit, cells[column])) < 3
 
 
 def explain_absence(head: Rows, origin: Origin) -> Exception:
@@ -111,7 +113,14 @@ def explain_absence(head: Rows, origin: Origin) -> Exception:
             return origin.error(
                 "it lists positions and has no dates. Give it as portfolio.holdings."
             )
-    return origin.error("no column of dates was found.", setting='date_column = "NAME"')
+    names = listing((repr(cell) for cell in max(head[:20], key=_filled) if cell), 15)
+    return origin.error(
+        f"no column of dates was found. Its columns are {names}.", setting='date_column = "NAME"'
+    )
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
 
 
 def typed_date_column(table: Table) -> int | None:

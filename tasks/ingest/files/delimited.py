@@ -13,12 +13,17 @@ import pyarrow.csv
 from .. import limits
 from ..arrow import compute
 from ..origin import Origin
+from ..values.date_forms import is_plainly_date
 from ..values.number_forms import is_number
+from ..vocabulary import DATE, fold
 from .decoding import decode
 from .grid import Grid, text_columns
 
 _DECLARED = re.compile(rb'"?sep=([\t -~])"?[\t,;]*(?:\r\n|\r|\n)', re.IGNORECASE)
+_TORN = re.compile(r"-?\d+,\d+|-?\d{1,3},\d{3}\.\d*|-?[\d.]+\.\d{3},\d+")
 _LINE = re.compile(rb"[^\r\n]+")
+# Under a header of fields, an asset takes several columns.
+_FIELD = re.compile("close|volume|price", re.IGNORECASE)
 _SAMPLE_LINES = 200
 _SAMPLE_BYTES = 1 << 18
 # Large blocks keep a file of thousands of columns from becoming millions of small arrays.
@@ -39,8 +44,12 @@ def read_delimited(raw: bytes, origin: Origin) -> Grid:
     width = _shape(sample, separator)[0]
     line_count = max(data.count(b"\n"), data.count(b"\r"))
     origin.check_limit(width, limits.COLUMNS, "columns")
+    if width > limits.ASSETS + 1 and not any(_FIELD.search(line[:200]) for line in sample[:3]):
+        origin.check_limit(width - 1, limits.ASSETS, "assets")
     origin.check_limit(line_count, limits.ROWS, "rows")
     origin.check_limit(line_count * width, limits.CELLS, "cells")
+    if _lacks_first_name(sample, separator, width):
+        data = separator.encode() + data
     columns, widths = _parse(data, separator, width, origin)
     grid = Grid(origin, columns, widths, first_line, text.notes, separator, text.doubt)
     if len(grid) < line_count:
@@ -79,6 +88,23 @@ def _shape(sample: list[str], separator: str) -> tuple[int, int]:
     widths = Counter(len(_split(line, separator)) for line in lines if separator in line)
     del widths[1]
     return max(widths.items(), key=lambda item: (item[1], item[0]), default=(1, 0))
+
+
+def _lacks_first_name(sample: list[str], separator: str, width: int) -> bool:
+    """R writes no field over the names of the rows, which are dates or row numbers."""
+    names = _split(sample[0], separator)
+    if len(names) != width - 1 or len(sample) < 2:
+        return False
+    rows = [_split(line, separator) for line in sample[1:]]
+    if any(len(row) != width for row in rows) or not all(names) or not any(row[-1] for row in rows):
+        return False
+    numbered = [row[0] for row in rows] == [str(n + 1) for n in range(len(rows))]
+    dated = is_plainly_date(rows[0][0]) and fold(names[0]) not in DATE
+    # A comma inside a number also makes one field more.
+    torn = separator == "," and any(
+        all(_TORN.fullmatch(f"{row[c]},{row[c + 1]}") for row in rows) for c in range(1, width - 1)
+    )
+    return (numbered or dated) and not torn and not any(map(is_plainly_date, names))
 
 
 def _parse(

@@ -82,6 +82,9 @@ class Table:
         names = tuple(self.names[column] for column in columns)
         return replace(self, names=names, columns=[self.columns[c] for c in columns], owners=None)
 
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, columns=[c.take(rows) for c in self.columns], lines=self.lines[rows])
+
     def only(self, rows: np.ndarray) -> Self:
         """The table with blanks outside a boolean mask of rows."""
         if rows.all():
@@ -157,6 +160,10 @@ class Grid:
 
     def head(self) -> list[list[str]]:
         """Enough rows to hold any titles, the header and some data."""
+        return self._head
+
+    @cached_property
+    def _head(self) -> list[list[str]]:
         count = min(len(self), _HEAD_ROWS, max(30, _BATCH_CELLS // len(self.columns)))
         return self.rows(np.arange(count))
 

@@ -51,7 +51,7 @@ class Section:
         return len({fold(name) for name in self.names}.intersection(names))
 
     def table(self, with_totals: bool = False, strict: bool = True) -> Table:
-        rows = np.union1d(self.rows, list(self.totals)).astype(int) if with_totals else self.rows
+        rows = np.sort(np.concatenate([self.rows, np.array([*self.totals] * with_totals, int)]))
         table = self.grid.table(self.headers[0], self.names, rows, strict)
         skipped = self.remarks | self.totals | dict.fromkeys(self.headers[1:], "the header")
         return table.skipping([(self.grid.first_line + r, skipped[r]) for r in sorted(skipped)])

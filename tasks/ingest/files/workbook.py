@@ -15,6 +15,9 @@ from ..origin import Origin, listing
 from .grid import Grid, text_columns
 
 _EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
+_FILLED_CELL = re.compile(rb'<c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</c>)')
+# A sheet may be nearly empty up to this many cells, which take a second to lay out.
+_SPARSE_CELLS = 1_000_000
 _LOOKS_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
@@ -22,9 +25,8 @@ def read_workbook(data: bytes, origin: Origin) -> Grid:
     try:
         if data.startswith(b"PK"):
             _check_size(zipfile.ZipFile(io.BytesIO(data)), origin)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        name, rows = _choose_sheet(book, origin)
-    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+        book, name, rows = _open(data, origin)
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         raise origin.error(
             f"it cannot be opened as a workbook ({error}). Save it again without a password."
         ) from None
@@ -34,15 +36,55 @@ def read_workbook(data: bytes, origin: Origin) -> Grid:
     return Grid(origin, columns, np.full(len(rows), width), notes=notes)
 
 
+def _open(data: bytes, origin: Origin) -> tuple[CalamineWorkbook, str, list[list[Any]]]:
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        return book, *_choose_sheet(book, origin)
+    except CalamineError:
+        if not data.startswith(b"PK"):
+            raise
+    # The reader is stricter about an archive's own records than the programs that write them.
+    repacked = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(repacked, "w") as new:
+        for name in dict.fromkeys(old.namelist()):
+            new.writestr(name, old.read(name))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(repacked.getvalue()))
+    return book, *_choose_sheet(book, origin)
+
+
 def _check_size(archive: zipfile.ZipFile, origin: Origin) -> None:
     size = sum(member.file_size for member in archive.infolist())
     origin.check_limit(size, limits.WORKBOOK_BYTES, "bytes once decompressed")
-    for name in archive.namelist():
-        # One stray cell in a far corner makes the reader allocate the whole rectangle.
-        if "worksheets/" in name and (extent := _EXTENT.search(archive.open(name).read(4096))):
-            letters = enumerate(reversed(extent[1]))
-            width = sum((letter - ord("A") + 1) * 26**place for place, letter in letters)
-            origin.check_limit(width * int(extent[2]), limits.CELLS, "cells in a sheet")
+    for member in archive.infolist():
+        if "worksheets/" not in member.filename:
+            continue
+        extent = _EXTENT.search(archive.open(member).read(4096))
+        cells = _width(extent[1]) * int(extent[2]) if extent else 0
+        # A filled cell takes many bytes. The extent that a small sheet declares is not relied on.
+        if cells > member.file_size or member.file_size < _SPARSE_CELLS:
+            _refuse_stray_cell(archive.read(member), origin)
+        else:
+            origin.check_limit(cells, limits.SHEET_CELLS, "cells in a sheet")
+
+
+def _refuse_stray_cell(sheet: bytes, origin: Origin) -> None:
+    """One cell in a far corner makes the reader lay out the whole rectangle."""
+    cells = _FILLED_CELL.findall(sheet)
+    if not cells:
+        return
+    lowest, rightmost = cells[-1], max(cells, key=lambda cell: (len(cell[0]), cell[0]))
+    middle = cells[len(cells) // 2]
+    area = _width(rightmost[0]) * int(lowest[1])
+    if area > max(_SPARSE_CELLS, 50 * len(cells)):
+        stray = lowest if int(lowest[1]) > 10 * int(middle[1]) else rightmost
+        raise origin.error(
+            f"a stray cell at {b''.join(stray).decode()} makes {area:,} cells in a sheet, nearly "
+            "all empty. Delete it and save again."
+        )
+
+
+def _width(letters: bytes) -> int:
+    return sum((code - ord("A") + 1) * 26**place for place, code in enumerate(reversed(letters)))
 
 
 def _choose_sheet(book: CalamineWorkbook, origin: Origin) -> tuple[str, list[list[Any]]]:

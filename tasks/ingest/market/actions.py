@@ -15,9 +15,9 @@ from ..files.labelled import find_labelled
 from ..files.opening import open_file
 from ..joining import Universe
 from ..origin import Origin, listing, quoted
-from ..values.dates import read_dates
+from ..values.dates import are_dates, read_dates
 from ..values.labels import bare_symbol, describe_unknown, distinct_cells, read_labels
-from ..values.number_forms import is_missing
+from ..values.number_forms import is_missing, is_number
 from ..values.numbers import read_numbers
 from ..vocabulary import fold
 
@@ -42,6 +42,7 @@ def read_actions(
         raise origin.error(problem, setting='date_column = "NAME"')
     splits, dividends, used = _amounts(table)
     symbols = universe.symbol_column(table, besides=[date, *used])
+    _refuse_unread_amounts(table, used, [date, symbols])
     labels = universe.resolve(read_labels(table, symbols))
     dates = read_dates(table, date)
     rows = _frame(dates.by_row(), labels, splits, dividends)
@@ -80,6 +81,23 @@ def _amounts(table: Table) -> tuple[np.ndarray, np.ndarray, list[int]]:
         problem = "it has neither a split nor a dividend. Fill one in or remove the line."
         raise table.origin.error(problem, line=int(table.lines[row]))
     return splits, dividends, [c for c in (split, dividend, kind) if c is not None]
+
+
+def _refuse_unread_amounts(table: Table, used: list[int], others: list[int]) -> None:
+    """Beside splits alone, or dividends alone, another column of numbers may be the other kind."""
+    for column in range(len(table.names)) if len(used) == 1 else ():
+        cells = distinct_cells(table.columns[column])[0]
+        is_amount = any(is_number(cell) or _RATIO.fullmatch(cell) for cell in cells)
+        if (
+            table.names[column]
+            and column not in (*used, *others)
+            and is_amount
+            and not are_dates(cells)
+        ):
+            raise table.origin.error(
+                f"{table.title(column)} could hold splits or dividends. Name it split or dividend "
+                "if it does, and otherwise remove it."
+            )
 
 
 def _says_split(table: Table, column: int) -> np.ndarray:

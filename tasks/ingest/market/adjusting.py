@@ -11,6 +11,7 @@ import pandas as pd
 from ....data_contracts.config.data import Adjusted
 from ....engine.errors import InputError
 from ..origin import listing
+from .behaviour import ROUNDING
 from .panel import Panel
 
 # One reading of a move must be this much likelier than the other, in logarithms: 3,000 to 1.
@@ -65,6 +66,21 @@ def fit_to_actions(
     splits = [replace(s, shown=adjusted == "none") if s.shown is None else s for s in splits]
     lone = replace(panel, fields=panel.fields | {"traded": panel.fields["values"]})
     return _with_total_returns(_as_traded(lone, splits))
+
+
+def with_stated_returns(panel: Panel) -> Panel:
+    """The panel with its prices as traded, and levels that follow its "returns" where given."""
+    traded, stated = panel.fields["values"], panel.fields["returns"]
+    values = traded.copy()
+    for column in range(len(panel.assets)):
+        rows = np.flatnonzero(traded[:, column] > 0)
+        prices, returns = traded[rows, column], stated[:, column]
+        usable = np.isfinite(returns) & (returns > -1)
+        growth = np.cumprod(np.where(usable, 1 + returns, 1))[rows]
+        extra = growth[1:] / growth[:-1] * prices[:-1] / prices[1:]
+        extra[~usable[rows[1:]] | (np.abs(extra - 1) < ROUNDING)] = 1
+        values[rows[1:], column] *= np.cumprod(extra)
+    return replace(panel, fields={"traded": traded} | panel.fields | {"values": values})
 
 
 def _events(panel: Panel, actions: pd.DataFrame, field: str) -> pd.DataFrame:

@@ -15,8 +15,9 @@ from ..sources.files import read_files
 from ..sources.frames import read_frame
 from ..values.labels import aliased, bare_symbol, describe_unknown
 from .actions import read_actions
-from .adjusting import fit_to_actions
-from .frequency import compound, day_before, infer_frequency, refuse_changed_frequency
+from .adjusting import fit_to_actions, with_stated_returns
+from .converting import in_base_currency
+from .frequency import check_future, compound, day_before, infer_frequency, refuse_changed_frequency
 from .panel import Panel
 
 Read = tuple[Panel, dict[str, str]]
@@ -65,6 +66,7 @@ def _assemble(
     _refuse_split_histories(known, config)
     refuse_changed_frequency(known.days)
     frequency = infer_frequency(known.days)
+    panel = panel.noting(*check_future(known.days))
     # What pct_change() saves has its blank first row already.
     if kind == "returns" and not np.isnan(panel.fields["values"][0]).all():
         panel = _with_first_row(panel, day_before(known.days, frequency))
@@ -82,7 +84,7 @@ def _assemble(
         panel = panel.noting(*notes)
     read = panel.until(as_of)
     fitted = _fitted(panel, kind, config, len(read.days) - 1).until(as_of)
-    return MarketData(
+    market = MarketData(
         prices=_usable(fitted.frame()),
         traded=_usable(fitted.frame("traded")) if "traded" in fitted.fields else None,
         volumes=_usable(fitted.frame("volumes"), True) if "volumes" in fitted.fields else None,
@@ -92,13 +94,17 @@ def _assemble(
         raw=_as_read(read, kind),
         actions=fitted.actions.reset_index(drop=True),
         stated_actions=fitted.stated,
+        rates=pd.DataFrame(index=read.frame().index),
     )
+    return in_base_currency(market, panel.currencies, config, as_of)
 
 
 def _fitted(panel: Panel, kind: Kind, config: DataConfig, last_row: int) -> Panel:
     """Levels that give total returns. Later rows too may show how the prices were adjusted."""
     if kind == "returns":
         panel = replace(panel, fields=panel.fields | {"values": compound(panel.fields["values"])})
+    elif "returns" in panel.fields:
+        panel = with_stated_returns(panel)
     adjusted = (
         "all" if kind == "returns" else config.adjusted or ("all" if panel.adjusted else None)
     )

@@ -44,6 +44,21 @@ def refuse_changed_frequency(days: np.ndarray) -> None:
             )
 
 
+def check_future(days: np.ndarray) -> tuple[str, ...]:
+    """Refuse rows that a wrong date has put in the future, and note a series that runs into it."""
+    steps = np.diff(days).astype(int)
+    usual = max(int(np.quantile(steps, 0.5, method="lower")), 4) if len(steps) else 4
+    # A period is dated at its end, and it is tomorrow somewhere.
+    ahead = np.flatnonzero(days > np.datetime64("today") + (usual if usual > 4 else 1))
+    for row in ahead:
+        if not row or steps[row - 1] > 3 * usual:
+            raise InputError(
+                f"The market data has a row dated {days[row]}, which is in the future. Correct "
+                "the date, or set date_order under [data] if the day and month are swapped."
+            )
+    return (f"The rows from {days[ahead[0]]} on are in the future.",) if len(ahead) else ()
+
+
 def day_before(days: np.ndarray, frequency: Frequency) -> np.datetime64:
     """The date one row before the first, on which the first return starts."""
     first = days[0]

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -12,20 +12,25 @@ import pandas as pd
 
 from ....data_contracts.market_data import no_actions
 from .. import limits, vocabulary
+from ..files.blocks import side_by_side
 from ..files.dated import find_dated
 from ..files.grid import Grid, Table
 from ..origin import Origin
+from ..values.currencies import read_code
 from ..values.date_forms import parse_date
 from ..values.dates import Dates, read_dates
 from ..values.labels import aliased, distinct_cells, distinct_labels
 from ..values.numbers import PERCENT, PLAIN, Unit, read_numbers, unit_of
+from ..vocabulary import fold
 from .actions import column_actions, combined
-from .layout import Content, Layout, find_layout
+from .fields import Content
+from .layout import Layout, find_layout
 from .repeats import Entries, no_conflicts, scatter
 
 # Kenneth French's library and CRSP mark a missing number so.
 _SENTINELS = (-99.99, -999.0)
 _SENTINELS_IN_PERCENT = (-99.99e-2, -99.99 / 100, -9.99)
+_NO_RETURN = (*"ABCDE", *(f"-{n}{end}" for n in (66, 77, 88, 99) for end in ("", ".0", ".000000")))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,9 @@ class Panel:
         actions, stated: The splits and dividends, and the assets for which they are complete.
         dividends_as_priced: Whether the dividends are adjusted for splits wherever the closes are.
         adjusted: Whether the source calls its prices adjusted.
+        currencies: Of the assets for which the source names one.
+        tickers: Each ticker beside each permanent identifier that it has had, in the column
+            named `identifier`.
     """
 
     days: np.ndarray
@@ -47,6 +55,9 @@ class Panel:
     stated: frozenset[str] = frozenset()
     dividends_as_priced: bool = True
     adjusted: bool = False
+    currencies: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    tickers: frozenset[tuple[str, str]] = frozenset()
+    identifier: str = ""
 
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=self.notes + notes)
@@ -95,21 +106,53 @@ class Panel:
 def read_panel(
     source: Grid | Table, content: Content, own_name: str, aliases: Mapping[str, str]
 ) -> Panel:
+    if isinstance(source, Grid) and (blocks := side_by_side(source)):
+        panels = [read_panel(block, content, title, aliases) for block, title in blocks]
+        note = (
+            f"{source.origin.name}: {len(blocks):,} tables side by side, each with its own dates."
+        )
+        notes = dict.fromkeys(note for panel in panels for note in panel.notes)
+        return replace(merge(panels, source.origin), notes=(note, *notes))
     table, date = find_dated(source)
-    dates = read_dates(table, date)
+    dates = read_dates(table, date, past=content != "values")
     clock = _clock_column(table, date)
-    layout = find_layout(table, date, content, own_name)
-    fields, notes = _read_fields(table, layout, content)
+    layout = find_layout(table, date, dates, content, own_name, aliases)
     days, day_codes = np.unique(dates.days, return_inverse=True)
     assets, asset_codes = _assets(table, layout, aliases)
     table.origin.check_limit(len(assets), limits.ASSETS, "assets")
     table.origin.check_limit(len(assets) * len(days), limits.CELLS, "dates × assets")
+    fields, notes = _read_fields(table, layout, content)
     rows = day_codes.astype(np.int32)[dates.codes]
     entries = Entries(table, days, assets, rows, asset_codes, _seconds(table, clock, dates))
     placed, conflicts = scatter(entries, fields, content)
     notes = table.notes + layout.notes + dates.notes + notes
     actions, stated = _actions(entries, layout)
-    return Panel(days, assets, placed, conflicts, notes, actions, stated, adjusted=layout.adjusted)
+    panel = Panel(days, assets, placed, conflicts, notes, actions, stated, adjusted=layout.adjusted)
+    identifier = next((table.names[c] for c in table.find_all(vocabulary.PERMANENT)), "")
+    currencies = _currencies(entries, layout)
+    return replace(panel, currencies=currencies, tickers=layout.tickers, identifier=identifier)
+
+
+def _currencies(entries: Entries, layout: Layout) -> dict[str, str]:
+    table, column = entries.table, layout.currency_column
+    if column is None:
+        return {}
+    cells, codes = distinct_cells(table.columns[column])
+    pairs = np.unique(entries.columns[:, 0].astype(np.int64) * len(cells) + codes)
+    named = [read_code(cell, table, column) for cell in cells]
+    found = ((entries.assets[p // len(cells)], named[p % len(cells)]) for p in pairs.tolist())
+    return one_currency_each(found, table.origin)
+
+
+def one_currency_each(currencies: Iterable[tuple[str, str]], origin: Origin) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for asset, code in currencies:
+        if code and found.setdefault(asset, code) != code:
+            raise origin.error(
+                f"{asset!r} has prices in both {found[asset]} and {code}. Keep the rows of one, or "
+                "give each listing its own symbol."
+            )
+    return found
 
 
 def _actions(entries: Entries, layout: Layout) -> tuple[pd.DataFrame, frozenset[str]]:
@@ -166,8 +209,15 @@ def _read_fields(
 ) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
     fields, marked = {}, 0
     for field, columns in layout.fields.items():
-        unit = _unit(table, columns, content) if field == "values" else PLAIN
-        values = fields[field] = read_numbers(table, columns, unit)
+        meaning = content if field == "values" else field
+        unit = _unit(table, columns, meaning)
+        # In a wide table these names could be tickers.
+        name = fold(table.names[columns[0]]) if len(columns) == 1 else ""
+        is_coded = meaning == "returns" and name in vocabulary.CODED_RETURN
+        values = read_numbers(_with_codes(table) if is_coded else table, columns, unit)
+        if name in vocabulary.SIGNED_PRICE:
+            values = np.where(values == 0, np.nan, np.abs(values))
+        fields[field] = values
         sentinels = _SENTINELS if unit == PLAIN else _SENTINELS_IN_PERCENT
         if content != "values" and (blank := np.isin(values, sentinels)).any():
             values[blank] = np.nan
@@ -176,7 +226,13 @@ def _read_fields(
     return fields, (note,) if marked else ()
 
 
-def _unit(table: Table, columns: Sequence[int], content: Content) -> Unit:
+def _with_codes(table: Table) -> Table:
+    keys = table.origin.format
+    keys = keys.model_copy(update={"missing": (*keys.missing, *_NO_RETURN)})
+    return replace(table, origin=replace(table.origin, format=keys))
+
+
+def _unit(table: Table, columns: Sequence[int], content: str) -> Unit:
     if content not in ("returns", "values"):
         return PLAIN
     return PERCENT if all(unit_of(table, column) == PERCENT for column in columns) else PLAIN
@@ -209,7 +265,11 @@ def merge(panels: Sequence[Panel], origin: Origin) -> Panel:
     silent = {asset for panel in panels for asset in panel.assets if asset not in panel.stated}
     stated, adjusted = frozenset(assets) - silent, all(panel.adjusted for panel in panels)
     notes = _summary(panels, origin)
-    return Panel(days, assets, fields, table, notes, actions, stated, adjusted=adjusted)
+    currencies = one_currency_each(
+        (pair for panel in panels for pair in panel.currencies.items()), origin
+    )
+    merged = Panel(days, assets, fields, table, notes, actions, stated, adjusted=adjusted)
+    return replace(merged, currencies=currencies)
 
 
 def _disagreements(panel: Panel, earlier: np.ndarray) -> list[pd.DataFrame]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..files.grid import Table
-from .layout import Content
+from .fields import Content
 
 
 @dataclass(frozen=True, eq=False)

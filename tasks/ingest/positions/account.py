@@ -1,47 +1,45 @@
 """One account's rows, sorted into positions, lots and cash, and checked against the file itself."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+
+import numpy as np
 
 from ....engine.errors import InputError, ShapeError
 from ..joining import Universe
 from ..origin import Origin, listing, quoted
 from ..values.labels import describe_unknown, is_option
-from .cash import CASH, currency_of, is_cash, value_of, without_summary
+from .cash import CASH, currency_of, is_cash, without_summary
+from .checks import Checked, check_account
 from .export import Export
 from .rows import Row
-
-# A total may be rounded, and may include accrued interest. A price may be a moment older.
-_TOTAL_SLACK, _PRICE_SLACK = 1e-3, 0.02
-# Bonds are priced in percent, London's shares in pence, and options for one share of a hundred.
-_SCALES = (1.0, 0.01, 100.0)
-_STATISTIC = re.compile(r"(?:average|mean|median|count|min|max):?", re.IGNORECASE)
-_UNCHECKED = "check_totals = false, if the file is right as it is,"
 
 
 @dataclass(frozen=True)
 class Account:
-    """For each asset, excluded ones too, the `held` rows that add up to it, and its `lots`."""
+    """The rows that add up to what is `held`, and the `lots`, by their positions in the export.
 
-    held: dict[str, list[Row]]
-    lots: dict[str, list[Row]]
+    Both include what `data.exclude` leaves out.
+    """
+
+    held: np.ndarray
+    lots: np.ndarray
     cash: list[Row]
-    total: Row | None
-    notes: tuple[str, ...]
+    checked: Checked
 
 
 def read_account(
     export: Export, name: str, universe: Universe, rates: Mapping[str, float]
 ) -> Account:
-    origin = export.origin
+    origin, places = export.origin, export.accounts[name]
+    plain = export.columns["is_plain"][places]
     held: dict[str, list[Row]] = {}
     cash, totals = [], []
-    for row in export.rows(name):
+    for row in export.rows(places[~plain]):
         if row.is_total:
-            totals += [] if _STATISTIC.fullmatch(row.label) else [row]
+            totals.append(row)
         elif row.fault:
             raise row.fault
         elif is_cash(row, universe, origin):
@@ -51,14 +49,18 @@ def read_account(
     cash = cash or without_summary(export.cash, rates)
     lots, doubts = dict(held), _repeated_cash(cash, origin)
     for asset, rows in held.items():
-        if len(rows) > 1:
-            held[asset], lots[asset] = _summaries_and_lots(rows, origin, doubts)
+        held[asset], lots[asset] = _summaries_and_lots(rows, origin, doubts)
     _refuse_unreadable(held, universe, origin)
-    totals = [row for row in totals if math.isfinite(row.value)]
-    total, proved, notes = _check(export, held, cash, totals, universe)
-    if doubts and not proved:
+    counted, each = (_with(places[plain], rows) for rows in (held, lots))
+    checked = check_account(export, counted, cash, totals)
+    if doubts and not checked.proved:
         raise doubts[0]
-    return Account(held, lots, cash, total, notes)
+    return Account(counted, each, cash, checked)
+
+
+def _with(places: np.ndarray, rows: dict[str, list[Row]]) -> np.ndarray:
+    more = [row.position for group in rows.values() for row in group]
+    return np.sort(np.concatenate([places, more])) if more else places
 
 
 def _summaries_and_lots(
@@ -127,82 +129,3 @@ def _refuse_unreadable(held: dict[str, list[Row]], universe: Universe, origin: O
             "To leave a holding out of the portfolio, list it in data.exclude; to count it as "
             f'cash, give it the alias "{CASH}".'
         )
-
-
-def _check(
-    export: Export,
-    held: dict[str, list[Row]],
-    cash: list[Row],
-    totals: list[Row],
-    universe: Universe,
-) -> tuple[Row | None, bool, tuple[str, ...]]:
-    """The row with the whole account's total, whether the rows add up to it, and any note."""
-    origin = export.origin
-    if not origin.format.check_totals:
-        return None, False, ()
-    used = (row for asset, rows in held.items() if asset in universe.known for row in rows)
-    misvalued = next((_misvalued(row, origin) for row in used if not _is_priced_right(row)), None)
-    whole, unmatched = _match_totals(export, held, cash, totals) if totals else (None, None)
-    if misvalued and unmatched:
-        # Values that fit neither their own rows nor their total can prove no reading wrong.
-        note = (
-            f"{origin.name}: its values agree neither with its quantities and prices nor with its "
-            "total, so it could not be checked. Compare the positions with your account."
-        )
-        return totals[-1], False, (note,)
-    if problem := misvalued or unmatched:
-        raise problem
-    if whole is None and totals and any(math.isnan(r.value) for rs in held.values() for r in rs):
-        return totals[-1], False, ()
-    return whole, whole is not None, ()
-
-
-def _is_priced_right(row: Row) -> bool:
-    value = row.value if row.currency in ("", row.value_currency) else row.local
-    if value < 0 < row.quantity:
-        return False
-    worth, value = abs(row.quantity * row.price), abs(value)
-    slack = 1 + _PRICE_SLACK * value + 0.005 * abs(row.quantity)
-    if not abs(worth - value) > slack:
-        return True
-    return any(abs(worth * scale - value) <= slack for scale in (*_SCALES, row.multiplier))
-
-
-def _misvalued(row: Row, origin: Origin) -> InputError:
-    price = "" if math.isnan(row.price) else f" at {row.price:,.6g}"
-    return origin.error(
-        f"{row.quantity:,.10g} of {quoted(row.label)}{price} cannot be worth {row.value:,.2f}. "
-        "Correct the line.",
-        line=row.line,
-        setting=f'value_currency = "CODE", if values are in another currency, or {_UNCHECKED}',
-    )
-
-
-def _match_totals(
-    export: Export, held: dict[str, list[Row]], cash: list[Row], totals: list[Row]
-) -> tuple[Row | None, InputError | None]:
-    """Each total must be that of the rows between it and a heading or another total."""
-    entries = [(r.line, r.part, r.value, 0.0, r.value_currency) for rs in held.values() for r in rs]
-    entries += [(row.line, row.part, 0.0, *value_of(row)) for row in cash]
-    entries += [(row.line, -row.line, 0.0, 0.0, row.value_currency) for row in totals]
-    lines, parts, values, moneys, codes = zip(*sorted(entries), strict=True)
-    if len(set(codes) - {""}) > 1 or math.isnan(sum(values) + sum(moneys)):
-        return None, None
-    shares, money = [0.0, *accumulate(values)], [0.0, *accumulate(moneys)]
-    edges = [0, *(i for i in range(1, len(parts)) if parts[i] != parts[i - 1]), len(parts)]
-    rounding = len(lines) * (0.5 if all(value.is_integer() for value in values) else 0.005)
-    whole, everything = None, shares[-1] + money[-1]
-    for total in totals:
-        at, slack = lines.index(total.line), rounding + _TOTAL_SLACK * abs(total.value)
-        spans = [(min(at, edge), max(at, edge)) for edge in edges]
-        sums = [shares[b] - shares[a] + k * (money[b] - money[a]) for a, b in spans for k in (0, 1)]
-        if abs(everything - total.value) <= slack:
-            whole = total
-        elif all(abs(found - total.value) > slack for found in (*sums, export.worth)):
-            return None, export.origin.error(
-                f"it states a total of {total.value:,.2f}, and the rows that were read add up to "
-                f"{everything:,.2f}. A row may be missing or repeated: export it again.",
-                line=total.line,
-                setting=_UNCHECKED,
-            )
-    return whole, None

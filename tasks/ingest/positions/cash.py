@@ -124,11 +124,11 @@ def cash_beside(lines: Iterable[tuple[int, list[str]]], table: Table) -> list[Ro
     if not found:
         return []
     lines_found, labels, amounts, codes, _ = zip(*found, strict=True)
-    # A number of the positions settles the decimal mark, where the amounts do not.
     column = text_columns([[amount] for amount in amounts], 1)
+    # The numbers of the positions settle the decimal mark, where the amounts do not.
     small = replace(table, names=("cash", *table.names), columns=[*column, *table.columns])
     values = read_numbers(replace(small, lines=np.array(lines_found)), [0])[:, 0].tolist()
-    blank = Row(0, "", CASH, *[math.nan] * 6, *[""] * 6, False, -1, None)  # pyright: ignore
+    blank = Row._make([-1, 0, "", CASH, *[math.nan] * 5, *[""] * 5, False, None])
     return [
         blank._replace(line=line, label=label, value=value, currency=code, value_currency=code)
         for line, label, value, code in zip(lines_found, labels, values, codes, strict=True)

@@ -19,7 +19,7 @@ from ..files.sections import Section
 from ..joining import Universe
 from ..origin import Origin, listing, toml_text
 from ..vocabulary import fold
-from .cash import cash_beside
+from .cash import cash_beside, may_be_cash
 from .dating import stated_date
 from .rows import Columns, Row, read_rows
 
@@ -52,8 +52,7 @@ class Export:
         """The values of all the accounts, which a last total may be for."""
         return float(np.nansum(self.columns["value"][~self.columns["is_total"]]))
 
-    def rows(self, account: str) -> list[Row]:
-        places = self.accounts[account]
+    def rows(self, places: np.ndarray) -> list[Row]:
         fields = (self.columns[name][places].tolist() for name in Row._fields)
         return list(map(Row._make, zip(*fields, strict=True)))
 
@@ -91,6 +90,7 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         tables.append(table)
         notes += [*table.notes, *said]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    columns |= _survey(columns, universe)
     accounts = pd.Series(columns["line"]).groupby(columns.pop("account"), sort=False).indices
     date, cash = None, []
     if isinstance(source, Grid):
@@ -100,6 +100,23 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         notes += [*said, *left_out_tables(others)]
     accounts = {str(name): np.asarray(rows) for name, rows in accounts.items()}
     return Export(origin, columns, accounts, adds_up, date, cash, (*dict.fromkeys(notes),), tables)
+
+
+def _survey(columns: Columns, universe: Universe) -> Columns:
+    """Each row's place among the assets, or -1, and whether it is plain: an asset's only row in
+    its account, with nothing to sort out. Most are, and need no look of their own."""
+    codes, labels = pd.factorize(columns["label"])
+    position = {asset: place for place, asset in enumerate(universe.assets)}
+    place = np.array([position.get(asset, -1) for asset in universe.resolve(labels)])[codes]
+    odd = np.array([may_be_cash(label) or label in universe.aliases for label in labels])[codes]
+    pairs = pd.Series(pd.factorize(columns["account"])[0] * (len(position) + 1) + place)
+    odd |= (
+        pairs.duplicated(keep=False).to_numpy()
+        | columns["is_total"]
+        | columns["fault"].astype(bool)
+    )
+    plain = ~odd & (place >= 0) & np.isfinite(columns["quantity"]) & (columns["quantity"] != 0)
+    return {"position": np.arange(len(place)), "place": place, "is_plain": plain}
 
 
 def _sections(grid: Grid, universe: Universe) -> tuple[list[Section], list[Section]]:
@@ -137,10 +154,11 @@ def _with_positions(found: list[Section], told: list[str], universe: Universe) -
 
 
 def _place(columns: Columns, table: Table, section: Section | None, account: int | None) -> None:
-    """Give each row its account and its part, from a column or from the headings above it."""
+    """Give each row the line of its heading, and its account, from a column or a heading."""
     marks = [] if section is None else sorted([*section.headers, *section.remarks])
     first_line = 0 if section is None else section.grid.first_line
-    columns["part"] = np.array([0, *marks])[np.searchsorted(marks, table.lines - first_line)]
+    above = np.searchsorted(marks, table.lines - first_line)
+    columns["heading"] = first_line + np.array([0, *marks])[above]
     if account is not None:
         names = columns["account"]
         follows = columns["is_total"] | ((names == "") & (columns["lot"] != ""))

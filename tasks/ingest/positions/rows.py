@@ -17,6 +17,10 @@ from ..values.numbers import holds_numbers, read_numbers
 from .signs import side_column, signed
 
 _PER_SHARE = re.compile(r"share|unit", re.IGNORECASE)
+# A price may be a moment older than the value beside it.
+_PRICE_SLACK = 0.02
+# Bonds are priced in percent, London's shares in pence, and options for one share of a hundred.
+_SCALES = (1.0, 0.01, 100.0)
 _NUMBERS = ("quantity", "price", "value", "local", "multiplier")
 
 
@@ -28,9 +32,9 @@ class Row(NamedTuple):
         local: An amount in `currency`, where `value` is in another: `value_currency`.
         pocket: Cash or margin, where the broker keeps those apart.
         lot: What tells a lot from the others. A position's summary has none.
-        part: A number that rises with each heading.
     """
 
+    position: int
     line: int
     label: str
     asset: str
@@ -38,21 +42,18 @@ class Row(NamedTuple):
     price: float
     value: float
     local: float
-    multiplier: float
     basis: float
     currency: str
     value_currency: str
     pocket: str
     lot: str
     acquired: str
-    as_of: str
     is_total: bool
-    part: int
     fault: InputError | None
 
 
 Columns = dict[str, np.ndarray]
-"""An array for each field of `Row`, and for "account"."""
+"""An array for each field of `Row`, and for what is only ever used of all rows at once."""
 
 
 def read_rows(
@@ -74,10 +75,32 @@ def read_rows(
     columns["basis"] = np.where(np.isnan(columns["basis"]), each, columns["basis"])
     columns["fault"] = np.full(len(blank), None, object)
     columns["fault"][list(faults)] = list(faults.values())
-    columns |= {"line": table.lines, "is_total": is_total}
+    columns |= {"line": table.lines, "is_total": is_total} | _unit_prices(columns)
     told = {"assets": "symbol", "quantities": "quantity", "prices": "price", "values": "value"}
     notes = table.roles({said: roles.get(role) for said, role in told.items()}, roles.values())
     return columns, roles, notes
+
+
+def _unit_prices(columns: Columns) -> Columns:
+    """The price of one unit with its currency, and whether the value contradicts the row."""
+    quantity, price = columns["quantity"], columns["price"]
+    own, valued_in = columns["currency"], columns["value_currency"]
+    converted = (own != "") & (own != valued_in)
+    value = np.where(converted, columns["local"], columns["value"])
+    with np.errstate(all="ignore"):
+        slack = 1 + _PRICE_SLACK * np.abs(value) + 0.005 * np.abs(quantity)
+        scales = (*_SCALES, columns["multiplier"])
+        miss = np.fmin.reduce(
+            [np.abs(np.abs(quantity * price * s) - np.abs(value)) for s in scales]
+        )
+        implied = np.abs(columns["value"] / quantity)
+        off_scale = ~converted & (np.abs(np.log(price / implied)) > np.log(2))
+    derived = (np.isnan(price) | off_scale) & (implied > 0)
+    return {
+        "misvalued": (miss > slack) | ((columns["value"] < 0) & (quantity > 0)),
+        "unit_price": np.where(derived, implied, price),
+        "price_currency": np.where(derived | (own == ""), valued_in, own),
+    }
 
 
 def _roles(

@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from ....data_contracts.config.data import DataConfig, FileFormat
 from ..files.opening import typed_table
-from ..market.layout import Content
+from ..market.fields import Content
 from ..market.panel import Panel, read_panel
 from ..origin import Origin, listing
 

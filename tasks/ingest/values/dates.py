@@ -1,7 +1,7 @@
 """A column of dates: the order of day and month, time zones, and the time of day."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
@@ -13,7 +13,7 @@ from ..files.grid import Table
 from ..origin import quoted
 from .date_forms import YEARS, Written, full_year, parse_date
 from .labels import distinct_cells
-from .number_forms import is_missing
+from .number_forms import is_missing, is_number
 
 # Where the year, the month and the day stand.
 _ORDERS = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
@@ -64,6 +64,14 @@ def possible_days(cell: str, order: str | None) -> set[datetime.date]:
         return set()
     usual = ["day_first"] if written.form == "dotted" else ["day_first", "month_first"]
     return {day for order in ([order] if order else usual) if (day := _day(written, order))}
+
+
+def are_dates(cells: Iterable[str]) -> bool:
+    """Whether a column's first cells are days, perhaps with a footer. Volumes can look like one."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if not filled or not possible_days(filled[0], None):
+        return False
+    return not any(is_number(cell) and not possible_days(cell, None) for cell in filled)
 
 
 def _past_years(guessed: set[int]) -> dict[int, int]:

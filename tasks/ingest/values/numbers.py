@@ -77,7 +77,9 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
         return True
     cells = [cell for cell in distinct_cells(column)[0] if not is_missing(cell)]
     # A cell that is mostly digits is a number that could not be read, and must be refused.
-    return not cells or any(is_number(c) or 3 * sum(map(str.isdigit, c)) > len(c) for c in cells)
+    return not cells or any(
+        is_number(c) or 3 * sum(map(str.isdigit, c)) > len(c) or c in ("inf", "-inf") for c in cells
+    )
 
 
 def _is_numeric(kind: pa.DataType) -> bool:

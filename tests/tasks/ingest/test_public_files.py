@@ -5,7 +5,7 @@ import pytest
 from tests.support.shared import shared_file
 from trimtab.data_contracts.config.data import DataConfig
 from trimtab.engine.errors import InputError
-from trimtab.tasks.ingest import ingest, read_holdings
+from trimtab.tasks.ingest import ingest, read_holdings, read_weights
 
 
 def vendor(name, kind="prices", **keys):
@@ -61,3 +61,59 @@ def test_a_brokers_export():
     book = read_holdings(path, ["BND", "VTI", "193845XM2"])
     assert book.quantities.to_dict() == {"BND": 36.8179, "VTI": 48.2304, "193845XM2": 10_000}
     assert book.cash == 500.21
+
+
+def made_up(name):
+    return shared_file(f"../files/{name}")
+
+
+@pytest.mark.parametrize(
+    ("name", "last", "rows"),
+    [
+        ("alpha_vantage.csv", [10.3], 3),
+        ("turkish.csv", [10.3], 3),
+        ("crsp_name_change.csv", [10.4, 50.4], 4),
+        ("crsp_reused_ticker.csv", [10.2, 15.4, 50.4], 4),
+        ("crsp_split.csv", [30.6], 4),
+        ("crsp_midpoint.csv", [10.3, 50.3], 3),
+        ("two_digit_years.csv", [10.3, 50.3], 5),
+        ("bloomberg_blocks.csv", [10.5, 50.5], 6),
+        ("bloomberg_blocks_renamed.csv", [10.5, 50.5], 6),
+        ("bloomberg_own_dates.csv", [10.5, 50.5], 6),
+        ("unnamed_dates.csv", [10.3, 50.3], 3),
+        ("tushare.csv", [10.2, 20.2], 2),
+        ("r_write_table.csv", [10.3, 50.3], 3),
+        ("zip_times_differ.xlsx", [11.9, 51.9], 5),
+    ],
+)
+def test_other_forms_of_prices(name, last, rows):
+    prices = ingest(DataConfig(prices=made_up(f"prices/{name}"))).prices
+    assert (prices.ffill().iloc[-1].tolist(), len(prices)) == (pytest.approx(last), rows)
+
+
+@pytest.mark.parametrize(
+    ("name", "quantities", "cash"),
+    [
+        ("position_type", [100, -20], None),
+        ("summary_and_lots", [30, 20], None),
+        ("vanguard", [100, 20], None),
+        ("ibkr_activity", [100, 20], 1500.25),
+        ("etrade_lots", [100], 500),
+        ("degiro", [100], 300),
+        ("fidelity_statement", [100], None),
+        ("fidelity_cash_and_margin", [100, 25], 1500.25),
+        ("schwab_all_accounts", [110, 20], 550),
+        ("ibkr_flex", [110, -20], None),
+        ("option_symbol", [100], None),
+    ],
+)
+def test_other_forms_of_positions(name, quantities, cash):
+    config = DataConfig(exclude=["AAA   240621P00010000"], files={"*": {"account": "*"}})
+    book = read_holdings(made_up(f"positions/{name}.csv"), ["AAA", "BBB"], config)
+    assert (book.quantities.tolist(), book.cash) == (quantities, cash)
+
+
+@pytest.mark.parametrize(("name", "weights"), [("ishares", [0.6, 0.4]), ("spdr", [0.5991, 0.4001])])
+def test_the_holdings_of_index_funds(name, weights):
+    found = read_weights(made_up(f"benchmarks/{name}.csv"), ["AAA", "BBB"])
+    assert found.round(4).tolist() == weights

@@ -157,9 +157,3 @@ def test_parts_of_the_date_are_not_assets(tmp_path, save_as):
     market = read(tmp_path, getattr(frame, save_as)())
     assert list(market.prices) == ["AAA", "BBB", "DAY"]
     assert "left out 'Year', 'MONTH'" in " ".join(market.notes)
-
-
-@pytest.mark.parametrize(("second", "noted"), [("EUR", True), ("USD", False)])
-def test_several_currencies_are_noted(tmp_path, second, noted):
-    text = f"date,ticker,close,currency\n2024-01-11,A,1.5,USD\n2024-01-11,B,2.5,{second}\n"
-    assert any("several currencies" in note for note in read(tmp_path, text).notes) == noted

@@ -1,0 +1,99 @@
+"""An export against itself: each value against its quantity and price, and each total."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....engine.errors import InputError
+from ..origin import quoted
+from .cash import value_of
+from .export import Export
+from .rows import Row
+
+# A total may be rounded, and may include accrued interest.
+_SLACK = 1e-3
+_STATISTIC = re.compile(r"(?:average|mean|median|count|min|max):?", re.IGNORECASE)
+_UNCHECKED = "check_totals = false, if the file is right as it is,"
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The row with the whole account's `total`, and whether the rows are `proved` by it."""
+
+    total: Row | None = None
+    proved: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def check_account(export: Export, held: np.ndarray, cash: list[Row], totals: list[Row]) -> Checked:
+    """`held` has the positions of the rows that add up to what the account holds."""
+    if not export.origin.format.check_totals:
+        return Checked()
+    misvalued = _misvalued(export, held)
+    totals = [t for t in totals if math.isfinite(t.value) and not _STATISTIC.fullmatch(t.label)]
+    try:
+        checked = _match_totals(export, held, cash, totals) if totals else Checked()
+    except InputError:
+        if misvalued is None:
+            raise
+        # Values that fit neither their own rows nor their total can prove no reading wrong.
+        note = (
+            f"{export.origin.name}: its values agree neither with its quantities and prices nor "
+            "with its total, so it could not be checked. Compare the positions with your account."
+        )
+        return Checked(totals[-1], notes=(note,))
+    if misvalued is not None:
+        raise misvalued
+    return checked
+
+
+def _misvalued(export: Export, held: np.ndarray) -> InputError | None:
+    wrong = held[export.columns["misvalued"][held] & (export.columns["place"][held] >= 0)]
+    if not len(wrong):
+        return None
+    (row,) = export.rows(wrong[:1])
+    price = "" if math.isnan(row.price) else f" at {row.price:,.6g}"
+    return export.origin.error(
+        f"{row.quantity:,.10g} of {quoted(row.label)}{price} cannot be worth {row.value:,.2f}. "
+        "Correct the line.",
+        line=row.line,
+        setting=f'value_currency = "CODE", if values are in another currency, or {_UNCHECKED}',
+    )
+
+
+def _match_totals(
+    export: Export, held: np.ndarray, cash: Sequence[Row], totals: Sequence[Row]
+) -> Checked:
+    """Each total must be that of the rows between it and a heading or another total."""
+    columns, money = export.columns, [value_of(row) for row in cash]
+    lines = np.array([*columns["line"][held].tolist(), *(row.line for row in cash)])
+    values = np.concatenate([columns["value"][held], [value for value, _ in money]])
+    codes = {*columns["value_currency"][held], *(code for _, code in money)}
+    everything = values.sum()
+    if len(codes.union(total.value_currency for total in totals) - {""}) > 1:
+        return Checked()
+    if math.isnan(everything):
+        return Checked(totals[0] if len(totals) == 1 and totals[0].line > lines.max() else None)
+    rounding = len(values) * (0.005 if (values % 1).any() else 0.5)
+    whole = None
+    for total in totals:
+        slack = rounding + _SLACK * abs(total.value)
+        if abs(everything - total.value) <= slack:
+            whole = total
+            continue
+        edges = {*columns["heading"][held].tolist(), *(t.line for t in totals), 0, math.inf}
+        spans = ((lines > min(e, total.line)) & (lines < max(e, total.line)) for e in edges)
+        # A subtotal may leave out the cash.
+        sums = [values[:stop][span[:stop]].sum() for span in spans for stop in (len(held), None)]
+        sums += [export.worth] if len(export.accounts) > 1 else []
+        if all(abs(found - total.value) > slack for found in sums):
+            raise export.origin.error(
+                f"it states a total of {total.value:,.2f}, and the rows that were read add up to "
+                f"{everything:,.2f}. A row may be missing or repeated: export it again.",
+                line=total.line,
+                setting=_UNCHECKED,
+            )
+    return Checked(whole, proved=whole is not None)

@@ -1,0 +1,164 @@
+"""Targets and benchmarks: one set of weights, such as a fund's own list, or one for each date."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...data_contracts.config.data import DataConfig
+from . import vocabulary
+from .files.content import stem
+from .files.date_column import locate, typed_date_column
+from .files.grid import Grid, Table
+from .files.labelled import find_labelled
+from .files.opening import open_file
+from .joining import Policy, Universe
+from .market.panel import read_panel
+from .origin import Origin, listing, quoted
+from .positions.cash import CASH, names_cash
+from .values.dates import are_dates
+from .values.labels import distinct_cells, read_labels
+from .values.number_forms import is_number
+from .values.numbers import holds_numbers, read_numbers, unit_of
+
+_EXPECTED = vocabulary.ASSET + vocabulary.WEIGHT + vocabulary.MARKET_VALUE
+# Weights that add up to about 100 are percentages. No portfolio has three times its value long.
+_PERCENT_SUMS, _MOST_LEVERAGE = (90, 110), 3
+
+
+def read_weights(
+    path: Path, assets: Iterable[str], config: DataConfig | None = None, *, extra: Policy = "refuse"
+) -> pd.Series | pd.DataFrame:
+    """Fractions by `assets`, or rising dates by `assets`, with 0 for an asset that has none.
+
+    Cash and what is left out are not shared among the rest. `attrs["notes"]` says what was done.
+
+    Args:
+        extra: Whether a weight may be for no asset. It is then left out, with a note.
+    """
+    origin, universe = Origin.of_table(path, config), Universe(assets, config)
+    source, _ = open_file(path, origin)
+    table = _undated(source, universe)
+    frame, notes = (
+        _by_date(source, stem(path), universe) if table is None else _once(table, universe)
+    )
+    frame, said = _as_fractions(frame.fillna(0.0), origin)
+    is_cash = [
+        label == CASH or (label not in universe.known and names_cash(label)) for label in frame
+    ]
+    labels = [
+        label
+        for label in frame.columns[~np.array(is_cash)]
+        if label in universe.known or frame[label].any()
+    ]
+    checked = universe.check(labels, origin.name, "allow", extra)
+    weights = frame.reindex(columns=pd.Index(universe.assets, name="asset"), fill_value=0.0)
+    if rest := [label for label in frame if label not in universe.known and frame[label].any()]:
+        most = frame.loc[:, rest].sum(axis=1).abs().max()
+        said += (f"{origin.name}: {most:.2%} is in no asset of the prices: {listing(rest)}.",)
+    result = weights if table is None else weights.iloc[0].rename("weight")
+    result.attrs["notes"] = (*notes, *said, *checked)
+    return result
+
+
+def _undated(source: Grid | Table, universe: Universe) -> Table | None:
+    """The table with a row for each asset, unless the rows are for several dates."""
+    if isinstance(source, Table):
+        column = typed_date_column(source)
+        header = () if column is None else source.names
+    else:
+        start = locate(source.head(), source.origin)
+        header = (
+            () if start is None else [cell for row in source.head()[: start.row] for cell in row]
+        )
+        if start is None and any(are_dates(row[1:]) and row[2:] for row in source.head()[:1]):
+            return None
+    if not universe.spellings.isdisjoint(header) and _assets_across(source, universe):
+        return None
+    table = find_labelled(source, _EXPECTED, universe.spellings)
+    symbols = universe.symbol_column(table)
+    named = table.choose(table.origin.format.date_column, vocabulary.DATE)
+    repeats = len(distinct_cells(table.columns[symbols])[0]) < len(table.lines)
+    for column in range(len(table.names)) if repeats else [] if named is None else [named]:
+        cells = distinct_cells(table.columns[column])[0]
+        if len(cells) > 1 and (column == named or are_dates(cells)):
+            return None
+    return table
+
+
+def _assets_across(source: Grid | Table, universe: Universe) -> bool:
+    """Whether the first row with an asset in it is a header, and so has no number."""
+    if isinstance(source, Table):
+        return True
+    row = next(row for row in source.head() if not universe.spellings.isdisjoint(row))
+    return not any(is_number(cell) and cell not in universe.spellings for cell in row)
+
+
+def _by_date(
+    source: Grid | Table, name: str, universe: Universe
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    panel = read_panel(source, "values", name, universe.aliases)
+    for date, asset, value, other in panel.conflicts.itertuples(index=False):
+        problem = f"{asset} has both {other:g} and {value:g} on {date.date()}. Keep one."
+        raise source.origin.error(problem)
+    for row, column in np.argwhere(np.isinf(panel.fields["values"]))[:1]:
+        problem = f"the weight of {panel.assets[column]} on {panel.days[row]} is infinite."
+        raise source.origin.error(f"{problem} Correct it.")
+    return panel.frame().dropna(how="all"), panel.notes
+
+
+def _once(table: Table, universe: Universe) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    origin = table.origin
+    named = table.choose(origin.format.value_column, vocabulary.WEIGHT)
+    symbols = universe.symbol_column(table, besides=[named])
+    column = _unnamed_weights(table, symbols) if named is None else named
+    weights = read_numbers(table, [column], unit_of(table, column))[:, 0]
+    # A fund lists its cash and its futures with a dash for a ticker.
+    labels = [CASH if label in ("-", "--") else label for label in read_labels(table, symbols)]
+    labels = pd.Index(universe.resolve(labels))
+    for row in np.flatnonzero(~np.isfinite(weights) & ~labels.isin(universe.excluded))[:1]:
+        problem = f"{quoted(labels[row])} has no finite weight. Correct the line or remove it."
+        raise origin.error(problem, line=int(table.lines[row]))
+    for label in labels[labels.duplicated() & labels.isin(universe.known)][:1]:
+        lines = listing(map(str, table.lines[labels == label]))
+        raise origin.error(f"more than one row is given for {label!r} (lines {lines}). Keep one.")
+    notes = table.notes + table.roles({"assets": symbols, "weights": column})
+    if (
+        named is None
+        and column in table.find_all(vocabulary.MARKET_VALUE)
+        and np.nansum(weights) > _PERCENT_SUMS[1]
+    ):
+        weights = weights / np.nansum(weights)
+        notes += (f"{origin.name}: each weight is a share of the sum of the values.",)
+    return pd.Series(weights, labels).groupby(level=0, sort=False).sum().to_frame().T, notes
+
+
+def _unnamed_weights(table: Table, symbols: int) -> int:
+    """The only column of numbers, or else the market values."""
+    numeric = [
+        column
+        for column in range(len(table.names))
+        if column != symbols and holds_numbers(table.columns[column]) and not table.is_blank(column)
+    ]
+    counted = table.find_all(vocabulary.QUANTITY + vocabulary.CLOSE)
+    found = numeric if len(numeric) == 1 else table.find_all(vocabulary.MARKET_VALUE)
+    if not found or found[0] in counted:
+        problem = f"no column of weights was recognised. {table.describe_columns()}"
+        raise table.origin.error(problem, setting='value_column = "NAME"')
+    return found[0]
+
+
+def _as_fractions(frame: pd.DataFrame, origin: Origin) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    sums = frame.sum(axis=1)
+    if sums.between(*_PERCENT_SUMS).all():
+        return frame / 100, (
+            f"{origin.name}: the weights add up to about 100, so are percentages.",
+        )
+    if sums.max() > _MOST_LEVERAGE or frame.abs().max(axis=None) > _MOST_LEVERAGE:
+        raise origin.error(
+            f"the weights add up to {sums.max():.6g}, which is neither about 1 nor about 100. "
+            "Write 60% as 0.6 or 60%.",
+            setting="percent = true, if they are percentages,",
+        )
+    return frame, ()

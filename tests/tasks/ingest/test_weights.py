@@ -1,0 +1,89 @@
+import pandas as pd
+import pytest
+
+from tests.support.reading import days_of, save, settings
+from trimtab.engine.errors import InputError
+from trimtab.tasks.ingest import read_asset_table, read_weights
+
+ASSETS = ["KLM", "NONE", "XYZ"]
+FUND = """\
+A synthetic index fund
+Holdings as of,"Mar 28, 2024"
+\xa0
+Ticker,Name,Maturity,Weight (%)
+"KLM","KLM CORP","2031-05-15","70.00"
+"XYZ","XYZ INC","2029-02-15","29.00"
+"USD","USD CASH","-","1.00"
+\xa0
+"A notice of 2024, with commas, and more commas, too.
+It goes on, and on, and on, for a line or two."
+"""
+
+
+def weights(folder, text, data=None, **keys):
+    config = settings(files={"*": keys}, **(data or {}))
+    return read_weights(save(folder, text, "weights.csv"), ASSETS, config)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        FUND,
+        "symbol,weight\nXYZ,0.29\nKLM,70%\n",
+        "Name,Ticker,Weight\nKLM CORP,KLM,70\nXYZ INC,XYZ,29\nDOLLARS,-,0.4\nFUTURE,-,0.6\n",
+        "date,ticker,share\n2024-03-28,KLM,0.7\n2024-03-28,XYZ,0.29\n".replace("share", "weight"),
+        "Ticker,Shares,Market Value\nKLM,3,7000\nXYZ,5,2900\nCash,,100\n",
+        "fund,mix\nKLM,0.7\nXYZ,0.29\nGONE,0\n",
+        pd.DataFrame({"asset": ["KLM", "XYZ"], "weight": [0.7, 0.29]}).to_parquet(),
+    ],
+)
+def test_one_set_of_weights(tmp_path, text):
+    assert weights(tmp_path, text).to_dict() == pytest.approx({"KLM": 0.7, "NONE": 0, "XYZ": 0.29})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,XYZ,KLM\n2030-01-01,1,\n2024-01-01,0.4,0.6\n",
+        "Year,KLM,XYZ,Cash\n2024-01-01,60,40,0\n2030-01-01,0,100,0\n",
+        "date,asset,weight\n2024-01-01,KLM,0.6\n2024-01-01,XYZ,0.4\n2030-01-01,XYZ,1\n",
+        "when,asset,mix\n2024-01-01,KLM,0.6\n2024-01-01,XYZ,0.4\n2030-01-01,XYZ,1\n",
+        "asset,2024-01-01,2030-01-01\nKLM,0.6,0\nXYZ,0.4,1\n",
+    ],
+)
+def test_weights_by_date(tmp_path, text):
+    found = weights(tmp_path, text)
+    assert days_of(found) == ["2024-01-01", "2030-01-01"]
+    assert found.to_numpy().tolist() == [[0.6, 0, 0.4], [0, 0, 1]]
+
+
+def test_percentages_and_what_is_left_out_are_said(tmp_path):
+    text = "symbol,weight\nKLM,70\nZZZ,30\n"
+    with pytest.raises(InputError, match=r"(?s)'ZZZ'.*data\.exclude"):
+        weights(tmp_path, text)
+    notes = " ".join(weights(tmp_path, text, {"exclude": ["ZZZ"]}).attrs["notes"])
+    assert "percentages" in notes and "30.00% is in no asset" in notes
+    with pytest.raises(InputError, match=r"add up to 70.*percent = true"):
+        weights(tmp_path, "symbol,weight\nKLM,70\n")
+    assert weights(tmp_path, "symbol,weight\nKLM,70\n", percent=True)["KLM"] == 0.7
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("symbol,weight\nKLM,inf\nXYZ,0.4\n", r"weights\.csv, line 2: 'KLM' has no finite"),
+        ("symbol,weight\nKLM,0.5\nKLM,0.5\n", "lines 2, 3"),
+        ("symbol,shares\nKLM,60\nXYZ,40\n", "no column of weights.*value_column"),
+        ("date,KLM\n2024-01-01,inf\n", "KLM on 2024-01-01 is infinite"),
+    ],
+)
+def test_bad_weights_are_refused(tmp_path, text, reason):
+    with pytest.raises(InputError, match=reason):
+        weights(tmp_path, text)
+
+
+@pytest.mark.parametrize(("label", "asset"), [("AMCR", "GMCR"), ("BRK.A", "BRK.B")])
+def test_a_merely_similar_ticker_is_never_offered_as_an_alias(tmp_path, label, asset):
+    path = save(tmp_path, f"symbol,sector\nKLM,Air\n{label},Goods\n", "sectors.csv")
+    table = read_asset_table(path, ["KLM", asset], text=["sector"], missing="allow", extra="allow")
+    assert table.attrs["notes"][0] == f"sectors.csv: no market data for {label!r}."

@@ -1,8 +1,8 @@
 """Daily prices from Yahoo through yfinance. Only rows that the cache lacks are fetched."""
 
 import datetime
-import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,26 @@ from ....engine.errors import InputError
 from ..files.opening import typed_table
 from ..market.panel import Panel, read_panel
 from ..origin import Origin, TransientError, listing
+from ..values.labels import aliased
 from . import yahoo_cache
-from .yahoo_cache import COLUMNS, Histories
+from .yahoo_cache import Histories
+from .yahoo_replies import NO_PRICES, RATE_LIMIT, Reply, Requests
 
 # Rows fetched a second time, to see whether a dividend or split has rescaled the history.
 _OVERLAP = datetime.timedelta(days=10)
 # Yahoo's single-precision prices differ by less than this from one reply to the next.
 _NOISE = 1e-5
+# After a run that failed part of the way, what did arrive is not asked for again for this long.
+_RESUME = datetime.timedelta(minutes=30)
 _PRICES = ["Adj Close", "Close"]
+_STARTS_LATE = "Yahoo's reply lacks earlier rows"
+_ENDS_EARLY = "Yahoo's reply lacks the latest rows"
+_REMEDIES = {
+    RATE_LIMIT: "Wait some minutes and run again: only what has not arrived is then fetched.",
+    NO_PRICES: "Check the symbols, or list those that no longer trade in data.yahoo.delisted.",
+    _STARTS_LATE: "Try again later. If it no longer has them, list those in data.yahoo.shortened.",
+    _ENDS_EARLY: "Try again later, or list those that do not trade now in data.yahoo.delisted.",
+}
 
 
 def read_yahoo(
@@ -29,53 +41,125 @@ def read_yahoo(
     cached = yahoo_cache.load(source.cache)
     if absent := [ticker for ticker in source.delisted if ticker not in cached]:
         raise InputError(f"data.yahoo.delisted names {listing(absent)}, which the cache lacks.")
-    due = [
-        t
-        for t in source.tickers
-        if t not in source.delisted and _is_due(cached.get(t), source, as_of)
-    ]
-    fetched = _update(due, cached, source.start)
-    histories = cached | fetched
-    if fetched:
+    traded = [ticker for ticker in source.tickers if ticker not in source.delisted]
+    update = _Update(source, cached)
+    update.run([ticker for ticker in traded if _is_due(cached.get(ticker), source, as_of)])
+    histories = update.histories()
+    if update.fetched:
         yahoo_cache.save(source.cache, histories)
-    if failed := [ticker for ticker in due if ticker not in fetched]:
-        raise TransientError(
-            f"Yahoo sent no prices, or only part of them, for {listing(failed)}. Try again later, "
-            "check the symbols, or list those that no longer trade in data.yahoo.delisted."
-        )
-    rows = pd.concat([histories[t] for t in dict.fromkeys(source.tickers + source.delisted)])
-    rows = rows.loc[rows["date"] >= pd.Timestamp(source.start)].drop(columns="since")
-    table = typed_table(
-        pa.Table.from_pandas(rows, preserve_index=False), Origin("Yahoo", FileFormat())
+    if update.failed:
+        raise TransientError(_explain(update.failed))
+    chosen = [histories[ticker] for ticker in dict.fromkeys(source.tickers + source.delisted)]
+    rows = pd.concat(chosen).drop(columns=["since", "fresh until"])
+    rows = rows.loc[rows["date"] >= pd.Timestamp(source.start)]
+    table = pa.Table.from_pandas(rows, preserve_index=False)
+    panel = read_panel(
+        typed_table(table, Origin("Yahoo", FileFormat())), "prices", "", config.aliases
     )
-    panel = read_panel(table, "prices", "", config.aliases)
-    return panel, {"yahoo": panel.digest()}
+    unstated = aliased(rows.loc[rows["Stock Splits"].isna(), "asset"].unique(), config.aliases)
+    return replace(panel, stated=panel.stated.difference(unstated)), {"yahoo": panel.digest()}
+
+
+def _explain(failed: dict[str, str]) -> str:
+    lines = []
+    for reason in dict.fromkeys(failed.values()):
+        tickers = listing(ticker for ticker in failed if failed[ticker] == reason)
+        lines.append(f"{reason}, for {tickers}. {_REMEDIES.get(reason, 'Try again later.')}")
+    return "\n".join(lines)
 
 
 def _is_due(history: pd.DataFrame | None, source: YahooSource, as_of: datetime.date | None) -> bool:
-    if history is None or as_of is None or not yahoo_cache.covers(history, source.start):
+    if history is None or not yahoo_cache.covers(history, source.start):
         return True
+    if history["fresh until"].iloc[-1] > _now():
+        return False
     # The last row may have been fetched before the close, so only earlier ones are final.
-    return history["date"].iloc[-1].date() <= as_of
+    return as_of is None or history["date"].iloc[-1].date() <= as_of
 
 
-def _update(tickers: Sequence[str], cached: Histories, start: datetime.date) -> Histories:
-    """The new whole history of each ticker for which Yahoo's reply was complete."""
-    from_scratch = [t for t in tickers if not yahoo_cache.covers(cached.get(t), start)]
-    by_start: dict[datetime.date, list[str]] = {}
-    for ticker in (ticker for ticker in tickers if ticker not in from_scratch):
-        by_start.setdefault(cached[ticker]["date"].iloc[-1].date() - _OVERLAP, []).append(ticker)
-    updated: Histories = {}
-    for since, group in by_start.items():
-        for ticker, recent in _download(group, since).items():
-            if _continues(cached[ticker], recent):
-                updated[ticker] = _extended(cached[ticker], recent)
+def _now() -> datetime.datetime:
+    return datetime.datetime.now(datetime.UTC).replace(tzinfo=None)
+
+
+class _Update:
+    """The new whole history of each ticker that was `fetched`, and why each other `failed`."""
+
+    def __init__(self, source: YahooSource, cached: Histories) -> None:
+        self.source, self.cached, self.requests = source, cached, Requests()
+        self.fetched: Histories = {}
+        self.failed: dict[str, str] = {}
+        self.replies: dict[str, Reply] = {}
+
+    def run(self, tickers: Sequence[str]) -> None:
+        known = [
+            t for t in tickers if yahoo_cache.can_extend(self.cached.get(t), self.source.start)
+        ]
+        starts = {t: self.cached[t]["date"].iloc[-1].date() - _OVERLAP for t in known}
+        for ticker, reply in self._fetch(starts).items():
+            history = self.cached[ticker]
+            whole = not self._starts_late(ticker, history["date"].iloc[0].date(), reply)
+            if whole and _continues(history, reply.rows) and not _lacks_rows(reply.rows, history):
+                self.fetched[ticker] = _extended(history, reply.rows)
+        rest = [t for t in tickers if t not in self.fetched and t not in self.failed]
+        for ticker, reply in self._fetch(dict.fromkeys(rest, self.source.start)).items():
+            self._replace(ticker, reply)
+        latest: dict[str, datetime.date] = {}
+        for reply in self.replies.values():
+            latest[reply.zone] = max(reply.last, latest.get(reply.zone, reply.last))
+        for ticker, reply in self.replies.items():
+            if _ends_early(reply, latest[reply.zone]):
+                self.failed.setdefault(ticker, _ENDS_EARLY)
+
+    def histories(self) -> Histories:
+        """All that the cache should hold. Only a run that failed leaves any marked as fresh."""
+        histories = self.cached | self.fetched
+        if not self.failed:
+            return {t: rows.assign(**{"fresh until": pd.NaT}) for t, rows in histories.items()}
+        done = {t: rows for t, rows in self.fetched.items() if t not in self.failed}
+        return histories | {
+            t: r.assign(**{"fresh until": _now() + _RESUME}) for t, r in done.items()
+        }
+
+    def _fetch(self, starts: dict[str, datetime.date]) -> dict[str, Reply]:
+        replies = {}
+        for ticker, reply in self.requests.fetch(starts).items():
+            if isinstance(reply, str):
+                self.failed[ticker] = reply
             else:
-                from_scratch.append(ticker)
-    for ticker, history in _download(from_scratch, start).items():
-        if ticker not in cached or _spans(history, cached[ticker], start):
-            updated[ticker] = history
-    return updated
+                replies[ticker] = reply
+        self.replies |= replies
+        return replies
+
+    def _starts_late(self, ticker: str, first: datetime.date, reply: Reply) -> bool:
+        """Whether rows from `first` on leave out some that Yahoo says there are."""
+        if ticker in self.source.shortened or reply.first_trade is None:
+            return False
+        return first > max(self.source.start, reply.first_trade) + _OVERLAP
+
+    def _replace(self, ticker: str, reply: Reply) -> None:
+        old = self.cached.get(ticker, reply.rows)
+        old = old.loc[old["date"] >= pd.Timestamp(self.source.start)]
+        lost = len(old) and reply.first > old["date"].iloc[0].date() + _OVERLAP
+        if len(old) and reply.last < old["date"].iloc[-1].date():
+            self.failed[ticker] = _ENDS_EARLY
+        elif ticker in self.source.shortened:
+            self.fetched[ticker] = _spliced(old, reply.rows)
+        elif lost or _lacks_rows(reply.rows, old) or self._starts_late(ticker, reply.first, reply):
+            self.failed[ticker] = _STARTS_LATE
+        else:
+            self.fetched[ticker] = reply.rows
+
+
+def _ends_early(reply: Reply, peers_last: datetime.date) -> bool:
+    """Behind Yahoo's own last trade, or behind the exchange by more than a late price is."""
+    behind = np.busday_count(reply.last, reply.last_trade or reply.last)
+    return bool(behind > reply.lags or np.busday_count(reply.last, peers_last) > 1 + reply.lags)
+
+
+def _lacks_rows(reply: pd.DataFrame, history: pd.DataFrame) -> bool:
+    """Whether a reply has holes where the cache has rows. Yahoo does withdraw a day or two."""
+    inside = history["date"].loc[history["date"] >= reply["date"].iloc[0]]
+    return (~inside.isin(reply["date"])).sum() > max(2, 0.01 * len(inside))
 
 
 def _continues(history: pd.DataFrame, recent: pd.DataFrame) -> bool:
@@ -85,49 +169,22 @@ def _continues(history: pd.DataFrame, recent: pd.DataFrame) -> bool:
 
 
 def _extended(history: pd.DataFrame, recent: pd.DataFrame) -> pd.DataFrame:
-    """Final rows keep their cached numbers, so that noise does not pass for a revision."""
+    """Final rows keep their cached prices, so that noise does not pass for a revision."""
     rows = pd.concat([history.iloc[:-1], recent, history.iloc[-1:]]).drop_duplicates("date")
-    return rows.sort_values("date").assign(since=history["since"].iloc[0])
+    rows = rows.set_index("date").sort_index()
+    # An action may be listed some days late.
+    rows.update(recent.set_index("date").loc[:, yahoo_cache.ACTIONS])
+    return rows.reset_index().assign(since=history["since"].iloc[0])
 
 
-def _spans(history: pd.DataFrame, old: pd.DataFrame, start: datetime.date) -> bool:
-    """Whether a reply that replaces the cached rows reaches as far back as they did."""
-    first = max(old["date"].iloc[0].date(), start)
-    return history["date"].iloc[0].date() <= first + _OVERLAP
-
-
-def _download(tickers: Sequence[str], start: datetime.date) -> Histories:
-    """The rows of the tickers that have any. yfinance gives a failed one blank columns."""
-    reply = _ask(tickers, start) if tickers else None
-    if reply is None or reply.empty:
-        return {}
-    days = pd.DatetimeIndex(reply.index).tz_localize(None).floor("D")
-    histories: Histories = {}
-    for ticker in tickers:
-        # yfinance answers in capitals.
-        wanted = [(field, ticker.upper()) for field in (*_PRICES, "Volume")]
-        if all(column in reply.columns for column in wanted):
-            rows = pd.DataFrame({column[0]: reply[column].to_numpy() for column in wanted})
-            rows = rows.assign(date=days, asset=ticker, since=pd.Timestamp(start))
-            rows = rows.dropna(subset="Adj Close").drop_duplicates("date", keep="last")
-            if len(rows):
-                histories[ticker] = rows.reindex(columns=list(COLUMNS)).astype(COLUMNS)
-    return histories
-
-
-def _ask(tickers: Sequence[str], start: datetime.date) -> pd.DataFrame | None:
-    try:
-        import yfinance
-        from yfinance.exceptions import YFException
-    except ImportError:
-        raise InputError("[data.yahoo] needs yfinance: pip install 'trimtab[yahoo]'.") from None
-    # It logs each failure at length. The error raised here names them once.
-    logger = logging.getLogger("yfinance")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        return yfinance.download(list(tickers), start=str(start), auto_adjust=False, progress=False)
-    except (YFException, OSError) as error:
-        raise TransientError(f"Yahoo could not be reached: {error}") from error
-    finally:
-        logger.setLevel(level)
+def _spliced(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """The new rows, after the cached ones that Yahoo no longer has, adjusted as they would be."""
+    both = old.merge(new, on="date", suffixes=("", " now"))
+    if both.empty:
+        return new
+    total, split = (both[f"{name} now"].iloc[0] / both[name].iloc[0] for name in _PRICES)
+    earlier = old.loc[old["date"] < new["date"].iloc[0]].copy()
+    earlier["Adj Close"] *= total
+    earlier[["Close", "Dividends", "Capital Gains"]] *= split
+    earlier["Volume"] /= split
+    return pd.concat([earlier, new]).assign(since=new["since"].iloc[0])

@@ -11,6 +11,7 @@ import pyarrow as pa
 from ....engine.errors import InputError
 
 # `since` is the start that was asked for, which a young asset's first row does not show.
+# `fresh until` is set by a run that failed for other tickers. Older caches end at `since`.
 COLUMNS = {
     "date": "datetime64[us]",
     "asset": "str",
@@ -18,7 +19,14 @@ COLUMNS = {
     "Close": "float64",
     "Volume": "float64",
     "since": "datetime64[us]",
+    "Dividends": "float64",
+    "Stock Splits": "float64",
+    "Capital Gains": "float64",
+    "currency": "str",
+    "fresh until": "datetime64[us]",
 }
+ACTIONS = ["Dividends", "Stock Splits", "Capital Gains"]
+_REQUIRED = list(COLUMNS)[:6]
 
 Histories = dict[str, pd.DataFrame]
 """For each ticker, its rows with the `COLUMNS`, by rising date."""
@@ -28,8 +36,10 @@ def load(path: Path) -> Histories:
     if not path.exists():
         return {}
     try:
-        rows = pd.read_parquet(path, columns=list(COLUMNS)).astype(COLUMNS)
-    except (pa.ArrowException, OSError, ValueError):
+        rows = pd.read_parquet(path)
+        added = {name: None for name in COLUMNS if name not in (*rows, *_REQUIRED)}
+        rows = rows.assign(**added).loc[:, list(COLUMNS)].astype(COLUMNS)
+    except (pa.ArrowException, OSError, ValueError, KeyError):
         raise InputError(
             f"{path} is not a cache of Yahoo prices, or is damaged. Delete it to fetch them "
             "again, or name another file in data.yahoo.cache."
@@ -42,7 +52,7 @@ def save(path: Path, histories: Histories) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".yahoo-", dir=path.parent) as folder:
             with (Path(folder) / path.name).open("wb") as file:
-                pd.concat(histories.values()).to_parquet(file, index=False)
+                pd.concat(histories.values()).astype(COLUMNS).to_parquet(file, index=False)
                 file.flush()
                 os.fsync(file.fileno())
             os.replace(file.name, path)
@@ -52,3 +62,8 @@ def save(path: Path, histories: Histories) -> None:
 
 def covers(history: pd.DataFrame | None, start: datetime.date) -> bool:
     return history is not None and history["since"].iloc[0].date() <= start
+
+
+def can_extend(history: pd.DataFrame | None, start: datetime.date) -> bool:
+    """Rows cached without their actions and currency are fetched once more."""
+    return covers(history, start) and history is not None and history["currency"].notna().all()

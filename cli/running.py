@@ -8,7 +8,7 @@ from typing import Any
 from .. import flows
 from ..data_contracts.config import Config, load_config
 from ..flows.runtime.server import ServerError, prefect_api
-from ..flows.runtime.steps import begin, watched_by
+from ..tasks._step import begin, watched_by
 from ..flows.runtime.webhook import notify
 from .terminal import progress_display
 

@@ -14,7 +14,7 @@ from ..tasks.report.summary import digest
 from ..tasks.store import Store
 from .pipelines import Outcome, backtest, check, frontier, rebalance, sweep
 from .runtime.schedule import has_closed, is_open, local_date, on_the_exchange
-from .runtime.steps import as_prefect_tasks
+from ..tasks._step import as_prefect_tasks
 from .runtime.webhook import notify
 
 

@@ -4,11 +4,11 @@ from .accounting.book import Book
 from .advance import advance
 from .baselines import baselines
 from .frontier import FrontierInputs, frontier_inputs
-from .market import Market
+from .market.market import Market
 from .notebook import Backtest, backtest
-from .performance import curve, metrics, yearly_returns
-from .record import Run, UnusableEstimatesError
-from .schedule import decision_dates
+from .performance.metrics import curve, metrics, yearly_returns
+from .record import SimulationResult, UnusableEstimatesError
+from .mandate.schedule import decision_dates
 from .strategy import Strategy
 
 __all__ = [
@@ -16,7 +16,7 @@ __all__ = [
     "Book",
     "FrontierInputs",
     "Market",
-    "Run",
+    "SimulationResult",
     "Strategy",
     "UnusableEstimatesError",
     "advance",

@@ -15,12 +15,12 @@ from .accounting.book import Book
 from .accounting.ledger import Fills
 from .accounting.reconcile import reconcile, require_prices, restatements
 from .deciding.decide import Decision, Policy, decide
-from .deciding.desk import Desk
-from .deciding.mandate import DEFAULT_CAP
+from .deciding.simulator import Simulator
+from .mandate.mandate import DEFAULT_CAP
 from .deciding.policy import Optimizer
-from .market import Market
-from .record import Recorder, Run
-from .schedule import from_first_ready, last_row, scheduled_rows, too_little_history
+from .market.market import Market
+from .record import Recorder, SimulationResult
+from .mandate.schedule import from_first_ready, last_row, scheduled_rows, too_little_history
 from .strategy import Strategy
 
 
@@ -34,7 +34,7 @@ def advance(
     positions: Book | None = None,
     deposit: float = 0.0,
     progress: Callable[[int, int], None] | None = None,
-) -> Run:
+) -> SimulationResult:
     """Carry a book over the rows after its date, deciding on some of them.
 
     One call over a span and many calls over its parts, each from the last one's book, give the
@@ -53,29 +53,29 @@ def advance(
         UnusableEstimatesError: A date's estimates are not finite, or are missing.
     """
     last = last_row(market, strategy, until)
-    desk = Desk(market, strategy, last)
+    simulator = Simulator(market, strategy, last)
     first = _first_new_row(market, book, last)
-    rows = _decision_rows(market, desk, first, decide_on)
-    recorder = Recorder(desk.tape.history, strategy)
-    walk = Walk(desk, Optimizer(desk), recorder, positions, number("deposit", deposit))
-    account = open_account(desk, book, first, recorder.notes)
+    rows = _decision_rows(market, simulator, first, decide_on)
+    recorder = Recorder(simulator.closes.history, strategy)
+    walk = Walk(simulator, Optimizer(simulator), recorder, positions, number("deposit", deposit))
+    account = open_account(simulator, book, first, recorder.notes)
     with threads_for():
         for done, decision in enumerate(walk.decisions(account, first, rows), start=1):
             recorder.decision(decision)
             if progress is not None:
                 progress(done, len(rows))
-    recorder.notes.extend(_assumptions(desk, rows, recorder.has_binding_limit))
-    return recorder.run(account.to_book(desk.tape, last, strategy.may_borrow_cash))
+    recorder.notes.extend(_assumptions(simulator, rows, recorder.has_binding_limit))
+    return recorder.run(account.to_book(simulator.closes, last, strategy.may_borrow_cash))
 
 
-def _assumptions(desk: Desk, rows: Ints, has_binding_limit: bool) -> Iterator[str]:
+def _assumptions(simulator: Simulator, rows: Ints, has_binding_limit: bool) -> Iterator[str]:
     """What shaped the decisions on `rows` without the user's having asked for it."""
-    if desk.strategy.has_default_cap and has_binding_limit:
+    if simulator.strategy.has_default_cap and has_binding_limit:
         yield (
             f"With no [constraints], each weight is capped at {DEFAULT_CAP:.0%}, or at ten equal "
             "shares if that is more. Set constraints.max_weight to choose the cap."
         )
-    if absent := desk.mandate.absent_from_benchmark(rows):
+    if absent := simulator.mandate.absent_from_benchmark(rows):
         yield (
             f"On some decision dates {listing(absent)} had not joined or had left, and "
             "objective.benchmark was rescaled over its other assets."
@@ -84,21 +84,21 @@ def _assumptions(desk: Desk, rows: Ints, has_binding_limit: bool) -> Iterator[st
 
 @dataclass(frozen=True)
 class Walk:
-    """Steps an account through the rows of a desk, recording its fills and closes."""
+    """Steps an account through the rows of a simulator, recording its fills and closes."""
 
-    desk: Desk
+    simulator: Simulator
     policy: Policy
     recorder: Recorder
     positions: Book | None = None
     deposit: float = 0.0
 
     def decisions(self, account: Account, first: int | None, rows: Ints) -> Iterator[Decision]:
-        """From row `first`, or for a new account from its first decision, to the desk's last."""
-        desk, ledger = self.desk, self.desk.ledger
-        last, deciding = len(desk.tape.marks) - 1, set(rows.tolist())
+        """From row `first`, or for a new account from its first decision, to the simulator's last."""
+        simulator, ledger = self.simulator, self.simulator.ledger
+        last, deciding = len(simulator.closes.marks) - 1, set(rows.tolist())
         opening = None if first is not None else min(deciding, default=last)
         if opening is not None:
-            require_prices(account, desk.tape, opening)
+            require_prices(account, simulator.closes, opening)
         for row in range(first or opening or 0, last + 1):
             financing = 0.0 if row == opening else ledger.carry_into(account, row)
             flow = ledger.apply_flows(account, row)
@@ -106,10 +106,10 @@ class Walk:
             if row == last:
                 flow += self._adjust(account, row, fills)
             if row in deciding:
-                yield decide(desk, self.policy, account, row)
+                yield decide(simulator, self.policy, account, row)
                 fills += ledger.fill_due(account, row)
-            cash, owed = account.cash_and_owed(desk.strategy.may_borrow_cash)
-            value = account.value(desk.tape.marks[row])
+            cash, owed = account.cash_and_owed(simulator.strategy.may_borrow_cash)
+            value = account.value(simulator.closes.marks[row])
             self.recorder.close(
                 row, fills, value=value, cash=cash, owed=owed, flow=flow, financing=financing
             )
@@ -118,24 +118,24 @@ class Walk:
         """Take in the real positions and the deposit. Returns the value that they add."""
         change = 0.0
         if self.positions is not None:
-            change, differences = reconcile(account, self.positions, self.desk.tape, row)
+            change, differences = reconcile(account, self.positions, self.simulator.closes, row)
             for difference in differences:
                 self.recorder.add("differences", row, *difference)
-            fills += self.desk.ledger.close_delisted(account, row)
+            fills += self.simulator.ledger.close_delisted(account, row)
         account.cash += self.deposit
         return change + self.deposit
 
 
-def open_account(desk: Desk, book: Book, first: int | None, notes: list[str]) -> Account:
+def open_account(simulator: Simulator, book: Book, first: int | None, notes: list[str]) -> Account:
     """The book in arrays, with its shares rescaled where the vendor has restated their prices."""
-    assets = desk.tape.history.assets
+    assets = simulator.closes.history.assets
     account = Account.from_book(book, assets)
     if first is None:
         return account
-    require_prices(account, desk.tape, first - 1)
-    factors = restatements(book, desk.tape, first - 1)
+    require_prices(account, simulator.closes, first - 1)
+    factors = restatements(book, simulator.closes, first - 1)
     if (factors != 1).any():
-        desk.ledger.multiply_shares(account, factors, first - 1)
+        simulator.ledger.multiply_shares(account, factors, first - 1)
         names = listing(f"{assets[i]} (× {factors[i]:.6g})" for i in np.flatnonzero(factors != 1))
         notes.append(
             f"Earlier prices were restated, as after a split or a dividend. The book's shares of "
@@ -162,13 +162,13 @@ def _first_new_row(market: Market, book: Book, last: int) -> int | None:
 
 
 def _decision_rows(
-    market: Market, desk: Desk, first: int | None, decide_on: Iterable[dt.date] | None
+    market: Market, simulator: Simulator, first: int | None, decide_on: Iterable[dt.date] | None
 ) -> Ints:
-    dates = desk.tape.history.dates
+    dates = simulator.closes.history.dates
     if decide_on is None:
-        rows = scheduled_rows(desk.mandate, desk.strategy)
+        rows = scheduled_rows(simulator.mandate, simulator.strategy)
         if first is None:
-            return from_first_ready(rows, desk.mandate, desk.strategy)
+            return from_first_ready(rows, simulator.mandate, simulator.strategy)
         return rows[rows >= first]
     wanted = np.unique(np.array(list(decide_on), dtype="datetime64[D]"))
     absent = wanted[~np.isin(wanted, dates[first:])]
@@ -178,6 +178,6 @@ def _decision_rows(
             f"{market.dates[first or 0]} to {dates[-1]}."
         )
     rows = np.searchsorted(dates, wanted)
-    if first is None and len(rows) and not desk.mandate.eligible(rows[0]).any():
-        raise too_little_history(desk.mandate, int(rows[0]))
+    if first is None and len(rows) and not simulator.mandate.eligible(rows[0]).any():
+        raise too_little_history(simulator.mandate, int(rows[0]))
     return rows

@@ -8,16 +8,16 @@ from .accounting.account import Account
 from .accounting.book import Book
 from .advance import Walk
 from .deciding.decide import Policy
-from .deciding.desk import Desk
+from .deciding.simulator import Simulator
 from .deciding.policy import Choice
-from .deciding.stance import Stance
-from .market import Market
-from .record import Recorder, Run
+from .deciding.snapshot import Snapshot
+from .market.market import Market
+from .record import Recorder, SimulationResult
 from .strategy import Limits, Portfolio, Strategy
 
 
 def baselines(
-    market: Market, strategy: Strategy, opening: Book, run: Run
+    market: Market, strategy: Strategy, opening: Book, run: SimulationResult
 ) -> dict[str, pd.DataFrame]:
     """The ledgers of "equal weight" and "buy and hold" over the dates of a backtest.
 
@@ -31,16 +31,16 @@ def baselines(
             "rebalance": strategy.rebalance.model_copy(update={"drift": True}),
         }
     )
-    desk = Desk(market, plain, market.row_on_or_before(run.ledger["date"].iloc[-1].date()))
+    simulator = Simulator(market, plain, market.row_on_or_before(run.ledger["date"].iloc[-1].date()))
     rows = np.searchsorted(market.dates, run.solves["date"].to_numpy("datetime64[D]"))
     if not opening.quantities:
         # The money that the strategy started with, even if it all came as a deposit.
         opening = Book(cash=opening.cash + float(run.ledger["flow"].iloc[0]))
 
     def ledger(policy: Policy, decisions: int) -> pd.DataFrame:
-        recorder = Recorder(desk.tape.history, plain)
+        recorder = Recorder(simulator.closes.history, plain)
         account = Account.from_book(opening, market.assets)
-        for _ in Walk(desk, policy, recorder).decisions(account, None, rows[:decisions]):
+        for _ in Walk(simulator, policy, recorder).decisions(account, None, rows[:decisions]):
             pass
         return recorder.frame("ledger")
 
@@ -50,11 +50,11 @@ def baselines(
     }
 
 
-def _equal_weight(stance: Stance, _: WarmStart | None) -> Choice:
-    kept = stance.target * stance.frozen
-    share = max(1 - kept.sum(), 0.0) / max(stance.free.sum(), 1)
-    return Choice(np.where(stance.free, share, kept), "rule")
+def _equal_weight(snapshot: Snapshot, _: WarmStart | None) -> Choice:
+    kept = snapshot.target * snapshot.frozen
+    share = max(1 - kept.sum(), 0.0) / max(snapshot.free.sum(), 1)
+    return Choice(np.where(snapshot.free, share, kept), "rule")
 
 
-def _hold(stance: Stance, _: WarmStart | None) -> Choice:
+def _hold(snapshot: Snapshot, _: WarmStart | None) -> Choice:
     return Choice(None, "rule")

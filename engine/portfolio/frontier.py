@@ -13,13 +13,13 @@ from .accounting.book import Book
 from .accounting.reconcile import require_prices
 from .advance import open_account
 from .compatibility import NOT_WITH_LEAST_RISK, in_use
-from .deciding.desk import Desk
+from .deciding.simulator import Simulator
 from .deciding.objectives import scaled
 from .deciding.policy import estimator_for
-from .deciding.stance import Stance
-from .market import Market
+from .deciding.snapshot import Snapshot
+from .market.market import Market
 from .record import Recorder
-from .schedule import last_row, too_little_history
+from .mandate.schedule import last_row, too_little_history
 from .strategy import Limits, Strategy
 
 _LEFT_OUT = (*NOT_WITH_LEAST_RISK, "costs.fee", "costs.borrow_bps")
@@ -36,7 +36,7 @@ class FrontierInputs:
         value: Of the portfolio, in currency.
         constraints: The mandate's bounds, budget and hard linear limits.
         left_out: The keys and soft limits of the strategy that a frontier cannot take.
-        estimates: One row, as in `Run.estimates`, for the contracts.
+        estimates: One row, as in `SimulationResult.estimates`, for the contracts.
     """
 
     date: dt.date
@@ -62,28 +62,28 @@ def frontier_inputs(
     left_out = in_use(strategy, _LEFT_OUT)
     strategy = _as_least_risk(strategy)
     row = last_row(market, strategy, date)
-    desk = Desk(market, strategy, row)
-    if not desk.mandate.eligible(row).any():
-        raise too_little_history(desk.mandate, row)
-    stance = _stance(market, desk, book, row)
-    benchmark = desk.mandate.benchmark(stance)
-    estimates, report = estimator_for(desk, strategy).estimate(
-        row, stance.universe, stance.eligible, benchmark
+    simulator = Simulator(market, strategy, row)
+    if not simulator.mandate.eligible(row).any():
+        raise too_little_history(simulator.mandate, row)
+    snapshot = _snapshot(market, simulator, book, row)
+    benchmark = simulator.mandate.benchmark(snapshot)
+    estimates, report = estimator_for(simulator, strategy).estimate(
+        row, snapshot.universe, snapshot.eligible, benchmark
     )
-    recorder = Recorder(desk.tape.history, strategy)
+    recorder = Recorder(simulator.closes.history, strategy)
     if estimates is None:
         raise recorder.refusal(row, report)
     recorder.add_named("estimates", row, report)
-    constraints, soft = _hard(desk.mandate.constraints(stance, benchmark, None, None))
+    constraints, soft = _hard(simulator.mandate.constraints(snapshot, benchmark, None, None))
     horizon = strategy.horizon(per_year)
     return FrontierInputs(
-        desk.tape.history.date(row),
-        stance.universe.assets,
+        simulator.closes.history.date(row),
+        snapshot.universe.assets,
         estimates.means[0] * horizon,
         scaled(estimates.covariance, horizon),
-        stance.weights,
-        *desk.tariff.spreads(stance.universe.columns),
-        stance.quote.value,
+        snapshot.weights,
+        *simulator.cost_model.spreads(snapshot.universe.columns),
+        snapshot.quote.value,
         horizon,
         per_year,
         constraints,
@@ -104,16 +104,16 @@ def _as_least_risk(strategy: Strategy) -> Strategy:
     return strategy.model_copy(update=sections)
 
 
-def _stance(market: Market, desk: Desk, book: Book, row: int) -> Stance:
+def _snapshot(market: Market, simulator: Simulator, book: Book, row: int) -> Snapshot:
     """The book, carried to the close of `row`."""
     first = None if book.date is None else market.row_on_or_before(book.date) + 1
-    account = open_account(desk, book, first if first and first <= row + 1 else None, [])
-    require_prices(account, desk.tape, row)
+    account = open_account(simulator, book, first if first and first <= row + 1 else None, [])
+    require_prices(account, simulator.closes, row)
     for later in range(first or row + 1, row + 1):
-        desk.ledger.carry_into(account, later)
-        desk.ledger.fill_due(account, later)
-    desk.ledger.close_delisted(account, row)
-    return desk.stance(account, row)
+        simulator.ledger.carry_into(account, later)
+        simulator.ledger.fill_due(account, later)
+    simulator.ledger.close_delisted(account, row)
+    return simulator.snapshot(account, row)
 
 
 def _hard(given: Constraints) -> tuple[Constraints, list[str]]:

@@ -9,14 +9,14 @@ import pandas as pd
 from .accounting.book import opening_book
 from .advance import advance
 from .baselines import baselines
-from .market import Market
-from .performance import curve, metrics
-from .record import Run
+from .market.market import Market
+from .performance.metrics import curve, metrics
+from .record import SimulationResult
 from .strategy import Strategy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest(Run):
+class Backtest(SimulationResult):
     """The frames of a run, in the store's columns, and the ledgers of its baselines."""
 
     baselines: Mapping[str, pd.DataFrame]

@@ -18,7 +18,7 @@ from .accounting.ledger import Fills
 from .deciding.decide import Decision
 from .deciding.recheck import in_config_words
 from .deciding.review import BLANK_REVIEW, reason, review
-from .deciding.stance import Stance
+from .deciding.snapshot import Snapshot
 from .strategy import Strategy
 
 
@@ -26,7 +26,7 @@ class UnusableEstimatesError(TrimtabError):
     """No decision can be made from a date's estimates.
 
     Attributes:
-        estimates: `Run.estimates` up to and including that date, for the contracts.
+        estimates: `SimulationResult.estimates` up to and including that date, for the contracts.
     """
 
     def __init__(self, message: str, estimates: pd.DataFrame | None = None) -> None:
@@ -35,7 +35,7 @@ class UnusableEstimatesError(TrimtabError):
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class SimulationResult:
     """The closing book, and a frame of each kind of record. docs/backtests.md lists the columns.
 
     Attributes:
@@ -123,23 +123,23 @@ class Recorder:
         self.add_named("ledger", row, sums | {"costs": costs, "traded": traded})
 
     def decision(self, decision: Decision) -> None:
-        stance, choice, orders = decision.stance, decision.choice, decision.orders
-        row, columns = stance.row, stance.universe.columns
+        snapshot, choice, orders = decision.snapshot, decision.choice, decision.orders
+        row, columns = snapshot.row, snapshot.universe.columns
         if choice.report is not None:
             if choice.status == "unusable":
                 raise self.refusal(row, choice.report)
             self.add_named("estimates", row, choice.report)
-        optimal = stance.target if choice.weights is None else choice.weights
-        shown = (stance.target != 0) | (optimal != 0)
-        self.add("weights", row, columns[shown], stance.target[shown], optimal[shown])
+        optimal = snapshot.target if choice.weights is None else choice.weights
+        shown = (snapshot.target != 0) | (optimal != 0)
+        self.add("weights", row, columns[shown], snapshot.target[shown], optimal[shown])
         costs = np.zeros(len(columns))
         if orders is not None and orders.quantities.any():
-            costs = stance.quote.cost(orders.quantities)
-            self._orders(stance, orders.quantities, costs)
+            costs = snapshot.quote.cost(orders.quantities)
+            self._orders(snapshot, orders.quantities, costs)
         self._solve(decision, reason(decision, costs))
         self.add_named("portfolios", row, review(decision, costs, self._strategy))
         if choice.scenarios is not None:
-            self._scenarios(stance, choice.scenarios)
+            self._scenarios(snapshot, choice.scenarios)
 
     def refusal(self, row: int, report: Report) -> UnusableEstimatesError:
         self.add_named("estimates", row, report)
@@ -163,22 +163,22 @@ class Recorder:
             frame[name] = pd.array(self._history.assets, "str").take(values) if is_asset else values
         return pd.DataFrame(frame)
 
-    def run(self, book: Book) -> Run:
-        return Run(book, tuple(self.notes), **{table: self.frame(table) for table in _COLUMNS})
+    def run(self, book: Book) -> SimulationResult:
+        return SimulationResult(book, tuple(self.notes), **{table: self.frame(table) for table in _COLUMNS})
 
     def add_named(self, table: str, row: int, values: Mapping[str, Any]) -> None:
         self.add(table, row, *(values[name] for name in _COLUMNS[table]))
 
-    def _orders(self, stance: Stance, quantities: Floats, costs: Floats) -> None:
+    def _orders(self, snapshot: Snapshot, quantities: Floats, costs: Floats) -> None:
         order = np.concatenate([np.flatnonzero(quantities < 0), np.flatnonzero(quantities > 0)])
-        shares, prices = quantities[order], stance.quote.prices[order]
-        before = stance.weights[order]
-        after = before + shares * prices / stance.quote.value
-        after[shares == -stance.held[order]] = 0.0
-        columns = stance.universe.columns[order]
+        shares, prices = quantities[order], snapshot.quote.prices[order]
+        before = snapshot.weights[order]
+        after = before + shares * prices / snapshot.quote.value
+        after[shares == -snapshot.held[order]] = 0.0
+        columns = snapshot.universe.columns[order]
         self.add(
             "orders",
-            stance.row,
+            snapshot.row,
             columns,
             shares,
             prices,
@@ -189,30 +189,30 @@ class Recorder:
         )
 
     def _solve(self, decision: Decision, why: str) -> None:
-        stance, choice, solution = decision.stance, decision.choice, decision.choice.solution
+        snapshot, choice, solution = decision.snapshot, decision.choice, decision.choice.solution
         unsolved = {"method": "none", "iterations": 0, "degeneracy": "not_needed"}
         values = dict.fromkeys(_COLUMNS["solves"], math.nan) | unsolved
         self._chunks["margins"].clear()
         if solution is not None:
             values = {name: getattr(solution, name, None) for name in values}
             names = [in_config_words(name) for name in solution.binding]
-            self.add("binding", stance.row, names, list(solution.binding.values()))
-            weights = stance.target, solution.weights
+            self.add("binding", snapshot.row, names, list(solution.binding.values()))
+            weights = snapshot.target, solution.weights
             margins = solution.buy_margin, solution.sell_margin
             self.add(
-                "margins", stance.row, stance.universe.columns, *weights, *margins, stance.frozen
+                "margins", snapshot.row, snapshot.universe.columns, *weights, *margins, snapshot.frozen
             )
         known = {"seconds": choice.seconds, "status": choice.status, "reason": why}
-        self.add_named("solves", stance.row, values | known)
+        self.add_named("solves", snapshot.row, values | known)
 
-    def _scenarios(self, stance: Stance, drawn: ScenarioSet) -> None:
+    def _scenarios(self, snapshot: Snapshot, drawn: ScenarioSet) -> None:
         count, assets = drawn.returns.shape
         chances = np.full(count, 1 / count) if drawn.probabilities is None else drawn.probabilities
         self.add(
             "scenarios",
-            stance.row,
+            snapshot.row,
             np.repeat(np.arange(count), assets),
             np.repeat(chances, assets),
-            np.tile(stance.universe.columns, count),
+            np.tile(snapshot.universe.columns, count),
             drawn.returns.ravel(),
         )

@@ -30,7 +30,7 @@ from ...tasks.validate import (
     validate_portfolios,
 )
 from ..runtime.artifacts import publish_artifacts
-from ..runtime.steps import Retry, is_orchestrated, step
+from ...tasks._step import Retry, is_orchestrated, step
 from ..runtime.webhook import notify
 
 P = ParamSpec("P")

@@ -16,7 +16,7 @@ from ...tasks.optimize.simulation import Job, Plan, Simulation, plan_backtest
 from ...tasks.store import Run, StoreError
 from ..members import Member, list_members, member_run_id, rank_members, ranked_by
 from ..runtime.cluster import Finished, job_runner
-from ..runtime.steps import begin, progress, step
+from ...tasks._step import begin, progress, step
 from ..runtime.webhook import notify
 from .attempt import Attempt, Outcome, attempting
 

@@ -6,7 +6,7 @@ from ...data_contracts.config import Config
 from ...tasks.optimize.frontier import estimate_frontier, plan_frontier, trace_frontiers
 from ...tasks.optimize.simulation import estimate_and_optimize, plan_backtest
 from ...tasks.validate import validate_estimates, validate_market
-from ..runtime.steps import progress, step
+from ...tasks._step import progress, step
 from .attempt import Outcome, attempting
 
 

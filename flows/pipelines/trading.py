@@ -16,7 +16,7 @@ from ...tasks.optimize.book.planning import (
 from ...tasks.optimize.book.revisions import compare_history
 from ...tasks.optimize.simulation import estimate_and_optimize
 from ...tasks.store import Run
-from ..runtime.steps import begin, step
+from ...tasks._step import begin, step
 from .attempt import Attempt, Outcome, attempting
 
 

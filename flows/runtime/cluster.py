@@ -16,7 +16,7 @@ from ...data_contracts.config.operations import SweepConfig
 from ...engine.errors import InputError
 from ...engine.portfolio import Market
 from ...tasks.optimize.simulation import Job, Simulation, estimate_and_optimize
-from .steps import begin, is_orchestrated
+from ...tasks._step import begin, is_orchestrated
 
 if TYPE_CHECKING:
     from distributed import Client

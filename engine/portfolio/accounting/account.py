@@ -11,13 +11,13 @@ from ..._types import Floats, Ints
 from ...errors import NonFiniteError
 from ...model.inputs import listing
 from ...model.solution import WarmStart
-from ..market import Tape
+from ..market.market import Closes
 from ..tables import by_asset
 from .book import Book, PendingOrders
 
 
 @dataclass(frozen=True)
-class Batch:
+class WorkingOrders:
     """`PendingOrders` on the market's `columns`."""
 
     wait: int
@@ -25,8 +25,8 @@ class Batch:
     quantities: Floats
     sides: Floats
 
-    def only(self, kept: np.ndarray) -> "Batch":
-        return Batch(self.wait, self.columns[kept], self.quantities[kept], self.sides[kept])
+    def only(self, kept: np.ndarray) -> "WorkingOrders":
+        return WorkingOrders(self.wait, self.columns[kept], self.quantities[kept], self.sides[kept])
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Account:
     cash: float
     quantities: Floats
     accrued: Floats
-    pending: list[Batch]
+    pending: list[WorkingOrders]
     optimum: Floats | None
     warm_start: WarmStart | None
     flows: dict[str, float]
@@ -59,9 +59,9 @@ class Account:
         def array(values: Mapping[str, float]) -> Floats:
             return by_asset(values, assets, "The portfolio", 0.0)
 
-        def batch(orders: PendingOrders) -> Batch:
+        def batch(orders: PendingOrders) -> WorkingOrders:
             quantities = array(orders.quantities)
-            every = Batch(orders.wait, np.arange(len(assets)), quantities, array(orders.sides))
+            every = WorkingOrders(orders.wait, np.arange(len(assets)), quantities, array(orders.sides))
             return every.only(quantities != 0)
 
         return cls(
@@ -74,13 +74,13 @@ class Account:
             flows=dict(book.flows),
         )
 
-    def to_book(self, tape: Tape, row: int, may_borrow: bool) -> Book:
-        assets = tape.history.assets
+    def to_book(self, closes: Closes, row: int, may_borrow: bool) -> Book:
+        assets = closes.history.assets
 
         def named(values: Floats) -> dict[str, float]:
             return {assets[i]: float(values[i]) for i in np.flatnonzero(values)}
 
-        def orders(batch: Batch) -> PendingOrders:
+        def orders(batch: WorkingOrders) -> PendingOrders:
             names = [assets[i] for i in batch.columns]
             return PendingOrders(
                 batch.wait,
@@ -95,12 +95,12 @@ class Account:
         return Book(
             cash=cash,
             quantities=named(self.quantities),
-            date=tape.history.date(row),
+            date=closes.history.date(row),
             owed=owed,
             accrued=named(self.accrued),
             pending=tuple(orders(batch) for batch in self.pending),
             optimum=None if self.optimum is None else named(self.optimum),
             warm_start=None if self.warm_start is None else self.warm_start.to_json(),
             flows=dict(self.flows),
-            marks={assets[i]: tape.marks[[max(row - 1, 0), row], i].tolist() for i in involved},
+            marks={assets[i]: closes.marks[[max(row - 1, 0), row], i].tolist() for i in involved},
         )

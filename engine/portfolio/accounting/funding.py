@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._types import Bools, Floats
-from .tariff import Quote
+from .costs import Quote
 
 # Sums of money are trusted to this share of the account's value.
 ROUNDING = 1e-13

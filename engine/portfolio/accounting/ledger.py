@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._types import Floats, Ints
 from ...estimation.history import DAYS_PER_YEAR
-from ..market import Tape
+from ..market.market import Closes
 from ..strategy import Strategy
-from .account import Account, Batch
+from .account import Account, WorkingOrders
 from .funding import fit_to_cash, lots_toward_zero, settled
-from .tariff import Tariff
+from .costs import CostModel
 
 # A change in the number of shares beyond this ratio is a split; a smaller one is a dividend.
 _SPLIT = 1.2
@@ -28,15 +28,15 @@ class Fills:
 
 
 class Ledger:
-    def __init__(self, tape: Tape, tariff: Tariff, strategy: Strategy) -> None:
-        self._tape, self._tariff, self._strategy = tape, tariff, strategy
+    def __init__(self, closes: Closes, cost_model: CostModel, strategy: Strategy) -> None:
+        self._closes, self._cost_model, self._strategy = closes, cost_model, strategy
         limits, portfolio = strategy.constraints, strategy.portfolio
         keeps_cash = limits.min_cash is not None and limits.soft.cash is None
         self._reserve = (limits.min_cash or 0.0) if keeps_cash else 0.0
         self._may_borrow = strategy.may_borrow_cash
-        self._in_lots = tariff.lots > 0
-        self._charges_borrow = bool(tariff.borrow_rate.any())
-        self._years = np.diff(tape.history.dates.astype(np.int64)) / DAYS_PER_YEAR
+        self._in_lots = cost_model.lots > 0
+        self._charges_borrow = bool(cost_model.borrow_rate.any())
+        self._years = np.diff(closes.history.dates.astype(np.int64)) / DAYS_PER_YEAR
         self._flows: dict[str, float] = {}
         for flow in portfolio.flows:
             self._flows[str(flow.date)] = self._flows.get(str(flow.date), 0.0) + flow.amount
@@ -52,11 +52,11 @@ class Ledger:
         rate = (portfolio.margin_rate or 0.0) if borrowing else portfolio.cash_rate
         financing = cash * ((1 + rate) ** years - 1)
         if self._charges_borrow:
-            short = np.maximum(-account.quantities, 0.0) * self._tape.marks[row - 1]
-            financing -= float(short @ self._tariff.borrow_rate) * years
+            short = np.maximum(-account.quantities, 0.0) * self._closes.marks[row - 1]
+            financing -= float(short @ self._cost_model.borrow_rate) * years
         account.cash += financing
-        if self._tape.growth is not None:
-            self.multiply_shares(account, self._tape.growth[row], row)
+        if self._closes.growth is not None:
+            self.multiply_shares(account, self._closes.growth[row], row)
         account.pending = [replace(b, wait=max(b.wait - 1, 0)) for b in account.pending]
         return financing
 
@@ -71,7 +71,7 @@ class Ledger:
         least = np.where(split, 0.0, _LEAST_DIVIDEND * abs(total))
         self._pay_accrued(account, np.flatnonzero(account.accrued * np.sign(total) > least), row)
         for i, batch in enumerate(account.pending):
-            lots = self._tariff.lots[batch.columns]
+            lots = self._cost_model.lots[batch.columns]
             scaled = batch.quantities * growth[batch.columns]
             rounded = lots_toward_zero(scaled + 0.5 * lots * np.sign(scaled), lots)
             quantities = np.where(split[batch.columns] | (lots == 0), rounded, batch.quantities)
@@ -81,7 +81,7 @@ class Ledger:
         """Deposits and withdrawals due by now, including any entered after their date passed."""
         if not self._flows:
             return 0.0
-        today = str(self._tape.history.dates[row])
+        today = str(self._closes.history.dates[row])
         due = {date: amount for date, amount in self._flows.items() if date <= today}
         total = sum(amount - account.flows.get(date, 0.0) for date, amount in due.items())
         account.flows |= due
@@ -89,7 +89,7 @@ class Ledger:
         return total
 
     def close_delisted(self, account: Account, row: int) -> list[Fills]:
-        gone = self._tape.history.length[row] < 0
+        gone = self._closes.history.length[row] < 0
         if not gone.any():
             return []
         account.pending = [batch.only(~gone[batch.columns]) for batch in account.pending]
@@ -100,7 +100,7 @@ class Ledger:
             return []
         self._pay_accrued(account, columns, row)
         quantities = -account.quantities[columns]
-        prices = self._tape.marks[row, columns] * (1 - self._strategy.rebalance.delist_haircut)
+        prices = self._closes.marks[row, columns] * (1 - self._strategy.rebalance.delist_haircut)
         account.cash -= float(quantities @ prices)
         account.quantities[columns] = 0.0
         return [Fills("delisting", columns, quantities, prices, np.zeros(len(columns)))]
@@ -110,7 +110,7 @@ class Ledger:
         fills, waiting = [], []
         for batch in account.pending:
             if not batch.wait:
-                tradable = self._tariff.tradable(row)[batch.columns]
+                tradable = self._cost_model.tradable(row)[batch.columns]
                 if tradable.any():
                     fills.append(self._fill(account, batch.only(tradable), row))
                 batch = batch.only(~tradable)
@@ -128,7 +128,7 @@ class Ledger:
             self._fill(account, batch, row)
         return account
 
-    def _fill(self, account: Account, batch: Batch, row: int) -> Fills:
+    def _fill(self, account: Account, batch: WorkingOrders, row: int) -> Fills:
         columns, closing = batch.columns, batch.sides == 0
         self._pay_accrued(account, columns[closing], row)
         held = account.quantities[columns]
@@ -136,8 +136,8 @@ class Ledger:
         orders = np.where(batch.sides > 0, np.maximum(batch.quantities, -held), batch.quantities)
         orders = np.where(closing, -held, orders)
         # Costs are stated in weights, but come to the same money on any positive value.
-        value = abs(account.value(self._tape.marks[row])) or 1.0
-        quote = self._tariff.quote(row, columns, value)
+        value = abs(account.value(self._closes.marks[row])) or 1.0
+        quote = self._cost_model.quote(row, columns, value)
         orders = fit_to_cash(orders, closing, quote, self.spendable(account.cash, value))
         costs = quote.cost(orders)
         account.quantities[columns] += orders
@@ -146,5 +146,5 @@ class Ledger:
         return Fills("order", columns[done], orders[done], quote.prices[done], costs[done])
 
     def _pay_accrued(self, account: Account, columns: Ints, row: int) -> None:
-        account.cash += float(account.accrued[columns] @ self._tape.marks[row, columns])
+        account.cash += float(account.accrued[columns] @ self._closes.marks[row, columns])
         account.accrued[columns] = 0.0

@@ -7,12 +7,12 @@ from ...estimation.scenarios import ScenarioSet
 from ...model.covariance import Covariance
 from ...model.limits import CVaRCap, LeverageCap, Limit, TurnoverCap, VolatilityCap
 from ..strategy import Limits
-from .stance import Stance
+from .snapshot import Snapshot
 
 
 def caps(
     settings: Limits,
-    stance: Stance,
+    snapshot: Snapshot,
     benchmark: Floats,
     annual_covariance: Covariance | None,
     scenarios: ScenarioSet | None,
@@ -20,7 +20,7 @@ def caps(
     """Each is named by its key, so that messages and shadow prices use the user's words."""
     soft = settings.soft
     # Investing an account that holds only cash is not turnover.
-    if settings.max_turnover is not None and stance.target.any():
+    if settings.max_turnover is not None and snapshot.target.any():
         yield TurnoverCap(settings.max_turnover, "max_turnover", soft.max_turnover)
     if settings.max_leverage is not None:
         yield LeverageCap(settings.max_leverage, "max_leverage", soft.max_leverage)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.solution import WarmStart
-from ..accounting.account import Account, Batch
-from .desk import Desk
+from ..accounting.account import Account, WorkingOrders
+from .simulator import Simulator
 from .orders import Orders, size_orders
 from .policy import Choice
-from .stance import Stance
+from .snapshot import Snapshot
 
-Policy = Callable[[Stance, WarmStart | None], Choice]
+Policy = Callable[[Snapshot, WarmStart | None], Choice]
 
 _FROZEN = Choice(None, "frozen", "Held. Too few assets can be traded on this date.")
 
@@ -21,31 +21,31 @@ _FROZEN = Choice(None, "frozen", "Held. Too few assets can be traded on this dat
 class Decision:
     """`orders` is None when the portfolio is held."""
 
-    stance: Stance
+    snapshot: Snapshot
     choice: Choice
     orders: Orders | None
 
 
-def decide(desk: Desk, policy: Policy, account: Account, row: int) -> Decision:
+def decide(simulator: Simulator, policy: Policy, account: Account, row: int) -> Decision:
     """Choose the weights for `row`, and add the orders that reach them to the account."""
-    is_open = desk.mandate.is_open(row)
+    is_open = simulator.mandate.is_open(row)
     if is_open:
         # Orders that are still waiting for a price are overtaken by this decision.
         account.pending = [batch for batch in account.pending if batch.wait]
-    stance = desk.stance(account, row)
-    can_trade = is_open and not stance.frozen.all()
-    choice = policy(stance, account.warm_start) if can_trade else _FROZEN
+    snapshot = simulator.snapshot(account, row)
+    can_trade = is_open and not snapshot.frozen.all()
+    choice = policy(snapshot, account.warm_start) if can_trade else _FROZEN
     if choice.weights is None:
-        return Decision(stance, choice, None)
-    cash = desk.ledger.spendable(stance.cash, stance.quote.value)
-    orders = size_orders(stance, choice.weights, cash, choice.limits)
-    columns, lag = stance.universe.columns, desk.strategy.rebalance.lag
+        return Decision(snapshot, choice, None)
+    cash = simulator.ledger.spendable(snapshot.cash, snapshot.quote.value)
+    orders = size_orders(snapshot, choice.weights, cash, choice.limits)
+    columns, lag = snapshot.universe.columns, simulator.strategy.rebalance.lag
     if orders.quantities.any():
-        sides = np.sign(stance.held + orders.quantities)
-        batch = Batch(lag, columns, orders.quantities, sides)
+        sides = np.sign(snapshot.held + orders.quantities)
+        batch = WorkingOrders(lag, columns, orders.quantities, sides)
         account.pending.append(batch.only(orders.quantities != 0))
     account.optimum = np.zeros_like(account.quantities)
     account.optimum[columns] = choice.weights
     if choice.solution is not None:
         account.warm_start = choice.solution.warm_start
-    return Decision(stance, choice, orders)
+    return Decision(snapshot, choice, orders)

@@ -14,7 +14,7 @@ from ..accounting.funding import (
     raise_cash,
 )
 from .recheck import NO_EXCESS, HardLimits
-from .stance import Stance
+from .snapshot import Snapshot
 
 _MENDING_PASSES = 2
 # About as much as paying costs takes from a buy.
@@ -36,20 +36,20 @@ class Orders:
     reached: Floats
 
 
-def size_orders(stance: Stance, optimal: Floats, cash: float, limits: HardLimits | None) -> Orders:
+def size_orders(snapshot: Snapshot, optimal: Floats, cash: float, limits: HardLimits | None) -> Orders:
     """`cash` is what may be spent. An asset left at the weight it has gets no order."""
-    quote = stance.quote
-    change = np.where(stance.frozen, 0.0, optimal - stance.weights)
+    quote = snapshot.quote
+    change = np.where(snapshot.frozen, 0.0, optimal - snapshot.weights)
     closing = (optimal == 0) & (change != 0)
-    ideal = np.where(closing, -stance.held, change * quote.value / quote.prices)
-    sizing = _Sizing(stance, optimal, ideal, closing, cash, limits)
+    ideal = np.where(closing, -snapshot.held, change * quote.value / quote.prices)
+    sizing = _Sizing(snapshot, optimal, ideal, closing, cash, limits)
     orders = np.where((abs(change) * quote.value >= quote.worthwhile) | closing, ideal, 0.0)
     in_lots = bool(quote.lots.any())
     if in_lots:
         orders = sizing.rounded(orders)
     orders = sizing.funded(orders)
     if cash < 0:
-        orders = raise_cash(orders, stance.held, quote, cash)
+        orders = raise_cash(orders, snapshot.held, quote, cash)
     if in_lots:
         orders = sizing.mended(orders)
     return Orders(orders, ideal, sizing.reached(orders))
@@ -57,7 +57,7 @@ def size_orders(stance: Stance, optimal: Floats, cash: float, limits: HardLimits
 
 @dataclass(frozen=True)
 class _Sizing:
-    stance: Stance
+    snapshot: Snapshot
     optimal: Floats
     ideal: Floats
     closing: Bools
@@ -65,13 +65,13 @@ class _Sizing:
     limits: HardLimits | None
 
     def reached(self, orders: Floats) -> Floats:
-        stance = self.stance
-        moved = self.optimal + (orders - self.ideal) * stance.quote.prices / stance.quote.value
+        snapshot = self.snapshot
+        moved = self.optimal + (orders - self.ideal) * snapshot.quote.prices / snapshot.quote.value
         # Counts of trades need an untraded asset exactly at its target. Without drift, an order
         # that only follows the old optimum is no trade either.
-        drifted = stance.target != stance.weights
-        untraded = np.where(drifted, self.optimal == stance.target, orders == 0)
-        return np.where(untraded, stance.target, moved)
+        drifted = snapshot.target != snapshot.weights
+        untraded = np.where(drifted, self.optimal == snapshot.target, orders == 0)
+        return np.where(untraded, snapshot.target, moved)
 
     def rounded(self, orders: Floats) -> Floats:
         """The nearest whole lots, or the other way where that is nearer to the asset's limits."""
@@ -82,7 +82,7 @@ class _Sizing:
 
     def funded(self, orders: Floats) -> Floats:
         """Within the cash. Buys that are only just large enough for a limit shrink last."""
-        quote = self.stance.quote
+        quote = self.snapshot.quote
         if is_affordable(orders, quote, self.cash):
             return orders
         smaller = orders - np.maximum(quote.lots, _SHRINKAGE * orders)
@@ -106,7 +106,7 @@ class _Sizing:
 
     def _paid_by_others(self, orders: Floats, kept: int, lowest: Floats) -> Floats | None:
         """Made affordable by rounding other orders down where no limit minds, if they can be."""
-        excess, quote = self._excess(orders), self.stance.quote
+        excess, quote = self._excess(orders), self.snapshot.quote
         for i in np.flatnonzero((orders > lowest) & (np.arange(len(orders)) != kept)):
             if is_affordable(orders, quote, self.cash):
                 break
@@ -127,7 +127,7 @@ class _Sizing:
 
     def _neighbours(self, orders: Floats) -> tuple[Floats, Floats]:
         """The whole lots on either side. Closing takes the odd shares too; no sale goes short."""
-        lots, held = self.stance.quote.lots, self.stance.held
+        lots, held = self.snapshot.quote.lots, self.snapshot.held
         fewer, more = lots_toward_zero(orders, lots), lots_away_from_zero(orders, lots)
         more = np.where(self.optimal > 0, np.maximum(more, -held), more)
         return np.where(self.closing, orders, fewer), np.where(self.closing, orders, more)

@@ -16,10 +16,10 @@ from ...solvers.lookahead import solve_ahead
 from ...solvers.solve import solve
 from ..compatibility import SCENARIO_KINDS, uses_scenarios
 from ..strategy import Strategy
-from .desk import Desk
+from .simulator import Simulator
 from .objectives import Objectives, scaled, toward
 from .recheck import HardLimits, in_config_words
-from .stance import Stance
+from .snapshot import Snapshot
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Choice:
     scenarios: ScenarioSet | None = None
 
 
-def estimator_for(desk: Desk, strategy: Strategy) -> Estimator:
-    history = desk.tape.history
+def estimator_for(simulator: Simulator, strategy: Strategy) -> Estimator:
+    history = simulator.closes.history
     per_year = history.periods_per_year
     return Estimator(
         history,
@@ -50,81 +50,81 @@ def estimator_for(desk: Desk, strategy: Strategy) -> Estimator:
 
 
 class Optimizer:
-    def __init__(self, desk: Desk) -> None:
-        self._desk, self._strategy = desk, desk.strategy
-        self._per_year = desk.tape.history.periods_per_year
-        self._objectives = Objectives(desk.strategy, self._per_year)
-        uses_estimates = desk.strategy.uses_estimates
-        self._estimator = estimator_for(desk, desk.strategy) if uses_estimates else None
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator, self._strategy = simulator, simulator.strategy
+        self._per_year = simulator.closes.history.periods_per_year
+        self._objectives = Objectives(simulator.strategy, self._per_year)
+        uses_estimates = simulator.strategy.uses_estimates
+        self._estimator = estimator_for(simulator, simulator.strategy) if uses_estimates else None
 
-    def __call__(self, stance: Stance, warm_start: WarmStart | None) -> Choice:
-        benchmark = self._desk.mandate.benchmark(stance)
+    def __call__(self, snapshot: Snapshot, warm_start: WarmStart | None) -> Choice:
+        benchmark = self._simulator.mandate.benchmark(snapshot)
         estimates = report = None
         if self._estimator is not None:
-            chosen = stance.free if stance.free.any() else stance.eligible
+            chosen = snapshot.free if snapshot.free.any() else snapshot.eligible
             estimates, report = self._estimator.estimate(
-                stance.row, stance.universe, chosen, benchmark
+                snapshot.row, snapshot.universe, chosen, benchmark
             )
             if estimates is None:
                 return Choice(None, "unusable", report["problem"], report=report)
-        problems, limits = self._problems(stance, benchmark, estimates)
+        problems, limits = self._problems(snapshot, benchmark, estimates)
         kept = estimates.scenarios if estimates and self._strategy.scenarios.store else None
         choice = partial(Choice, report=report, scenarios=kept)
         start = time.perf_counter()
         try:
-            solution = self._solve(problems, stance, warm_start)
+            solution = self._solve(problems, snapshot, warm_start)
         except InfeasibleError as error:
             if self._strategy.rebalance.on_infeasible == "stop":
-                raise self._dated(error, stance) from None
+                raise self._dated(error, snapshot) from None
             why = f"Held. {in_config_words(str(error))}"
             return choice(None, "infeasible", why, seconds=time.perf_counter() - start)
         seconds = time.perf_counter() - start
         return choice(solution.weights, solution.status, "", solution, limits, seconds)
 
     def _problems(
-        self, stance: Stance, benchmark: Floats, estimates: Estimates | None
+        self, snapshot: Snapshot, benchmark: Floats, estimates: Estimates | None
     ) -> tuple[list[Problem], HardLimits]:
         """One problem for each planned period."""
-        mandate, kind = self._desk.mandate, self._strategy.objective.kind
+        mandate, kind = self._simulator.mandate, self._strategy.objective.kind
         covariance, rows = (estimates.covariance if estimates else None), 1.0
         if covariance is not None and self._strategy.caps_volatility:
             # Caps are annual, and so are their shadow prices and relaxations.
             covariance, rows = scaled(covariance, self._per_year), self._per_year
         scenarios = estimates.scenarios if estimates else None
-        constraints = mandate.constraints(stance, benchmark, covariance, scenarios)
+        constraints = mandate.constraints(snapshot, benchmark, covariance, scenarios)
         if kind == "fixed_weights" or estimates is None or covariance is None:
-            objectives = [toward(mandate.fixed_weights(stance, benchmark, constraints.lower))]
+            objectives = [toward(mandate.fixed_weights(snapshot, benchmark, constraints.lower))]
         elif kind in SCENARIO_KINDS and scenarios is not None:
             objectives = [self._objectives.over(scenarios, benchmark)]
         else:
             objectives = self._objectives.quadratic(estimates.means, covariance, rows, benchmark)
-        costs, discrete = self._costs(stance), mandate.discrete(stance)
+        costs, discrete = self._costs(snapshot), mandate.discrete(snapshot)
         problems = [
-            Problem(objective, stance.target, costs, constraints, discrete, stance.universe.assets)
+            Problem(objective, snapshot.target, costs, constraints, discrete, snapshot.universe.assets)
             for objective in objectives
         ]
-        return problems, HardLimits(stance, constraints, discrete, mandate.invested(stance))
+        return problems, HardLimits(snapshot, constraints, discrete, mandate.invested(snapshot))
 
-    def _costs(self, stance: Stance) -> Costs:
-        rates = self._desk.tariff.borrow_rate
-        if not (self._desk.mandate.allows_shorts and rates.any()):
-            return stance.quote.costs
+    def _costs(self, snapshot: Snapshot) -> Costs:
+        rates = self._simulator.cost_model.borrow_rate
+        if not (self._simulator.mandate.allows_shorts and rates.any()):
+            return snapshot.quote.costs
         years = self._strategy.horizon(self._per_year) / self._per_year
-        return stance.quote.costs + Costs.borrow(rates[stance.universe.columns] * years)
+        return snapshot.quote.costs + Costs.borrow(rates[snapshot.universe.columns] * years)
 
-    def _solve(self, problems: list[Problem], stance: Stance, warm: WarmStart | None) -> Solution:
+    def _solve(self, problems: list[Problem], snapshot: Snapshot, warm: WarmStart | None) -> Solution:
         method = self._strategy.solver.method
         try:
             if len(problems) > 1:
                 return solve_ahead(problems, method=method, warm_start=warm)
             return solve(problems[0], method=method, warm_start=warm)
         except (SolverError, UnboundedError) as error:
-            raise type(error)(f"On {self._desk.tape.history.date(stance.row)}: {error}") from error
+            raise type(error)(f"On {self._simulator.closes.history.date(snapshot.row)}: {error}") from error
 
-    def _dated(self, error: InfeasibleError, stance: Stance) -> InfeasibleError:
-        frozen = int(stance.frozen.sum())
+    def _dated(self, error: InfeasibleError, snapshot: Snapshot) -> InfeasibleError:
+        frozen = int(snapshot.frozen.sum())
         note = (
-            f" {frozen} of the {len(stance.frozen)} assets could not be traded." if frozen else ""
+            f" {frozen} of the {len(snapshot.frozen)} assets could not be traded." if frozen else ""
         )
         if self._strategy.objective.kind == "fixed_weights":
             note += (
@@ -132,7 +132,7 @@ class Optimizer:
                 "far as min_weight and max_weight allow."
             )
         return InfeasibleError(
-            f"On {self._desk.tape.history.date(stance.row)}: {in_config_words(str(error))}{note} "
+            f"On {self._simulator.closes.history.date(snapshot.row)}: {in_config_words(str(error))}{note} "
             'To keep the holdings on such dates, set rebalance.on_infeasible = "hold".',
             [in_config_words(name) for name in error.limits],
             {in_config_words(name): amount for name, amount in error.relaxation.items()},

@@ -8,7 +8,7 @@ import numpy as np
 from ..._types import Floats
 from ...model.constraints import Constraints, DiscreteLimits
 from ...model.limits import Limit, LinearLimit
-from .stance import Stance
+from .snapshot import Snapshot
 
 # An excess this small is the solver's rounding.
 NO_EXCESS = 1e-9
@@ -38,7 +38,7 @@ def _unit(limit: Limit) -> float:
 
 @dataclass(frozen=True)
 class HardLimits:
-    stance: Stance
+    snapshot: Snapshot
     constraints: Constraints
     discrete: DiscreteLimits | None
     invested: tuple[float, float]
@@ -53,7 +53,7 @@ class HardLimits:
 
     def per_asset(self, weights: Floats) -> dict[str, Floats]:
         """The excess over each kind of limit that applies asset by asset; negative within it."""
-        limits, trade = self.constraints, weights - self.stance.target
+        limits, trade = self.constraints, weights - self.snapshot.target
         excesses = {
             "min_weight": limits.lower - weights,
             "max_weight": weights - limits.upper,
@@ -66,7 +66,7 @@ class HardLimits:
         return excesses
 
     def _excesses(self, weights: Floats) -> Iterator[tuple[float, str]]:
-        target, assets = self.stance.target, self.stance.universe.assets
+        target, assets = self.snapshot.target, self.snapshot.universe.assets
         for name, excess in self.per_asset(weights).items():
             worst = int(excess.argmax())
             yield float(excess[worst]), f"{name} of {assets[worst]}"

@@ -12,7 +12,7 @@ from ..strategy import Strategy
 from .decide import Decision
 from .orders import Orders
 from .recheck import NO_EXCESS
-from .stance import Stance
+from .snapshot import Snapshot
 
 # The columns of a review, each with its value where it does not apply.
 BLANK_REVIEW: dict[str, Any] = {
@@ -34,12 +34,12 @@ BLANK_REVIEW: dict[str, Any] = {
 
 def review(decision: Decision, costs: Floats, strategy: Strategy) -> dict[str, Any]:
     """`costs` is each order's, in currency."""
-    stance, choice, orders = decision.stance, decision.choice, decision.orders
-    row = BLANK_REVIEW | {"status": choice.status, "invested": float(stance.target.sum())}
+    snapshot, choice, orders = decision.snapshot, decision.choice, decision.orders
+    row = BLANK_REVIEW | {"status": choice.status, "invested": float(snapshot.target.sum())}
     if orders is None or choice.solution is None or choice.limits is None:
         return row
-    optimal, quote = choice.solution.weights, stance.quote
-    trade = optimal - stance.target
+    optimal, quote = choice.solution.weights, snapshot.quote
+    trade = optimal - snapshot.target
     invested = float(optimal.sum())
     if strategy.objective.kind == "least_risk":
         invested += float(quote.costs.of(trade).sum())
@@ -53,10 +53,10 @@ def review(decision: Decision, costs: Floats, strategy: Strategy) -> dict[str, A
         worst if unchanged else choice.limits.worst(orders.reached)
     )
     # What is owed is paid only out of cash that is there, so it cannot overdraw the account.
-    owed = 0.0 if strategy.may_borrow_cash else max(-stance.cash, 0.0)
-    cash = stance.cash + owed - float(orders.quantities @ quote.prices + costs.sum())
+    owed = 0.0 if strategy.may_borrow_cash else max(-snapshot.cash, 0.0)
+    cash = snapshot.cash + owed - float(orders.quantities @ quote.prices + costs.sum())
     cash = settled(cash, quote.value)
-    for_costs, for_lots = _allowances(stance, orders)
+    for_costs, for_lots = _allowances(snapshot, orders)
     # Exact weights are no limit of the user's, and whole lots are bound to miss them.
     expected = for_lots if is_dictated(strategy.objective) else 0.0
     return row | {
@@ -71,13 +71,13 @@ def review(decision: Decision, costs: Floats, strategy: Strategy) -> dict[str, A
     }
 
 
-def _allowances(stance: Stance, orders: Orders) -> tuple[float, float]:
+def _allowances(snapshot: Snapshot, orders: Orders) -> tuple[float, float]:
     """The two weights by which orders may miss the optimum.
 
     First their costs and those too small to place. Then one lot, the cash that rounded sales
     fail to raise, and the cash that rounding leaves idle.
     """
-    quote, wanted = stance.quote, orders.ideal != 0
+    quote, wanted = snapshot.quote, orders.ideal != 0
     sizes = abs(orders.ideal) * quote.prices
     lot = (quote.lots * quote.prices).max(where=wanted, initial=0.0)
     unplaced = sizes.sum(where=sizes < 2 * quote.worthwhile)
@@ -89,7 +89,7 @@ def _allowances(stance: Stance, orders: Orders) -> tuple[float, float]:
 
 def reason(decision: Decision, costs: Floats) -> str:
     """Why the decision trades, or does not."""
-    stance, choice, orders = decision.stance, decision.choice, decision.orders
+    snapshot, choice, orders = decision.snapshot, decision.choice, decision.orders
     if orders is None:
         return choice.reason
     if not orders.ideal.any():
@@ -98,8 +98,8 @@ def reason(decision: Decision, costs: Floats) -> str:
         return "No trade was found that gains more than it costs."
     if not orders.quantities.any():
         return "No order: the best trades are below a lot, min_order or the fee, or cash is short."
-    value = stance.quote.value
-    amounts = orders.quantities * stance.quote.prices
+    value = snapshot.quote.value
+    amounts = orders.quantities * snapshot.quote.prices
     bought, sold = amounts.clip(min=0).sum() / value, abs(amounts.clip(max=0).sum()) / value
     sides = (("sells", sold), ("buys", bought))
     deeds = " and ".join(f"{verb} {100 * share:.3g}%" for verb, share in sides if share)
@@ -110,14 +110,14 @@ def reason(decision: Decision, costs: Floats) -> str:
 
 
 def _cause(decision: Decision, bought: float, sold: float) -> str:
-    stance, limits = decision.stance, decision.choice.limits
-    if not stance.held.any() or (not sold and stance.cash > 0):
+    snapshot, limits = decision.snapshot, decision.choice.limits
+    if not snapshot.held.any() or (not sold and snapshot.cash > 0):
         return "to invest cash"
-    if not bought and stance.cash < 0:
+    if not bought and snapshot.cash < 0:
         return "to raise cash"
-    excess, limit = (0.0, "") if limits is None else limits.worst(stance.target)
+    excess, limit = (0.0, "") if limits is None else limits.worst(snapshot.target)
     if excess > NO_EXCESS:
         return f"since the holdings break a limit ({limit}, by {excess:.3g})"
-    if not np.array_equal(stance.target, stance.weights):
+    if not np.array_equal(snapshot.target, snapshot.weights):
         return "to follow the optimum, from which the holdings have drifted"
     return "since the objective gains more than that"

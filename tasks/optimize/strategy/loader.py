@@ -10,8 +10,8 @@ import pandas as pd
 from ....data_contracts.config import Config
 from ....engine.errors import InputError
 from ....engine.estimation.covariance import SPECIFIC_VARIANCE
-from ....engine.portfolio.accounting.tariff import COST_COLUMNS
-from ....engine.portfolio.deciding.mandate import LIMIT_COLUMNS
+from ....engine.portfolio.accounting.costs import COST_COLUMNS
+from ....engine.portfolio.mandate.mandate import LIMIT_COLUMNS
 from ...ingest import (
     hash_file,
     match_assets,

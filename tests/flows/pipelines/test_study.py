@@ -83,7 +83,7 @@ def test_ingest_is_retried_with_backoff(project, monkeypatch, faults, code):
         return ingest(*arguments)
 
     monkeypatch.setattr(attempt, "ingest", flaky)
-    monkeypatch.setattr("trimtab.flows.runtime.steps.sleep", waits.append)
+    monkeypatch.setattr("trimtab.tasks._step.sleep", waits.append)
     project.configure("schedule.retries = 2")
     project.run("check", code=code)
     assert waits == [5, 10]

@@ -6,29 +6,29 @@ from ...errors import InputError
 from ...estimation.history import Universe
 from ..accounting.account import Account
 from ..accounting.ledger import Ledger
-from ..accounting.tariff import Tariff
-from ..market import Market, Tape
+from ..accounting.costs import CostModel
+from ..market.market import Market, Closes
 from ..strategy import Strategy
-from .mandate import Mandate
-from .stance import Stance
+from ..mandate.mandate import Mandate
+from .snapshot import Snapshot
 
 
-class Desk:
+class Simulator:
     def __init__(self, market: Market, strategy: Strategy, last_row: int) -> None:
         self.strategy = strategy
-        self.tape = Tape.of(market, last_row, strategy.rebalance.delist_after)
-        self.tariff = Tariff(self.tape, strategy)
-        self.ledger = Ledger(self.tape, self.tariff, strategy)
-        self.mandate = Mandate(self.tape.history, strategy)
+        self.closes = Closes.of(market, last_row, strategy.rebalance.delist_after)
+        self.cost_model = CostModel(self.closes, strategy)
+        self.ledger = Ledger(self.closes, self.cost_model, strategy)
+        self.mandate = Mandate(self.closes.history, strategy)
         self._universe = Universe(np.zeros(0, dtype=np.int64), ())
 
-    def stance(self, account: Account, row: int) -> Stance:
+    def snapshot(self, account: Account, row: int) -> Snapshot:
         account = self.ledger.projected(account, row)
-        marks = self.tape.marks[row]
+        marks = self.closes.marks[row]
         value = account.value(marks)
         if not value > 0:
             raise InputError(
-                f"On {self.tape.history.date(row)} the portfolio is worth {value:,.2f}, so it has "
+                f"On {self.closes.history.date(row)} the portfolio is worth {value:,.2f}, so it has "
                 "no weights. Check portfolio.cash, the withdrawals and the leverage."
             )
         weights = (account.quantities + account.accrued) * marks / value
@@ -37,15 +37,15 @@ class Desk:
         eligible, unwanted = self.mandate.eligible(row), self.mandate.unwanted(row)
         columns = np.flatnonzero(eligible | (account.quantities != 0) | (target != 0))
         if not np.array_equal(columns, self._universe.columns):
-            assets = self.tape.history.assets
+            assets = self.closes.history.assets
             self._universe = Universe(columns, tuple(assets[i] for i in columns))
         too_young = ~eligible & ~unwanted
-        frozen = ~self.tariff.tradable(row) | self.mandate.do_not_trade | too_young
+        frozen = ~self.cost_model.tradable(row) | self.mandate.do_not_trade | too_young
         caps_volume = self.strategy.constraints.max_volume_share is not None
-        return Stance(
+        return Snapshot(
             row=row,
             universe=self._universe,
-            quote=self.tariff.quote(row, columns, value),
+            quote=self.cost_model.quote(row, columns, value),
             held=account.quantities[columns],
             cash=account.cash,
             weights=weights[columns],
@@ -53,5 +53,5 @@ class Desk:
             eligible=eligible[columns],
             frozen=frozen[columns],
             leaving=(unwanted & ~frozen)[columns],
-            volume=self.tariff.volume(row)[columns] / value if caps_volume else None,
+            volume=self.cost_model.volume(row)[columns] / value if caps_volume else None,
         )

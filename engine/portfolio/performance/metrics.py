@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from .._types import Floats
-from ..estimation.history import DAYS_PER_YEAR, periods_per_year
+from ..._types import Floats
+from ...estimation.history import DAYS_PER_YEAR, periods_per_year
 
 
 def curve(ledger: pd.DataFrame) -> pd.Series:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from ..._types import Bools, Floats
 from ...estimation.history import Universe
-from ..accounting.tariff import Quote
+from ..accounting.costs import Quote
 
 
 @dataclass(frozen=True)
-class Stance:
+class Snapshot:
     """Arrays run over the universe. Orders still in flight are counted as filled.
 
     Attributes:

@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from .._types import Bools, Floats
-from ..errors import InputError, ShapeError
-from ..estimation.history import Dates, History, build_history, carry_forward, periods_per_year
-from ..estimation.labels import local_dates, require_known
-from ..model.inputs import floats, listing
+from ..._types import Bools, Floats
+from ...errors import InputError, ShapeError
+from ...estimation.history import Dates, History, build_history, carry_forward, periods_per_year
+from ...estimation.labels import local_dates, require_known
+from ...model.inputs import floats, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def _is_nullable(frame: pd.DataFrame) -> bool:
 
 
 @dataclass(frozen=True)
-class Tape:
+class Closes:
     """The market up to a row. No row of it depends on a later one.
 
     Attributes:

@@ -10,7 +10,7 @@ from ..._types import Bools, Floats, Ints
 from ...errors import InputError, NonConvexCostsError
 from ...estimation.labels import require_known
 from ...model.costs import Costs
-from ..market import Tape
+from ..market.market import Closes
 from ..settings import Tier
 from ..strategy import Strategy
 from ..tables import by_asset, overridden, require_non_negative
@@ -51,11 +51,11 @@ class Quote:
         return orders * self.prices + self.cost(orders)
 
 
-class Tariff:
-    def __init__(self, tape: Tape, strategy: Strategy) -> None:
-        self._tape, self._settings = tape, strategy.costs
+class CostModel:
+    def __init__(self, closes: Closes, strategy: Strategy) -> None:
+        self._closes, self._settings = closes, strategy.costs
         self._min_order = strategy.rebalance.min_order
-        assets, portfolio = tape.history.assets, strategy.portfolio
+        assets, portfolio = closes.history.assets, strategy.portfolio
         self._rates = overridden(strategy.costs, "costs", COST_COLUMNS, assets)
         self.borrow_rate = self._rates["borrow_bps"] * BASIS_POINT
         lots = {} if portfolio.lots is None else portfolio.lots
@@ -70,7 +70,7 @@ class Tariff:
             or (self._above.size > 0 and strategy.costs.tier_unit == "volume")
             or strategy.constraints.max_volume_share is not None
         )
-        if self._uses_volume and tape.volumes is None:
+        if self._uses_volume and closes.volumes is None:
             raise InputError(
                 "Market impact, tiers by volume and max_volume_share need volumes, and the data "
                 "has none. Set data.volumes."
@@ -79,22 +79,22 @@ class Tariff:
 
     def tradable(self, row: int) -> Bools:
         """An asset whose costs or limits depend on volume cannot trade while it has none."""
-        tradable = self._tape.tradable[row]
+        tradable = self._closes.tradable[row]
         return tradable & (self.volume(row) > 0) if self._uses_volume else tradable
 
     def volume(self, row: int) -> Floats:
         """The mean value traded a row, in currency, over the known rows of the volume window."""
-        if row != self._volume_row and self._tape.volumes is not None:
+        if row != self._volume_row and self._closes.volumes is not None:
             rows = self._recent(row)
-            traded = self._tape.volumes[rows] * self._tape.marks[rows]
-            known = np.isfinite(traded) & (traded >= 0) & self._tape.history.priced[rows]
+            traded = self._closes.volumes[rows] * self._closes.marks[rows]
+            known = np.isfinite(traded) & (traded >= 0) & self._closes.history.priced[rows]
             self._volume = traded.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
             self._volume_row = row
         return self._volume
 
     def quote(self, row: int, columns: Ints, value: float) -> Quote:
         return Quote(
-            prices=self._tape.marks[row, columns],
+            prices=self._closes.marks[row, columns],
             value=value,
             costs=self._costs(row, columns, value),
             fees=self._rates["fee"][columns],
@@ -135,7 +135,7 @@ class Tariff:
 
     def _volatility(self, row: int, columns: Ints) -> Floats:
         """The root mean square of each asset's own returns in the volume window."""
-        history, rows = self._tape.history, self._recent(row)
+        history, rows = self._closes.history, self._recent(row)
         returns = history.returns[rows, columns]
         own = np.clip(history.length[row, columns], 1, len(returns))
         return np.sqrt(np.einsum("ij,ij->j", returns, returns) / own)

@@ -5,19 +5,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._types import Bools, Ints
-from ..errors import InputError
-from ..estimation.history import Dates
-from ..estimation.labels import local_dates
-from .deciding.mandate import Mandate
-from .market import Market, Tape
-from .strategy import Strategy
+from ..._types import Bools, Ints
+from ...errors import InputError
+from ...estimation.history import Dates
+from ...estimation.labels import local_dates
+from .mandate import Mandate
+from ..market.market import Market, Closes
+from ..strategy import Strategy
 
 
 def decision_dates(market: Market, strategy: Strategy) -> list[dt.date]:
     """The dates on which a backtest of `strategy` decides."""
-    tape = Tape.of(market, last_row(market, strategy, None), strategy.rebalance.delist_after)
-    mandate = Mandate(tape.history, strategy)
+    closes = Closes.of(market, last_row(market, strategy, None), strategy.rebalance.delist_after)
+    mandate = Mandate(closes.history, strategy)
     rows = from_first_ready(scheduled_rows(mandate, strategy), mandate, strategy)
     return market.dates[rows].tolist()
 

@@ -1,0 +1,61 @@
+"""Keeping secrets out of all that is printed, logged, posted or stored."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import unquote
+
+HIDDEN = "***"
+
+_NAME = r"(?:password|passwd|pwd|secret|token|credentials?|(?:api|access|account|secret)[_-]?key)"
+_QUOTED = r"""'(?:[^'\n]|'')+'|"[^"\n]+\""""
+_SECRETS = re.compile(
+    "|".join(
+        (
+            # A login in an address. The password may itself hold an @ or a slash.
+            r"""://([^\s/:@'"]*:\S*|[^\s/:@'"]+)(?=@)""",
+            r"""(?<![^\s'"(=])[\w.-]+:(?!//)([^\s'"]+)(?=@[\w\[])""",
+            rf"""{_NAME}["']?\s*(?::=|=>?)\s*({_QUOTED}|[^\s&;'"]+)""",
+            rf"""{_NAME}["']?\s*[:\s]\s*('(?:[^'\s]|'')+')""",
+            r"""[?&](?:key|auth|sig|[\w-]*signature)=([^\s&'"]+)""",
+            r"""\bbearer\s+([\w.~+/=-]{8,})""",
+        )
+    ),
+    re.IGNORECASE,
+)
+# DuckDB quotes a statement cut to length, which may leave half a secret without its name.
+_SQL_EXCERPT = re.compile(r"\n+LINE \d+:.*(\n *\^)?")
+
+
+def redact(text: str, quoting: str = "") -> str:
+    """The text without the passwords and tokens that its addresses and settings hold.
+
+    Args:
+        quoting: An address or a query that the text may quote in pieces, as a library's error does.
+    """
+    text = _SECRETS.sub(_hide, text)
+    for secret in sorted(_secrets_in(quoting), key=len, reverse=True):
+        text = _SQL_EXCERPT.sub("", text)
+        text = re.sub(rf"(?<![^\W_]){re.escape(secret)}(?![^\W_])", HIDDEN, text)
+    return text
+
+
+def redact_settings(settings: Any) -> Any:
+    """Nested plain values, with each text redacted."""
+    if isinstance(settings, dict):
+        return {key: redact_settings(value) for key, value in settings.items()}
+    if isinstance(settings, list):
+        return [redact_settings(value) for value in settings]
+    return redact(settings) if isinstance(settings, str) else settings
+
+
+def _hide(found: re.Match[str]) -> str:
+    secret = found[found.lastindex or 0]
+    return found[0] if secret.startswith(HIDDEN) else found[0].removesuffix(secret) + HIDDEN
+
+
+def _secrets_in(text: str) -> Iterator[str]:
+    for found in _SECRETS.finditer(text):
+        secret = found[found.lastindex or 0].strip("'\"")
+        password = secret.partition(":")[2] or secret
+        yield from filter(None, {secret, password, unquote(password), *re.split("[@/:]", password)})

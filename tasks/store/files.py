@@ -35,7 +35,7 @@ def write_file(path: Path, content: bytes | pa.Table) -> None:
         if isinstance(content, bytes):
             file.write(content)
         else:
-            pq.write_table(content, file, compression="zstd")
+            pq.write_table(content, file, compression="zstd", write_page_checksum=True)
         file.flush()
         os.fsync(file.fileno())
 

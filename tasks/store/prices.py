@@ -7,14 +7,15 @@ year that a vendor has revised shows as a changed name.
 import hashlib
 import json
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ...data_contracts.schemas import PRICES
+from .damage import DamagedFileError, read_table
 
 
 def yearly_parts(prices: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -32,10 +33,41 @@ def long_table(part: pd.DataFrame) -> pa.Table:
     return pa.table([_days(part)[rows], assets, values[rows, columns]], schema=PRICES)
 
 
-def read_wide(files: Sequence[Path]) -> pd.DataFrame:
-    tables = [pq.ParquetFile(file).read() for file in files] or [PRICES.empty_table()]
+def read_readable(files: Sequence[Path]) -> tuple[pd.DataFrame, list[DamagedFileError]]:
+    """The prices (dates x assets) of the files that can be read, and the faults of the rest."""
+    tables, faults = [PRICES.empty_table()], []
+    for file in files:
+        try:
+            tables.append(read_table(file, PRICES))
+        except DamagedFileError as fault:
+            faults.append(fault)
     long = pa.concat_tables(tables).to_pandas(date_as_object=False)
-    return long.pivot(index="date", columns="asset", values="price")
+    return long.pivot(index="date", columns="asset", values="price"), faults
+
+
+def read_wide(files: Sequence[Path]) -> pd.DataFrame:
+    prices, faults = read_readable(files)
+    if faults:
+        raise faults[0]
+    return prices
+
+
+def holds(file: Path, part: pd.DataFrame) -> bool:
+    """Whether the file has exactly these prices. A sweep's accounts ask this of the same files."""
+    try:
+        state = file.stat()
+        verdict = _verdict(file, state.st_ino, state.st_size, state.st_ctime_ns)
+        if not verdict:
+            verdict.append(read_table(file, PRICES).equals(long_table(part)))
+    except (OSError, DamagedFileError):
+        return False
+    return verdict[0]
+
+
+@lru_cache(maxsize=1024)
+def _verdict(file: Path, *state: int) -> list[bool]:
+    """A place for what was found of a file in this state. Its name stands for its prices."""
+    return []
 
 
 def _days(part: pd.DataFrame) -> np.ndarray:

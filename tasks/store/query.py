@@ -1,21 +1,28 @@
 """SQL over the store, for reading only."""
 
+from pathlib import Path
+
 import duckdb
 import pyarrow as pa
-import pyarrow.dataset as ds
 
 from ...data_contracts.schemas import PRICES, TABLES
 from ...engine.errors import InputError
+from .damage import DamagedFileError, dataset, read_table
 from .store import Store
 
 # The views are handed over as Arrow data sets, so DuckDB itself needs no file and no network.
+# The order matters: sealing leaves the spill folder readable, unless there is none by then.
 _SEALED = {
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-    "enable_external_access": False,
-    "python_enable_replacements": False,
-    "lock_configuration": True,
+    "autoinstall_known_extensions": "false",
+    "autoload_known_extensions": "false",
+    "python_enable_replacements": "false",
+    "temp_directory": "''",
+    "enable_external_access": "false",
+    "lock_configuration": "true",
 }
+_SCHEMAS = {"prices": PRICES, **TABLES}
+_FAULTS_OF_THE_SQL = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
+_LEFT_OUT = "its rows are left out"
 
 
 class QueryError(InputError):
@@ -23,15 +30,35 @@ class QueryError(InputError):
 
 
 def query(store: Store, sql: str) -> pa.Table:
-    """The result of one reading statement over the store's views."""
-    with duckdb.connect(config={**_SEALED}) as connection:
+    """The result of one reading statement over the store's views.
+
+    Damaged files are left out, and named in `store.warnings`.
+    """
+    files = _files(store)
+    try:
         try:
-            sql = _reading_only(connection, sql)
-            for name, view in _views(store).items():
-                connection.register(name, view)
-            return connection.sql(sql).to_arrow_table()
-        except duckdb.Error as error:
-            raise QueryError(f"{error}\nThe views are prices, {', '.join(TABLES)}.") from None
+            return _execute(sql, files)
+        except _FAULTS_OF_THE_SQL:
+            raise
+        except (duckdb.Error, pa.ArrowException, OSError):
+            # Reading every file whole is slow, so it waits until one has failed.
+            whole = {
+                view: [file for file in listed if _is_whole(store, file, view)]
+                for view, listed in files.items()
+            }
+            return _execute(sql, whole)
+    except duckdb.Error as error:
+        raise QueryError(f"{error}\nThe views are {', '.join(_SCHEMAS)}.") from None
+
+
+def _execute(sql: str, files: dict[str, list[Path]]) -> pa.Table:
+    with duckdb.connect() as connection:
+        for name, value in _SEALED.items():
+            connection.execute(f"SET {name} = {value}")
+        sql = _reading_only(connection, sql)
+        for view, listed in files.items():
+            connection.register(view, dataset(listed, _SCHEMAS[view]))
+        return connection.sql(sql).to_arrow_table()
 
 
 def _reading_only(connection: duckdb.DuckDBPyConnection, sql: str) -> str:
@@ -47,13 +74,24 @@ def _reading_only(connection: duckdb.DuckDBPyConnection, sql: str) -> str:
     )
 
 
-def _views(store: Store) -> dict[str, ds.Dataset]:
+def _files(store: Store) -> dict[str, list[Path]]:
     # One listing serves all views, so that a run published meanwhile is in all or in none.
     runs = store.runs()
     priced = [run for run in runs if run.record["price_files"]]
-    prices = store.price_files(priced[-1]) if priced else []
-    views = {"prices": ds.dataset([str(file) for file in prices], PRICES, "parquet")}
-    for name, schema in TABLES.items():
-        files = (run.folder / f"{name}.parquet" for run in runs)
-        views[name] = ds.dataset([str(file) for file in files if file.exists()], schema, "parquet")
-    return views
+    listed = {"prices": store.price_files(priced[-1]) if priced else []}
+    for view in TABLES:
+        name = f"{view}.parquet"
+        listed[view] = [run.folder / name for run in runs if view == "runs" or name in run.files]
+    return {
+        view: [file for file in files if file.exists() or _is_whole(store, file, view)]
+        for view, files in listed.items()
+    }
+
+
+def _is_whole(store: Store, file: Path, view: str) -> bool:
+    try:
+        read_table(file, _SCHEMAS[view])
+    except DamagedFileError as fault:
+        store.warn(fault, _LEFT_OUT)
+        return False
+    return True

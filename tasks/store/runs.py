@@ -1,5 +1,6 @@
 """A run on its way into the store, and a run read back from it."""
 
+import hashlib
 import json
 import platform
 import secrets
@@ -13,11 +14,13 @@ from typing import Any, ClassVar
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.dataset as ds
 
 from ...data_contracts.config import Config
+from ...data_contracts.config.redaction import redact, redact_settings
 from ...data_contracts.schemas import FORMAT_VERSION, TABLES
-from .files import StoreError
+from .damage import DamagedFileError, read_table
+
+ORDERS_FILE = "orders.csv"
 
 _PACKAGES = (
     *("trimtab", "numpy", "scipy", "numba", "clarabel"),
@@ -71,17 +74,22 @@ class NewRun:
             "run_id": run_id,
             "kind": self.kind,
             "status": self.status,
-            "message": self.message,
+            "message": redact(self.message),
             "created": datetime.now(UTC).replace(tzinfo=None),
             "as_of": self.as_of,
             "book": self.book,
             "format_version": FORMAT_VERSION,
-            "config": self.config.model_dump_json(),
+            "config": _without_secrets(self.config.model_dump_json()),
             "inputs": json.dumps(dict(self.inputs)),
             "versions": json.dumps(package_versions()),
-            "details": json.dumps(dict(self.details)),
+            "details": json.dumps({**self.details, "files": self._file_list()}),
             "price_files": price_files,
         }
+
+    def _file_list(self) -> dict[str, str | None]:
+        """Parquet files carry their own checksums."""
+        tables = {f"{name}.parquet": None for name, frame in self.tables.items() if len(frame)}
+        return tables | {name: _checksum(content) for name, content in self.files.items()}
 
 
 @dataclass(frozen=True)
@@ -95,7 +103,23 @@ class Run:
     def record(self) -> dict[str, Any]:
         """The run's row in the view `runs`, with its JSON columns parsed."""
         row = self._read("runs").to_pylist()[0]
-        return row | {name: json.loads(row[name]) for name in _JSON_COLUMNS}
+        try:
+            return row | {name: json.loads(row[name]) for name in _JSON_COLUMNS}
+        except (TypeError, ValueError) as error:
+            raise DamagedFileError(self.folder / "runs.parquet") from error
+
+    @cached_property
+    def files(self) -> Mapping[str, str | None]:
+        """The files written beside the run's record, with the checksums that were recorded."""
+        if "files" in self.details:
+            return self.details["files"]
+        # Early runs kept no list. These are the files that such a run is known to have had.
+        names = {path.name for path in self.folder.glob("*.parquet")} - {"runs.parquet"}
+        if self.status == "completed" and self.kind in ("backtest", "rebalance"):
+            names.add("ledger.parquet")
+        if self.kind == "rebalance" and names & {"solves.parquet", "orders.parquet"}:
+            names.add(ORDERS_FILE)
+        return dict.fromkeys(names)
 
     @property
     def run_id(self) -> str:
@@ -122,14 +146,31 @@ class Run:
         """The run's rows of a view, without `run_id`; empty where it has none."""
         return self._read(name).drop_columns("run_id").to_pandas(date_as_object=False)
 
+    def read_file(self, name: str) -> bytes:
+        """A file other than a table, as it was written."""
+        path = self.folder / name
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            raise DamagedFileError(path) from error
+        if self.files.get(name) not in (None, _checksum(content)):
+            raise DamagedFileError(path)
+        return content
+
+    def verify(self, tables: bool = True) -> None:
+        """Raise `DamagedFileError` unless all is whole. An order list can be written again."""
+        for name in self.files.keys() - {ORDERS_FILE}:
+            view = name.removesuffix(".parquet")
+            if view == name:
+                self.read_file(name)
+            elif tables and view in TABLES:
+                self._read(view)
+
     def _read(self, name: str) -> pa.Table:
         path = self.folder / f"{name}.parquet"
-        if name != "runs" and not path.exists():
+        if name != "runs" and not path.exists() and path.name not in self.files:
             return TABLES[name].empty_table()
-        try:
-            return ds.dataset([str(path)], TABLES[name], "parquet").to_table()
-        except (OSError, pa.ArrowException) as error:
-            raise StoreError(f"Cannot read {path}: {error}. Restore it from a backup.") from error
+        return read_table(path, TABLES[name])
 
 
 @dataclass(frozen=True)
@@ -154,6 +195,16 @@ def _conformed(name: str, frame: pd.DataFrame, run_id: str) -> pa.Table:
     for column in list(schema)[1:]:
         columns.append(pa.array(frame[column.name], from_pandas=True).cast(column.type))
     return pa.table(columns, schema=schema)
+
+
+def _without_secrets(config: str) -> str:
+    if redact(config) == config:
+        return config
+    return json.dumps(redact_settings(json.loads(config)))
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 @cache

@@ -44,6 +44,17 @@ def test_a_run_is_plain_parquet_that_records_how_it_was_made(project):
     assert "secret-token" not in str(run.record)
 
 
+def test_a_password_in_a_query_or_an_address_is_not_stored(project):
+    project.config.write_text(
+        """data.duckdb.query = "from postgres_scan('password=hunter2 host=db', 'a', 'b')"
+        sweep.scheduler = "tls://me:hunter2@127.0.0.1:8786"
+        """
+    )
+    record = publish(project).record
+    assert "hunter2" not in str(record)
+    assert record["config"]["sweep"]["scheduler"] == "tls://***@127.0.0.1:8786"
+
+
 def test_prices_are_the_latest_runs_and_an_unchanged_year_is_stored_once(project):
     prices = synthetic_prices(dates=pd.bdate_range("2019-01-01", "2020-06-30"))
     prices.iloc[:10, 0] = None
@@ -115,10 +126,13 @@ def test_a_column_that_an_older_run_lacks_reads_as_null(project):
     assert run.table("weights")["target"].isna().all()
 
 
-def test_a_damaged_file_is_named(project):
-    (publish(project).folder / "runs.parquet").write_bytes(b"not parquet")
-    with pytest.raises(StoreError, match=r"runs\.parquet"):
-        project.query("from runs")
+def test_a_query_cannot_read_the_folder_that_duckdb_would_spill_to(project, monkeypatch):
+    monkeypatch.chdir(project.folder)
+    (project.folder / ".tmp").mkdir()
+    (project.folder / ".tmp" / "notes.txt").write_text("private")
+    for place in (".tmp/notes.txt", "./.tmp/*", project.folder / ".tmp" / "notes.txt"):
+        with pytest.raises(QueryError, match="Permission"):
+            project.query(f"from read_text('{place}')")
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
     command("demo", "backtest a synthetic market in a new folder", config=False)
     _init_options(command("init", "write a config for a file of prices or returns", config=False))
     command("check", "read and validate the market data")
+    _add_as_of(command("estimate", "estimate, validate and store means and covariances"))
     command("backtest", "run the strategy over history")
     _rebalance_options(command("rebalance", "advance the book, decide, and write the orders"))
     command("serve", "rebalance on the config's schedule, until stopped")

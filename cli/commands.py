@@ -118,6 +118,7 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "demo": demo,
     "init": init,
     "check": partial(compute, ()),
+    "estimate": partial(compute, ("as_of",)),
     "backtest": partial(compute, ()),
     "rebalance": partial(compute, ("as_of", "dry_run", "if_due", "deposit")),
     "serve": serve,

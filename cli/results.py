@@ -1,14 +1,13 @@
 """What is printed when a run ends."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import pandas as pd
 
-from ..flows.pipelines import Outcome
+from ..flows.outcome import Outcome
 from ..tasks.report import tables
 from ..tasks.report.formats import Table, counted, day
-from ..tasks.report.summary import headline, order_list
+from ..tasks.report.summary import headline, order_list, place
 from ..tasks.store import Run
 from .terminal import nearby, print_table, say
 
@@ -79,7 +78,7 @@ def _print_findings(run: Run) -> None:
         if shown.empty:
             continue
         for row in shown.to_dict("records"):
-            say(f"  {_place(row)}{row['message']}")
+            say(f"  {place(row)}{row['message']}")
         if len(found) > len(shown):
             say(f"  and {len(found) - len(shown):,} more, all in the checks view")
         say(f"  Remedy: {first['remedy']}")
@@ -93,12 +92,6 @@ def _worth_listing(run: Run, found: pd.DataFrame) -> pd.DataFrame:
     since = min(run.table("ledger")["date"].min(), pd.Timestamp(run.as_of) - _RECENT)
     known = (found["date"] < since) & (found["contract"] != "revised_history")
     return found.loc[~known].tail(_MOST_NEWS)
-
-
-def _place(finding: Mapping[Hashable, Any]) -> str:
-    asset, date = finding["asset"], finding["date"]
-    parts = [*([] if pd.isna(asset) else [asset]), *([] if pd.isna(date) else [day(date)])]
-    return f"{' on '.join(parts)}: " if parts else ""
 
 
 def _solver_warnings(run: Run) -> Iterator[str]:

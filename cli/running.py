@@ -8,8 +8,8 @@ from typing import Any
 from .. import flows
 from ..data_contracts.config import Config, load_config
 from ..flows.runtime.server import ServerError, prefect_api
-from ..tasks._step import begin, watched_by
 from ..flows.runtime.webhook import notify
+from ..tasks._step import begin, watched_by
 from .terminal import progress_display
 
 
@@ -18,7 +18,7 @@ def run_pipeline(name: str, path: Path, arguments: Namespace, **options: Any) ->
     with progress_display(hidden=arguments.verbose) as display, watched_by(display):
         if arguments.direct:
             begin("load")
-            outcome = getattr(_pipelines(), name)(config, **options)
+            outcome = getattr(import_module(f".{name}", flows.__name__), name)(config, **options)
         else:
             outcome = _as_flow(name, config, options)
     from .results import print_outcome
@@ -39,10 +39,6 @@ def _as_flow(name: str, config: Config, options: dict[str, Any]) -> Any:
         if unsent := notify(config, name, "failed", str(error)):
             error.add_note(unsent)
         raise
-
-
-def _pipelines() -> Any:
-    return import_module(".pipelines", flows.__name__)
 
 
 def _import_ahead() -> None:

@@ -82,6 +82,10 @@ TABLES: dict[str, pa.Schema] = {
     "scenarios": _of_a_run(
         date=_DATE, scenario=_COUNT, asset=_TEXT, **_numbers("probability", "return")
     ),
+    "estimates": _of_a_run(date=_DATE, asset=_TEXT, mean=_NUMBER, volatility=_NUMBER),
+    "covariances": _of_a_run(date=_DATE, asset=_TEXT, other=_TEXT, covariance=_NUMBER),
+    "loadings": _of_a_run(date=_DATE, asset=_TEXT, factor=_COUNT, loading=_NUMBER),
+    "specific_variances": _of_a_run(date=_DATE, asset=_TEXT, variance=_NUMBER),
     "baselines": _of_a_run(portfolio=_TEXT, date=_DATE, **_LEDGER),
     "metrics": _of_a_run(portfolio=_TEXT, **_numbers(*METRICS)),
     "members": _of_a_run(

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .orchestrated import (
         backtest_flow,
         check_flow,
+        estimate_flow,
         frontier_flow,
         rebalance_flow,
         scheduled_flow,
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = [
     "backtest_flow",
     "check_flow",
+    "estimate_flow",
     "frontier_flow",
     "rebalance_flow",
     "scheduled_flow",

@@ -12,10 +12,16 @@ from prefect.states import Completed
 from ..data_contracts.config import Config, load_config
 from ..tasks.report.summary import digest
 from ..tasks.store import Store
-from .pipelines import Outcome, backtest, check, frontier, rebalance, sweep
+from .backtest import backtest
+from .check import check
+from .estimate import estimate
+from .frontier import frontier
+from .outcome import Outcome
+from .rebalance import rebalance
+from .runtime.presenting import as_flow, presented
 from .runtime.schedule import has_closed, is_open, local_date, on_the_exchange
-from ..tasks._step import as_prefect_tasks
 from .runtime.webhook import notify
+from .sweep import sweep
 
 
 def _report_crash(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
@@ -27,29 +33,31 @@ def _report_crash(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) ->
 @flow(name="trimtab-check", persist_result=False)
 def check_flow(config: Path) -> Outcome:
     """Ingest and validate the market data, and store the prices and the checks."""
-    with as_prefect_tasks():
-        return check(load_config(config))
+    return as_flow(check, config)
+
+
+@flow(name="trimtab-estimate", persist_result=False)
+def estimate_flow(config: Path, as_of: date | None = None) -> Outcome:
+    """Estimate one date's means, covariance and scenarios, and store them once they pass."""
+    return as_flow(estimate, config, as_of=as_of)
 
 
 @flow(name="trimtab-backtest", persist_result=False)
 def backtest_flow(config: Path) -> Outcome:
     """Run the strategy over the data, beside its baselines."""
-    with as_prefect_tasks():
-        return backtest(load_config(config))
+    return as_flow(backtest, config)
 
 
 @flow(name="trimtab-frontier", persist_result=False)
 def frontier_flow(config: Path, as_of: date | None = None) -> Outcome:
     """Trace the frontier from today's portfolio, at several cost levels."""
-    with as_prefect_tasks():
-        return frontier(load_config(config), as_of)
+    return as_flow(frontier, config, as_of=as_of)
 
 
 @flow(name="trimtab-sweep", persist_result=False)
 def sweep_flow(config: Path, as_of: date | None = None) -> Outcome:
     """Run a grid of settings, or many accounts, on Dask."""
-    with as_prefect_tasks():
-        return sweep(load_config(config), as_of)
+    return as_flow(sweep, config, as_of=as_of)
 
 
 @flow(name="trimtab-rebalance", persist_result=False)
@@ -61,8 +69,7 @@ def rebalance_flow(
     deposit: float = 0.0,
 ) -> Outcome:
     """Advance the book to a date, decide, and write the orders."""
-    with as_prefect_tasks():
-        return rebalance(load_config(config), as_of, dry_run, if_due, deposit)
+    return as_flow(rebalance, config, as_of=as_of, dry_run=dry_run, if_due=if_due, deposit=deposit)
 
 
 @flow(name="trimtab-scheduled-rebalance", persist_result=False, on_crashed=[_report_crash])
@@ -91,7 +98,8 @@ def _run_slot(config: Config, slot: datetime) -> tuple[str, str]:
     if head and day < head.as_of:
         return "Skipped", f"{day}: the book already stands at {head.as_of}."
     if_due, closed = schedule.decide == "when_due", has_closed(schedule, day, slot)
-    with as_prefect_tasks():
-        outcome = rebalance(on_the_exchange(config), day, if_due=if_due, after_close=closed)
+    outcome = presented(
+        rebalance, on_the_exchange(config), as_of=day, if_due=if_due, after_close=closed
+    )
     lines = [f"{day}: already run; nothing changed."] if outcome.repeated else digest(outcome.run)
     return "Completed", "\n  ".join((*lines, *outcome.notes))

@@ -95,6 +95,7 @@ class ContractsConfig(Section):
     max_turnover: float | None = Field(default=None, ge=0)
     expectations: tuple[Expectation, ...] = ()
     suites: tuple[Suite, ...] = ()
+    gx_project: ConfigPath | None = None
 
     @model_validator(mode="after")
     def _quarantine_at_the_market_gate(self) -> Self:

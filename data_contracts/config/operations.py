@@ -25,9 +25,15 @@ NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class StoreConfig(Section):
-    """`path` is the store's folder."""
+    """Where results are kept.
+
+    Attributes:
+        path: The store's folder.
+        covariances: Whether a run for one date stores its covariance; unset, up to 1,000 assets.
+    """
 
     path: ConfigPath = Field(default=Path("store"), validate_default=True)
+    covariances: bool | None = None
 
 
 class BookConfig(Section):

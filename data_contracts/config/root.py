@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field, PrivateAttr
 
+from ...engine._settings import section
 from .contracts import ContractsConfig
 from .data import DataConfig
 from .operations import (
@@ -23,8 +24,7 @@ class Config(StrategyConfig):
 
     data: DataConfig
     contracts: ContractsConfig = Field(default_factory=ContractsConfig)
-    # Validated from nothing, so that the default path too lies beside the config.
-    store: StoreConfig = Field(default={}, validate_default=True)  # pyright: ignore[reportAssignmentType]
+    store: StoreConfig = section()
     book: BookConfig = Field(default_factory=BookConfig)
     schedule: ScheduleConfig = Field(default_factory=ScheduleConfig)
     sweep: SweepConfig = Field(default_factory=SweepConfig)

@@ -1,21 +1,12 @@
 """The sections that describe a strategy: the engine's keys, with paths in place of tables."""
 
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import AfterValidator, Field, TypeAdapter, ValidationInfo, model_validator
+from pydantic import AfterValidator, TypeAdapter, ValidationInfo
 
-from ...engine.estimation.settings import EstimateKeys, ScenarioKeys
-from ...engine.portfolio.compatibility import check_sections
-from ...engine.portfolio.settings import (
-    ConstraintKeys,
-    CostKeys,
-    ObjectiveKeys,
-    PortfolioKeys,
-    Rebalance,
-    Solver,
-)
-from .base import ConfigPath, Section
+from ...engine.portfolio.strategy import Sections
+from .base import ConfigPath
 
 
 def _resolve_code(reference: str, info: ValidationInfo) -> str:
@@ -29,44 +20,4 @@ def _resolve_code(reference: str, info: ValidationInfo) -> str:
 
 CodeReference = Annotated[str, AfterValidator(_resolve_code)]
 
-
-class EstimateSection(EstimateKeys[ConfigPath, CodeReference]):
-    """[estimate]: means and covariances."""
-
-
-class ScenariosSection(ScenarioKeys[ConfigPath]):
-    """[scenarios]: the outcomes that downside objectives and limits are measured on."""
-
-
-class ObjectiveSection(ObjectiveKeys[ConfigPath]):
-    """[objective]: what a decision minimises."""
-
-
-class CostsSection(CostKeys[ConfigPath]):
-    """[costs]: what trading and borrowing cost."""
-
-
-class ConstraintsSection(ConstraintKeys[ConfigPath]):
-    """[constraints]: the mandate."""
-
-
-class PortfolioSection(PortfolioKeys[ConfigPath]):
-    """[portfolio]: the account."""
-
-
-class StrategyConfig(Section):
-    """The sections from which a strategy is built."""
-
-    estimate: EstimateSection = Field(default_factory=EstimateSection)
-    scenarios: ScenariosSection = Field(default_factory=ScenariosSection)
-    objective: ObjectiveSection = Field(default_factory=ObjectiveSection)
-    costs: CostsSection = Field(default_factory=CostsSection)
-    constraints: ConstraintsSection = Field(default_factory=ConstraintsSection)
-    portfolio: PortfolioSection = Field(default_factory=PortfolioSection)
-    rebalance: Rebalance = Field(default_factory=Rebalance)
-    solver: Solver = Field(default_factory=Solver)
-
-    @model_validator(mode="after")
-    def _strategy_sections_agree(self) -> Self:
-        check_sections(self)
-        return self
+StrategyConfig = Sections[ConfigPath, ConfigPath, CodeReference]

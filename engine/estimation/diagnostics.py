@@ -46,7 +46,7 @@ class Inspector:
     """Fills in reports, and stops at estimates that no solver could use."""
 
     def __init__(self, history: History) -> None:
-        self._per_year = history.periods_per_year
+        self._rows_a_year = history.rows_a_year
         self._priced_so_far = np.cumsum(history.priced, axis=0, dtype=np.int32)
         self._next_spectrum = 0.0
 
@@ -63,7 +63,7 @@ class Inspector:
     def check_covariance(
         self, report: Report, row: int, universe: Universe, covariance: Covariance, tradable: Bools
     ) -> None:
-        volatility = np.sqrt(covariance.diagonal() * self._per_year)
+        volatility = np.sqrt(covariance.diagonal() * self._rows_a_year[row])
         if not np.isfinite(volatility).all():
             names = listing(universe.names(~np.isfinite(volatility)))
             raise NonFiniteError(f"the variance is not finite for {names}")

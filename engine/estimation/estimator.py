@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Bools, Floats
 from ..errors import IndefiniteCovarianceError, InputError, NonFiniteError
-from ..model.covariance import Covariance, DenseCovariance
+from ..model.covariance import Covariance, DenseCovariance, FactorCovariance
 from ..model.inputs import listing
 from . import covariance as covariances
 from . import means, scenarios
@@ -25,17 +25,20 @@ _NO_VARIANCE = "the variance is not finite for"
 
 @dataclass(frozen=True)
 class Estimates:
-    """Valid until the next date is estimated.
+    """One date's, over `universe`.
 
     Attributes:
         means: Periods × assets, per row of data. Only forecasts give more than one period.
-        covariance: Per row of data.
+        covariance: Per row of data. A dense one lasts only until the next date is estimated.
         scenarios: Over the horizon, when they were asked for.
+        report: What the contracts judge.
     """
 
+    universe: Universe
     means: Floats
     covariance: Covariance
     scenarios: ScenarioSet | None
+    report: Report
 
 
 class Estimator:
@@ -71,7 +74,7 @@ class Estimator:
         self._factor_model = self._scenario_table = None
         if settings.loadings is not None:
             self._factor_model = covariances.FactorModel(
-                settings.loadings, settings.factor_covariance, assets, history.periods_per_year
+                settings.loadings, settings.factor_covariance, assets, 1.0
             )
         if scenario_settings is not None and scenario_settings.file is not None:
             self._scenario_table = scenarios.ScenarioTable(scenario_settings.file, assets)
@@ -96,14 +99,16 @@ class Estimator:
             return None, report | {"min_eigenvalue": -np.inf, "problem": str(error)}
         if report["problem"]:
             return None, report
-        if drawn is not None and self._recenters():
+        if drawn is not None and recenters(self._settings, self._scenario_settings):
             drawn = drawn.centred_on(mean[0] * self._horizon)
-        return Estimates(mean, covariance, drawn), report
+        return Estimates(universe, mean, covariance, drawn, report), report
 
     def _covariance(self, row: int, universe: Universe, window: Window) -> Covariance:
         settings, source = self._settings, self._settings.covariance_source
         if self._factor_model is not None:
-            return self._factor_model.covariance(universe)
+            return scaled(
+                self._factor_model.covariance(universe), 1 / self._history.rows_a_year[row]
+            )
         if source in ("sample", "ewma"):
             return DenseCovariance(self._rolling.covariance(row, universe))
         returns = window.completed(row_weights(len(window.returns), None))
@@ -128,7 +133,7 @@ class Estimator:
         tradable: Bools,
     ) -> Floats:
         settings, source = self._settings, self._settings.mean_source
-        per_year = self._history.periods_per_year
+        per_year = self._history.rows_a_year[row]
         if source == "forecast":
             return self._forecast(row, universe, window, tradable)
         if source == "zero":
@@ -160,7 +165,7 @@ class Estimator:
         _require_finite(
             forecasts, universe, "there is no usable forecast (see estimate.missing_forecast) for"
         )
-        per_year = self._history.periods_per_year
+        per_year = self._history.rows_a_year[row]
         return forecasts / per_year if settings.forecast_unit == "year" else forecasts
 
     def _scenarios(
@@ -181,15 +186,24 @@ class Estimator:
         random = scenarios.generator_for(self._history.date(row), settings.seed)
         if settings.source == "bootstrap":
             return scenarios.bootstrap(window.returns, horizon, settings, random)
-        return scenarios.parametric(mean, covariance, horizon, settings, random)
+        return scenarios.parametric(mean, covariance, universe.assets, horizon, settings, random)
 
-    def _recenters(self) -> bool:
-        """Unless told otherwise, scenarios follow a mean that the user chose, not ignore it."""
-        settings = self._scenario_settings
-        if settings is not None and settings.recenter is not None:
-            return settings.recenter
-        drawn_from_mean = settings is not None and settings.source in ("normal", "student_t")
-        return not drawn_from_mean and self._settings.mean_source in ("forecast", "black_litterman")
+
+def recenters(settings: Estimate, scenario_settings: Scenarios | None) -> bool:
+    """Unless told otherwise, scenarios follow a mean that the user chose, not ignore it."""
+    if scenario_settings is None:
+        return False
+    if scenario_settings.recenter is not None:
+        return scenario_settings.recenter
+    drawn_from_mean = scenario_settings.source in ("normal", "student_t")
+    return not drawn_from_mean and settings.mean_source in ("forecast", "black_litterman")
+
+
+def scaled(covariance: Covariance, factor: float) -> Covariance:
+    if isinstance(covariance, FactorCovariance):
+        loadings, specific = covariance.loadings, covariance.specific_variance
+        return FactorCovariance(loadings * np.sqrt(factor), specific * factor)
+    return DenseCovariance(covariance.dense() * factor)
 
 
 def _require_finite(values: Floats, universe: Universe, complaint: str) -> None:

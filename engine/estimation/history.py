@@ -13,12 +13,18 @@ Counts = NDArray[np.int32]
 
 DAYS_PER_YEAR = 365.25
 
+# The customary rows a year of a market that is open on up to five, six or seven days a week.
+_DAILY_ROWS = np.array([252.0, 302.0, 365.0])
+_WEEKS = 52
+
 
 @dataclass(frozen=True)
 class History:
     """Arrays of dates × assets, in which a row depends on no later row.
 
     Attributes:
+        periods_per_year: Of the first year. It sets the default window and horizon.
+        rows_a_year: For each row, the count that annualises it.
         prices: The last known price; NaN before the first.
         returns: Simple returns of `prices`: 0 in a gap, which the next priced row makes up.
         length: The rows of returns since the asset was listed; -1 while it is not listed.
@@ -28,6 +34,7 @@ class History:
     dates: Dates
     assets: tuple[str, ...]
     periods_per_year: float
+    rows_a_year: Floats
     prices: Floats
     returns: Floats
     length: Counts
@@ -63,7 +70,9 @@ def build_history(
         np.divide(carried[1:], carried[:-1], out=returns[1:])
     returns -= 1.0
     returns[length < 1] = 0.0
-    return History(dates, assets, per_year, carried, returns, length, priced)
+    return History(
+        dates, assets, per_year, _rows_a_year(dates, per_year), carried, returns, length, priced
+    )
 
 
 def last_row_where(condition: Bools) -> Counts:
@@ -78,11 +87,33 @@ def carry_forward(values: Floats) -> Floats:
 
 
 def periods_per_year(dates: Dates) -> float:
-    """Rows a year, from the usual step between dates. Markets open at weekends have 365."""
+    """Rows a year: from the usual step between dates, and for daily rows the days open a week."""
     if len(dates) < 2:
-        return 252.0
-    step = float(np.median(np.diff(dates).astype("timedelta64[D]").astype(np.int64)))
+        return float(_DAILY_ROWS[0])
+    days = dates.astype("datetime64[D]").astype(np.int64)
+    step = float(np.median(np.diff(days)))
     if step < 4:
-        return 365.0 if np.is_busday(dates.astype("datetime64[D]")).mean() < 0.8 else 252.0
+        usual_days = np.bincount(days % 7, minlength=7) > (days[-1] - days[0] + 1) / 7 / 2
+        return float(_DAILY_ROWS[max(int(usual_days.sum()) - 5, 0)])
     usual = min((52, 26, 12, 4, 2, 1), key=lambda rows: abs(np.log(rows * step / DAYS_PER_YEAR)))
     return float(usual)
+
+
+def first_year(dates: Dates) -> Dates:
+    """What later rows cannot change. Yearly rows need two."""
+    return dates[: max(int(np.searchsorted(dates, dates[0] + np.timedelta64(7 * _WEEKS, "D"))), 2)]
+
+
+def _rows_a_year(dates: Dates, per_year: float) -> Floats:
+    """`per_year`, until a market with other days, such as a coin, joins the data or leaves it."""
+    days = dates.astype("datetime64[D]").astype(np.int64)
+    if per_year < _DAILY_ROWS[0]:
+        return np.full(len(days), per_year)
+    counted = np.arange(len(days)) - np.searchsorted(days, days - 7 * _WEEKS, side="right") + 1.0
+    # Holidays and gaps take rows from a five-day year, and must not pass for a change of market.
+    counted = np.maximum(counted, _DAILY_ROWS[0])
+    is_usual = (abs(counted / per_year - 1) < 0.05) | (days - days[0] < 7 * _WEEKS)
+    nearest = _DAILY_ROWS[abs(counted[:, None] - _DAILY_ROWS).argmin(axis=1)]
+    return np.where(
+        is_usual, per_year, np.where(abs(counted / nearest - 1) < 0.05, nearest, counted)
+    )

@@ -24,16 +24,16 @@ def _with_text_labels(table: Labelled) -> Labelled:
 
 
 Frame = Annotated[pd.DataFrame, AfterValidator(_with_text_labels)]
-Column = Annotated[pd.Series, AfterValidator(_with_text_labels)]
+Series = Annotated[pd.Series, AfterValidator(_with_text_labels)]
 
 
 def require_known(
     labels: Iterable[Any], known: Iterable[str], where: str, among: str = "the prices"
 ) -> None:
-    by_case = {name.upper(): name for name in known}
-    names = set(known)
+    names = dict.fromkeys(known)
     unknown = [str(label) for label in labels if label not in names]
     if unknown:
+        by_case = {name.upper(): name for name in names}
         near = [(a, b) for a in unknown[:6] for b in get_close_matches(a.upper(), by_case, 1)]
         hint = "".join(f" Is {a} meant to be {by_case[b]}?" for a, b in near)
         raise ShapeError(f"{where} names {listing(unknown)}, not found in {among}.{hint}")

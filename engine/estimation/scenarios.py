@@ -71,12 +71,15 @@ def bootstrap(
 def parametric(
     mean: Floats,
     covariance: Covariance,
+    assets: Sequence[str],
     horizon: int,
     settings: Scenarios,
     random: np.random.Generator,
 ) -> ScenarioSet:
     """Normal or Student-t draws with `horizon` times the mean and covariance, cut off at -100%."""
-    draws = random.standard_normal((settings.count, len(mean)))
+    # Dealt out by name, so that the order of the columns does not change an asset's draws.
+    ranks = np.argsort(np.argsort(assets))
+    draws = random.standard_normal((settings.count, len(mean))).take(ranks, axis=1)
     if isinstance(covariance, FactorCovariance):
         factors = random.standard_normal((settings.count, covariance.loadings.shape[1]))
         draws *= np.sqrt(covariance.specific_variance)

@@ -107,9 +107,6 @@ class ScenarioKeys(Settings, Generic[Table]):
         return self
 
 
-class Estimate(EstimateKeys[Frame, Any]):
-    """How means and covariances are estimated, with tables and code loaded."""
-
-
-class Scenarios(ScenarioKeys[Frame]):
-    """How scenarios are drawn, with the user's table loaded."""
+# With their tables and code loaded.
+Estimate = EstimateKeys[Frame, Any]
+Scenarios = ScenarioKeys[Frame]

@@ -1,26 +1,24 @@
 """What `cost_frontier` needs, for a strategy and a book on one date."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass
 
-import pandas as pd
-
 from .._types import Floats
+from ..estimation.estimator import Estimates, scaled
 from ..model.constraints import Constraints
 from ..model.covariance import Covariance
 from ..model.limits import LinearLimit
 from .accounting.book import Book
 from .accounting.reconcile import require_prices
-from .advance import open_account
 from .compatibility import NOT_WITH_LEAST_RISK, in_use
+from .deciding.limits import Limits
 from .deciding.simulator import Simulator
-from .deciding.objectives import scaled
-from .deciding.policy import estimator_for
 from .deciding.snapshot import Snapshot
+from .mandate.schedule import last_row
 from .market.market import Market
-from .record import Recorder
-from .mandate.schedule import last_row, too_little_history
-from .strategy import Limits, Strategy
+from .simulation import open_account
+from .strategy import Strategy
 
 _LEFT_OUT = (*NOT_WITH_LEAST_RISK, "costs.fee", "costs.borrow_bps")
 
@@ -36,7 +34,7 @@ class FrontierInputs:
         value: Of the portfolio, in currency.
         constraints: The mandate's bounds, budget and hard linear limits.
         left_out: The keys and soft limits of the strategy that a frontier cannot take.
-        estimates: One row, as in `SimulationResult.estimates`, for the contracts.
+        estimates: What `mean` and `covariance` are multiples of.
     """
 
     date: dt.date
@@ -51,36 +49,29 @@ class FrontierInputs:
     periods_per_year: float
     constraints: Constraints
     left_out: tuple[str, ...]
-    estimates: pd.DataFrame
+    estimates: Estimates
 
 
 def frontier_inputs(
-    market: Market, strategy: Strategy, book: Book, date: dt.date | None = None
+    market: Market, strategy: Strategy, book: Book, estimates: Callable[[int], Estimates]
 ) -> FrontierInputs:
-    """The strategy's estimates on `date`, by default the last, and the book's weights then."""
+    """The book's weights on the strategy's last date, with that date's `estimates`."""
     per_year = market.periods_per_year
     left_out = in_use(strategy, _LEFT_OUT)
-    strategy = _as_least_risk(strategy)
-    row = last_row(market, strategy, date)
-    simulator = Simulator(market, strategy, row)
-    if not simulator.mandate.eligible(row).any():
-        raise too_little_history(simulator.mandate, row)
+    strategy = as_least_risk(strategy)
+    row = last_row(market, strategy, None)
+    simulator = Simulator(market, strategy)
     snapshot = _snapshot(market, simulator, book, row)
-    benchmark = simulator.mandate.benchmark(snapshot)
-    estimates, report = estimator_for(simulator, strategy).estimate(
-        row, snapshot.universe, snapshot.eligible, benchmark
-    )
-    recorder = Recorder(simulator.closes.history, strategy)
-    if estimates is None:
-        raise recorder.refusal(row, report)
-    recorder.add_named("estimates", row, report)
-    constraints, soft = _hard(simulator.mandate.constraints(snapshot, benchmark, None, None))
+    benchmark = simulator.mandate.benchmark(row)[snapshot.universe.columns]
+    known = simulator.covering(snapshot, estimates(row))
+    limits = Limits(simulator.mandate, strategy)
+    constraints, soft = _hard(limits.constraints(snapshot, benchmark, None, None))
     horizon = strategy.horizon(per_year)
     return FrontierInputs(
         simulator.closes.history.date(row),
         snapshot.universe.assets,
-        estimates.means[0] * horizon,
-        scaled(estimates.covariance, horizon),
+        known.means[0] * horizon,
+        scaled(known.covariance, horizon),
         snapshot.weights,
         *simulator.cost_model.spreads(snapshot.universe.columns),
         snapshot.quote.value,
@@ -88,20 +79,14 @@ def frontier_inputs(
         per_year,
         constraints,
         (*left_out, *(f"the soft limit on {name}" for name in soft)),
-        recorder.frame("estimates"),
+        known,
     )
 
 
-def _as_least_risk(strategy: Strategy) -> Strategy:
+def as_least_risk(strategy: Strategy) -> Strategy:
     """The strategy with a frontier's objective, and without the limits that it cannot take."""
-    keys = [name.removeprefix("constraints.") for name in NOT_WITH_LEAST_RISK] + ["soft"]
-    fields = Limits.model_fields
-    unset = {k: fields[k].get_default(call_default_factory=True) for k in keys if k in fields}
-    sections = {
-        "objective": strategy.objective.model_copy(update={"kind": "least_risk"}),
-        "constraints": strategy.constraints.model_copy(update=unset),
-    }
-    return strategy.model_copy(update=sections)
+    keys = [name.split(".")[1] for name in NOT_WITH_LEAST_RISK if name.startswith("constraints.")]
+    return strategy.changed("objective", kind="least_risk").without("constraints", *keys, "soft")
 
 
 def _snapshot(market: Market, simulator: Simulator, book: Book, row: int) -> Snapshot:

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from .accounting.book import opening_book
-from .advance import advance
 from .baselines import baselines
 from .market.market import Market
 from .performance.metrics import curve, metrics
 from .record import SimulationResult
+from .simulation import advance
 from .strategy import Strategy
 
 
@@ -58,4 +58,9 @@ def backtest(
     market, strategy = Market.from_frames(prices, traded, volumes), Strategy.of(**sections)
     book = opening_book(strategy.portfolio.cash, strategy.portfolio.holdings)
     run = advance(market, strategy, book, progress=progress)
-    return Backtest(**vars(run), baselines=baselines(market, strategy, book, run))
+    return Backtest(
+        **vars(run),
+        baselines=baselines(
+            market, strategy, book, run.solves["date"].dt.date.tolist(), run.book.date
+        ),
+    )

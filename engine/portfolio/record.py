@@ -1,16 +1,16 @@
 """What a run leaves behind: gathered as arrays in the date loop, and made into frames after it."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._types import Floats
-from ..errors import TrimtabError
-from ..estimation.diagnostics import BLANK_REPORT, Report
+from .._types import Floats, Ints
+from ..estimation.diagnostics import BLANK_REPORT
+from ..estimation.estimator import Estimates, scaled
 from ..estimation.history import History
 from ..estimation.scenarios import ScenarioSet
 from .accounting.book import Book
@@ -20,18 +20,6 @@ from .deciding.recheck import in_config_words
 from .deciding.review import BLANK_REVIEW, reason, review
 from .deciding.snapshot import Snapshot
 from .strategy import Strategy
-
-
-class UnusableEstimatesError(TrimtabError):
-    """No decision can be made from a date's estimates.
-
-    Attributes:
-        estimates: `SimulationResult.estimates` up to and including that date, for the contracts.
-    """
-
-    def __init__(self, message: str, estimates: pd.DataFrame | None = None) -> None:
-        super().__init__(message)
-        self.estimates = pd.DataFrame() if estimates is None else estimates
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +33,8 @@ class SimulationResult:
         differences: Between the book and the positions that it was reconciled with.
         scenarios: Only when `scenarios.store` is set.
         estimates, portfolios: One row a decision, for the contracts.
+        moments: The mean and the volatility of each asset, per row, that a decision was made on.
+        last_estimates: Those of the last decision, without scenarios.
     """
 
     book: Book
@@ -60,6 +50,21 @@ class SimulationResult:
     scenarios: pd.DataFrame
     estimates: pd.DataFrame
     portfolios: pd.DataFrame
+    _: KW_ONLY
+    moments: pd.DataFrame = field(default_factory=pd.DataFrame)
+    last_estimates: Estimates | None = None
+
+
+def joined(parts: Sequence[SimulationResult]) -> SimulationResult:
+    """The result of one run, from those of its spans."""
+    if len(parts) == 1:
+        return parts[0]
+    frames = {t: pd.concat([getattr(p, t) for p in parts], ignore_index=True) for t in _COLUMNS}
+    margins = frames["margins"]
+    last = margins["date"] == frames["solves"]["date"].max()
+    frames["margins"] = margins.loc[last].reset_index(drop=True)
+    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+    return SimulationResult(parts[-1].book, notes, **frames)
 
 
 def _numbers(names: str) -> dict[str, type]:
@@ -94,6 +99,7 @@ _COLUMNS: dict[str, dict[str, type]] = {
     },
     "differences": {"asset": str, **_numbers("book actual")},
     "scenarios": {"scenario": int, "probability": float, "asset": _ASSET, "return": float},
+    "moments": {"asset": _ASSET, **_numbers("mean volatility")},
     "estimates": {name: type(blank) for name, blank in BLANK_REPORT.items()},
     "portfolios": {name: type(blank) for name, blank in BLANK_REVIEW.items()},
 }
@@ -103,6 +109,7 @@ class Recorder:
     def __init__(self, history: History, strategy: Strategy) -> None:
         self._history, self._strategy = history, strategy
         self._chunks: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
+        self._last_estimates: Estimates | None = None
         self.notes: list[str] = []
 
     @property
@@ -125,10 +132,8 @@ class Recorder:
     def decision(self, decision: Decision) -> None:
         snapshot, choice, orders = decision.snapshot, decision.choice, decision.orders
         row, columns = snapshot.row, snapshot.universe.columns
-        if choice.report is not None:
-            if choice.status == "unusable":
-                raise self.refusal(row, choice.report)
-            self.add_named("estimates", row, choice.report)
+        if choice.estimates is not None:
+            self.estimates(row, choice.estimates)
         optimal = snapshot.target if choice.weights is None else choice.weights
         shown = (snapshot.target != 0) | (optimal != 0)
         self.add("weights", row, columns[shown], snapshot.target[shown], optimal[shown])
@@ -138,15 +143,15 @@ class Recorder:
             self._orders(snapshot, orders.quantities, costs)
         self._solve(decision, reason(decision, costs))
         self.add_named("portfolios", row, review(decision, costs, self._strategy))
-        if choice.scenarios is not None:
-            self._scenarios(snapshot, choice.scenarios)
 
-    def refusal(self, row: int, report: Report) -> UnusableEstimatesError:
-        self.add_named("estimates", row, report)
-        return UnusableEstimatesError(
-            f"The estimates of {self._history.date(row)} cannot be used: {report['problem']}",
-            self.frame("estimates"),
-        )
+    def estimates(self, row: int, estimates: Estimates) -> None:
+        """Of several dates' covariances, only the last is kept."""
+        self.add_named("estimates", row, estimates.report)
+        volatilities = np.sqrt(estimates.covariance.diagonal())
+        self.add("moments", row, estimates.universe.columns, estimates.means[0], volatilities)
+        self._last_estimates = estimates
+        if estimates.scenarios is not None and self._strategy.scenarios.store:
+            self._scenarios(row, estimates.universe.columns, estimates.scenarios)
 
     def frame(self, table: str) -> pd.DataFrame:
         kinds, chunks = _COLUMNS[table], self._chunks[table]
@@ -163,8 +168,16 @@ class Recorder:
             frame[name] = pd.array(self._history.assets, "str").take(values) if is_asset else values
         return pd.DataFrame(frame)
 
-    def run(self, book: Book) -> SimulationResult:
-        return SimulationResult(book, tuple(self.notes), **{table: self.frame(table) for table in _COLUMNS})
+    def result(self, book: Book) -> SimulationResult:
+        frames = {table: self.frame(table) for table in _COLUMNS}
+        notes = tuple(self.notes)
+        return SimulationResult(book, notes, **frames, last_estimates=self._kept_estimates())
+
+    def _kept_estimates(self) -> Estimates | None:
+        """Apart from the block of memory that a span's estimates share."""
+        if (last := self._last_estimates) is None:
+            return None
+        return replace(last, covariance=scaled(last.covariance, 1.0), scenarios=None)
 
     def add_named(self, table: str, row: int, values: Mapping[str, Any]) -> None:
         self.add(table, row, *(values[name] for name in _COLUMNS[table]))
@@ -200,19 +213,24 @@ class Recorder:
             weights = snapshot.target, solution.weights
             margins = solution.buy_margin, solution.sell_margin
             self.add(
-                "margins", snapshot.row, snapshot.universe.columns, *weights, *margins, snapshot.frozen
+                "margins",
+                snapshot.row,
+                snapshot.universe.columns,
+                *weights,
+                *margins,
+                snapshot.frozen,
             )
         known = {"seconds": choice.seconds, "status": choice.status, "reason": why}
         self.add_named("solves", snapshot.row, values | known)
 
-    def _scenarios(self, snapshot: Snapshot, drawn: ScenarioSet) -> None:
+    def _scenarios(self, row: int, columns: Ints, drawn: ScenarioSet) -> None:
         count, assets = drawn.returns.shape
         chances = np.full(count, 1 / count) if drawn.probabilities is None else drawn.probabilities
         self.add(
             "scenarios",
-            snapshot.row,
+            row,
             np.repeat(np.arange(count), assets),
             np.repeat(chances, assets),
-            np.tile(snapshot.universe.columns, count),
+            np.tile(columns, count),
             drawn.returns.ravel(),
         )

@@ -6,14 +6,14 @@ from typing import Annotated, Generic, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .._settings import Count, NonNegative, Positive, Settings, Share, Table
+from .._settings import Column, Count, NonNegative, Positive, Settings, Share, Table
 
 Level = Annotated[float, Field(gt=0, lt=1)]
 Rate = Annotated[float, Field(gt=-1, le=1)]
 Power = Annotated[float, Field(gt=0, le=1)]
 
 
-class ObjectiveKeys(Settings, Generic[Table]):
+class ObjectiveKeys(Settings, Generic[Column]):
     kind: Literal[
         "mean_variance",
         "min_variance",
@@ -29,7 +29,7 @@ class ObjectiveKeys(Settings, Generic[Table]):
     ] = "mean_variance"
     risk_aversion: NonNegative = 5.0
     horizon: Count | None = None
-    benchmark: Literal["equal"] | dict[str, float] | Table | None = Field(
+    benchmark: Literal["equal"] | dict[str, float] | Column | None = Field(
         default=None, union_mode="left_to_right"
     )
     active: bool = False
@@ -224,11 +224,11 @@ class Flow(Settings):
     amount: float
 
 
-class PortfolioKeys(Settings, Generic[Table]):
+class PortfolioKeys(Settings, Generic[Column]):
     cash: float | None = None
-    holdings: Table | None = None
+    holdings: Column | None = None
     lot_size: NonNegative = 0.0
-    lots: Table | None = None
+    lots: Column | None = None
     flows: tuple[Flow, ...] = ()
     cash_rate: Rate = 0.0
     margin_rate: Rate | None = None

@@ -1,54 +1,40 @@
 """A strategy: every setting that decisions depend on, with its tables loaded."""
 
-from typing import Any, Self
+from typing import Any, Generic, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import ValidationError, model_validator
 
-from .._settings import Settings
+from .._settings import Code, Column, Settings, Table, section
 from ..errors import InputError
-from ..estimation.labels import Column, Frame
-from ..estimation.settings import Estimate, Scenarios
+from ..estimation.labels import Frame, Series
+from ..estimation.settings import EstimateKeys, ScenarioKeys
 from .compatibility import check_sections, uses_scenarios
-from .settings import (
-    ConstraintKeys,
-    CostKeys,
-    ObjectiveKeys,
-    PortfolioKeys,
-    Rebalance,
-    Solver,
-)
+from .settings import ConstraintKeys, CostKeys, ObjectiveKeys, PortfolioKeys, Rebalance, Solver
 
 # By rows a year. Coarse data needs more than a year to give an estimate.
 _DEFAULT_WINDOWS = {52: 104, 26: 52, 12: 36, 4: 20, 2: 20, 1: 10}
 
 
-class Objective(ObjectiveKeys[Column]):
-    """[objective]"""
+class Sections(Settings, Generic[Table, Column, Code]):
+    """The sections that describe a strategy, in a config and in the engine alike."""
+
+    estimate: EstimateKeys[Table, Code] = section()
+    scenarios: ScenarioKeys[Table] = section()
+    objective: ObjectiveKeys[Column] = section()
+    costs: CostKeys[Table] = section()
+    constraints: ConstraintKeys[Table] = section()
+    portfolio: PortfolioKeys[Column] = section()
+    rebalance: Rebalance = section()
+    solver: Solver = section()
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        check_sections(self)
+        return self
 
 
-class TradingCosts(CostKeys[Frame]):
-    """[costs]"""
-
-
-class Limits(ConstraintKeys[Frame]):
-    """[constraints]"""
-
-
-class Portfolio(PortfolioKeys[Column | dict[str, float]]):
-    """[portfolio]"""
-
-
-class Strategy(Settings):
-    """The config's sections of the same names. It is frozen, and can be pickled."""
-
-    estimate: Estimate = Field(default_factory=Estimate)
-    scenarios: Scenarios = Field(default_factory=Scenarios)
-    objective: Objective = Field(default_factory=Objective)
-    costs: TradingCosts = Field(default_factory=TradingCosts)
-    constraints: Limits = Field(default_factory=Limits)
-    portfolio: Portfolio = Field(default_factory=Portfolio)
-    rebalance: Rebalance = Field(default_factory=Rebalance)
-    solver: Solver = Field(default_factory=Solver)
+class Strategy(Sections[Frame, Series | dict[str, float], Any]):
+    """It is frozen, and can be pickled."""
 
     @classmethod
     def of(cls, **sections: Any) -> Self:
@@ -63,10 +49,15 @@ class Strategy(Settings):
             )
             raise InputError("; ".join(faults) + ". docs/config.md lists the keys.") from None
 
-    @model_validator(mode="after")
-    def _sections_agree(self) -> Self:
-        check_sections(self)
-        return self
+    def changed(self, section: str, **keys: Any) -> Self:
+        """A copy with some keys of one section set differently. They are not checked."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=keys)})
+
+    def without(self, section: str, *keys: str) -> Self:
+        """A copy with some keys of one section at their defaults."""
+        fields = type(getattr(self, section)).model_fields
+        unset = {key: fields[key].get_default(call_default_factory=True) for key in keys}
+        return self.changed(section, **unset)
 
     def window(self, per_year: float) -> int:
         default = _DEFAULT_WINDOWS.get(round(per_year), round(per_year))
@@ -76,12 +67,13 @@ class Strategy(Settings):
         """The rows of returns that an asset needs before it may be bought."""
         return self.estimate.min_history or (self.window(per_year) if self.uses_estimates else 0)
 
-    def with_min_history(self, rows: int) -> Self:
-        estimate = self.estimate.model_copy(update={"min_history": rows or None})
-        return self.model_copy(update={"estimate": estimate})
-
     def horizon(self, per_year: float) -> int:
         return self.objective.horizon or max(round(per_year / 4), 1)
+
+    @property
+    def is_frequent(self) -> bool:
+        """Whether decisions lie so close together that rolling the covariance's sums pays."""
+        return self.rebalance.every in ("day", "week")
 
     @property
     def caps_volatility(self) -> bool:

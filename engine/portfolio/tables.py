@@ -18,6 +18,8 @@ def by_asset(
     values: Mapping[str, float] | pd.Series, assets: Sequence[str], where: str, default: float
 ) -> Floats:
     """One number per asset: `default` for those that are left out or blank."""
+    if not len(values):
+        return np.full(len(assets), float(default))
     series = pd.Series(values)
     require_known(series.index, assets, where)
     given = floats(where, rows_for(series, assets, where))
@@ -52,6 +54,8 @@ def require_non_negative(values: Floats, assets: Sequence[str], what: str) -> No
 
 def is_among(labels: Sequence[str] | pd.DataFrame, assets: Sequence[str], where: str) -> Bools:
     names = list(labels.index if isinstance(labels, pd.DataFrame) else labels)
+    if not names:
+        return np.zeros(len(assets), dtype=bool)
     require_known(names, assets, where)
     return np.isin(assets, names)
 

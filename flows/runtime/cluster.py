@@ -1,12 +1,12 @@
-"""Running a sweep's jobs: on Dask, as Prefect tasks within a flow, or one after another."""
+"""Where a sweep computes: on Dask, as Prefect tasks within a flow, or in this process."""
 
 import logging
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import partial
+from functools import cache
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 from urllib.parse import urlsplit
 from uuid import uuid4
 
@@ -14,33 +14,90 @@ import cloudpickle
 
 from ...data_contracts.config.operations import SweepConfig
 from ...engine.errors import InputError
-from ...engine.portfolio import Market
-from ...tasks.optimize.simulation import Job, Simulation, estimate_and_optimize
 from ...tasks._step import begin, is_orchestrated
 
 if TYPE_CHECKING:
     from distributed import Client
 
-Finished = Iterator[tuple[str, Callable[[], Simulation]]]
-"""Each job's name as it ends, with a call that returns its result or raises its error."""
-
 _CONNECT_SECONDS = 20
 _THIS_MACHINE = ("127.0.0.1", "localhost", "::1")
 
 
+class Pending(Protocol):
+    """A call that was submitted. Given to a later call, it stands for its result."""
+
+    def result(self) -> Any: ...
+
+
+class Workers:
+    """This process: a call is made when its result is first asked for."""
+
+    def count(self) -> int:
+        return 1
+
+    def share(self, value: Any) -> Any:
+        """What stands for `value` in later calls."""
+        return value
+
+    def submit(self, name: str, work: Callable[..., Any], *arguments: Any) -> Pending:
+        return _Deferred(work, arguments)
+
+    def fetch(self, work: Callable[[Any], Any], pending: Pending) -> Any:
+        """What `work` makes of a result, without bringing the whole of it here."""
+        return work(pending.result())
+
+    def as_finished(self, calls: Sequence[Pending]) -> Iterator[Pending]:
+        return iter(calls)
+
+
+class _Deferred:
+    def __init__(self, work: Callable[..., Any], arguments: Sequence[Any]) -> None:
+        self.result = cache(
+            lambda: work(*(a.result() if isinstance(a, _Deferred) else a for a in arguments))
+        )
+
+
+class _DaskWorkers(Workers):
+    def __init__(self, client: "Client") -> None:
+        self._client: Any = client
+
+    def count(self) -> int:
+        if not (threads := sum(self._client.nthreads().values())):
+            begin("wait for a Dask worker")
+        return max(threads, 1)
+
+    def share(self, value: Any) -> Any:
+        # Scattered data is lost with its worker. The scheduler can always run a task again.
+        return self._submit(cloudpickle.loads, cloudpickle.dumps(value), key=f"shared-{uuid4()}")
+
+    def submit(self, name: str, work: Callable[..., Any], *arguments: Any) -> Pending:
+        return self._submit(_task(name, work), *arguments, pure=False)
+
+    def fetch(self, work: Callable[[Any], Any], pending: Pending) -> Any:
+        return self._submit(work, pending, pure=False).result()
+
+    def as_finished(self, calls: Sequence[Pending]) -> Iterator[Pending]:
+        from distributed import as_completed
+
+        return iter(as_completed(calls, loop=self._client.loop))  # pyright: ignore[reportReturnType]
+
+    def _submit(self, *call: Any, **options: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(*call, **options)
+
+
 @contextmanager
-def job_runner(
-    sweep: SweepConfig, most_jobs: int
-) -> Iterator[Callable[[Market, Mapping[str, Job]], Finished]]:
-    """Without Prefect, jobs run in this process unless workers or a scheduler are asked for."""
+def workers_for(sweep: SweepConfig, most_jobs: int) -> Iterator[Workers]:
+    """Without Prefect, calls run in this process unless workers or a scheduler are asked for."""
     if not (is_orchestrated() or sweep.workers or sweep.scheduler):
-        yield _serially
+        yield Workers()
         return
     require_dask()
     begin("start Dask")
     with ExitStack() as stack:
         address = sweep.scheduler or stack.enter_context(_local_cluster(sweep.workers, most_jobs))
-        yield partial(_on_dask, stack.enter_context(_connect(address)))
+        yield _DaskWorkers(stack.enter_context(_connect(address)))
 
 
 def require_dask() -> None:
@@ -51,43 +108,15 @@ def require_dask() -> None:
         )
 
 
-def _serially(market: Market, jobs: Mapping[str, Job]) -> Finished:
-    for name, job in jobs.items():
-        begin("run the members")
-        yield name, partial(estimate_and_optimize, market, job)
-
-
-def _on_dask(client: "Client", market: Market, jobs: Mapping[str, Job]) -> Finished:
-    from distributed import as_completed
-
-    begin("run the members" if client.nthreads() else "wait for a Dask worker")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        # Scattered data is lost with its worker. The scheduler can always run a task again.
-        shared = client.submit(bytes, cloudpickle.dumps(market), key=f"market-{uuid4()}")
-        names = {
-            client.submit(_member_task(name), shared, cloudpickle.dumps(job), pure=False): name
-            for name, job in jobs.items()
-        }
-    for future in as_completed(list(names), loop=client.loop):
-        yield names.pop(future), future.result  # pyright: ignore[reportAttributeAccessIssue]
-        future.release()  # pyright: ignore[reportAttributeAccessIssue]
-
-
-def run_member(market: bytes, job: bytes) -> Simulation:
-    """Arguments come pickled, so that neither Dask nor Prefect walks through them."""
-    return estimate_and_optimize(cloudpickle.loads(market), cloudpickle.loads(job))
-
-
-def _member_task(name: str) -> Any:
+def _task(name: str, work: Callable[..., Any]) -> Any:
     if not is_orchestrated():
-        return run_member
+        return work
     from prefect import Task
     from prefect.cache_policies import NO_CACHE
 
     return Task(
-        run_member,
-        name="run member",
+        work,
+        name=work.__name__.strip("_"),
         task_run_name=name.replace("{", "(").replace("}", ")"),  # The name is a format string.
         cache_policy=NO_CACHE,
         persist_result=False,

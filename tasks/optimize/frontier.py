@@ -1,8 +1,5 @@
 """The frontier step: least risk for each return, with costs paid out of today's portfolio."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -12,39 +9,31 @@ from ...engine import cost_frontier
 from ...engine.errors import InfeasibleError
 from ...engine.model.covariance import as_covariance
 from ...engine.model.inputs import listing
-from ...engine.portfolio import FrontierInputs, Market, frontier_inputs
+from ...engine.portfolio import FrontierInputs, frontier_inputs
 from ...engine.portfolio.deciding.recheck import in_config_words
 from ...engine.solvers.frontier.points import FrontierPoint
-from ..store import Run
-from .book.planning import current_book
-from .simulation import Job, Plan
-from .strategy import prepare_strategy
+from .._results import Approved, LoadedStrategy, ValidatedEstimates
+from .._step import Step
+from ..store import Store
+from ..store.estimates import estimate_tables
+from .book.loading import current_book
 
 _POINT_COLUMNS = TABLES["frontier"].names[3:]  # After run_id, cost_multiple and point.
 _MOST_NAMED = 20
 
 
-@dataclass(frozen=True)
-class Frontiers:
-    """The views `frontier` and `frontier_trades`, and where today's portfolio stands."""
-
-    tables: dict[str, pd.DataFrame]
-    details: dict[str, Any]
-    notes: tuple[str, ...]
-
-
-def plan_frontier(config: Config, market: Market, head: Run | None) -> Plan:
-    setup = prepare_strategy(config, market)
-    book = current_book(config, market, head, setup.book)
-    return Plan(Job(setup.strategy, book), setup.notes, setup.hashes)
-
-
-def estimate_frontier(market: Market, job: Job) -> FrontierInputs:
-    return frontier_inputs(market, job.strategy, job.book)
-
-
-def trace_frontiers(config: Config, today: FrontierInputs) -> Frontiers:
+@Step
+def optimize_frontiers(strategy: LoadedStrategy, checked: ValidatedEstimates) -> Approved:
     """One frontier for each cost multiple. Returns and variances are over the horizon."""
+    trail, market = checked.trail, strategy.market.arrays
+    config = trail.config
+    head = Store(config.store.path).book_head(config.book.name)
+    if head and strategy.market.last_date < head.as_of:
+        head = None
+        trail = trail.adding(notes=[f"The book is later than {trail.as_of}, so it was not used."])
+    book = current_book(config, market, head, strategy.opening)
+    by_row = checked.estimates.span.by_row
+    today = frontier_inputs(market, strategy.settings, book, by_row.__getitem__)
     points, trades = [], []
     for multiple in sorted(set(config.frontier.cost_multiples)):
         for number, point in enumerate(_trace(config, today, multiple), start=1):
@@ -66,7 +55,10 @@ def trace_frontiers(config: Config, today: FrontierInputs) -> Frontiers:
         "A frontier takes only spreads, bounds and hard linear limits, so it left out "
         f"{listing(today.left_out, _MOST_NAMED)}."
     )
-    return Frontiers(tables, details, (note,) if today.left_out else ())
+    trail = trail.adding(notes=[note] if today.left_out else [], **details)
+    return Approved(
+        trail, "frontier", tables | estimate_tables(today.estimates, today.date, config)
+    )
 
 
 def _trace(config: Config, today: FrontierInputs, multiple: float) -> tuple[FrontierPoint, ...]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from ...engine.portfolio import curve, yearly_returns
-from ..optimize.simulation import STRATEGY
+from ..optimize.tables import STRATEGY
 from ..store import Run
 from . import tables
 from .charts import (

@@ -1,9 +1,16 @@
 """A run in a sentence or two."""
 
-from ..optimize.book.orders import ORDERS_FILE
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
 from ..store import Run
+from ..store.runs import ORDERS_FILE
 from .formats import counted, day, money
-from .tables import contracts
+from .tables import contracts, failed_checks
+
+_MOST_FINDINGS = 10
 
 
 def headline(run: Run) -> str:
@@ -11,6 +18,7 @@ def headline(run: Run) -> str:
         return f"The {run.kind} was stopped, and published no weights or orders."
     say = {
         "check": _check,
+        "estimate": _estimate,
         "backtest": _backtest,
         "rebalance": _rebalance,
         "sweep": _sweep,
@@ -31,6 +39,21 @@ def digest(run: Run) -> list[str]:
     ]
 
 
+def findings(run: Run) -> Iterator[str]:
+    """For each contract that failed, its latest findings and its remedy."""
+    for _, found in failed_checks(run).groupby("contract", sort=False):
+        first, latest = found.iloc[0], found.sort_values("date", kind="stable").tail(_MOST_FINDINGS)
+        lines = [f"{place(row)}{row['message']}" for row in latest.to_dict("records")]
+        title = f"{first['contract']} ({first['severity']}): {counted(len(found), 'finding')}"
+        yield "\n  ".join((title, *lines, f"Remedy: {first['remedy']}"))
+
+
+def place(finding: Mapping[Hashable, Any]) -> str:
+    asset, date = finding["asset"], finding["date"]
+    parts = [*([] if pd.isna(asset) else [asset]), *([] if pd.isna(date) else [day(date)])]
+    return f"{' on '.join(parts)}: " if parts else ""
+
+
 def order_list(run: Run) -> str | None:
     path = run.folder / ORDERS_FILE
     return str(path) if run.stored and path.exists() else None
@@ -42,6 +65,16 @@ def _check(run: Run) -> str:
         f"{counted(facts['assets'], 'asset')} and {counted(facts['rows'], 'row')}, "
         f"{facts['first_date']} to {run.as_of}. No contract blocks this data."
     )
+
+
+def _estimate(run: Run) -> str:
+    kept = "means and volatilities"
+    if "covariances.parquet" in run.files:
+        kept = "means, volatilities and covariances"
+    elif "loadings.parquet" in run.files:
+        kept = "means, volatilities and factor model"
+    assets = counted(len(run.table("estimates")), "asset")
+    return f"The {kept} of {assets} on {run.as_of} passed their gate, and are stored."
 
 
 def _backtest(run: Run) -> str:

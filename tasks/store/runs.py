@@ -126,6 +126,10 @@ class Run:
         return self.folder.name
 
     @property
+    def store_path(self) -> Path:
+        return self.folder.parents[1]
+
+    @property
     def kind(self) -> str:
         return self.record["kind"]
 
@@ -182,7 +186,7 @@ class UnstoredRun(Run):
 
     @classmethod
     def of(cls, run: NewRun) -> "UnstoredRun":
-        return cls(Path("dry-run"), run.arrow_tables("dry-run", []))
+        return cls(run.config.store.path / "runs" / "dry-run", run.arrow_tables("dry-run", []))
 
     def _read(self, name: str) -> pa.Table:
         return self.tables.get(name, TABLES[name].empty_table())

@@ -11,7 +11,7 @@ from ..._types import Floats, Ints
 from ...errors import NonFiniteError
 from ...model.inputs import listing
 from ...model.solution import WarmStart
-from ..market.market import Closes
+from ..market.closes import Closes
 from ..tables import by_asset
 from .book import Book, PendingOrders
 
@@ -61,7 +61,9 @@ class Account:
 
         def batch(orders: PendingOrders) -> WorkingOrders:
             quantities = array(orders.quantities)
-            every = WorkingOrders(orders.wait, np.arange(len(assets)), quantities, array(orders.sides))
+            every = WorkingOrders(
+                orders.wait, np.arange(len(assets)), quantities, array(orders.sides)
+            )
             return every.only(quantities != 0)
 
         return cls(

@@ -10,7 +10,7 @@ from ..._types import Bools, Floats, Ints
 from ...errors import InputError, NonConvexCostsError
 from ...estimation.labels import require_known
 from ...model.costs import Costs
-from ..market.market import Closes
+from ..market.closes import Closes
 from ..settings import Tier
 from ..strategy import Strategy
 from ..tables import by_asset, overridden, require_non_negative

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._types import Floats, Ints
 from ...estimation.history import DAYS_PER_YEAR
-from ..market.market import Closes
+from ..market.closes import Closes
 from ..strategy import Strategy
 from .account import Account, WorkingOrders
-from .funding import fit_to_cash, lots_toward_zero, settled
 from .costs import CostModel
+from .funding import fit_to_cash, lots_toward_zero, settled
 
 # A change in the number of shares beyond this ratio is a split; a smaller one is a dividend.
 _SPLIT = 1.2

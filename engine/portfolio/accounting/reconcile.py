@@ -5,7 +5,7 @@ import numpy as np
 from ..._types import Floats
 from ...errors import InputError
 from ...model.inputs import listing
-from ..market.market import Closes
+from ..market.closes import Closes
 from .account import Account
 from .book import Book
 

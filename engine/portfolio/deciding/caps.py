@@ -1,17 +1,18 @@
 """The mandate's caps on turnover, leverage and risk."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from ..._types import Floats
 from ...estimation.scenarios import ScenarioSet
 from ...model.covariance import Covariance
 from ...model.limits import CVaRCap, LeverageCap, Limit, TurnoverCap, VolatilityCap
-from ..strategy import Limits
+from ..settings import ConstraintKeys
 from .snapshot import Snapshot
 
 
 def caps(
-    settings: Limits,
+    settings: ConstraintKeys[Any],
     snapshot: Snapshot,
     benchmark: Floats,
     annual_covariance: Covariance | None,

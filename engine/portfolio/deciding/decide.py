@@ -7,9 +7,9 @@ import numpy as np
 
 from ...model.solution import WarmStart
 from ..accounting.account import Account, WorkingOrders
-from .simulator import Simulator
 from .orders import Orders, size_orders
 from .policy import Choice
+from .simulator import Simulator
 from .snapshot import Snapshot
 
 Policy = Callable[[Snapshot, WarmStart | None], Choice]

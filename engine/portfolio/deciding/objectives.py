@@ -5,7 +5,7 @@ import numpy as np
 from ..._types import Floats
 from ...errors import ShapeError
 from ...estimation.scenarios import UTILITY_COLUMNS, ScenarioSet
-from ...model.covariance import Covariance, DenseCovariance, FactorCovariance
+from ...model.covariance import Covariance, FactorCovariance
 from ...model.objectives import LeastRisk, MeanVariance, Objective
 from ...model.utilities import (
     ConcaveGainsUtility,
@@ -19,13 +19,6 @@ from ..strategy import Strategy
 # Among equally cheap ways back into the bands, the one nearest the weights wins. The pull is a
 # hundredth of a basis point, so it never outbids a real cost.
 _TIE_BREAK = 1e-6
-
-
-def scaled(covariance: Covariance, factor: float) -> Covariance:
-    if isinstance(covariance, FactorCovariance):
-        loadings, specific = covariance.loadings, covariance.specific_variance
-        return FactorCovariance(loadings * np.sqrt(factor), specific * factor)
-    return DenseCovariance(covariance.dense() * factor)
 
 
 def toward(weights: Floats) -> Objective:

@@ -36,7 +36,9 @@ class Orders:
     reached: Floats
 
 
-def size_orders(snapshot: Snapshot, optimal: Floats, cash: float, limits: HardLimits | None) -> Orders:
+def size_orders(
+    snapshot: Snapshot, optimal: Floats, cash: float, limits: HardLimits | None
+) -> Orders:
     """`cash` is what may be spent. An asset left at the weight it has gets no order."""
     quote = snapshot.quote
     change = np.where(snapshot.frozen, 0.0, optimal - snapshot.weights)

@@ -1,24 +1,23 @@
-"""The strategy's choice of weights: estimate, state the problem, solve."""
+"""The strategy's choice of weights: state the problem on a date's estimates, and solve it."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 from ..._types import Floats
 from ...errors import InfeasibleError, SolverError, UnboundedError
-from ...estimation.diagnostics import Report
-from ...estimation.estimator import Estimates, Estimator
-from ...estimation.scenarios import ScenarioSet
+from ...estimation.estimator import Estimates, scaled
 from ...model.costs import Costs
 from ...model.problem import Problem
 from ...model.solution import Solution, WarmStart
 from ...solvers.lookahead import solve_ahead
 from ...solvers.solve import solve
-from ..compatibility import SCENARIO_KINDS, uses_scenarios
-from ..strategy import Strategy
-from .simulator import Simulator
-from .objectives import Objectives, scaled, toward
+from ..compatibility import SCENARIO_KINDS
+from .limits import Limits
+from .objectives import Objectives, toward
 from .recheck import HardLimits, in_config_words
+from .simulator import Simulator
 from .snapshot import Snapshot
 
 
@@ -32,44 +31,24 @@ class Choice:
     solution: Solution | None = None
     limits: HardLimits | None = None
     seconds: float = 0.0
-    report: Report | None = None
-    scenarios: ScenarioSet | None = None
-
-
-def estimator_for(simulator: Simulator, strategy: Strategy) -> Estimator:
-    history = simulator.closes.history
-    per_year = history.periods_per_year
-    return Estimator(
-        history,
-        strategy.estimate,
-        strategy.scenarios if uses_scenarios(strategy) else None,
-        window=strategy.window(per_year),
-        horizon=strategy.horizon(per_year),
-        frequent=strategy.rebalance.every in ("day", "week"),
-    )
+    estimates: Estimates | None = None
 
 
 class Optimizer:
-    def __init__(self, simulator: Simulator) -> None:
+    def __init__(self, simulator: Simulator, estimates: Callable[[int], Estimates] | None) -> None:
+        """`estimates` gives those of a row. It is None for a strategy that needs none."""
         self._simulator, self._strategy = simulator, simulator.strategy
         self._per_year = simulator.closes.history.periods_per_year
         self._objectives = Objectives(simulator.strategy, self._per_year)
-        uses_estimates = simulator.strategy.uses_estimates
-        self._estimator = estimator_for(simulator, simulator.strategy) if uses_estimates else None
+        self._limits, self._estimates = Limits(simulator.mandate, simulator.strategy), estimates
 
     def __call__(self, snapshot: Snapshot, warm_start: WarmStart | None) -> Choice:
-        benchmark = self._simulator.mandate.benchmark(snapshot)
-        estimates = report = None
-        if self._estimator is not None:
-            chosen = snapshot.free if snapshot.free.any() else snapshot.eligible
-            estimates, report = self._estimator.estimate(
-                snapshot.row, snapshot.universe, chosen, benchmark
-            )
-            if estimates is None:
-                return Choice(None, "unusable", report["problem"], report=report)
+        benchmark = self._simulator.mandate.benchmark(snapshot.row)[snapshot.universe.columns]
+        estimates = None
+        if self._estimates is not None:
+            estimates = self._simulator.covering(snapshot, self._estimates(snapshot.row))
         problems, limits = self._problems(snapshot, benchmark, estimates)
-        kept = estimates.scenarios if estimates and self._strategy.scenarios.store else None
-        choice = partial(Choice, report=report, scenarios=kept)
+        choice = partial(Choice, estimates=estimates)
         start = time.perf_counter()
         try:
             solution = self._solve(problems, snapshot, warm_start)
@@ -85,7 +64,7 @@ class Optimizer:
         self, snapshot: Snapshot, benchmark: Floats, estimates: Estimates | None
     ) -> tuple[list[Problem], HardLimits]:
         """One problem for each planned period."""
-        mandate, kind = self._simulator.mandate, self._strategy.objective.kind
+        mandate, kind = self._limits, self._strategy.objective.kind
         covariance, rows = (estimates.covariance if estimates else None), 1.0
         if covariance is not None and self._strategy.caps_volatility:
             # Caps are annual, and so are their shadow prices and relaxations.
@@ -100,7 +79,9 @@ class Optimizer:
             objectives = self._objectives.quadratic(estimates.means, covariance, rows, benchmark)
         costs, discrete = self._costs(snapshot), mandate.discrete(snapshot)
         problems = [
-            Problem(objective, snapshot.target, costs, constraints, discrete, snapshot.universe.assets)
+            Problem(
+                objective, snapshot.target, costs, constraints, discrete, snapshot.universe.assets
+            )
             for objective in objectives
         ]
         return problems, HardLimits(snapshot, constraints, discrete, mandate.invested(snapshot))
@@ -112,14 +93,18 @@ class Optimizer:
         years = self._strategy.horizon(self._per_year) / self._per_year
         return snapshot.quote.costs + Costs.borrow(rates[snapshot.universe.columns] * years)
 
-    def _solve(self, problems: list[Problem], snapshot: Snapshot, warm: WarmStart | None) -> Solution:
+    def _solve(
+        self, problems: list[Problem], snapshot: Snapshot, warm: WarmStart | None
+    ) -> Solution:
         method = self._strategy.solver.method
         try:
             if len(problems) > 1:
                 return solve_ahead(problems, method=method, warm_start=warm)
             return solve(problems[0], method=method, warm_start=warm)
         except (SolverError, UnboundedError) as error:
-            raise type(error)(f"On {self._simulator.closes.history.date(snapshot.row)}: {error}") from error
+            raise type(error)(
+                f"On {self._simulator.closes.history.date(snapshot.row)}: {error}"
+            ) from error
 
     def _dated(self, error: InfeasibleError, snapshot: Snapshot) -> InfeasibleError:
         frozen = int(snapshot.frozen.sum())

@@ -1,26 +1,43 @@
-"""A strategy joined to a market: what the ledger and every decision of a run share."""
+"""A strategy joined to a market: what the ledger and all the decisions of a run share."""
 
 import numpy as np
 
 from ...errors import InputError
+from ...estimation.estimator import Estimates
 from ...estimation.history import Universe
+from ...estimation.outsiders import Outsiders
 from ..accounting.account import Account
-from ..accounting.ledger import Ledger
 from ..accounting.costs import CostModel
-from ..market.market import Market, Closes
-from ..strategy import Strategy
+from ..accounting.ledger import Ledger
 from ..mandate.mandate import Mandate
+from ..market.closes import closes_of
+from ..market.market import Market
+from ..strategy import Strategy
 from .snapshot import Snapshot
 
 
 class Simulator:
-    def __init__(self, market: Market, strategy: Strategy, last_row: int) -> None:
+    def __init__(self, market: Market, strategy: Strategy) -> None:
         self.strategy = strategy
-        self.closes = Closes.of(market, last_row, strategy.rebalance.delist_after)
+        self.closes = closes_of(market, strategy.rebalance.delist_after)
         self.cost_model = CostModel(self.closes, strategy)
         self.ledger = Ledger(self.closes, self.cost_model, strategy)
         self.mandate = Mandate(self.closes.history, strategy)
         self._universe = Universe(np.zeros(0, dtype=np.int64), ())
+
+    def covering(self, snapshot: Snapshot, estimates: Estimates) -> Estimates:
+        """The estimates, with whatever the account holds outside their universe."""
+        if len(estimates.universe.assets) == len(snapshot.universe.assets):
+            return estimates
+        strategy, history = self.strategy, self.closes.history
+        outsiders = Outsiders(
+            history,
+            strategy.estimate,
+            strategy.scenarios,
+            window=strategy.window(history.periods_per_year),
+            horizon=strategy.horizon(history.periods_per_year),
+        )
+        return outsiders.joined(estimates, snapshot.row, snapshot.universe)
 
     def snapshot(self, account: Account, row: int) -> Snapshot:
         account = self.ledger.projected(account, row)

@@ -39,6 +39,8 @@ class Row:
 
 def linear_rows(strategy: Strategy, assets: Sequence[str]) -> list[Row]:
     limits = strategy.constraints
+    if not (limits.groups or limits.exposures or limits.group_table is not None):
+        return []
     attributes = _joined(limits.attributes, assets, _ATTRIBUTES)
     groups = [*limits.groups, *_tabled_groups(limits.group_table, attributes)]
     if strategy.objective.benchmark is None and any(group.active for group in groups):

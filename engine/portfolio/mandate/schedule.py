@@ -9,17 +9,17 @@ from ..._types import Bools, Ints
 from ...errors import InputError
 from ...estimation.history import Dates
 from ...estimation.labels import local_dates
-from .mandate import Mandate
-from ..market.market import Market, Closes
+from ..market.closes import closes_of
+from ..market.market import Market
 from ..strategy import Strategy
+from .mandate import Mandate
 
 
 def decision_dates(market: Market, strategy: Strategy) -> list[dt.date]:
     """The dates on which a backtest of `strategy` decides."""
-    closes = Closes.of(market, last_row(market, strategy, None), strategy.rebalance.delist_after)
-    mandate = Mandate(closes.history, strategy)
-    rows = from_first_ready(scheduled_rows(mandate, strategy), mandate, strategy)
-    return market.dates[rows].tolist()
+    mandate = Mandate(closes_of(market, strategy.rebalance.delist_after).history, strategy)
+    rows = scheduled_rows(mandate, strategy, last_row(market, strategy, None))
+    return market.dates[from_first_ready(rows, mandate, strategy)].tolist()
 
 
 def last_row(market: Market, strategy: Strategy, until: dt.date | None) -> int:
@@ -30,7 +30,7 @@ def last_row(market: Market, strategy: Strategy, until: dt.date | None) -> int:
     return row
 
 
-def scheduled_rows(mandate: Mandate, strategy: Strategy) -> Ints:
+def scheduled_rows(mandate: Mandate, strategy: Strategy, last: int) -> Ints:
     """The first trading row of each period, from `start` to `end`."""
     settings, dates = strategy.rebalance, mandate.history.dates
     rows = np.flatnonzero(_starts_period(dates, settings.every))
@@ -40,7 +40,7 @@ def scheduled_rows(mandate: Mandate, strategy: Strategy) -> Ints:
         rows = rows[dates[rows] >= np.datetime64(settings.start)]
     if settings.end:
         rows = rows[dates[rows] <= np.datetime64(settings.end)]
-    return rows
+    return rows[rows <= last]
 
 
 def _past_holidays(starts: Ints, mandate: Mandate) -> Ints:

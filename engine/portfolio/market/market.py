@@ -1,4 +1,4 @@
-"""Market data as plain arrays, and the view of it that the date loop reads."""
+"""Market data as plain arrays."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._types import Bools, Floats
 from ...errors import InputError, ShapeError
-from ...estimation.history import Dates, History, build_history, carry_forward, periods_per_year
+from ...estimation.history import Dates, first_year, periods_per_year
 from ...estimation.labels import local_dates, require_known
 from ...model.inputs import floats, listing
 
@@ -64,12 +64,18 @@ class Market:
         return cls(
             dates,
             assets,
-            periods_per_year(dates),
+            periods_per_year(first_year(dates)),
             positive(prices, "prices"),
             None if traded is None else positive(traded, "traded"),
             None if volumes is None else joined(volumes, "volumes"),
             None if quarantine is None else joined(quarantine, "quarantine") > 0,
         )
+
+    def row_of(self, date: dt.date) -> int:
+        row = self.row_on_or_before(date)
+        if row < 0 or self.dates[row] != np.datetime64(date, "D"):
+            raise InputError(f"The prices have no row for {date}.")
+        return row
 
     def row_on_or_before(self, date: dt.date) -> int:
         """-1 when the data starts later."""
@@ -91,41 +97,3 @@ def _by_day(frame: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def _is_nullable(frame: pd.DataFrame) -> bool:
     return any(isinstance(kind, pd.api.extensions.ExtensionDtype) for kind in frame.dtypes)
-
-
-@dataclass(frozen=True)
-class Closes:
-    """The market up to a row. No row of it depends on a later one.
-
-    Attributes:
-        marks: The traded price that values a share: the last known, and 0 before the first.
-        growth: How many shares one share has become since the row before, by splits and
-            reinvested dividends. None when there is only one kind of price.
-        tradable: Whether an order can fill: there is a price, and no quarantine.
-    """
-
-    history: History
-    marks: Floats
-    growth: Floats | None
-    tradable: Bools
-    volumes: Floats | None
-
-    @classmethod
-    def of(cls, market: Market, last_row: int, delist_after: int) -> Self:
-        rows = slice(last_row + 1)
-        prices = market.prices[rows]
-        history = build_history(
-            market.dates[rows], market.assets, prices, market.periods_per_year, delist_after
-        )
-        marks, growth, tradable = history.prices, None, history.priced
-        if market.traded is not None:
-            traded = market.traded[rows]
-            tradable = tradable & np.isfinite(traded)
-            ratio = np.nan_to_num(carry_forward(traded / prices), nan=1.0)
-            marks = np.where(tradable, traded, marks * ratio)
-            growth = np.ones_like(ratio)
-            growth[1:] = ratio[:-1] / ratio[1:]
-        if market.quarantine is not None:
-            tradable = tradable & ~market.quarantine[rows]
-        volumes = None if market.volumes is None else market.volumes[rows]
-        return cls(history, np.where(np.isnan(marks), 0.0, marks), growth, tradable, volumes)

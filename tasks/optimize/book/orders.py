@@ -5,19 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..simulation import Simulation
+from ....engine.portfolio import SimulationResult
+from ...store.runs import ORDERS_FILE
 
 BOOK_FILE = "book.json"
-ORDERS_FILE = "orders.csv"
 
 # Estimates lose their rounding noise. Quantities and prices keep every digit.
 _DECIMALS = {"value": 8, "estimated_cost": 8, "weight_before": 12, "weight_after": 12}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def book_files(simulation: Simulation) -> dict[str, bytes]:
+def book_files(result: SimulationResult) -> dict[str, bytes]:
     """A decision always has an order list, if only its header, so that none is never in doubt."""
-    result = simulation.result
     files = {BOOK_FILE: result.book.to_json().encode()}
     if len(result.solves):
         files[ORDERS_FILE] = orders_csv(result.orders)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ....data_contracts.suites import Check, Finding, Validation
 from ...store import Run, Store
-from ...store.prices import read_wide, yearly_parts
+from ...store.prices import read_readable, yearly_parts
 
 # Vendors recompute adjusted prices in single precision, which moves the seventh digit.
 _SAME = 1e-6
@@ -22,14 +22,17 @@ _REMEDY = (
 def compare_history(store: Store, head: Run, prices: pd.DataFrame) -> Validation:
     """A warning for each asset whose prices differ from those that `head` saw."""
     unchanged = yearly_parts(prices)
-    old = read_wide([file for file in store.price_files(head) if file.name not in unchanged])
+    old, faults = read_readable(
+        [file for file in store.price_files(head) if file.name not in unchanged]
+    )
     # A file that keeps a rolling window drops its oldest rows, which revises nothing.
     years = pd.DatetimeIndex(old.index).year
     seen = pd.DatetimeIndex(prices.index)
     seen = seen[seen.year.isin(years) & (seen <= pd.Timestamp(head.as_of))]
     dates = pd.DatetimeIndex(old.index[old.index >= prices.index[0]]).union(seen)
     findings = _differences(old.reindex(dates), prices.reindex(dates, columns=old.columns))
-    return Validation("market", (Check("revised_history", "warn", _REMEDY, tuple(findings)),))
+    unread = (Finding(None, None, None, f"{f.fault}, so it was not compared") for f in faults)
+    return Validation("market", (Check("revised_history", "warn", _REMEDY, (*findings, *unread)),))
 
 
 def _differences(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[Finding]:

@@ -1,5 +1,1 @@
-"""From a config and the files that it names to a strategy, a market and an opening book."""
-
-from .setup import Setup, build_market, prepare_strategy
-
-__all__ = ["Setup", "build_market", "prepare_strategy"]
+"""From the config's sections, which name files and code, to the engine's strategy."""

@@ -59,7 +59,7 @@ class Scene:
 def scene(tmp_path_factory):
     command = [sys.executable, "-m", "tests.support.forked_runs"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with background(command, cwd=Path(__file__).parents[3], **pipes) as process:
+    with background(command, cwd=Path(__file__).parents[2], **pipes) as process:
         yield Scene(tmp_path_factory.mktemp("kills"), process)
 
 

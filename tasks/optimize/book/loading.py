@@ -1,104 +1,80 @@
-"""From the book's last run to the job that advances it."""
+"""From the book's last run to the portfolio that advances it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import date
 
 from ....data_contracts.config import Config
 from ....engine.errors import InputError
 from ....engine.portfolio import Book, Market, Strategy, decision_dates
+from ..._results import LoadedStrategy, Portfolio, require
+from ..._step import Step
 from ...ingest import hash_file, read_holdings
-from ...store import Run, StoreError
+from ...store import Run, Store, StoreError
 from ...store.store import next_book_entry
-from ..simulation import Job, Plan
-from ..strategy import prepare_strategy
 from .orders import BOOK_FILE
+from .repeats import BookError, is_repeat
+from .revisions import compare_history
 
 
-class BookError(InputError):
-    """What was asked would rewrite the book's past."""
+@Step
+def load_book(strategy: LoadedStrategy, deposit: float = 0.0, if_due: bool = False) -> Portfolio:
+    """The stored book, or a new one, ready to be carried to the market's last date.
 
-
-@dataclass(frozen=True)
-class Request:
-    """What one rebalance is asked to do.
-
-    Attributes:
-        if_due: Decide only once per `rebalance.every`; otherwise just fill and value the book.
+    Args:
         deposit: Cash paid in before the decision, or taken out if negative.
+        if_due: Decide only once per `rebalance.every`; otherwise just fill and value the book.
     """
-
-    if_due: bool = False
-    deposit: float = 0.0
-
-
-def refuse_earlier(head: Run | None, day: date | None) -> None:
-    if head and day and day < head.as_of:
-        raise BookError(
-            f"The book {head.record['book']!r} stands at {head.as_of} and cannot go back to "
-            f"{day}. Use a later date or newer data, or `trimtab backtest` to study the past."
-        )
-
-
-def is_repeat(head: Run, day: date, request: Request) -> bool:
-    """Whether the book already stands at `day`. Money that would go unbooked is refused."""
-    refuse_earlier(head, day)
-    if day == head.as_of and request.deposit not in (0, head.details["deposit"]):
-        raise BookError(
-            f"The book already stands at {day}, so {request.deposit:,.2f} was not booked. "
-            "Give it with the next date's run."
-        )
-    return day == head.as_of
-
-
-def repeat_notes(config: Config, head: Run) -> Iterator[str]:
-    """A repeated date names its first order list, which a corrected export does not change."""
-    path = config.book.positions
-    if path and path.is_file() and head.record["inputs"].get(str(path)) != hash_file(path):
-        yield (
-            f"{path.name} has changed since that run, whose orders were made from the earlier "
-            "positions. The file will be applied with the next date's run."
-        )
-
-
-def load_book(config: Config, market: Market, head: Run | None, day: date, asked: Request) -> Plan:
-    """The job that takes the book from `head` to the close of `day`."""
-    if asked.deposit and config.book.positions:
+    require(strategy, LoadedStrategy, "load_book", "load_strategy")
+    trail, market, day = strategy.trail, strategy.market.arrays, strategy.market.last_date
+    config = trail.config
+    store = Store(config.store.path)
+    head = store.book_head(config.book.name)
+    if head and is_repeat(head, day, deposit):
+        raise BookError(f"{day} has already been run, as {head.run_id}.")
+    if deposit and config.book.positions:
         raise BookError("The cash in book.positions already counts deposits. Leave out --deposit.")
-    setup = prepare_strategy(config, market)
-    notes, inputs = list(setup.notes), dict(setup.hashes)
     positions = unseen = None
     if path := config.book.positions:
         positions, reading_notes = _positions(config, market)
-        notes += reading_notes
-        inputs[str(path)] = hash_file(path)
+        trail = trail.adding(notes=reading_notes, inputs={str(path): hash_file(path)})
         unseen = _orders_unseen_by(positions, head)
     decided = date.fromisoformat(head.details["last_decision"]) if head else None
-    due = decided is None or _is_due(market, setup.strategy, decided, day)
-    decide = due or not asked.if_due
+    due = decided is None or _is_due(market, strategy.settings, decided, day)
+    decide = due or not if_due
+    instructions = {"until": day, "deposit": deposit}
     if head is None:
-        job = Job(setup.strategy, positions or setup.book, day, (day,), deposit=asked.deposit)
-        notes.append(f"The store had no book {config.book.name!r}, so this run starts a new one.")
+        book = positions or strategy.opening
+        notes = [f"The store had no book {config.book.name!r}, so this run starts a new one."]
     else:
-        decide_on = (day,) if decide else ()
-        job = Job(setup.strategy, stored_book(head), day, decide_on, positions, asked.deposit)
-        notes += _changes_since(head, config, inputs)
+        book, instructions["positions"] = stored_book(head), positions
+        notes = list(_changes_since(head, config, dict(trail.inputs)))
+        trail = trail.adding(compare_history(store, head, strategy.market.data.prices))
     if not due:
         notes.append(_off_schedule(config, decided, day, decide))
-    details = {
-        "last_decision": str(day if decide else decided),
-        "deposit": asked.deposit,
-        "config_file": config.file.name,
-        "positions": positions.quantities if positions else None,
-        "unseen_orders": unseen,
-    }
-    return Plan(job, tuple(notes), inputs, next_book_entry(config.book.name, head), details)
+    trail = trail.adding(
+        notes=notes,
+        last_decision=str(day if decide else decided),
+        deposit=deposit,
+        config_file=config.file.name,
+        positions=positions.quantities if positions else None,
+        unseen_orders=unseen,
+    )
+    return Portfolio(
+        trail,
+        "rebalance",
+        strategy.market,
+        strategy.settings,
+        book,
+        (day,) if decide else (),
+        instructions,
+        run_id=next_book_entry(config.book.name, head),
+    )
 
 
 def stored_book(head: Run) -> Book:
     path = head.folder / BOOK_FILE
     try:
-        return Book.from_json(path.read_text(encoding="utf-8"))
+        return Book.from_json(head.read_file(BOOK_FILE).decode())
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise StoreError(f"Cannot read {path}: {error}. Restore it from a backup.") from error
 

@@ -9,18 +9,20 @@ import numpy as np
 from .._blas import threads_for
 from .._types import Ints
 from ..errors import InputError
+from ..estimation.estimator import Estimates
 from ..model.inputs import listing, number
 from .accounting.account import Account
 from .accounting.book import Book
 from .accounting.ledger import Fills
 from .accounting.reconcile import reconcile, require_prices, restatements
 from .deciding.decide import Decision, Policy, decide
-from .deciding.simulator import Simulator
-from .mandate.mandate import DEFAULT_CAP
+from .deciding.limits import DEFAULT_CAP
 from .deciding.policy import Optimizer
+from .deciding.simulator import Simulator
+from .estimating import RollingEstimates
+from .mandate.schedule import from_first_ready, last_row, scheduled_rows, too_little_history
 from .market.market import Market
 from .record import Recorder, SimulationResult
-from .mandate.schedule import from_first_ready, last_row, scheduled_rows, too_little_history
 from .strategy import Strategy
 
 
@@ -33,6 +35,7 @@ def advance(
     decide_on: Iterable[dt.date] | None = None,
     positions: Book | None = None,
     deposit: float = 0.0,
+    estimates: Callable[[int], Estimates] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> SimulationResult:
     """Carry a book over the rows after its date, deciding on some of them.
@@ -46,6 +49,7 @@ def advance(
         positions: The cash and shares really held at the last close. They replace the book's
             before that date is decided.
         deposit: Cash added at the last close, after `positions`; negative to withdraw.
+        estimates: Gives those of a row. By default they are made as they are needed.
         progress: Called with the decisions made and their total, after each.
 
     Raises:
@@ -53,11 +57,20 @@ def advance(
         UnusableEstimatesError: A date's estimates are not finite, or are missing.
     """
     last = last_row(market, strategy, until)
-    simulator = Simulator(market, strategy, last)
+    simulator = Simulator(market, strategy)
     first = _first_new_row(market, book, last)
-    rows = _decision_rows(market, simulator, first, decide_on)
+    rows = _decision_rows(simulator, first, last, decide_on)
+    if estimates is None and strategy.uses_estimates:
+        estimates = RollingEstimates(market, strategy)
     recorder = Recorder(simulator.closes.history, strategy)
-    walk = Walk(simulator, Optimizer(simulator), recorder, positions, number("deposit", deposit))
+    walk = Walk(
+        simulator,
+        Optimizer(simulator, estimates),
+        recorder,
+        last,
+        positions,
+        number("deposit", deposit),
+    )
     account = open_account(simulator, book, first, recorder.notes)
     with threads_for():
         for done, decision in enumerate(walk.decisions(account, first, rows), start=1):
@@ -65,7 +78,7 @@ def advance(
             if progress is not None:
                 progress(done, len(rows))
     recorder.notes.extend(_assumptions(simulator, rows, recorder.has_binding_limit))
-    return recorder.run(account.to_book(simulator.closes, last, strategy.may_borrow_cash))
+    return recorder.result(account.to_book(simulator.closes, last, strategy.may_borrow_cash))
 
 
 def _assumptions(simulator: Simulator, rows: Ints, has_binding_limit: bool) -> Iterator[str]:
@@ -89,13 +102,14 @@ class Walk:
     simulator: Simulator
     policy: Policy
     recorder: Recorder
+    last: int
     positions: Book | None = None
     deposit: float = 0.0
 
     def decisions(self, account: Account, first: int | None, rows: Ints) -> Iterator[Decision]:
         """From row `first`, or for a new account from its first decision, to the simulator's last."""
         simulator, ledger = self.simulator, self.simulator.ledger
-        last, deciding = len(simulator.closes.marks) - 1, set(rows.tolist())
+        last, deciding = self.last, set(rows.tolist())
         opening = None if first is not None else min(deciding, default=last)
         if opening is not None:
             require_prices(account, simulator.closes, opening)
@@ -162,11 +176,11 @@ def _first_new_row(market: Market, book: Book, last: int) -> int | None:
 
 
 def _decision_rows(
-    market: Market, simulator: Simulator, first: int | None, decide_on: Iterable[dt.date] | None
+    simulator: Simulator, first: int | None, last: int, decide_on: Iterable[dt.date] | None
 ) -> Ints:
-    dates = simulator.closes.history.dates
+    dates = simulator.closes.history.dates[: last + 1]
     if decide_on is None:
-        rows = scheduled_rows(simulator.mandate, simulator.strategy)
+        rows = scheduled_rows(simulator.mandate, simulator.strategy, last)
         if first is None:
             return from_first_ready(rows, simulator.mandate, simulator.strategy)
         return rows[rows >= first]
@@ -175,7 +189,7 @@ def _decision_rows(
     if len(absent):
         raise InputError(
             f"Cannot decide on {listing(absent)}: this run's rows are the market's dates from "
-            f"{market.dates[first or 0]} to {dates[-1]}."
+            f"{dates[first or 0]} to {dates[-1]}."
         )
     rows = np.searchsorted(dates, wanted)
     if first is None and len(rows) and not simulator.mandate.eligible(rows[0]).any():

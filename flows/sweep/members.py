@@ -11,11 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from ..data_contracts.config import Config, ConfigError, with_settings
-from ..data_contracts.schemas import METRICS
-from ..tasks.optimize.simulation import STRATEGY
-from ..tasks.store import Run
-from ..tasks.store.runs import package_versions
+from ...data_contracts.config import Config, ConfigError, with_settings
+from ...data_contracts.schemas import METRICS
+from ...tasks.optimize.tables import STRATEGY
+from ...tasks.store import Run
+from ...tasks.store.runs import package_versions
 
 MAX_MEMBERS = 10_000
 _MORE_IS_BETTER = ("sharpe", "growth")

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 
-from ....data_contracts.config.contracts import ContractsConfig
-from ....data_contracts.market_data import MarketData
-from ....data_contracts.suites.market.gaps import row_shares
+from ...data_contracts.config.contracts import ContractsConfig
+from ...data_contracts.market_data import MarketData
+from ...data_contracts.suites.market.gaps import row_shares
 
 _OLD = timedelta(days=5)
 

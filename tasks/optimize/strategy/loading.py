@@ -1,34 +1,20 @@
 """The step that loads a strategy. No file is read after it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-
-import pandas as pd
-
 from ....data_contracts.config import Config
-from ....data_contracts.market_data import MarketData
-from ....engine.portfolio import Book, Market, Strategy
+from ....engine.portfolio import Market, RollingEstimates, Strategy
 from ....engine.portfolio.accounting.book import opening_book
+from ..._results import LoadedStrategy, ValidatedMarket, require
+from ..._step import Step
 from .loader import Loader
 from .unused import unused_settings
 
 
-@dataclass(frozen=True)
-class Setup:
-    """`notes` are for the user, and `hashes` has the SHA-256 of each file read, by its path."""
-
-    strategy: Strategy
-    book: Book
-    notes: tuple[str, ...]
-    hashes: Mapping[str, str]
-
-
-def build_market(data: MarketData, quarantine: pd.DataFrame | None = None) -> Market:
-    return Market.from_frames(data.prices, data.traded, data.volumes, quarantine)
-
-
-def prepare_strategy(config: Config, market: Market) -> Setup:
-    loader = Loader(config, market.assets)
+@Step
+def load_strategy(market: ValidatedMarket) -> LoadedStrategy:
+    """Read the tables and the code that the strategy names, and join them to the market."""
+    require(market, ValidatedMarket, "load_strategy", "validate_market")
+    config, assets = market.trail.config, market.arrays.assets
+    loader = Loader(config, assets)
     strategy = Strategy.of(
         estimate=loader.estimate(),
         scenarios=loader.scenarios(),
@@ -40,8 +26,13 @@ def prepare_strategy(config: Config, market: Market) -> Setup:
         solver=config.solver,
     )
     book = opening_book(strategy.portfolio.cash, strategy.portfolio.holdings)
-    notes = (*loader.notes, *unused_settings(strategy, market.assets))
-    return Setup(strategy, book, notes + _index_units(config, market), loader.hashes)
+    notes = (
+        *loader.notes,
+        *unused_settings(strategy, assets),
+        *_index_units(config, market.arrays),
+    )
+    trail = market.trail.adding(notes=notes, inputs=loader.hashes)
+    return LoadedStrategy(trail, market, strategy, book, RollingEstimates(market.arrays, strategy))
 
 
 def _index_units(config: Config, market: Market) -> tuple[str, ...]:

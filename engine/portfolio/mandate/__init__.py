@@ -1,0 +1,1 @@
+"""What may be held, against which benchmark, and on which dates it is decided."""

@@ -1,0 +1,1 @@
+"""Prices as arrays, and what they say of each close."""

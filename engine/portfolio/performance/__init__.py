@@ -1,0 +1,1 @@
+"""What a ledger's numbers come to."""

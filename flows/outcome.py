@@ -1,0 +1,73 @@
+"""How a flow ends: with a report of its run, or with a failure that is recorded and told."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..data_contracts.config import Config
+from ..data_contracts.suites import ContractError
+from ..engine.errors import InfeasibleError, TrimtabError
+from ..tasks._results import trail_of
+from ..tasks.report.step import write_report
+from ..tasks.store import Run, Store, StoreError
+from ..tasks.store.step import store_refusal
+from .runtime.webhook import notify
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a command ended.
+
+    Attributes:
+        run: The stored run.
+        report: The HTML report, unless it could not be written.
+        notes: What the user should know that the run itself does not record.
+        repeated: The date had been run before: `run` is that earlier run, and nothing changed.
+    """
+
+    run: Run
+    report: Path | None = None
+    notes: tuple[str, ...] = ()
+    repeated: bool = False
+
+
+def reported(run: Run, *notes: str, repeated: bool = False) -> Outcome:
+    """The run is stored, so a report that cannot be written must not fail it."""
+    try:
+        return Outcome(run, write_report(run), notes, repeated)
+    except Exception as error:
+        return Outcome(run, None, (*notes, f"The report was not written: {error}"), repeated)
+
+
+@contextmanager
+def failures_reported(config: Config, kind: str, dry_run: bool = False) -> Iterator[None]:
+    """A failure in the block is stored, if it is a refusal, and sent to the webhook."""
+    try:
+        Store(config.store.path)  # A store of a newer format is refused before any work.
+        yield
+    except Exception as error:
+        try:
+            if (run := record_refusal(error, kind, dry_run)) and (page := reported(run).report):
+                error.add_note(f"No weights or orders were published. Report: {page}")
+        except StoreError as unstored:
+            error.add_note(str(unstored))
+        message = str(error) if isinstance(error, TrimtabError) else repr(error)
+        if not dry_run and (unsent := notify(config, kind, event_of(error), message)):
+            error.add_note(unsent)
+        raise
+
+
+def record_refusal(error: Exception, kind: str, dry_run: bool = False) -> Run | None:
+    if (trail := trail_of(error)) is None or event_of(error) == "failed":
+        return None
+    run = vars(error)["refused_run"] = store_refusal(
+        trail, kind, event_of(error), str(error), dry_run
+    )
+    return run
+
+
+def event_of(error: BaseException) -> str:
+    if isinstance(error, ContractError):
+        return "refused"
+    return "infeasible" if isinstance(error, InfeasibleError) else "failed"

@@ -1,0 +1,76 @@
+"""A flow's run as Prefect's interface shows it: its name, its log, its artifacts and its state."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from prefect import get_client, get_run_logger
+from prefect.runtime import flow_run
+from prefect.states import Failed
+
+from ...data_contracts.config import Config, load_config
+from ...engine.errors import TrimtabError
+from ...tasks._results import trail_of
+from ...tasks._step import as_prefect_tasks
+from ...tasks.report.summary import digest, findings
+from ...tasks.store import Run
+from ..outcome import Outcome, event_of
+from .artifacts import publish_artifacts
+
+
+def as_flow(steps: Callable[..., Outcome], path: Path, **options: Any) -> Any:
+    """The outcome of `steps`; or for a failure that has a message, the state that raises it."""
+    try:
+        return presented(steps, load_config(path), **options)
+    except TrimtabError as error:
+        return failed_state(error)
+
+
+def presented(steps: Callable[..., Outcome], config: Config, **options: Any) -> Outcome:
+    """Run the steps as tasks of the current flow."""
+    _name(config, steps.__name__, options.get("as_of"))
+    try:
+        with as_prefect_tasks():
+            outcome = steps(config, **options)
+    except Exception as error:
+        if trail := trail_of(error):
+            _name(config, steps.__name__, trail.as_of)
+        if run := vars(error).get("refused_run"):
+            _publish(run)
+        raise
+    _name(config, steps.__name__, outcome.run.as_of)
+    if outcome.repeated:
+        lines = [f"{outcome.run.as_of}: already run; nothing changed."]
+    else:
+        outcome = replace(outcome, notes=(*outcome.notes, *_publish(outcome.run)))
+        lines = digest(outcome.run)
+    log = get_run_logger()
+    log.info("%s", "\n".join((*lines, *outcome.notes)))
+    for found in findings(outcome.run):
+        log.warning("%s", found)
+    return outcome
+
+
+def failed_state(error: TrimtabError) -> Any:
+    message = "\n".join((str(error), *getattr(error, "__notes__", ())))
+    get_run_logger().error("%s", message)
+    return Failed(name=event_of(error).capitalize(), message=message, data=error)
+
+
+def _name(config: Config, kind: str, day: date | None) -> None:
+    subject = config.book.name if kind == "rebalance" else f"{config.file.stem} {kind}"
+    # The name is a nicety, and must not fail a run.
+    with suppress(Exception), get_client(sync_client=True) as client:
+        client.update_flow_run(flow_run.id, name=f"{subject} {day or ''}".strip())
+
+
+def _publish(run: Run) -> list[str]:
+    """The run is stored, so artifacts that cannot be published must not fail it."""
+    try:
+        publish_artifacts(run)
+    except Exception as error:
+        return [f"The Prefect artifacts were not published: {error}"]
+    return []

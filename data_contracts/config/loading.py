@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from ...engine.errors import InputError
 from .messages import explain
+from .redaction import redact, redact_line
 from .root import Config
 
 _MAX_BYTES = 16 * 2**20
@@ -44,7 +45,7 @@ def parse_config(
     try:
         config = Config.model_validate(settings, context={"folder": file.parent})
     except ValidationError as error:
-        raise ConfigError(f"{name}: {explain(error, Config)}") from None
+        raise ConfigError(f"{name}: {redact(explain(error, Config))}") from None
     config._file = file
     config._written = copy.deepcopy(dict(settings))
     return config
@@ -107,7 +108,7 @@ def _syntax_message(path: Path, text: str, error: tomllib.TOMLDecodeError) -> st
         return f"{message} {_not_a_config(path)}"
     where = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(where[1]) - 1] if where else text.rstrip().rpartition("\n")[2]
-    return f"{message}\n  {line.strip()[:200]}\n{_syntax_hint(line)}".rstrip()
+    return f"{message}\n  {redact_line(line.strip())[:200]}\n{_syntax_hint(line)}".rstrip()
 
 
 def _syntax_hint(line: str) -> str:

@@ -1,11 +1,14 @@
 """Pydantic's validation errors in the config's own words, with the nearest known key."""
 
+import re
 from collections.abc import Iterator, Sequence
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
+
+from .redaction import redact_line
 
 # TOML's words for what Pydantic calls by Python's.
 _FORMS = {
@@ -17,6 +20,18 @@ _FORMS = {
     "float_parsing": "a number",
     "date_from_datetime_parsing": "a date such as 2024-01-31",
 }
+
+# A key on one side of any of these is never offered for a key on another: it does the reverse.
+_OPPOSITES = (
+    ("buy|purchas|bid", "sell|sale|sold|ask", "hold|held|keep|own", "trad|freez|froz"),
+    ("min|least|low|floor|below", "max|most|high|upper|cap$|ceil|above"),
+    ("long", "short"),
+    ("start|begin|first|from", "end|stop|last|until"),
+    ("includ|allow|only", "exclud|forbid|not$|no$|dont|never"),
+    ("deposit", "withdraw"),
+    ("gain", "loss"),
+    ("lend|cash", "borrow|margin"),
+)
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
@@ -45,7 +60,8 @@ def _line(key: str, details: Sequence[ErrorDetails], root: type[BaseModel]) -> s
             return f"{key} must be a table, headed [{key}]."
         case _:
             reasons = ", or ".join(dict.fromkeys(map(_reason, details)))
-            return f"{key} = {_shown(detail['input'])}: {reasons.replace('or should be', 'or')}."
+            setting = redact_line(f"{key} = {_shown(detail['input'])}")
+            return f"{setting}: {reasons.replace('or should be', 'or')}."
 
 
 def _reason(detail: ErrorDetails) -> str:
@@ -56,7 +72,7 @@ def _reason(detail: ErrorDetails) -> str:
 
 
 def _shown(value: Any) -> str:
-    return f'"{value}"' if isinstance(value, str) else str(value)[:80]
+    return f'"{value}"' if isinstance(value, str) else redact_line(str(value))[:80]
 
 
 def _dotted(location: Sequence[int | str]) -> str:
@@ -77,9 +93,33 @@ def _suggestion(location: Sequence[int | str], root: type[BaseModel]) -> str:
     homes = [name for name in root.model_fields if wanted in _keys_under([name], root)]
     if homes and wanted not in known:
         return f"It belongs in {' or '.join(f'[{home}]' for home in homes)}."
-    if near := get_close_matches(wanted, known, n=1, cutoff=0.6):
+    alike = [name for name in known if not _are_opposed(str(key), name)]
+    near = get_close_matches(wanted, alike, n=2, cutoff=0.6)
+    # A slip in the very word that tells two opposites apart could mean either.
+    if len(near) == 2 and _are_opposed(*near) and not _is_clearly_nearer(wanted, *near):
+        near = []
+    if near:
         return f"Did you mean {near[0]}?"
     return f"The known keys are {', '.join(known)}."
+
+
+def _are_opposed(key: str, other: str) -> bool:
+    for sides in _OPPOSITES:
+        ours, theirs = _sides_taken(key, sides), _sides_taken(other, sides)
+        if ours and theirs and ours != theirs:
+            return True
+    return False
+
+
+def _sides_taken(key: str, sides: Sequence[str]) -> set[str]:
+    words = [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", key)]
+    # A word may be run together with others, as in "donotsell".
+    return {side for side in sides if any(re.match(f"(do)?(not)?({side})", word) for word in words)}
+
+
+def _is_clearly_nearer(key: str, first: str, second: str) -> bool:
+    likeness = [SequenceMatcher(None, name, key).ratio() for name in (first, second)]
+    return likeness[0] - likeness[1] > 0.05
 
 
 def _keys_under(parents: Sequence[int | str], root: type[BaseModel]) -> list[str]:

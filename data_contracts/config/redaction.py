@@ -1,7 +1,10 @@
 """Keeping secrets out of all that is printed, logged, posted or stored."""
 
+import logging
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
 from typing import Any
 from urllib.parse import unquote
 
@@ -23,6 +26,7 @@ _SECRETS = re.compile(
     ),
     re.IGNORECASE,
 )
+_WEBHOOK_OR_ADDRESS = re.compile(r"(hook\w*[\s\"']*[=:]?\s*|://).+", re.IGNORECASE)
 # DuckDB quotes a statement cut to length, which may leave half a secret without its name.
 _SQL_EXCERPT = re.compile(r"\n+LINE \d+:.*(\n *\^)?")
 
@@ -40,6 +44,11 @@ def redact(text: str, quoting: str = "") -> str:
     return text
 
 
+def redact_line(line: str) -> str:
+    """A line of a config that may be malformed. All of a webhook's address is its secret."""
+    return redact(_WEBHOOK_OR_ADDRESS.sub(rf"\1{HIDDEN}", line))
+
+
 def redact_settings(settings: Any) -> Any:
     """Nested plain values, with each text redacted."""
     if isinstance(settings, dict):
@@ -47,6 +56,26 @@ def redact_settings(settings: Any) -> Any:
     if isinstance(settings, list):
         return [redact_settings(value) for value in settings]
     return redact(settings) if isinstance(settings, str) else settings
+
+
+@cache
+def redact_logs(address: str) -> None:
+    """From now on, keep the address's password out of every library's log, if it has one."""
+    if redact(address) == address:
+        return
+    make_record = logging.getLogRecordFactory()
+
+    def make_redacted(*arguments: Any, **options: Any) -> logging.LogRecord:
+        record = make_record(*arguments, **options)
+        with suppress(TypeError, ValueError):  # Logging itself reports a faulty format.
+            message = record.getMessage()
+            if (hidden := redact(message)) != message:
+                record.msg, record.args = hidden, ()
+        if record.exc_info:
+            record.exc_text = redact(logging.Formatter().formatException(record.exc_info))
+        return record
+
+    logging.setLogRecordFactory(make_redacted)
 
 
 def _hide(found: re.Match[str]) -> str:

@@ -1,35 +1,62 @@
-"""The schedule's time zone, and the exchange's open days."""
+"""The schedule's time zone, and the exchange's dates."""
 
 from datetime import date, datetime, timedelta
-from difflib import get_close_matches
 from zoneinfo import ZoneInfo
-
-import exchange_calendars
 
 from ...data_contracts.config import Config, ConfigError, with_settings
 from ...data_contracts.config.operations import ScheduleConfig
+from ...data_contracts.suites.market.calendars import Calendar, load_calendar
 
-# Long enough to hold a session on either side of any holiday.
-_MARGIN = timedelta(days=45)
+_NOTICE = timedelta(days=21)
+_NEWER_HOLIDAYS = (
+    'Upgrade exchange-calendars. Until it has them, set schedule.calendar = "24/5", with '
+    "schedule.timezone, and a contracts.max_age_days that spans the longest holiday."
+)
 
 
 def time_zone(schedule: ScheduleConfig) -> str:
-    exchange = _calendar(schedule.calendar, date.today())
+    """The zone in which the cron expression is read."""
+    exchange = _calendar(schedule, date.today()).exchange
     return schedule.timezone or str(exchange.tz)
 
 
 def local_date(schedule: ScheduleConfig, moment: datetime) -> date:
-    """The date of a moment in the schedule's time zone."""
-    return moment.astimezone(ZoneInfo(time_zone(schedule))).date()
+    """The date that a run at `moment` is for: the date at the exchange.
+
+    A Friday evening far west of the exchange is already its Saturday, and still means Friday.
+    """
+    there = moment.astimezone(_calendar(schedule, moment.date()).exchange.tz).date()
+    here = moment.astimezone(ZoneInfo(schedule.timezone)).date() if schedule.timezone else there
+    if here < there and not is_open(schedule, there) and is_open(schedule, here):
+        return here
+    return there
 
 
 def is_open(schedule: ScheduleConfig, day: date) -> bool:
-    return day in set(_calendar(schedule.calendar, day).sessions.date)
+    calendar = _calendar(schedule, day)
+    if not calendar.covers(day):
+        known = f"up to {calendar.last}" if day > calendar.last else f"from {calendar.first}"
+        raise ConfigError(
+            f"schedule.calendar: the holidays of {schedule.calendar} are known only {known}. "
+            + _NEWER_HOLIDAYS
+        )
+    return day in calendar.sessions.tolist()
 
 
 def has_closed(schedule: ScheduleConfig, day: date, moment: datetime) -> bool:
     """Whether the session of `day`, an open day, is over by `moment`."""
-    return moment >= _calendar(schedule.calendar, day).session_close(day)
+    return moment >= _calendar(schedule, day).exchange.session_close(day)
+
+
+def calendar_warning(schedule: ScheduleConfig, day: date) -> str | None:
+    """Notice that the calendar ends soon: some holidays are recorded a year at a time."""
+    last = _calendar(schedule, day).last
+    if day + _NOTICE < last:
+        return None
+    return (
+        f"The holidays of {schedule.calendar} are known only up to {last}, and scheduled runs "
+        f"will fail after it. {_NEWER_HOLIDAYS}"
+    )
 
 
 def on_the_exchange(config: Config) -> Config:
@@ -38,21 +65,7 @@ def on_the_exchange(config: Config) -> Config:
     return with_settings(config, {"contracts.calendar": calendar})
 
 
-def _calendar(code: str, around: date) -> exchange_calendars.ExchangeCalendar:
-    known = exchange_calendars.get_calendar_names()
-    if code not in known:
-        near = get_close_matches(code.upper(), known, n=1)
-        hint = f"Did you mean {near[0]}?" if near else 'Examples: "XNYS", "XLON", "24/7".'
-        raise ConfigError(f"schedule.calendar: {code!r} is not an exchange-calendars code. {hint}")
-    try:
-        return exchange_calendars.get_calendar(code, around - _MARGIN, around + _MARGIN)
-    except ValueError:
-        # Some exchanges' holidays are recorded only to the end of a year; take all that is known.
-        exchange = exchange_calendars.get_calendar(code)
-        last = exchange.bound_max()
-        if last is not None and around > last.date():
-            raise ConfigError(
-                f"schedule.calendar: the holidays of {code} are known only up to {last.date()}. "
-                "Upgrade exchange-calendars."
-            ) from None
-        return exchange
+def _calendar(schedule: ScheduleConfig, around: date) -> Calendar:
+    # By the month, since the library keeps only the calendar that was last asked for.
+    month = around.replace(day=1)
+    return load_calendar("schedule.calendar", schedule.calendar, month, month + timedelta(days=31))

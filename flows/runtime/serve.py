@@ -8,14 +8,17 @@ from uuid import UUID
 
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
+from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
+from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from ...data_contracts.config import Config, ConfigError
 from ..orchestrated import scheduled_flow
+from ..scheduled import report_crash
 from .schedule import time_zone
 
 
@@ -49,10 +52,29 @@ def serve(deployment: RunnerDeployment, on_ready: Callable[[], None]) -> None:
 
 async def _serve(deployment: RunnerDeployment, on_ready: Callable[[], None]) -> None:
     runner = Runner(name=deployment.name, limit=1)
-    await _free_slot(await runner.aadd_deployment(deployment))
+    registered = await runner.aadd_deployment(deployment)
+    await _close_abandoned_runs(registered)
+    await _free_slot(registered)
     signal.signal(signal.SIGINT, runner.handle_sigterm)
     on_ready()
     await runner.start()
+
+
+async def _close_abandoned_runs(deployment: UUID) -> None:
+    """Runs that a killed `serve` left under way would stay so for good, and nobody be told."""
+    under_way = {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
+    async with get_client() as client:
+        for run in await client.read_flow_runs(
+            deployment_filter=DeploymentFilter.model_validate({"id": {"any_": [deployment]}}),
+            flow_run_filter=FlowRunFilter.model_validate(under_way),
+        ):
+            slot = f"{run.expected_start_time:%Y-%m-%d %H:%M %Z}"
+            message = (
+                f"`trimtab serve` died during the run of {slot}. "
+                "The store holds that run whole or not at all, and the next run goes on from there."
+            )
+            await client.set_flow_run_state(run.id, Crashed(message=message), force=True)
+            report_crash(run.parameters["config"], message)
 
 
 async def _free_slot(deployment: UUID) -> None:

@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Literal
 
+from ...data_contracts.config.redaction import redact, redact_logs
 from ...engine.errors import InputError
+from .settings import unless_set
 
 _STOP_SECONDS = 15
 _WITHOUT_SERVER = "or add --direct to run without Prefect"
@@ -36,6 +38,7 @@ def prefect_api(
     from prefect.settings import get_current_settings
 
     if configured := get_current_settings().api.url:
+        redact_logs(configured)
         _require_answer(configured)
         yield configured
         return
@@ -46,17 +49,23 @@ def prefect_api(
 def _require_answer(address: str) -> None:
     from prefect.client.orchestration import get_client
 
-    with get_client(sync_client=True) as client:
-        if fault := client.api_healthcheck():
-            raise ServerError(
-                f"The Prefect server at {address} does not answer ({fault}). "
-                f"Start it, unset PREFECT_API_URL, {_WITHOUT_SERVER}."
-            )
+    try:
+        with get_client(sync_client=True) as client:
+            fault = client.api_healthcheck()
+    except Exception as error:  # An address that cannot be parsed is quoted, in pieces.
+        fault = error
+    if fault:
+        message = (
+            f"The Prefect server at {address} does not answer ({fault}). "
+            f"Start it, unset PREFECT_API_URL, {_WITHOUT_SERVER}."
+        )
+        raise ServerError(redact(message, quoting=address))
 
 
 @contextmanager
 def _local_server(mode: str, port: int, meanwhile: Callable[[], object]) -> Iterator[str]:
     module = f"{__package__}.server_process"
+    lean = unless_set({"PREFECT_SERVER_UI_ENABLED": "false"}) if mode == "embedded" else {}
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(
@@ -64,7 +73,7 @@ def _local_server(mode: str, port: int, meanwhile: Callable[[], object]) -> Iter
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
-            env=os.environ | ({"PREFECT_SERVER_UI_ENABLED": "false"} if mode == "embedded" else {}),
+            env=os.environ | lean,
             # Ctrl-C must leave the server up until the interrupted run has been recorded.
             start_new_session=True,
         ) as process,
@@ -93,7 +102,7 @@ def _start_failure(log: str, port: int) -> str:
         )
     reason = next((line for line in reversed(log.splitlines()) if "Error" in line), log[-300:])
     return (
-        f"The local Prefect server did not start: {reason.strip()}\n"
+        f"The local Prefect server did not start: {redact(reason.strip())}\n"
         f"Point PREFECT_HOME at a folder that it can use, {_WITHOUT_SERVER}."
     )
 

@@ -10,6 +10,8 @@ import socket
 import sys
 import threading
 
+from .settings import unless_set
+
 
 def main(mode: str, port: int) -> None:
     listener = socket.create_server(("127.0.0.1", port))
@@ -19,7 +21,7 @@ def main(mode: str, port: int) -> None:
     os.environ["PREFECT_SERVER_API_PORT"] = str(port)
     # By default any web page open in the user's browser could call the API.
     own_pages = f"http://127.0.0.1:{port},http://localhost:{port}"
-    os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", own_pages)
+    os.environ.update(unless_set({"PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": own_pages}))
     gc.disable()  # Collections during Prefect's imports free next to nothing.
 
     import uvicorn

@@ -1,4 +1,6 @@
 import datetime
+import re
+import traceback
 
 import pytest
 
@@ -94,3 +96,44 @@ def test_changed_settings_are_validated_and_leave_the_original_alone(tmp_path):
 def test_quoted_and_nested_sweep_keys_mean_the_same(tmp_path):
     grid = '[sweep.grid]\n"costs.buy_bps" = [1]\ncosts.sell_bps = [2]'
     assert load(tmp_path, TEXT + grid).sweep.grid == {"costs.buy_bps": [1], "costs.sell_bps": [2]}
+
+
+@pytest.mark.parametrize(
+    ("key", "opposite"),
+    [
+        ("constraints.do_not_sel", "do_not_(hold|buy)"),
+        ("constraints.DoNotSell", "do_not_(hold|buy)"),
+        ("constraints.do_not_keep", "do_not_(buy|sell)"),
+        ("constraints.min_turnover", "max_"),
+        ("constraints.min_sell", "max_|.*buy"),
+        ("constraints.max_trade_size", "min_"),
+        ("constraints.man_weight_x", "min_"),
+        ("costs.sale_bps", "buy"),
+        ("contracts.max_observations", "min_"),
+        ("data.include", "exclude"),
+    ],
+)
+def test_an_unknown_key_is_never_offered_its_opposite(tmp_path, key, opposite):
+    with pytest.raises(ConfigError, match="unknown key") as refusal:
+        load(tmp_path, f'data.prices = "p.csv"\n{key} = 1\n')
+    assert not re.search(f"Did you mean ({opposite})", str(refusal.value))
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "notify.webhook = http://127.0.0.1:1/hunter2",
+        'notify.webhook = "http://127.0.0.1:1/hunter2',
+        "notify.webhook: 127.0.0.1:1/hunter2",
+        "notify.url = http://127.0.0.1:1/hunter2",
+        'notify.webhook = ["http://127.0.0.1:1/hunter2"]',
+        'notify = {webhook = "http://127.0.0.1:1/hunter2",,}',
+        'sweep.scheduler = ["tls://me:hunter2@127.0.0.1:1"]',
+        "data.duckdb.query = from scan('password=hunter2')",
+    ],
+)
+def test_a_mistake_beside_a_secret_does_not_echo_it(tmp_path, setting):
+    with pytest.raises(ConfigError) as refusal:
+        load(tmp_path, f'data.prices = "p.csv"\n{setting}\n')
+    printed = "".join(traceback.format_exception(refusal.value))
+    assert "***" in printed and "hunter2" not in printed

@@ -1,7 +1,9 @@
+import logging
+
 import duckdb
 import pytest
 
-from trimtab.data_contracts.config.redaction import redact
+from trimtab.data_contracts.config.redaction import redact, redact_logs
 
 
 @pytest.mark.parametrize(
@@ -48,3 +50,13 @@ def test_a_query_that_an_error_quotes_cut_short_gives_nothing_away(padding):
 def test_a_password_that_is_quoted_alone_is_hidden():
     shown = redact("invalid port 'hunter2@host'", quoting="tcp://me:hunter2@host")
     assert shown == "invalid port '***@host'"
+
+
+def test_a_password_stays_out_of_other_libraries_logs(caplog):
+    address, factory = "http://me:hunter2@127.0.0.1:1/api", logging.getLogRecordFactory()
+    try:
+        redact_logs(address)
+        logging.getLogger("library").error("View at %s", address, exc_info=OSError(address))
+    finally:
+        logging.setLogRecordFactory(factory)
+    assert caplog.text.count("http://***@127.0.0.1:1/api") == 2

@@ -21,10 +21,19 @@ def test_each_exchange_has_its_own_closed_days(calendar, day, expected):
     assert is_open(ScheduleConfig(calendar=calendar), day) is expected
 
 
-def test_an_evening_run_keeps_its_local_date_after_midnight_in_utc():
-    moment = datetime(2024, 7, 6, 1, 0, tzinfo=UTC)
-    assert local_date(ScheduleConfig(), moment) == date(2024, 7, 5)
-    assert local_date(ScheduleConfig(timezone="Asia/Tokyo"), moment) == date(2024, 7, 6)
+@pytest.mark.parametrize(
+    ("calendar", "zone", "moment", "day"),
+    [
+        ("XNYS", None, (6, 1), 5),
+        ("XNYS", "Asia/Singapore", (5, 22), 5),  # Saturday morning there, after Friday's close
+        ("XNYS", "Asia/Singapore", (7, 22), 7),  # Monday morning there is Sunday in New York
+        ("XTKS", "America/New_York", (8, 1), 8),  # Sunday evening there is Monday in Tokyo
+        ("XTKS", "America/New_York", (5, 22), 5),  # Friday evening there still means Friday
+    ],
+)
+def test_the_exchanges_date_counts(calendar, zone, moment, day):
+    schedule = ScheduleConfig(calendar=calendar, timezone=zone)
+    assert local_date(schedule, datetime(2024, 7, *moment, tzinfo=UTC)) == date(2024, 7, day)
 
 
 def test_the_time_zone_defaults_to_the_exchanges():

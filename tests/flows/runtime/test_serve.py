@@ -80,8 +80,9 @@ def test_a_configured_server_that_does_not_answer_is_named_and_reported(project,
     with webhook() as (address, received):
         project.configure(f'notify.webhook = "{address}"')
         # The webhook's own server answers no GET, as a broken Prefect server would not.
-        settings = environment(home, PREFECT_API_URL=address)
-        ended = trimtab_process("rebalance", project.config, env=settings)
+        settings = environment(home, PREFECT_API_URL=address.replace("//", "//me:hunter2@"))
+        ended = trimtab_process("rebalance", project.config, "--verbose", env=settings)
+    assert "hunter2" not in f"{ended}{received}"
     assert ended.code == 2 and "--direct" in ended.err
     assert [message["event"] for message in received] == ["failed"]
 

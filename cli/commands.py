@@ -75,6 +75,7 @@ def serve(arguments: Namespace) -> None:
 
 
 def report(arguments: Namespace) -> None:
+    from ..tasks.optimize.book.orders import restore_orders
     from ..tasks.report import write_report
     from ..tasks.store import Store
 
@@ -85,8 +86,11 @@ def report(arguments: Namespace) -> None:
     else:
         run = next(reversed(store.runs()), None)
         missing = "no run yet. Run `trimtab backtest` or `trimtab rebalance` first."
+    _warn_of_damage(store.warnings)
     if run is None:
         raise InputError(f"The store {nearby(store.path)} has {missing}")
+    for note in restore_orders(run):
+        say(note)
     say(f"Report: {nearby(write_report(store, run, arguments.output))}")
 
 
@@ -95,8 +99,15 @@ def query(arguments: Namespace) -> None:
     from ..tasks.store.query import query as run_query
     from .rows import print_csv, print_rows
 
-    rows = run_query(Store(load_config(arguments.config).store.path), arguments.sql)
+    store = Store(load_config(arguments.config).store.path)
+    rows = run_query(store, arguments.sql)
+    _warn_of_damage(store.warnings)
     (print_csv if arguments.format == "csv" else print_rows)(rows)
+
+
+def _warn_of_damage(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
 
 
 def _suggest(config: Path, *commands: str) -> None:

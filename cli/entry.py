@@ -49,6 +49,7 @@ def _prepare_process(verbose: bool) -> None:
 
 
 def _fail(error: Exception, verbose: bool) -> int:
+    from ..data_contracts.config.redaction import redact
     from ..engine.errors import TrimtabError
 
     if verbose:
@@ -57,7 +58,7 @@ def _fail(error: Exception, verbose: bool) -> int:
         lines = [f"Error: {error}"]
     else:
         lines = [f"Internal error: {error!r}", "Run again with --verbose to see where it arose."]
-    print(*lines, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+    print(redact("\n".join((*lines, *getattr(error, "__notes__", ())))), file=sys.stderr)
     return _exit_code(error)
 
 

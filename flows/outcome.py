@@ -1,18 +1,16 @@
 """How a flow ends: with a report of its run, or with a failure that is recorded and told."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..data_contracts.config import Config
-from ..data_contracts.suites import ContractError
-from ..engine.errors import InfeasibleError, TrimtabError
 from ..tasks._results import trail_of
 from ..tasks.report.step import write_report
 from ..tasks.store import Run, Store, StoreError
 from ..tasks.store.step import store_refusal
-from .runtime.webhook import notify
+from .runtime.webhook import event_of, reporting_failures
 
 
 @dataclass(frozen=True)
@@ -43,19 +41,17 @@ def reported(run: Run, *notes: str, repeated: bool = False) -> Outcome:
 @contextmanager
 def failures_reported(config: Config, kind: str, dry_run: bool = False) -> Iterator[None]:
     """A failure in the block is stored, if it is a refusal, and sent to the webhook."""
-    try:
-        Store(config.store.path)  # A store of a newer format is refused before any work.
-        yield
-    except Exception as error:
+    with nullcontext() if dry_run else reporting_failures(config, kind):
         try:
-            if (run := record_refusal(error, kind, dry_run)) and (page := reported(run).report):
-                error.add_note(f"No weights or orders were published. Report: {page}")
-        except StoreError as unstored:
-            error.add_note(str(unstored))
-        message = str(error) if isinstance(error, TrimtabError) else repr(error)
-        if not dry_run and (unsent := notify(config, kind, event_of(error), message)):
-            error.add_note(unsent)
-        raise
+            Store(config.store.path)  # A store of a newer format is refused before any work.
+            yield
+        except Exception as error:
+            try:
+                if (run := record_refusal(error, kind, dry_run)) and (page := reported(run).report):
+                    error.add_note(f"No weights or orders were published. Report: {page}")
+            except StoreError as unstored:
+                error.add_note(str(unstored))
+            raise
 
 
 def record_refusal(error: Exception, kind: str, dry_run: bool = False) -> Run | None:
@@ -65,9 +61,3 @@ def record_refusal(error: Exception, kind: str, dry_run: bool = False) -> Run | 
         trail, kind, event_of(error), str(error), dry_run
     )
     return run
-
-
-def event_of(error: BaseException) -> str:
-    if isinstance(error, ContractError):
-        return "refused"
-    return "infeasible" if isinstance(error, InfeasibleError) else "failed"

@@ -12,13 +12,15 @@ from prefect.runtime import flow_run
 from prefect.states import Failed
 
 from ...data_contracts.config import Config, load_config
+from ...data_contracts.config.redaction import redact
 from ...engine.errors import TrimtabError
 from ...tasks._results import trail_of
 from ...tasks._step import as_prefect_tasks
 from ...tasks.report.summary import digest, findings
 from ...tasks.store import Run
-from ..outcome import Outcome, event_of
+from ..outcome import Outcome
 from .artifacts import publish_artifacts
+from .webhook import event_of
 
 
 def as_flow(steps: Callable[..., Outcome], path: Path, **options: Any) -> Any:
@@ -55,7 +57,7 @@ def presented(steps: Callable[..., Outcome], config: Config, **options: Any) -> 
 
 
 def failed_state(error: TrimtabError) -> Any:
-    message = "\n".join((str(error), *getattr(error, "__notes__", ())))
+    message = redact("\n".join((str(error), *getattr(error, "__notes__", ()))))
     get_run_logger().error("%s", message)
     return Failed(name=event_of(error).capitalize(), message=message, data=error)
 

@@ -10,7 +10,7 @@ from ...data_contracts.market_data import MarketData
 from ...engine.errors import InputError
 from .._results import AuditTrail, IngestedMarket
 from .._step import Step
-from . import ingest
+from . import ingest, market_from_frames
 from .as_of import date_notes, last_date, last_full_date
 
 
@@ -39,8 +39,6 @@ def ingest_market(
     def read(until: date | None) -> MarketData:
         if prices is None:
             return ingest(config.data, until)
-        from . import market_from_frames
-
         return market_from_frames(prices, traded, volumes, config=config.data, as_of=until)
 
     data = read(as_of)

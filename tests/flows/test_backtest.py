@@ -3,8 +3,8 @@ import pytest
 
 from tests.support.project import Project, synthetic_prices
 from tests.support.webhook import webhook
-from trimtab.flows.pipelines import attempt
 from trimtab.tasks.ingest import TransientError, ingest
+from trimtab.tasks.ingest import step as ingest_step
 
 
 def test_check_stores_prices_and_checks_of_one_asset_and_optimizes_nothing(tmp_path):
@@ -82,7 +82,7 @@ def test_ingest_is_retried_with_backoff(project, monkeypatch, faults, code):
             raise TransientError("The vendor is busy.")
         return ingest(*arguments)
 
-    monkeypatch.setattr(attempt, "ingest", flaky)
+    monkeypatch.setattr(ingest_step, "ingest", flaky)
     monkeypatch.setattr("trimtab.tasks._step.sleep", waits.append)
     project.configure("schedule.retries = 2")
     project.run("check", code=code)

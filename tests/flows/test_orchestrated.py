@@ -12,9 +12,9 @@ import pytest
 from tests.support.project import Project, assert_same_results, synthetic_prices, trimtab
 from tests.support.waiting import background, wait_for
 from trimtab import flows
-from trimtab.flows.pipelines import attempt
 from trimtab.flows.runtime.server import prefect_api
 from trimtab.tasks.ingest import TransientError, ingest
+from trimtab.tasks.ingest import step as ingest_step
 
 # A forecast that kills the worker it runs on, once. Nothing but the job brings it there.
 FATAL_FORECAST = """
@@ -79,7 +79,7 @@ def test_a_passing_fault_is_retried_and_a_refusal_is_not(client, project, monkey
             raise faults.pop()
         return ingest(*arguments)
 
-    monkeypatch.setattr(attempt, "ingest", flaky)
+    monkeypatch.setattr(ingest_step, "ingest", flaky)
     project.configure("schedule.retry_seconds = 0.01")
     assert trimtab("rebalance", project.config, "--as-of", "2021-06-01").code == 3
     assert last_flow_run(client)["state_type"] == "FAILED"

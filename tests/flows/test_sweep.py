@@ -2,8 +2,9 @@ import pytest
 
 from tests.support.project import Project, assert_same_results
 from tests.support.webhook import webhook
-from trimtab.flows.pipelines import attempt
 from trimtab.flows.runtime import cluster
+from trimtab.flows.sweep import sharing
+from trimtab.tasks.ingest import step as ingest_step
 
 GRID = 'sweep.grid."objective.risk_aversion" = [1, 10, 100]'
 
@@ -22,7 +23,7 @@ def counting(monkeypatch, module, name, interrupt_after=None):
 
 
 def test_members_share_one_ingest_equal_lone_backtests_and_are_ranked(project, monkeypatch):
-    ingests = counting(monkeypatch, attempt, "ingest")
+    ingests = counting(monkeypatch, ingest_step, "ingest")
     project.configure(f'{GRID}\nsweep.rank_by = "volatility"')
     project.run("sweep")
     assert len(ingests) == 1
@@ -39,9 +40,9 @@ def test_members_share_one_ingest_equal_lone_backtests_and_are_ranked(project, m
 def test_an_interrupted_sweep_resumes_and_changed_settings_run_again(project, monkeypatch):
     project.configure(GRID)
     with monkeypatch.context() as patch:
-        counting(patch, cluster, "estimate_and_optimize", interrupt_after=2)
+        counting(patch, sharing, "_optimize", interrupt_after=2)
         project.run("sweep", code=130)
-    calls = counting(monkeypatch, cluster, "estimate_and_optimize")
+    calls = counting(monkeypatch, sharing, "_optimize")
     assert "2 already stored" in project.run("sweep").out
     assert (len(calls), project.count("members where rank is not null")) == (1, 3)
     project.configure(f"{GRID}\ncosts.buy_bps = 11")

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ....engine.portfolio import SimulationResult
+from ...store import Run
+from ...store.orders import restore_order_list
 from ...store.runs import ORDERS_FILE
 
 BOOK_FILE = "book.json"
@@ -21,6 +23,11 @@ def book_files(result: SimulationResult) -> dict[str, bytes]:
     if len(result.solves):
         files[ORDERS_FILE] = orders_csv(result.orders)
     return files
+
+
+def restore_orders(run: Run) -> list[str]:
+    """Write a deleted or changed order list again. Returns a note if that was needed."""
+    return restore_order_list(run, orders_csv)
 
 
 def orders_csv(orders: pd.DataFrame) -> bytes:

@@ -9,8 +9,7 @@ from ....engine.errors import InputError
 from ..._results import ValidatedMarket
 from ...ingest import hash_file
 from ...store import Run, Store
-from ...store.orders import restore_order_list
-from .orders import orders_csv
+from .orders import restore_orders
 from .revisions import compare_history
 
 _MOST_REVISIONS = 10
@@ -35,7 +34,7 @@ def already_run(market: ValidatedMarket, deposit: float = 0.0) -> Repeat | None:
         *market.trail.notes,
         *(line for check in revised for line in check.lines(_MOST_REVISIONS)),
         *repeat_notes(config, head),
-        *restore_order_list(head, orders_csv),
+        *restore_orders(head),
     )
     return Repeat(head, notes)
 

@@ -7,15 +7,14 @@ from sklearn.covariance import OAS
 
 from tests.support.markets import simulate, synthetic_prices
 from trimtab.data_contracts.config.contracts import ContractsConfig
+from trimtab.data_contracts.suites.estimates import validate_estimates
 from trimtab.engine import FactorCovariance, InputError
 from trimtab.engine.portfolio import (
-    Book,
     Market,
+    RollingEstimates,
     Strategy,
     UnusableEstimatesError,
-    frontier_inputs,
 )
-from trimtab.tasks.validate import validate_estimates
 
 PRICES = synthetic_prices(100, 4)
 RETURNS = PRICES.pct_change().iloc[-40:]
@@ -24,9 +23,9 @@ ASSETS = list(PRICES.columns)
 
 def estimates(date=None, **keys):
     """The mean and covariance per row on a date, by default the last."""
-    strategy = Strategy.of(estimate={"window": 40, **keys}, objective={"horizon": 1})
-    inputs = frontier_inputs(Market.from_frames(PRICES), strategy, Book(cash=1.0), date)
-    return inputs.mean, inputs.covariance.dense()
+    market, strategy = Market.from_frames(PRICES), Strategy.of(estimate={"window": 40, **keys})
+    found = RollingEstimates(market, strategy)(market.row_on_or_before(date or dt.date.max))
+    return found.means[0], found.covariance.dense()
 
 
 def test_sample_estimates_use_the_window_that_ends_on_the_date():
@@ -80,7 +79,7 @@ def test_a_missing_or_old_forecast_is_refused_unless_zero_is_asked_for():
     table = pd.DataFrame({"A": [1, 1], "B": [2, np.nan], "C": [3, 3]}, PRICES.index[[50, 98]])
     with pytest.raises(UnusableEstimatesError, match=r"no usable forecast.* for B, D") as caught:
         estimates(forecasts=table, forecast_max_age=10)
-    assert not caught.value.estimates["finite"].iloc[-1]
+    assert not caught.value.report["finite"]
     mean, _ = estimates(forecasts=table, forecast_max_age=10, missing_forecast="zero")
     assert mean.tolist() == [1, 0, 3, 0]
 
@@ -148,7 +147,8 @@ def test_a_users_labelled_covariance_is_joined_by_label():
 def test_an_unusable_covariance_is_refused_before_any_solve(matrix, message):
     with pytest.raises(UnusableEstimatesError, match=message) as caught:
         simulate(PRICES, estimate={"window": 40, "estimator": lambda returns: matrix})
-    assert validate_estimates(caught.value.estimates, ContractsConfig()).blocks
+    reports = pd.DataFrame([{"date": PRICES.index[-1], **caught.value.report}])
+    assert validate_estimates(reports, ContractsConfig()).blocks
 
 
 def test_returns_that_overflow_are_refused_by_asset():

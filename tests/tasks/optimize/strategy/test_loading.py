@@ -9,7 +9,8 @@ from tests.support.markets import simulate, synthetic_prices
 from trimtab.data_contracts.config import parse_config
 from trimtab.engine import InputError
 from trimtab.engine.portfolio import Market, advance
-from trimtab.tasks.optimize.strategy import prepare_strategy
+from trimtab.tasks._results import AuditTrail, ValidatedMarket
+from trimtab.tasks.optimize.strategy.loading import load_strategy
 
 PRICES = synthetic_prices(90, 4)
 MARKET = Market.from_frames(PRICES)
@@ -29,12 +30,16 @@ reversal = Reversal(5)
 """
 
 
+def loaded(config):
+    return load_strategy(ValidatedMarket(AuditTrail(config), None, MARKET))
+
+
 def prepared(folder, files, **sections):
     for name, text in files.items():
         (folder / name).write_text(text, "utf-8")
     sections["estimate"] = {"window": 40, **sections.get("estimate", {})}
     data = {"prices": "prices.csv", "aliases": {"A.OLD": "A"}}
-    return prepare_strategy(parse_config({"data": data, **sections}, folder), MARKET)
+    return loaded(parse_config({"data": data, **sections}, folder))
 
 
 def table(index, **columns):
@@ -164,10 +169,10 @@ CASES = {
 def test_files_give_the_run_that_frames_give_and_are_not_needed_afterwards(name, tmp_path):
     files, config, notebook = CASES[name]
     setup = prepared(tmp_path, files, **config)
-    assert set(setup.hashes) == {str(tmp_path / file) for file in files}
+    assert set(setup.trail.inputs) == {str(tmp_path / file) for file in files}
     for file in files:
         (tmp_path / file).unlink()
-    run = advance(MARKET, *pickle.loads(pickle.dumps((setup.strategy, setup.book))))
+    run = advance(MARKET, *pickle.loads(pickle.dumps((setup.settings, setup.opening))))
     expected = simulate(
         PRICES, **notebook | {"estimate": {"window": 40, **notebook.get("estimate", {})}}
     )
@@ -216,9 +221,9 @@ def test_each_scenario_can_have_its_own_utility(tmp_path, columns, down, up, hel
     text = f"A,B,C,D,{columns}\n-0.1,0,-0.5,-0.5,{down}\n0.2,0,-0.5,-0.5,{up}\n"
     sections = {"scenarios": {"file": "s.csv"}, "objective": {"kind": "kinked_utility"}}
     setup = prepared(tmp_path, {"s.csv": text}, **sections)
-    weights = advance(MARKET, setup.strategy, setup.book).weights
+    weights = advance(MARKET, setup.settings, setup.opening).weights
     assert set(weights["asset"]) == {held}
-    assert not any("no effect" in note for note in setup.notes)
+    assert not any("no effect" in note for note in setup.trail.notes)
 
 
 @pytest.mark.parametrize(
@@ -234,7 +239,7 @@ def test_each_scenario_can_have_its_own_utility(tmp_path, columns, down, up, hel
     ],
 )
 def test_a_setting_that_nothing_reads_is_noted(tmp_path, sections, words):
-    notes = prepared(tmp_path, {"s.csv": "A,B,C,D,reference\n0,0,0,0,0\n"}, **sections).notes
+    notes = prepared(tmp_path, {"s.csv": "A,B,C,D,reference\n0,0,0,0,0\n"}, **sections).trail.notes
     (note,) = (note for note in notes if "no effect" in note)
     assert note.startswith(words)
 
@@ -242,4 +247,4 @@ def test_a_setting_that_nothing_reads_is_noted(tmp_path, sections, words):
 @pytest.mark.parametrize(("kind", "noted"), [("returns", True), ("prices", False)])
 def test_shares_without_a_price_are_noted(tmp_path, kind, noted):
     config = parse_config({"data": {kind: "data.csv"}, "portfolio": {"lot_size": 1}}, tmp_path)
-    assert any("data.traded" in note for note in prepare_strategy(config, MARKET).notes) == noted
+    assert any("data.traded" in note for note in loaded(config).trail.notes) == noted

@@ -1,8 +1,10 @@
 """What a gate found. Importing this module does not import Great Expectations."""
 
 import datetime
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pandas as pd
 
@@ -37,14 +39,33 @@ class Finding:
         return f"{place}: {self.message}" if place else self.message
 
 
+@dataclass(frozen=True, eq=False)
+class Measures:
+    """The rows that a built-in contract judged, and the range allowed to their `measure`."""
+
+    rows: pd.DataFrame
+    low: float | None
+    high: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class OwnResult:
+    """The library's result for a user's expectation, its terms in words, and the failing rows."""
+
+    result: Any
+    terms: str
+    failed: pd.DataFrame
+
+
 @dataclass(frozen=True)
 class Check:
-    """The outcome of one contract."""
+    """The outcome of one contract. `evidence` is what a user's project is shown of it."""
 
     contract: str
     severity: Severity
     remedy: str
     findings: tuple[Finding, ...] = ()
+    evidence: tuple[Measures | OwnResult, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def success(self) -> bool:
@@ -72,6 +93,31 @@ class Validation:
     gate: Gate
     checks: tuple[Check, ...]
     quarantine: pd.DataFrame | None = None
+
+    @classmethod
+    def merge(cls, validations: Sequence["Validation"]) -> "Validation":
+        """One gate's validations, as of several spans of dates, with each contract once."""
+        (gate,) = {validation.gate for validation in validations}
+        alike: dict[tuple[str, str, int], list[Check]] = {}
+        for validation in validations:
+            # A user's expectations on one column may share a name.
+            seen: Counter[str] = Counter()
+            for check in validation.checks:
+                seen[check.contract] += 1
+                key = (check.contract, check.severity, seen[check.contract])
+                alike.setdefault(key, []).append(check)
+        checks = tuple(
+            replace(
+                parts[0],
+                findings=tuple(finding for part in parts for finding in part.findings),
+                evidence=tuple(evidence for part in parts for evidence in part.evidence),
+            )
+            for parts in alike.values()
+        )
+        held = [each.quarantine for each in validations if each.quarantine is not None]
+        if len(held) > 1:
+            held = [pd.concat(held).eq(True).groupby(level=0).any()]
+        return cls(gate, checks, held[0] if held else None)
 
     @property
     def failures(self) -> tuple[Check, ...]:

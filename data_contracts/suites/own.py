@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...engine.errors import InputError
 from ..config.contracts import ContractsConfig, Expectation, Gate, Severity, Suite
-from .findings import Check, Finding
+from .findings import Check, Finding, OwnResult
 from .rules import Verdict, finding_at, tuples
 from .session import RESULT_FORMAT, batch_of, failure_of
 
@@ -138,7 +138,9 @@ def _verdict(entry: Expectation, result: Any, frame: pd.DataFrame) -> Verdict:
         observed = result.result.get("observed_value")
         value = finding_at(None, observed, "").value
         findings = [Finding(None, None, value, f"{str(observed)[:200]} fails {expected}")]
-    return Verdict(Check(_name(entry), entry.severity, entry.remedy, tuple(findings)), failed)
+    evidence = (OwnResult(result, f"the rows pass {expected}", failed),)
+    check = Check(_name(entry), entry.severity, entry.remedy, tuple(findings), evidence)
+    return Verdict(check, failed)
 
 
 def _spell(columns: list[str], cells: tuple[object, ...]) -> str:

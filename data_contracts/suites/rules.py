@@ -1,4 +1,4 @@
-"""A built-in contract is a measure and its allowed range. One suite judges all of a gate's."""
+"""A built-in contract is a measure and its allowed range. A gate's are judged in one batch."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,10 +11,8 @@ import pandas as pd
 
 from ...engine.errors import TrimtabError
 from ..config.contracts import Gate, Severities
-from .findings import Check, Finding
+from .findings import Check, Finding, Measures
 from .session import RESULT_FORMAT, batch_of, failure_of
-
-_GX_SEVERITY = {"block": "critical", "quarantine": "warning", "warn": "info"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,45 +42,57 @@ class Verdict:
 
 
 def judge(gate: Gate, rules: Sequence[Rule], severities: Severities) -> list[Verdict]:
-    """Validate the rules that are not turned off, in one batch with a column for each."""
-    import great_expectations as gx
+    """Validate the rules that are not turned off.
 
+    An expectation costs the same for one row as for 100,000. So the rules' rows are stacked, and
+    one expectation judges how far each measure lies outside its own range.
+    """
     rules = [rule for rule in rules if getattr(severities, rule.name) != "off"]
     if not rules:
         return []
-    measures = {rule.name: pd.Series(rule.rows["measure"].to_numpy(float)) for rule in rules}
-    frame = pd.DataFrame(measures, range(max(1, *map(len, measures.values()))))
-    with batch_of(frame) as batch:
-        expectations = [_expectation(rule, getattr(severities, rule.name)) for rule in rules]
-        suite = gx.ExpectationSuite(gate, expectations=expectations)
-        results = batch.validate(suite, result_format=RESULT_FORMAT).results
-    by_rule = {result.expectation_config.kwargs["column"]: result for result in results}
-    return [_verdict(rule, by_rule[rule.name], severities) for rule in rules]
+    failing = _rows_above_zero(np.concatenate([_excess(rule) for rule in rules]), gate)
+    starts = np.cumsum([0, *(len(rule.rows) for rule in rules)])
+    each = np.split(failing, np.searchsorted(failing, starts[1:-1]))
+    return [
+        _verdict(rule, rows - start, severities)
+        for rule, rows, start in zip(rules, each, starts[:-1], strict=True)
+    ]
 
 
-def _expectation(rule: Rule, severity: str) -> Any:
+def _excess(rule: Rule) -> np.ndarray:
+    if rule.low is None and rule.high is None:
+        raise TrimtabError(f"The contract {rule.name} has no range.")
+    measure = rule.rows["measure"].to_numpy(float)
+    low, high = (np.nan if bound is None else bound for bound in (rule.low, rule.high))
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.fmax(low - measure, measure - high)
+
+
+def _rows_above_zero(excess: np.ndarray, gate: Gate) -> np.ndarray:
     from great_expectations.expectations.core.expect_column_values_to_be_between import (
         ExpectColumnValuesToBeBetween,
     )
 
-    arguments: dict[str, Any] = {"min_value": rule.low, "max_value": rule.high}
-    arguments["severity"] = _GX_SEVERITY[severity]
-    return ExpectColumnValuesToBeBetween(column=rule.name, **arguments)
-
-
-def _verdict(rule: Rule, result: Any, severities: Severities) -> Verdict:
+    with batch_of(pd.DataFrame({"excess": excess})) as batch:
+        expectation = ExpectColumnValuesToBeBetween(column="excess", max_value=0)
+        result = batch.validate(expectation, result_format=RESULT_FORMAT)
     if problem := failure_of(result):
-        raise TrimtabError(f"The contract {rule.name} could not be evaluated: {problem}")
-    failed = rule.rows.iloc[sorted(result.result.get("unexpected_index_list") or [])]
+        raise TrimtabError(f"The {gate} contracts could not be evaluated: {problem}")
+    return np.sort(np.array(result.result.get("unexpected_index_list") or [], int))
+
+
+def _verdict(rule: Rule, failing: np.ndarray, severities: Severities) -> Verdict:
+    failed = rule.rows.iloc[failing]
     findings = tuple(
         finding_at(row, getattr(row, "value", row.measure), rule.describe(row))
         for row in tuples(failed)
     )
-    return Verdict(Check(rule.name, getattr(severities, rule.name), rule.remedy, findings), failed)
+    severity, evidence = getattr(severities, rule.name), (Measures(rule.rows, rule.low, rule.high),)
+    return Verdict(Check(rule.name, severity, rule.remedy, findings, evidence), failed)
 
 
 def tuples(frame: pd.DataFrame) -> list[Any]:
-    return list(frame.itertuples(index=False))
+    return list(frame.itertuples(index=False)) if len(frame) else []
 
 
 def finding_at(row: Any, value: Any, message: str) -> Finding:

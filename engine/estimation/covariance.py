@@ -1,4 +1,4 @@
-"""Covariance estimators beyond the sample's: shrinkage, factors, and the user's own."""
+"""Covariance estimators beyond the sample's and its shrinkage: factors, and the user's own."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,31 +13,13 @@ from ..model.covariance import Covariance, DenseCovariance, FactorCovariance, as
 from ..model.inputs import listing, order_for
 from .history import Universe
 from .labels import rows_for
+from .shrinkage import shrink_ledoit_wolf as shrink_ledoit_wolf
 from .usercode import call_user_code
 
 SPECIFIC_VARIANCE = "specific_variance"
 
 # Factors fitted to a short window can explain an asset entirely, which would make it look hedged.
 _LEAST_SPECIFIC_SHARE = 0.01
-
-
-def shrink_ledoit_wolf(sample: Floats, returns: Floats) -> Floats:
-    """Turn `sample`, the unbiased covariance of `returns`, into Ledoit and Wolf's (2004), in place.
-
-    As in their paper and in scikit-learn, the result has the rows as its divisor.
-    """
-    rows, assets = returns.shape
-    divisor = (rows - 1) / rows
-    mean = np.full(rows, 1 / rows) @ returns
-    distances = np.einsum("ij,ij->i", returns, returns) - 2 * (returns @ mean) + mean @ mean
-    level = divisor * sample.trace() / assets
-    square_norm = divisor**2 * np.vdot(sample, sample)
-    dispersion = square_norm - assets * level**2
-    noise = (distances @ distances / rows - square_norm) / rows
-    intensity = min(max(noise, 0.0) / dispersion, 1.0) if dispersion > 0 else 0.0
-    sample *= divisor * (1 - intensity)
-    sample.flat[:: assets + 1] += intensity * level
-    return sample
 
 
 def statistical_factors(returns: Floats, factors: int) -> FactorCovariance:

@@ -1,10 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.covariance import LedoitWolf
 
 from tests.support.markets import synthetic_prices
-from trimtab.engine.estimation.covariance import shrink_ledoit_wolf, statistical_factors
+from trimtab.engine.estimation.covariance import statistical_factors
 from trimtab.engine.estimation.history import Universe, build_history, periods_per_year
 from trimtab.engine.estimation.rolling import RollingWindow, row_weights
 
@@ -70,13 +69,6 @@ def test_a_young_asset_has_its_own_moments_and_leaves_the_others_whole(half_life
     np.testing.assert_allclose(mean, moments.mean().iloc[-1], rtol=1e-12)
     np.testing.assert_allclose(found[0, 2], moments.cov().iloc[-6, 2], rtol=1e-12)
     assert np.linalg.eigvalsh(found)[0] > 0
-
-
-@pytest.mark.parametrize("assets", [1, 6, 55])
-def test_ledoit_wolf_is_scikit_learns(assets):
-    returns = window_of(synthetic_prices(60, assets), 59)
-    found = shrink_ledoit_wolf(returns.cov().to_numpy().copy(), returns.to_numpy())
-    np.testing.assert_allclose(found, LedoitWolf().fit(returns).covariance_, rtol=1e-10)
 
 
 @pytest.mark.parametrize("assets", [8, 55])

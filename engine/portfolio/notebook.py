@@ -7,16 +7,16 @@ from typing import Any
 import pandas as pd
 
 from .accounting.book import opening_book
-from .advance import advance
 from .baselines import baselines
-from .market import Market
-from .performance import curve, metrics
-from .record import Run
+from .market.market import Market
+from .performance.metrics import curve, metrics
+from .record import SimulationResult
+from .simulation import advance
 from .strategy import Strategy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest(Run):
+class Backtest(SimulationResult):
     """The frames of a run, in the store's columns, and the ledgers of its baselines."""
 
     baselines: Mapping[str, pd.DataFrame]
@@ -58,4 +58,9 @@ def backtest(
     market, strategy = Market.from_frames(prices, traded, volumes), Strategy.of(**sections)
     book = opening_book(strategy.portfolio.cash, strategy.portfolio.holdings)
     run = advance(market, strategy, book, progress=progress)
-    return Backtest(**vars(run), baselines=baselines(market, strategy, book, run))
+    return Backtest(
+        **vars(run),
+        baselines=baselines(
+            market, strategy, book, run.solves["date"].dt.date.tolist(), run.book.date
+        ),
+    )

@@ -1,0 +1,74 @@
+"""A strategy joined to a market: what the ledger and all the decisions of a run share."""
+
+import numpy as np
+
+from ...errors import InputError
+from ...estimation.estimator import Estimates
+from ...estimation.history import Universe
+from ...estimation.outsiders import Outsiders
+from ..accounting.account import Account
+from ..accounting.costs import CostModel
+from ..accounting.ledger import Ledger
+from ..mandate.mandate import Mandate
+from ..market.closes import closes_of
+from ..market.market import Market
+from ..strategy import Strategy
+from .snapshot import Snapshot
+
+
+class Simulator:
+    def __init__(self, market: Market, strategy: Strategy) -> None:
+        self.strategy = strategy
+        self.closes = closes_of(market, strategy.rebalance.delist_after)
+        self.cost_model = CostModel(self.closes, strategy)
+        self.ledger = Ledger(self.closes, self.cost_model, strategy)
+        self.mandate = Mandate(self.closes.history, strategy)
+        self._universe = Universe(np.zeros(0, dtype=np.int64), ())
+
+    def covering(self, snapshot: Snapshot, estimates: Estimates) -> Estimates:
+        """The estimates, with whatever the account holds outside their universe."""
+        if len(estimates.universe.assets) == len(snapshot.universe.assets):
+            return estimates
+        strategy, history = self.strategy, self.closes.history
+        outsiders = Outsiders(
+            history,
+            strategy.estimate,
+            strategy.scenarios,
+            window=strategy.window(history.periods_per_year),
+            horizon=strategy.horizon(history.periods_per_year),
+        )
+        return outsiders.joined(estimates, snapshot.row, snapshot.universe)
+
+    def snapshot(self, account: Account, row: int) -> Snapshot:
+        account = self.ledger.projected(account, row)
+        marks = self.closes.marks[row]
+        value = account.value(marks)
+        if not value > 0:
+            raise InputError(
+                f"On {self.closes.history.date(row)} the portfolio is worth {value:,.2f}, so it has "
+                "no weights. Check portfolio.cash, the withdrawals and the leverage."
+            )
+        weights = (account.quantities + account.accrued) * marks / value
+        drifts = self.strategy.rebalance.drift
+        target = weights if drifts or account.optimum is None else account.optimum
+        eligible, unwanted = self.mandate.eligible(row), self.mandate.unwanted(row)
+        columns = np.flatnonzero(eligible | (account.quantities != 0) | (target != 0))
+        if not np.array_equal(columns, self._universe.columns):
+            assets = self.closes.history.assets
+            self._universe = Universe(columns, tuple(assets[i] for i in columns))
+        too_young = ~eligible & ~unwanted
+        frozen = ~self.cost_model.tradable(row) | self.mandate.do_not_trade | too_young
+        caps_volume = self.strategy.constraints.max_volume_share is not None
+        return Snapshot(
+            row=row,
+            universe=self._universe,
+            quote=self.cost_model.quote(row, columns, value),
+            held=account.quantities[columns],
+            cash=account.cash,
+            weights=weights[columns],
+            target=target[columns],
+            eligible=eligible[columns],
+            frozen=frozen[columns],
+            leaving=(unwanted & ~frozen)[columns],
+            volume=self.cost_model.volume(row)[columns] / value if caps_volume else None,
+        )

@@ -63,8 +63,8 @@ def _plausibility(frame: pd.DataFrame, config: ContractsConfig) -> list[Rule]:
                 if np.isinf(row.measure)
                 else f"the covariance has a condition number of {row.measure:.3g}"
             ),
-            'Use estimate.covariance = "ledoit_wolf" or a longer window, or leave out assets '
-            "that copy others.",
+            "Use the default estimate.covariance or a longer window, or leave out assets that "
+            "copy others or never move.",
             high=config.max_condition,
         ),
         Rule(

@@ -1,7 +1,6 @@
 """Covariance estimators beyond the sample's and its shrinkage: factors, and the user's own."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,12 +8,10 @@ from scipy.linalg import eigh
 
 from .._types import Floats
 from ..errors import InputError, NonFiniteError, ShapeError
-from ..model.covariance import Covariance, DenseCovariance, FactorCovariance, as_covariance
-from ..model.inputs import listing, order_for
+from ..model.covariance import FactorCovariance, as_covariance
+from ..model.inputs import listing
 from .history import Universe
 from .labels import rows_for
-from .shrinkage import shrink_ledoit_wolf as shrink_ledoit_wolf
-from .usercode import call_user_code
 
 SPECIFIC_VARIANCE = "specific_variance"
 
@@ -62,7 +59,7 @@ class FactorModel:
         self._loadings = exposures.to_numpy(float) / np.sqrt(per_year)
         if factor_covariance is not None:
             factors = list(exposures.columns)
-            matrix = _by_label(factor_covariance, factors, "estimate.factor_covariance")
+            matrix = by_label(factor_covariance, factors, "estimate.factor_covariance")
             self._loadings = self._loadings @ square_root(as_covariance(matrix).dense())
         self._specific = table[SPECIFIC_VARIANCE].to_numpy(float) / per_year
 
@@ -77,44 +74,13 @@ class FactorModel:
         return FactorCovariance(loadings, specific)
 
 
-def custom_covariance(
-    estimator: Any, options: Mapping[str, Any], returns: pd.DataFrame
-) -> Covariance:
-    """What a function, or a class or object in scikit-learn's style, makes of the returns."""
-
-    def estimate() -> Any:
-        model = estimator(**options) if isinstance(estimator, type) else estimator
-        if not hasattr(model, "fit"):
-            return model(returns, **options)
-        model.fit(returns)
-        return model.covariance_
-
-    result = call_user_code("estimate.estimator", returns.index[-1], estimate)
-    assets, what = tuple(returns.columns), "The result of estimate.estimator"
-    if isinstance(result, pd.DataFrame):
-        result = _by_label(result, list(assets), what)
-    size = result.size if isinstance(result, Covariance) else np.shape(result)[:1]
-    if size not in (len(assets), (len(assets),)):
-        raise ShapeError(f"{what} must cover the {len(assets)} assets that it was given.")
-    if isinstance(result, FactorCovariance):
-        order = order_for(what, result.labels or assets, assets)
-        rows = slice(None) if order is None else order
-        return FactorCovariance(result.loadings[rows], result.specific_variance[rows])
-    if isinstance(result, np.ndarray) and result.shape == (len(assets), len(assets)):
-        # Labelled for the check's messages only: the date loop wants arrays back from the solver.
-        return DenseCovariance(
-            as_covariance(pd.DataFrame(result, returns.columns, returns.columns)).dense()
-        )
-    return as_covariance(result)
-
-
 def square_root(matrix: Floats) -> Floats:
     """The symmetric root: unlike Cholesky's, it exists for every semidefinite matrix."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
 
 
-def _by_label(square: pd.DataFrame, labels: list[str], what: str) -> Floats:
+def by_label(square: pd.DataFrame, labels: list[str], what: str) -> Floats:
     absent = [name for name in labels if name not in square.index or name not in square.columns]
     if absent:
         raise ShapeError(f"{what} needs a row and a column for {listing(absent)}.")

@@ -1,8 +1,11 @@
 """One date's estimates, from the settings and the rows up to that date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._types import Bools, Floats
 from ..errors import IndefiniteCovarianceError, InputError, NonFiniteError
@@ -11,11 +14,13 @@ from ..model.inputs import listing
 from . import covariance as covariances
 from . import means, scenarios
 from .diagnostics import Inspector, Report
+from .fitting import Fitted, fit_estimator, policy_weights
 from .history import History, Universe
 from .labels import require_known
 from .rolling import RollingWindow, Window, row_weights
 from .scenarios import ScenarioSet
-from .settings import Estimate, Scenarios
+from .settings import DEFAULT_COVARIANCE, Estimate, Scenarios
+from .shrinkage import SHRINKAGE, is_wide
 from .usercode import loaded, past_returns
 
 # About a quarter of daily rows: a restart then costs less than the updates between two of them.
@@ -32,6 +37,7 @@ class Estimates:
         covariance: Per row of data. A dense one lasts only until the next date is estimated.
         scenarios: Over the horizon, when they were asked for.
         report: What the contracts judge.
+        benchmark: The weights that `objective.policy` chose.
     """
 
     universe: Universe
@@ -39,6 +45,7 @@ class Estimates:
     covariance: Covariance
     scenarios: ScenarioSet | None
     report: Report
+    benchmark: Floats | None = None
 
 
 class Estimator:
@@ -51,17 +58,16 @@ class Estimator:
         window: int,
         horizon: int,
         frequent: bool,
+        policy: Any = None,
     ) -> None:
         """`frequent` says that dates lie close together, so that rolling the sums pays."""
         self._history, self._settings, self._horizon = history, settings, horizon
         self._scenario_settings = scenario_settings
         self._half_life = settings.half_life or window / 4
-        self._rolling = RollingWindow(
-            history,
-            window,
-            self._half_life if settings.covariance_source == "ewma" else None,
-            _RESTART_EVERY if frequent else 1,
-        )
+        half_life = self._half_life if settings.covariance_source == "ewma" else None
+        self._rolling_over = partial(RollingWindow, length=window, half_life=half_life)
+        self._rolling = self._rolling_over(history, restart_every=_RESTART_EVERY if frequent else 1)
+        self._policy = loaded(policy)
         self._inspector = Inspector(history)
         self._custom, self._forecaster = loaded(settings.estimator), loaded(settings.forecaster)
         assets = history.assets
@@ -83,13 +89,23 @@ class Estimator:
         self, row: int, universe: Universe, tradable: Bools, benchmark: Floats
     ) -> tuple[Estimates | None, Report]:
         """The estimates, or None when they are unusable, and what the contracts need to know."""
-        window = self._rolling.window(row, universe)
+        rolling, settings, fitted = self._rolling_on(row, universe), self._settings, Fitted()
+        window = rolling.window(row, universe)
         report = self._inspector.begin(row, universe, window.counts, tradable)
         try:
             with np.errstate(over="ignore", invalid="ignore"):
-                covariance = self._covariance(row, universe, window)
+                if self._policy is not None:
+                    benchmark = policy_weights(self._policy, self._past(row, universe, window))
+                if self._custom is not None:
+                    past = self._past(row, universe, window)
+                    fitted = fit_estimator(self._custom, settings.estimator_options, past)
+                covariance = self._covariance(row, universe, window, rolling, fitted)
                 self._inspector.check_covariance(report, row, universe, covariance, tradable)
-                mean = self._means(row, universe, window, covariance, benchmark, tradable)
+                if fitted.mean is not None and settings.has_default_mean:
+                    mean = fitted.mean[None]
+                    _require_finite(mean, universe, "estimate.estimator has no finite mean for")
+                else:
+                    mean = self._means(row, universe, window, covariance, benchmark, tradable)
                 drawn = self._scenarios(row, universe, window, mean[0], covariance)
                 if drawn is not None:
                     self._inspector.check_scenarios(report, universe, drawn)
@@ -101,27 +117,46 @@ class Estimator:
             return None, report
         if drawn is not None and recenters(self._settings, self._scenario_settings):
             drawn = drawn.centred_on(mean[0] * self._horizon)
-        return Estimates(universe, mean, covariance, drawn, report), report
+        chosen = None if self._policy is None else benchmark
+        return Estimates(universe, mean, covariance, drawn, report, chosen), report
 
-    def _covariance(self, row: int, universe: Universe, window: Window) -> Covariance:
+    def _rolling_on(self, row: int, universe: Universe) -> RollingWindow:
+        """A move to a price that is still suspect on `row` is left out, as if there were none."""
+        history = self._history
+        if history.suspect is None or not history.suspect[row, universe.columns].any():
+            return self._rolling
+        still = np.logical_and.accumulate(history.suspect[row::-1])[::-1]
+        known = replace(history, returns=np.where(still, 0.0, history.returns[: row + 1]))
+        return self._rolling_over(known, restart_every=1)
+
+    def _covariance(
+        self, row: int, universe: Universe, window: Window, rolling: RollingWindow, fitted: Fitted
+    ) -> Covariance:
         settings, source = self._settings, self._settings.covariance_source
         if self._factor_model is not None:
-            return scaled(
-                self._factor_model.covariance(universe), 1 / self._history.rows_a_year[row]
-            )
+            annual = self._factor_model.covariance(universe)
+            return scaled(annual, 1 / self._history.rows_a_year[row])
         if source in ("sample", "ewma"):
-            return DenseCovariance(self._rolling.covariance(row, universe))
+            return DenseCovariance(rolling.covariance(row, universe))
+        if fitted.covariance is not None:
+            return fitted.covariance
+        source = DEFAULT_COVARIANCE if source == "custom" else source
         returns = window.completed(row_weights(len(window.returns), None))
-        if source == "ledoit_wolf":
-            sample = self._rolling.covariance(row, universe)
+        if source in SHRINKAGE and not is_wide(returns):
+            sample = rolling.covariance(row, universe)
             # Shrinking would spread one asset's overflow to all the others.
             _require_finite(sample.diagonal()[None], universe, _NO_VARIANCE)
-            return DenseCovariance(covariances.shrink_ledoit_wolf(sample, returns))
+            return DenseCovariance(SHRINKAGE[source].dense(sample, returns))
         _require_finite(returns**2, universe, _NO_VARIANCE)
-        if source == "factor":
-            return covariances.statistical_factors(returns, settings.factors)
-        past = past_returns(self._history, row, universe, returns)
-        return covariances.custom_covariance(self._custom, settings.estimator_options, past)
+        if source in SHRINKAGE:
+            return SHRINKAGE[source].low_rank(returns)
+        return covariances.statistical_factors(returns, settings.factors)
+
+    def _past(self, row: int, universe: Universe, window: Window) -> pd.DataFrame:
+        """The window as a user's estimator or policy gets it, with no blank."""
+        returns = window.completed(row_weights(len(window.returns), None))
+        _require_finite(returns**2, universe, _NO_VARIANCE)
+        return past_returns(self._history, row, universe, returns)
 
     def _means(
         self,

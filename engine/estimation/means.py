@@ -14,7 +14,7 @@ from ..model.inputs import listing
 from .history import Universe, last_row_where
 from .labels import dated_rows
 from .settings import View
-from .usercode import call_user_code
+from .usercode import call_user_code, fitted_mean
 
 # How far apart true means are believed to lie, as a share of the assets' annual volatility.
 _PRIOR_SHARPE_SPREAD = 0.15
@@ -83,7 +83,15 @@ class ForecastTable:
 
 def call_forecaster(forecaster: Callable[[pd.DataFrame], Any], returns: pd.DataFrame) -> Floats:
     """The user's forecasts as periods × assets. Labelled results are joined by label."""
-    result = call_user_code("estimate.forecaster", returns.index[-1], lambda: forecaster(returns))
+
+    def forecast() -> Any:
+        model: Any = forecaster() if isinstance(forecaster, type) else forecaster
+        if not hasattr(model, "fit"):
+            return model(returns)
+        model.fit(returns)
+        return fitted_mean(model)
+
+    result = call_user_code("estimate.forecaster", returns.index[-1], forecast)
     if isinstance(result, dict):
         result = pd.Series(result)
     if isinstance(result, pd.Series):

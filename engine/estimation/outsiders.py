@@ -63,6 +63,9 @@ class Outsiders:
         if scenario_set is not None:
             returns = np.hstack([scenario_set.returns, drawn]).take(order, axis=1)
             scenario_set = replace(scenario_set, returns=returns)
+        benchmark = estimates.benchmark
+        if benchmark is not None:
+            benchmark = np.append(benchmark, np.zeros(len(outside)))[order]
         all_means = np.hstack([estimates.means, means]).take(order, axis=1)
         return replace(
             estimates,
@@ -70,6 +73,7 @@ class Outsiders:
             means=all_means,
             covariance=covariance,
             scenarios=scenario_set,
+            benchmark=benchmark,
         )
 
     def _window(self, row: int, inside: Ints, columns: Ints) -> Window:

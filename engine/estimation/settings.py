@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 from .._settings import Code, Count, NonNegative, Positive, Settings, Share, Table
 from .labels import Frame
 
+DEFAULT_COVARIANCE = "shrunk_correlation"
+
 # A source of estimates is chosen by its name, or by giving the keys that only it uses.
 _MEAN_SOURCES = {"forecast": ("forecasts", "forecaster"), "black_litterman": ("views",)}
 _COVARIANCE_SOURCES = {"factor_model": ("loadings",), "custom": ("estimator",)}
@@ -28,7 +30,16 @@ class EstimateKeys(Settings, Generic[Table, Code]):
     min_history: Annotated[int, Field(ge=2)] | None = None
     mean: Literal["shrunk", "sample", "ewma", "zero", "forecast", "black_litterman"] | None = None
     covariance: (
-        Literal["ledoit_wolf", "sample", "ewma", "factor", "factor_model", "custom"] | None
+        Literal[
+            "shrunk_correlation",
+            "ledoit_wolf",
+            "sample",
+            "ewma",
+            "factor",
+            "factor_model",
+            "custom",
+        ]
+        | None
     ) = None
     half_life: Positive | None = None
     mean_shrinkage: Share | None = None
@@ -50,8 +61,12 @@ class EstimateKeys(Settings, Generic[Table, Code]):
         return self.mean or self._implied(_MEAN_SOURCES) or "shrunk"
 
     @property
+    def has_default_mean(self) -> bool:
+        return not (self.mean or self._implied(_MEAN_SOURCES))
+
+    @property
     def covariance_source(self) -> str:
-        return self.covariance or self._implied(_COVARIANCE_SOURCES) or "ledoit_wolf"
+        return self.covariance or self._implied(_COVARIANCE_SOURCES) or DEFAULT_COVARIANCE
 
     @property
     def forecast_tables(self) -> tuple[Table, ...]:

@@ -48,3 +48,8 @@ def call_user_code(key: str, date: Any, call: Callable[[], T]) -> T:
         raise InputError(
             f"{key} failed on {date:%Y-%m-%d} with {type(error).__name__}: {error}"
         ) from error
+
+
+def fitted_mean(model: Any) -> Any:
+    """That of a skfolio prior or mean estimator."""
+    return model.return_distribution_.mu if hasattr(model, "return_distribution_") else model.mu_

@@ -27,9 +27,9 @@ def check_sections(sections: Any) -> None:
     """Raise ValueError, naming the keys, unless the settings can all be honoured."""
     _check_solvable(sections)
     estimate, objective, limits = sections.estimate, sections.objective, sections.constraints
-    if limits.max_tracking_error is not None and objective.benchmark is None:
+    if limits.max_tracking_error is not None and not objective.has_benchmark:
         raise ValueError("constraints.max_tracking_error needs objective.benchmark")
-    if objective.benchmark is None and any(x.active for x in (*limits.groups, *limits.exposures)):
+    if not objective.has_benchmark and any(x.active for x in (*limits.groups, *limits.exposures)):
         raise ValueError("a group or exposure with active = true needs objective.benchmark")
     if len(estimate.forecast_tables) not in (0, 1, objective.periods):
         raise ValueError(
@@ -47,15 +47,10 @@ def check_sections(sections: Any) -> None:
         )
 
 
-def is_dictated(objective: Any) -> bool:
-    """Whether the objective leaves no choice of weights."""
-    return objective.kind == "fixed_weights" and not objective.tolerance
-
-
 def can_weigh_fees(objective: Any) -> bool:
     """Whether the objective can be searched for the trades that are worth a fixed fee."""
-    is_searched = objective.periods == 1 and objective.kind not in ("least_risk", "prospect")
-    return is_searched and not is_dictated(objective)
+    unsearched = ("least_risk", "prospect", "fixed_weights")
+    return objective.periods == 1 and objective.kind not in unsearched
 
 
 def _check_solvable(sections: Any) -> None:
@@ -76,6 +71,10 @@ def in_use(sections: Any, names: Iterable[str]) -> list[str]:
         section, key = name.split(".")
         settings = getattr(sections, section)
         value, default = getattr(settings, key), type(settings).model_fields[key].default
-        if value is not None and (default is None or value != default):
+        if value is not None and (default is None or not _equal(value, default)):
             used.append(name)
     return used
+
+
+def _equal(value: Any, default: Any) -> bool:
+    return not hasattr(value, "axes") and value == default

@@ -79,6 +79,7 @@ class RollingEstimates:
             window=strategy.window(per_year),
             horizon=strategy.horizon(per_year),
             frequent=strategy.is_frequent,
+            policy=strategy.objective.policy,
         )
 
     def __call__(self, row: int) -> Estimates:
@@ -153,6 +154,7 @@ def estimate_key(strategy: Strategy) -> str:
     rolls = estimate.covariance_source not in ("factor", "factor_model", "custom")
     bearing = [
         estimate,
+        objective.policy,
         strategy.constraints.membership,
         strategy.rebalance.delist_after,
         rolls and strategy.is_frequent,

@@ -62,10 +62,11 @@ def frontier_inputs(
     row = last_row(market, strategy, None)
     simulator = Simulator(market, strategy)
     snapshot = _snapshot(market, simulator, book, row)
-    benchmark = simulator.mandate.benchmark(row)[snapshot.universe.columns]
     known = simulator.covering(snapshot, estimates(row))
-    limits = Limits(simulator.mandate, strategy)
-    constraints, soft = _hard(limits.constraints(snapshot, benchmark, None, None))
+    benchmark = simulator.benchmark(snapshot, known)
+    rows = [group.limit(snapshot.universe, benchmark) for group in simulator.mandate.rows]
+    limits = Limits(simulator.mandate, strategy, snapshot, [*rows])
+    constraints, soft = _hard(limits.constraints())
     horizon = strategy.horizon(per_year)
     return FrontierInputs(
         simulator.closes.history.date(row),
@@ -92,12 +93,12 @@ def as_least_risk(strategy: Strategy) -> Strategy:
 def _snapshot(market: Market, simulator: Simulator, book: Book, row: int) -> Snapshot:
     """The book, carried to the close of `row`."""
     first = None if book.date is None else market.row_on_or_before(book.date) + 1
-    account = open_account(simulator, book, first if first and first <= row + 1 else None, [])
+    account = open_account(simulator, book, first if first and first <= row + 1 else None)[0]
     require_prices(account, simulator.closes, row)
     for later in range(first or row + 1, row + 1):
         simulator.ledger.carry_into(account, later)
+        simulator.ledger.shares.carry_into(account, later)
         simulator.ledger.fill_due(account, later)
-    simulator.ledger.close_delisted(account, row)
     return simulator.snapshot(account, row)
 
 

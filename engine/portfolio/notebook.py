@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..errors import InputError
 from .accounting.book import opening_book
 from .baselines import baselines
 from .market.market import Market
@@ -41,6 +42,7 @@ def backtest(
     *,
     traded: pd.DataFrame | None = None,
     volumes: pd.DataFrame | None = None,
+    actions: pd.DataFrame | None = None,
     progress: Callable[[int, int], None] | None = None,
     **sections: Mapping[str, Any],
 ) -> Backtest:
@@ -50,17 +52,17 @@ def backtest(
         prices: Dates × assets, adjusted for dividends and splits; NaN where there is none.
         traded: The unadjusted prices, to size orders with.
         volumes: Shares traded in each row, for market impact and limits on volume.
+        actions: The splits and dividends that `traded` shows: columns `date`, `asset`, and `split`
+            (new shares for each old one), `dividend` (cash for each share) or both.
         progress: Called with the decisions made and their total, after each.
         **sections: The keys of the config's sections `estimate`, `scenarios`, `objective`,
             `costs`, `constraints`, `portfolio`, `rebalance` and `solver`, each as a dict. Give a
             DataFrame where the config names a file, and the object itself where it names code.
     """
-    market, strategy = Market.from_frames(prices, traded, volumes), Strategy.of(**sections)
+    if actions is not None and traded is None:
+        raise InputError("actions apply to unadjusted prices. Give those as traded.")
+    market = Market.from_frames(prices, traded, volumes, actions=actions)
+    strategy = Strategy.of(**sections)
     book = opening_book(strategy.portfolio.cash, strategy.portfolio.holdings)
     run = advance(market, strategy, book, progress=progress)
-    return Backtest(
-        **vars(run),
-        baselines=baselines(
-            market, strategy, book, run.solves["date"].dt.date.tolist(), run.book.date
-        ),
-    )
+    return Backtest(**vars(run), baselines=baselines(market, strategy, book, run.book.date))

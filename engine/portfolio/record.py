@@ -15,8 +15,8 @@ from ..estimation.history import History
 from ..estimation.scenarios import ScenarioSet
 from .accounting.book import Book
 from .accounting.ledger import Fills
+from .accounting.shares import Applied
 from .deciding.decide import Decision
-from .deciding.recheck import in_config_words
 from .deciding.review import BLANK_REVIEW, reason, review
 from .deciding.snapshot import Snapshot
 from .strategy import Strategy
@@ -34,6 +34,8 @@ class SimulationResult:
         scenarios: Only when `scenarios.store` is set.
         estimates, portfolios: One row a decision, for the contracts.
         moments: The mean and the volatility of each asset, per row, that a decision was made on.
+        targets: By decision, each asset's weight in the benchmark, its band, and what was held.
+        actions: The splits and dividends of what was held.
         last_estimates: Those of the last decision, without scenarios.
     """
 
@@ -52,6 +54,8 @@ class SimulationResult:
     portfolios: pd.DataFrame
     _: KW_ONLY
     moments: pd.DataFrame = field(default_factory=pd.DataFrame)
+    targets: pd.DataFrame = field(default_factory=pd.DataFrame)
+    actions: pd.DataFrame = field(default_factory=pd.DataFrame)
     last_estimates: Estimates | None = None
 
 
@@ -63,8 +67,7 @@ def joined(parts: Sequence[SimulationResult]) -> SimulationResult:
     margins = frames["margins"]
     last = margins["date"] == frames["solves"]["date"].max()
     frames["margins"] = margins.loc[last].reset_index(drop=True)
-    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-    return SimulationResult(parts[-1].book, notes, **frames)
+    return SimulationResult(parts[-1].book, (), **frames)
 
 
 def _numbers(names: str) -> dict[str, type]:
@@ -100,6 +103,8 @@ _COLUMNS: dict[str, dict[str, type]] = {
     "differences": {"asset": str, **_numbers("book actual")},
     "scenarios": {"scenario": int, "probability": float, "asset": _ASSET, "return": float},
     "moments": {"asset": _ASSET, **_numbers("mean volatility")},
+    "targets": {"asset": _ASSET, **_numbers("benchmark band weight")},
+    "actions": {"asset": _ASSET, **_numbers("split dividend"), "source": str},
     "estimates": {name: type(blank) for name, blank in BLANK_REPORT.items()},
     "portfolios": {name: type(blank) for name, blank in BLANK_REVIEW.items()},
 }
@@ -110,11 +115,6 @@ class Recorder:
         self._history, self._strategy = history, strategy
         self._chunks: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
         self._last_estimates: Estimates | None = None
-        self.notes: list[str] = []
-
-    @property
-    def has_binding_limit(self) -> bool:
-        return any(names for _, names, _ in self._chunks["binding"])
 
     def add(self, table: str, row: int, *values: Any) -> None:
         """One record, or a column of values each for several."""
@@ -129,6 +129,10 @@ class Recorder:
             traded += float(abs(done.quantities) @ done.prices) if done.kind == "order" else 0.0
         self.add_named("ledger", row, sums | {"costs": costs, "traded": traded})
 
+    def actions(self, row: int, applied: Applied | None) -> None:
+        if applied is not None:
+            self.add("actions", row, *vars(applied).values())
+
     def decision(self, decision: Decision) -> None:
         snapshot, choice, orders = decision.snapshot, decision.choice, decision.orders
         row, columns = snapshot.row, snapshot.universe.columns
@@ -137,6 +141,10 @@ class Recorder:
         optimal = snapshot.target if choice.weights is None else choice.weights
         shown = (snapshot.target != 0) | (optimal != 0)
         self.add("weights", row, columns[shown], snapshot.target[shown], optimal[shown])
+        if (aim := choice.benchmark) is not None:
+            band = np.full(len(aim), np.nan) if choice.band is None else choice.band
+            shown = (aim != 0) | (snapshot.weights != 0)
+            self.add("targets", row, *(x[shown] for x in (columns, aim, band, snapshot.weights)))
         costs = np.zeros(len(columns))
         if orders is not None and orders.quantities.any():
             costs = snapshot.quote.cost(orders.quantities)
@@ -170,8 +178,7 @@ class Recorder:
 
     def result(self, book: Book) -> SimulationResult:
         frames = {table: self.frame(table) for table in _COLUMNS}
-        notes = tuple(self.notes)
-        return SimulationResult(book, notes, **frames, last_estimates=self._kept_estimates())
+        return SimulationResult(book, (), **frames, last_estimates=self._kept_estimates())
 
     def _kept_estimates(self) -> Estimates | None:
         """Apart from the block of memory that a span's estimates share."""
@@ -208,8 +215,7 @@ class Recorder:
         self._chunks["margins"].clear()
         if solution is not None:
             values = {name: getattr(solution, name, None) for name in values}
-            names = [in_config_words(name) for name in solution.binding]
-            self.add("binding", snapshot.row, names, list(solution.binding.values()))
+            self.add("binding", snapshot.row, list(choice.binding), list(choice.binding.values()))
             weights = snapshot.target, solution.weights
             margins = solution.buy_margin, solution.sell_margin
             self.add(

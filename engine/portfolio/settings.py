@@ -6,19 +6,21 @@ from typing import Annotated, Generic, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .._settings import Column, Count, NonNegative, Positive, Settings, Share, Table
+from .._settings import Code, Column, Count, NonNegative, Positive, Settings, Share, Table
 
 Level = Annotated[float, Field(gt=0, lt=1)]
 Rate = Annotated[float, Field(gt=-1, le=1)]
+Period = Literal["day", "week", "month", "quarter", "half_year", "year"]
 Power = Annotated[float, Field(gt=0, le=1)]
 
 
-class ObjectiveKeys(Settings, Generic[Column]):
+class ObjectiveKeys(Settings, Generic[Table, Column, Code]):
     kind: Literal[
         "mean_variance",
         "min_variance",
         "tracking_error",
         "fixed_weights",
+        "max_sharpe",
         "least_risk",
         "power_utility",
         "log_utility",
@@ -29,11 +31,16 @@ class ObjectiveKeys(Settings, Generic[Column]):
     ] = "mean_variance"
     risk_aversion: NonNegative = 5.0
     horizon: Count | None = None
-    benchmark: Literal["equal"] | dict[str, float] | Column | None = Field(
+    benchmark: Literal["equal"] | dict[str, float] | Column | Table | None = Field(
         default=None, union_mode="left_to_right"
     )
+    policy: Code | None = None
     active: bool = False
-    tolerance: NonNegative = 0.0
+    tolerance: NonNegative | dict[str, NonNegative] | Column = Field(
+        default=0.0, union_mode="left_to_right"
+    )
+    relative_tolerance: NonNegative = 0.0
+    rebalance_to: Literal["edge", "target"] = "edge"
     periods: Count = 1
     decay: float | tuple[float, ...] = 1.0
     required_return: float | None = None
@@ -51,18 +58,42 @@ class ObjectiveKeys(Settings, Generic[Column]):
     gain_power: Power = 0.88
     loss_power: Power = 0.88
 
+    @property
+    def has_benchmark(self) -> bool:
+        return self.benchmark is not None or self.policy is not None
+
+    @property
+    def has_tolerance(self) -> bool:
+        return not isinstance(self.tolerance, float | int) or self.tolerance > 0
+
+    @model_validator(mode="after")
+    def _bands_are_fractions(self) -> Self:
+        given = self.tolerance
+        bands = given.values() if isinstance(given, dict) else [given]
+        widest = max((band for band in bands if isinstance(band, float | int)), default=0.0)
+        for key, band in (("tolerance", widest), ("relative_tolerance", self.relative_tolerance)):
+            if band > 1:
+                raise ValueError(f"{key} is {band:g}, but it is a fraction: 0.05 is 5%")
+        return self
+
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
         kind = self.kind
-        if self.benchmark is None and (self.active or kind in ("tracking_error", "fixed_weights")):
-            raise ValueError('this objective needs a benchmark: weights, a table or "equal"')
+        if not self.has_benchmark and (self.active or kind in ("tracking_error", "fixed_weights")):
+            raise ValueError(
+                'this objective needs a benchmark (weights, a table or "equal") or a policy'
+            )
+        if self.benchmark is not None and self.policy is not None:
+            raise ValueError("a policy gives each date's benchmark: leave out one of the two")
         if kind == "least_risk" and self.required_return is None:
             raise ValueError('kind = "least_risk" needs required_return')
         quadratic = ("mean_variance", "min_variance", "tracking_error")
         for key, given, kinds in (
             ("active", self.active, (*quadratic, "kinked_utility", "concave_gains", "prospect")),
             ("periods", self.periods > 1, quadratic),
-            ("tolerance", self.tolerance > 0, ("fixed_weights",)),
+            ("tolerance", self.has_tolerance, ("fixed_weights",)),
+            ("relative_tolerance", self.relative_tolerance > 0, ("fixed_weights",)),
+            ("rebalance_to", self.rebalance_to != "edge", ("fixed_weights",)),
             ("required_return", self.required_return is not None, ("least_risk", "cvar")),
             ("max_cost", self.max_cost is not None, ("least_risk",)),
             ("kinks", bool(self.kinks), ("kinked_utility",)),
@@ -166,6 +197,7 @@ class ConstraintKeys(Settings, Generic[Table]):
     max_cash: float | None = None
     do_not_trade: tuple[str, ...] | Table = ()
     do_not_buy: tuple[str, ...] | Table = ()
+    do_not_sell: tuple[str, ...] | Table = ()
     do_not_hold: tuple[str, ...] | Table = ()
     membership: Table | None = None
     attributes: Table | None = None
@@ -218,10 +250,20 @@ class ConstraintKeys(Settings, Generic[Table]):
 
 
 class Flow(Settings):
-    """A deposit, or a withdrawal when the amount is negative."""
+    """A deposit, or a withdrawal when the amount is negative. With `every` it recurs to `end`."""
 
     date: dt.date
     amount: float
+    every: Period | None = None
+    end: dt.date | None = None
+
+    @model_validator(mode="after")
+    def _ends_after_it_begins(self) -> Self:
+        if self.end and not self.every:
+            raise ValueError("end is used only with every")
+        if self.end and self.end < self.date:
+            raise ValueError("end is before date")
+        return self
 
 
 class PortfolioKeys(Settings, Generic[Column]):
@@ -235,7 +277,9 @@ class PortfolioKeys(Settings, Generic[Column]):
 
 
 class Rebalance(Settings):
-    every: Literal["day", "week", "month", "quarter", "year"] = "month"
+    every: Period | Count = "month"
+    on: Literal["first", "last"] = "first"
+    calendar: str | None = None
     start: dt.date | None = None
     end: dt.date | None = None
     lag: Annotated[int, Field(ge=0)] = 1
@@ -245,10 +289,17 @@ class Rebalance(Settings):
     delist_after: Count = 10
     delist_haircut: Share = 0.0
 
+    @property
+    def period(self) -> str:
+        """`every` in words."""
+        return self.every.replace("_", " ") if isinstance(self.every, str) else f"{self.every} rows"
+
     @model_validator(mode="after")
     def _start_precedes_end(self) -> Self:
         if self.start and self.end and self.start > self.end:
             raise ValueError("start is after end")
+        if self.on == "last" and not isinstance(self.every, str):
+            raise ValueError('on = "last" needs a period, such as every = "month"')
         return self
 
 

@@ -20,7 +20,7 @@ class Sections(Settings, Generic[Table, Column, Code]):
 
     estimate: EstimateKeys[Table, Code] = section()
     scenarios: ScenarioKeys[Table] = section()
-    objective: ObjectiveKeys[Column] = section()
+    objective: ObjectiveKeys[Table, Column, Code] = section()
     costs: CostKeys[Table] = section()
     constraints: ConstraintKeys[Table] = section()
     portfolio: PortfolioKeys[Column] = section()
@@ -70,10 +70,25 @@ class Strategy(Sections[Frame, Series | dict[str, float], Any]):
     def horizon(self, per_year: float) -> int:
         return self.objective.horizon or max(round(per_year / 4), 1)
 
+    def interest(self, rate: float, per_year: float) -> float:
+        """An annual rate, over the horizon."""
+        return (1 + rate) ** (self.horizon(per_year) / per_year) - 1
+
+    def borrowing_spread(self, per_year: float) -> float:
+        """What borrowed cash costs over the horizon, beyond what held cash earns."""
+        margin, cash = self.portfolio.margin_rate, self.portfolio.cash_rate
+        if margin is None or not self.may_borrow_cash:
+            return 0.0
+        return self.interest(margin, per_year) - self.interest(cash, per_year)
+
     @property
     def is_frequent(self) -> bool:
         """Whether decisions lie so close together that rolling the covariance's sums pays."""
-        return self.rebalance.every in ("day", "week")
+        return self.rebalance.every in ("day", "week", 1, 2, 3, 4, 5)
+
+    @property
+    def follows_targets(self) -> bool:
+        return self.objective.kind == "fixed_weights"
 
     @property
     def caps_volatility(self) -> bool:
@@ -81,13 +96,13 @@ class Strategy(Sections[Frame, Series | dict[str, float], Any]):
 
     @property
     def uses_estimates(self) -> bool:
-        plain = self.objective.kind == "fixed_weights"
+        plain = self.follows_targets and self.objective.policy is None
         return not plain or self.caps_volatility or uses_scenarios(self)
 
     @property
     def has_default_cap(self) -> bool:
         """With no limits at all, one quiet stock can take most of a portfolio."""
-        plain = self.objective.kind == "mean_variance" and self.objective.benchmark is None
+        plain = self.objective.kind == "mean_variance" and not self.objective.has_benchmark
         return plain and not self.constraints.model_fields_set
 
     @property

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from ..._types import Floats, Ints
 from ...errors import NonFiniteError
+from ...estimation.history import History
 from ...model.inputs import listing
 from ...model.solution import WarmStart
 from ..market.closes import Closes
 from ..tables import by_asset
+from .anchors import anchors, recent_fills
 from .book import Book, PendingOrders
 
 
@@ -31,7 +33,10 @@ class WorkingOrders:
 
 @dataclass
 class Account:
-    """`cash` is net of what is owed, so it can be negative in an account that may not borrow."""
+    """`cash` is net of what is owed, so it can be negative in an account that may not borrow.
+
+    `recent` has the row, the columns and the signed values of each fill, oldest first.
+    """
 
     cash: float
     quantities: Floats
@@ -40,6 +45,7 @@ class Account:
     optimum: Floats | None
     warm_start: WarmStart | None
     flows: dict[str, float]
+    recent: list[tuple[int, Ints, Floats]] = field(default_factory=list)
 
     def value(self, marks: Floats) -> float:
         return float((self.quantities + self.accrued) @ marks) + self.cash
@@ -48,7 +54,9 @@ class Account:
         return (self.cash, 0.0) if may_borrow or self.cash >= 0 else (0.0, -self.cash)
 
     def copy(self) -> Self:
-        return replace(self, quantities=self.quantities.copy(), accrued=self.accrued.copy())
+        return replace(
+            self, quantities=self.quantities.copy(), accrued=self.accrued.copy(), recent=[]
+        )
 
     @classmethod
     def from_book(cls, book: Book, assets: Sequence[str]) -> Self:
@@ -76,6 +84,18 @@ class Account:
             flows=dict(book.flows),
         )
 
+    def remember(self, book: Book, history: History) -> None:
+        """Take over the book's recent fills."""
+        columns = {asset: i for i, asset in enumerate(history.assets)}
+        by_date: dict[str, dict[int, float]] = {}
+        for asset in book.recent.keys() & columns:
+            for date, value in book.recent[asset].items():
+                by_date.setdefault(date, {})[columns[asset]] = value
+        for date, fills in sorted(by_date.items()):
+            row = int(np.searchsorted(history.dates, np.datetime64(date), "right")) - 1
+            if row >= 0:
+                self.recent.append((row, np.array(list(fills)), np.array(list(fills.values()))))
+
     def to_book(self, closes: Closes, row: int, may_borrow: bool) -> Book:
         assets = closes.history.assets
 
@@ -83,6 +103,7 @@ class Account:
             return {assets[i]: float(values[i]) for i in np.flatnonzero(values)}
 
         def orders(batch: WorkingOrders) -> PendingOrders:
+            batch = batch.only(batch.quantities != 0)
             names = [assets[i] for i in batch.columns]
             return PendingOrders(
                 batch.wait,
@@ -94,6 +115,8 @@ class Account:
         involved = np.concatenate(
             [np.flatnonzero(self.quantities), *(b.columns for b in self.pending)]
         )
+        recent = recent_fills(self.recent, row)
+        dates = closes.history.dates
         return Book(
             cash=cash,
             quantities=named(self.quantities),
@@ -104,5 +127,9 @@ class Account:
             optimum=None if self.optimum is None else named(self.optimum),
             warm_start=None if self.warm_start is None else self.warm_start.to_json(),
             flows=dict(self.flows),
-            marks={assets[i]: closes.marks[[max(row - 1, 0), row], i].tolist() for i in involved},
+            anchors=anchors(closes, row, involved, recent),
+            recent={
+                assets[column]: {str(dates[at]): value for at, value in fills.items()}
+                for column, fills in sorted(recent.items())
+            },
         )

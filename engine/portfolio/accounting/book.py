@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Self
 
 import pandas as pd
@@ -11,7 +11,9 @@ import pandas as pd
 from ...errors import InputError
 from ...model.inputs import floats
 
-_FORMAT = 1
+_FORMAT = 2
+# Format 1 did not date the earlier of its two prices.
+ROW_BEFORE = "row before"
 _DEFAULT_CAPITAL = 1_000_000.0
 
 
@@ -43,8 +45,10 @@ class Book:
         optimum: The previous optimum; None before the first.
         warm_start: The solver's, as JSON.
         flows: The scheduled deposits and withdrawals already applied, by ISO date.
-        marks: Each position's price on the row before `date` and on `date`, from which a later
-            restatement of the price history is recognised.
+        anchors: By asset and ISO date, some observed prices, each for one of today's shares. A
+            later restatement of the price history is recognised from them.
+        recent: By asset and ISO date, the value that was lately bought, negative if sold.
+        ended: Why the account can go no further: "emptied" or "ruined". Otherwise empty.
     """
 
     cash: float = 0.0
@@ -56,22 +60,32 @@ class Book:
     optimum: dict[str, float] | None = None
     warm_start: str | None = None
     flows: dict[str, float] = field(default_factory=dict)
-    marks: dict[str, list[float]] = field(default_factory=dict)
+    anchors: dict[str, dict[str, float]] = field(default_factory=dict)
+    recent: dict[str, dict[str, float]] = field(default_factory=dict)
+    ended: str = ""
 
     def to_json(self) -> str:
-        return json.dumps({"format": _FORMAT, **asdict(self)}, default=str)
+        pending = [vars(orders) for orders in self.pending]
+        return json.dumps({"format": _FORMAT, **vars(self), "pending": pending}, default=str)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
         try:
             stored = dict(json.loads(text))
-            if stored.pop("format") != _FORMAT:
+            if (version := stored.pop("format")) not in (1, _FORMAT):
                 raise ValueError("its format needs a newer trimtab")
+            if version == 1:
+                stored["anchors"] = _as_anchors(stored.pop("marks"), stored["date"])
             stored["date"] = stored["date"] and dt.date.fromisoformat(stored["date"])
             stored["pending"] = tuple(PendingOrders(**orders) for orders in stored["pending"])
             return cls(**stored)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"The stored book cannot be read: {error}.") from None
+
+
+def _as_anchors(marks: Mapping[str, list[float]], date: str) -> dict[str, dict[str, float]]:
+    """Format 1 repeated the last price where there was none, so an equal pair proves nothing."""
+    return {asset: {ROW_BEFORE: a, date: b} for asset, (a, b) in marks.items() if 0 < a != b}
 
 
 def opening_book(cash: float | None, holdings: Mapping[str, float] | pd.Series | None) -> Book:

@@ -57,6 +57,7 @@ class CostModel:
         self._min_order = strategy.rebalance.min_order
         assets, portfolio = closes.history.assets, strategy.portfolio
         self._rates = overridden(strategy.costs, "costs", COST_COLUMNS, assets)
+        self.has_fees = bool(self._rates["fee"].any())
         self.borrow_rate = self._rates["borrow_bps"] * BASIS_POINT
         lots = {} if portfolio.lots is None else portfolio.lots
         self.lots = by_asset(lots, assets, "portfolio.lots", portfolio.lot_size)

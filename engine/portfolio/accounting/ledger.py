@@ -1,21 +1,19 @@
-"""What happens to an account between two closes: splits, interest, flows, delistings and fills."""
+"""What happens to an account between two closes: interest, flows, delistings and fills."""
 
+from bisect import bisect
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._types import Bools, Floats, Ints
 from ...estimation.history import DAYS_PER_YEAR
+from ..mandate.periods import flows_by_date
 from ..market.closes import Closes
 from ..strategy import Strategy
 from .account import Account, WorkingOrders
 from .costs import CostModel
-from .funding import fit_to_cash, lots_toward_zero, settled
-
-# A change in the number of shares beyond this ratio is a split; a smaller one is a dividend.
-_SPLIT = 1.2
-# Smaller dividends wait, since the rounding of adjusted prices produces them with either sign.
-_LEAST_DIVIDEND = 1e-3
+from .funding import fit_to_cash, is_affordable, settled
+from .shares import Shares
 
 
 @dataclass(frozen=True)
@@ -34,12 +32,11 @@ class Ledger:
         keeps_cash = limits.min_cash is not None and limits.soft.cash is None
         self._reserve = (limits.min_cash or 0.0) if keeps_cash else 0.0
         self._may_borrow = strategy.may_borrow_cash
-        self._in_lots = cost_model.lots > 0
+        self.shares = Shares(closes, cost_model.lots)
         self._charges_borrow = bool(cost_model.borrow_rate.any())
         self._years = np.diff(closes.history.dates.astype(np.int64)) / DAYS_PER_YEAR
-        self._flows: dict[str, float] = {}
-        for flow in portfolio.flows:
-            self._flows[str(flow.date)] = self._flows.get(str(flow.date), 0.0) + flow.amount
+        self._flows = flows_by_date(portfolio.flows, closes.history.date(-1))
+        self._flow_dates = list(self._flows)
 
     def spendable(self, cash: float, value: float) -> float:
         return np.inf if self._may_borrow else cash - self._reserve * value
@@ -55,38 +52,33 @@ class Ledger:
             short = np.maximum(-account.quantities, 0.0) * self._closes.marks[row - 1]
             financing -= float(short @ self._cost_model.borrow_rate) * years
         account.cash += financing
-        if self._closes.growth is not None:
-            self.multiply_shares(account, self._closes.growth[row], row)
         account.pending = [replace(b, wait=max(b.wait - 1, 0)) for b in account.pending]
         return financing
 
-    def multiply_shares(self, account: Account, growth: Floats, row: int) -> None:
-        """Apply splits and dividends: reinvested, or paid in cash for assets traded in lots."""
-        total = (account.quantities + account.accrued) * growth
-        split = (growth > _SPLIT) | (growth < 1 / _SPLIT)
-        # The hundredth keeps rounded prices from making 200 shares out as 199.999.
-        whole = np.where(split, np.trunc(total + 0.01 * np.sign(total)), account.quantities)
-        account.quantities = np.where(self._in_lots, whole, total)
-        account.accrued = total - account.quantities
-        least = np.where(split, 0.0, _LEAST_DIVIDEND * abs(total))
-        self._pay_accrued(account, np.flatnonzero(account.accrued * np.sign(total) > least), row)
-        for i, batch in enumerate(account.pending):
-            lots = self._cost_model.lots[batch.columns]
-            scaled = batch.quantities * growth[batch.columns]
-            rounded = lots_toward_zero(scaled + 0.5 * lots * np.sign(scaled), lots)
-            quantities = np.where(split[batch.columns] | (lots == 0), rounded, batch.quantities)
-            account.pending[i] = replace(batch, quantities=quantities).only(quantities != 0)
-
-    def apply_flows(self, account: Account, row: int) -> float:
-        """Deposits and withdrawals due by now, including any entered after their date passed."""
+    def apply_flows(self, account: Account, row: int, is_first: bool) -> float:
+        """Deposits and withdrawals due by now. A run's first row takes any that were entered late."""
         if not self._flows:
             return 0.0
-        today = str(self._closes.history.dates[row])
-        due = {date: amount for date, amount in self._flows.items() if date <= today}
+        dates, days = self._flow_dates, self._closes.history.dates
+        start = 0 if is_first else bisect(dates, str(days[row - 1]))
+        due = {date: self._flows[date] for date in dates[start : bisect(dates, str(days[row]))]}
         total = sum(amount - account.flows.get(date, 0.0) for date, amount in due.items())
         account.flows |= due
         account.cash += total
         return total
+
+    def needs_cash(self, account: Account, row: int) -> bool:
+        """Whether it owes more than it may borrow, even once its orders in flight have filled."""
+        account, most = self.projected(account, row), self._strategy.constraints.invested[1]
+        value = account.value(self._closes.marks[row])
+        return settled(account.cash + max(most - 1, 0.0) * value, value) < 0
+
+    def liquidation(self, account: Account, row: int) -> Fills:
+        """The fills that would close every position at this row's marks."""
+        columns, marks = np.flatnonzero(account.quantities), self._closes.marks[row]
+        orders = -account.quantities[columns]
+        quote = self._cost_model.quote(row, columns, float(abs(orders) @ marks[columns]) or 1.0)
+        return Fills("order", columns, orders, marks[columns], quote.cost(orders))
 
     def close_delisted(self, account: Account, row: int) -> list[Fills]:
         gone = self._closes.history.length[row] < 0
@@ -98,7 +90,7 @@ class Ledger:
         columns = np.flatnonzero(gone & (account.quantities != 0))
         if not len(columns):
             return []
-        self._pay_accrued(account, columns, row)
+        self.shares.pay_accrued(account, columns, row)
         quantities = -account.quantities[columns]
         prices = self._closes.marks[row, columns] * (1 - self._strategy.rebalance.delist_haircut)
         account.cash -= float(quantities @ prices)
@@ -110,10 +102,10 @@ class Ledger:
         fills, waiting = [], []
         for batch in account.pending:
             if not batch.wait:
-                tradable = self._cost_model.tradable(row)[batch.columns]
-                if tradable.any():
-                    fills.append(self._fill(account, batch.only(tradable), row))
-                batch = batch.only(~tradable)
+                ready = self._ready(account, batch, row)
+                if ready.any():
+                    fills.append(self._fill(account, batch.only(ready), row))
+                batch = batch.only(~ready)
             if len(batch.columns):
                 waiting.append(batch)
         account.pending = waiting
@@ -128,9 +120,20 @@ class Ledger:
             self._fill(account, batch, row)
         return account
 
+    def _ready(self, account: Account, orders: WorkingOrders, row: int) -> Bools:
+        """Buys that need the cash of a sale that cannot trade today wait with it."""
+        tradable = self._cost_model.tradable(row)[orders.columns]
+        if not tradable.any() or not (orders.quantities[~tradable] < 0).any():
+            return tradable
+        value = abs(account.value(self._closes.marks[row])) or 1.0
+        quote = self._cost_model.quote(row, orders.columns, value)
+        if is_affordable(orders.quantities * tradable, quote, self.spendable(account.cash, value)):
+            return tradable
+        return tradable & (orders.quantities < 0)
+
     def _fill(self, account: Account, batch: WorkingOrders, row: int) -> Fills:
         columns, closing = batch.columns, batch.sides == 0
-        self._pay_accrued(account, columns[closing], row)
+        self.shares.pay_accrued(account, columns[closing], row)
         held = account.quantities[columns]
         # An earlier buy may have shrunk, and its sale must not turn into a short.
         orders = np.where(batch.sides > 0, np.maximum(batch.quantities, -held), batch.quantities)
@@ -143,8 +146,5 @@ class Ledger:
         account.quantities[columns] += orders
         account.cash = settled(account.cash - float(orders @ quote.prices + costs.sum()), value)
         done = orders != 0
+        account.recent.append((row, columns[done], (orders * quote.prices)[done]))
         return Fills("order", columns[done], orders[done], quote.prices[done], costs[done])
-
-    def _pay_accrued(self, account: Account, columns: Ints, row: int) -> None:
-        account.cash += float(account.accrued[columns] @ self._closes.marks[row, columns])
-        account.accrued[columns] = 0.0

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...model.solution import WarmStart
 from ..accounting.account import Account, WorkingOrders
+from .choice import Choice
 from .orders import Orders, size_orders
-from .policy import Choice
 from .simulator import Simulator
 from .snapshot import Snapshot
 
@@ -26,19 +26,21 @@ class Decision:
     orders: Orders | None
 
 
-def decide(simulator: Simulator, policy: Policy, account: Account, row: int) -> Decision:
+def decide(
+    simulator: Simulator, policy: Policy, account: Account, row: int, raises_cash: bool = False
+) -> Decision:
     """Choose the weights for `row`, and add the orders that reach them to the account."""
     is_open = simulator.mandate.is_open(row)
-    if is_open:
+    if is_open and not raises_cash:
         # Orders that are still waiting for a price are overtaken by this decision.
         account.pending = [batch for batch in account.pending if batch.wait]
-    snapshot = simulator.snapshot(account, row)
+    snapshot = simulator.snapshot(account, row, raises_cash)
     can_trade = is_open and not snapshot.frozen.all()
     choice = policy(snapshot, account.warm_start) if can_trade else _FROZEN
     if choice.weights is None:
         return Decision(snapshot, choice, None)
     cash = simulator.ledger.spendable(snapshot.cash, snapshot.quote.value)
-    orders = size_orders(snapshot, choice.weights, cash, choice.limits)
+    orders = size_orders(snapshot, choice.weights, cash, choice.limits, choice.band is not None)
     columns, lag = snapshot.universe.columns, simulator.strategy.rebalance.lag
     if orders.quantities.any():
         sides = np.sign(snapshot.held + orders.quantities)

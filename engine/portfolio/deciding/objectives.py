@@ -5,7 +5,7 @@ import numpy as np
 from ..._types import Floats
 from ...errors import ShapeError
 from ...estimation.scenarios import UTILITY_COLUMNS, ScenarioSet
-from ...model.covariance import Covariance, FactorCovariance
+from ...model.covariance import Covariance
 from ...model.objectives import LeastRisk, MeanVariance, Objective
 from ...model.utilities import (
     ConcaveGainsUtility,
@@ -16,24 +16,19 @@ from ...model.utilities import (
 )
 from ..strategy import Strategy
 
-# Among equally cheap ways back into the bands, the one nearest the weights wins. The pull is a
-# hundredth of a basis point, so it never outbids a real cost.
-_TIE_BREAK = 1e-6
-
-
-def toward(weights: Floats) -> Objective:
-    distance = FactorCovariance(np.zeros((len(weights), 1)), 1.0)
-    return MeanVariance(None, distance, _TIE_BREAK, weights)
-
 
 class Objectives:
     def __init__(self, strategy: Strategy, per_year: float) -> None:
         self._settings, self._per_year = strategy.objective, per_year
-        self._horizon = strategy.horizon(per_year)
+        self.horizon = strategy.horizon(per_year)
         least, most = strategy.constraints.invested
         # Where cash is a choice, assets compete with its interest.
-        rate = strategy.portfolio.cash_rate if least < most else 0.0
-        self._interest = (1 + rate) ** (self._horizon / per_year) - 1
+        competes = least < most or strategy.objective.kind == "max_sharpe"
+        self._interest = strategy.interest(strategy.portfolio.cash_rate * competes, per_year)
+
+    def excess(self, means: Floats) -> Floats:
+        """Means per row, as returns over the horizon beyond the interest on cash."""
+        return means * self.horizon - self._interest
 
     def quadratic(
         self, means: Floats, covariance: Covariance, covariance_rows: float, benchmark: Floats
@@ -43,13 +38,13 @@ class Objectives:
         if settings.kind == "least_risk":
             annual = means[0] * self._per_year
             return [LeastRisk(annual, covariance, settings.required_return, settings.max_cost)]
-        aversion = settings.risk_aversion * self._horizon / covariance_rows
+        aversion = settings.risk_aversion * self.horizon / covariance_rows
         centre = benchmark if settings.active or settings.kind == "tracking_error" else None
         return [
             MeanVariance(
                 mean if settings.kind == "mean_variance" else None, covariance, aversion, centre
             )
-            for mean in self._planned(means) * self._horizon - self._interest
+            for mean in self.excess(self._planned(means))
         ]
 
     def over(self, scenarios: ScenarioSet, benchmark: Floats) -> Objective:
@@ -63,7 +58,7 @@ class Objectives:
             case "cvar":
                 floor = s.required_return
                 if floor is not None:
-                    floor = floor * self._horizon / self._per_year - self._interest
+                    floor = floor * self.horizon / self._per_year - self._interest
                 return CVaR(returns, s.level, chances, s.return_weight, floor)
             case "kinked_utility" if s.kinks:
                 return KinkedUtility.piecewise(

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._types import Bools, Floats
 from ..accounting.funding import (
+    ROUNDING,
     fit_to_cash,
     is_affordable,
     lots_away_from_zero,
@@ -14,9 +15,9 @@ from ..accounting.funding import (
     raise_cash,
 )
 from .recheck import NO_EXCESS, HardLimits
+from .rounding import nearest_lots, within_limits
 from .snapshot import Snapshot
 
-_MENDING_PASSES = 2
 # About as much as paying costs takes from a buy.
 _SHRINKAGE = 0.01
 
@@ -37,23 +38,34 @@ class Orders:
 
 
 def size_orders(
-    snapshot: Snapshot, optimal: Floats, cash: float, limits: HardLimits | None
+    snapshot: Snapshot,
+    optimal: Floats,
+    cash: float,
+    limits: HardLimits | None,
+    keeps_close: bool = False,
 ) -> Orders:
-    """`cash` is what may be spent. An asset left at the weight it has gets no order."""
+    """An asset left at the weight it has gets no order.
+
+    Args:
+        cash: What may be spent.
+        keeps_close: The weights are wanted for their own sake, so lots are rounded together.
+    """
     quote = snapshot.quote
     change = np.where(snapshot.frozen, 0.0, optimal - snapshot.weights)
     closing = (optimal == 0) & (change != 0)
-    ideal = np.where(closing, -snapshot.held, change * quote.value / quote.prices)
-    sizing = _Sizing(snapshot, optimal, ideal, closing, cash, limits)
-    orders = np.where((abs(change) * quote.value >= quote.worthwhile) | closing, ideal, 0.0)
-    in_lots = bool(quote.lots.any())
+    shares = np.divide(change * quote.value, quote.prices, np.zeros(len(change)), where=change != 0)
+    ideal = np.where(closing, -snapshot.held, shares)
+    placed = (abs(change) * quote.value >= quote.worthwhile) | closing
+    sizing = _Sizing(snapshot, optimal, ideal, closing, placed, cash, limits)
+    orders, in_lots = np.where(placed, ideal, 0.0), bool(quote.lots.any())
     if in_lots:
-        orders = sizing.rounded(orders)
-    orders = sizing.funded(orders)
+        orders = sizing.placeable(sizing.rounded(orders))
+    orders = sizing.placeable(sizing.funded(orders))
     if cash < 0:
         orders = raise_cash(orders, snapshot.held, quote, cash)
     if in_lots:
         orders = sizing.mended(orders)
+        orders = sizing.nearest(orders) if keeps_close else orders
     return Orders(orders, ideal, sizing.reached(orders))
 
 
@@ -63,6 +75,7 @@ class _Sizing:
     optimal: Floats
     ideal: Floats
     closing: Bools
+    placed: Bools
     cash: float
     limits: HardLimits | None
 
@@ -91,31 +104,45 @@ class _Sizing:
         firm = self.closing | (self._breach(smaller) > NO_EXCESS)
         return fit_to_cash(orders, firm, quote, self.cash)
 
-    def mended(self, orders: Floats) -> Floats:
-        """Round single orders the other way, while that brings the limits nearer."""
-        fewer, more = self._neighbours(self.ideal)
-        excess = self._excess(orders)
-        for i in np.tile(np.flatnonzero(fewer != more), _MENDING_PASSES):
-            if excess <= NO_EXCESS:
-                break
-            trial = orders.copy()
-            trial[i] = more[i] if orders[i] == fewer[i] else fewer[i]
-            if self._excess(trial) < excess - NO_EXCESS:
-                paid = self._paid_by_others(trial, i, np.minimum(fewer, more))
-                if paid is not None:
-                    orders, excess = paid, self._excess(paid)
-        return orders
+    def nearest(self, orders: Floats) -> Floats:
+        """The whole lots, cash included, that lie nearest to the optimum and break no more."""
+        quote, allowed = self.snapshot.quote, self._excess(orders) + NO_EXCESS
+        movable = (quote.lots > 0) & self.placed & ~self.closing
+        never = np.where(self.optimal > 0, -self.snapshot.held, -np.inf)
+        low, high = np.where(self.ideal > 0, 0.0, never), np.where(self.ideal < 0, 0.0, np.inf)
 
-    def _paid_by_others(self, orders: Floats, kept: int, lowest: Floats) -> Floats | None:
-        """Made affordable by rounding other orders down where no limit minds, if they can be."""
-        excess, quote = self._excess(orders), self.snapshot.quote
-        for i in np.flatnonzero((orders > lowest) & (np.arange(len(orders)) != kept)):
-            if is_affordable(orders, quote, self.cash):
-                break
-            trial = orders.copy()
-            trial[i] = lowest[i]
-            orders = trial if self._excess(trial) <= excess else orders
-        return orders if is_affordable(orders, quote, self.cash) else None
+        def is_allowed(trial: Floats) -> bool:
+            return (
+                np.array_equal(self.placeable(trial), trial)
+                and is_affordable(trial, quote, max(self.cash, float(quote.outlay(orders).sum())))
+                and self._excess(trial) <= allowed
+            )
+
+        spare = self.cash - float(self.ideal @ quote.prices)
+        return nearest_lots(orders, self.ideal, quote, movable, (low, high), spare, is_allowed)
+
+    def mended(self, orders: Floats) -> Floats:
+        """Rounded another way, if that keeps the limits or comes nearer to them."""
+        if self.limits is None or self._excess(orders) <= NO_EXCESS:
+            return orders
+        quote = self.snapshot.quote
+        fewer, more = self._neighbours(np.where(self.placed, self.ideal, 0.0))
+        leaner = np.minimum(fewer, more) - np.where(self.closing | ~self.placed, 0.0, quote.lots)
+        leaner = np.maximum(leaner, np.where(self.ideal > 0, 0.0, -abs(self.snapshot.held)))
+        others = (
+            np.where(quote.lots > 0, self.placeable(x), orders) for x in (fewer, more, leaner)
+        )
+        options = np.array([orders, *others])
+        cash = max(self.cash, float(quote.outlay(orders).sum()))
+        found = within_limits(options, self.ideal, quote, cash, self.limits, self.reached)
+        is_better = self._excess(found) < self._excess(orders) - NO_EXCESS
+        return found if is_better and is_affordable(found, quote, cash) else orders
+
+    def placeable(self, orders: Floats) -> Floats:
+        """Without those that are worth less than `min_order` or their fee."""
+        quote = self.snapshot.quote
+        is_worthwhile = abs(orders) * quote.prices >= quote.worthwhile * (1 - ROUNDING)
+        return np.where(is_worthwhile | self.closing, orders, 0.0)
 
     def _excess(self, orders: Floats) -> float:
         return 0.0 if self.limits is None else self.limits.total(self.reached(orders))

@@ -1,124 +1,178 @@
-"""The strategy's choice of weights: state the problem on a date's estimates, and solve it."""
+"""The strategy's choice of weights, on a date's estimates."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
+
+import numpy as np
 
 from ..._types import Floats
 from ...errors import InfeasibleError, SolverError, UnboundedError
 from ...estimation.estimator import Estimates, scaled
 from ...model.costs import Costs
-from ...model.problem import Problem
-from ...model.solution import Solution, WarmStart
-from ...solvers.lookahead import solve_ahead
-from ...solvers.solve import solve
+from ...model.inputs import listing
+from ...model.objectives import MeanVariance
+from ...model.solution import WarmStart
 from ..compatibility import SCENARIO_KINDS
-from .limits import Limits
-from .objectives import Objectives, toward
-from .recheck import HardLimits, in_config_words
+from .caps import caps
+from .choice import Choice, Problems, Solved
+from .limits import Limits, Wish
+from .objectives import Objectives
+from .recheck import NO_EXCESS, in_config_words
+from .sharpe import NO_GAIN, best_ratio
 from .simulator import Simulator
 from .snapshot import Snapshot
-
-
-@dataclass(frozen=True)
-class Choice:
-    """`weights` is None when the portfolio is held as it is, and `reason` then says why."""
-
-    weights: Floats | None
-    status: str
-    reason: str = ""
-    solution: Solution | None = None
-    limits: HardLimits | None = None
-    seconds: float = 0.0
-    estimates: Estimates | None = None
+from .targets import TargetSeeker
 
 
 class Optimizer:
     def __init__(self, simulator: Simulator, estimates: Callable[[int], Estimates] | None) -> None:
         """`estimates` gives those of a row. It is None for a strategy that needs none."""
-        self._simulator, self._strategy = simulator, simulator.strategy
-        self._per_year = simulator.closes.history.periods_per_year
-        self._objectives = Objectives(simulator.strategy, self._per_year)
-        self._limits, self._estimates = Limits(simulator.mandate, simulator.strategy), estimates
+        self._simulator, self._strategy, self._estimates = simulator, simulator.strategy, estimates
+        self._objectives = Objectives(self._strategy, simulator.closes.history.periods_per_year)
 
     def __call__(self, snapshot: Snapshot, warm_start: WarmStart | None) -> Choice:
-        benchmark = self._simulator.mandate.benchmark(snapshot.row)[snapshot.universe.columns]
         estimates = None
         if self._estimates is not None:
             estimates = self._simulator.covering(snapshot, self._estimates(snapshot.row))
-        problems, limits = self._problems(snapshot, benchmark, estimates)
-        choice = partial(Choice, estimates=estimates)
-        start = time.perf_counter()
+        decision = _Decision(self._simulator, self._objectives, snapshot, estimates, warm_start)
+        day = self._simulator.closes.history.date(snapshot.row)
         try:
-            solution = self._solve(problems, snapshot, warm_start)
+            choice = decision.choose()
         except InfeasibleError as error:
             if self._strategy.rebalance.on_infeasible == "stop":
-                raise self._dated(error, snapshot) from None
-            why = f"Held. {in_config_words(str(error))}"
-            return choice(None, "infeasible", why, seconds=time.perf_counter() - start)
-        seconds = time.perf_counter() - start
-        return choice(solution.weights, solution.status, "", solution, limits, seconds)
+                raise _dated(error, f"On {day}: ", snapshot) from None
+            choice = Choice(None, "infeasible", f"Held. {in_config_words(str(error))}")
+        except (SolverError, UnboundedError) as error:
+            raise type(error)(f"On {day}: {error}") from error
+        return replace(choice, estimates=estimates, seconds=decision.seconds)
 
-    def _problems(
-        self, snapshot: Snapshot, benchmark: Floats, estimates: Estimates | None
-    ) -> tuple[list[Problem], HardLimits]:
-        """One problem for each planned period."""
-        mandate, kind = self._limits, self._strategy.objective.kind
-        covariance, rows = (estimates.covariance if estimates else None), 1.0
-        if covariance is not None and self._strategy.caps_volatility:
+
+class _Decision:
+    def __init__(
+        self,
+        simulator: Simulator,
+        objectives: Objectives,
+        snapshot: Snapshot,
+        estimates: Estimates | None,
+        warm_start: WarmStart | None,
+    ) -> None:
+        self._simulator, self._strategy, self._objectives = (
+            simulator,
+            simulator.strategy,
+            objectives,
+        )
+        self._snapshot, self._estimates, self._warm_start = snapshot, estimates, warm_start
+        self._benchmark = simulator.benchmark(snapshot, estimates)
+        self._covariance, self._rows = estimates and estimates.covariance, 1.0
+        if self._covariance is not None and self._strategy.caps_volatility:
             # Caps are annual, and so are their shadow prices and relaxations.
-            covariance, rows = scaled(covariance, self._per_year), self._per_year
-        scenarios = estimates.scenarios if estimates else None
-        constraints = mandate.constraints(snapshot, benchmark, covariance, scenarios)
-        if kind == "fixed_weights" or estimates is None or covariance is None:
-            objectives = [toward(mandate.fixed_weights(snapshot, benchmark, constraints.lower))]
-        elif kind in SCENARIO_KINDS and scenarios is not None:
-            objectives = [self._objectives.over(scenarios, benchmark)]
-        else:
-            objectives = self._objectives.quadratic(estimates.means, covariance, rows, benchmark)
-        costs, discrete = self._costs(snapshot), mandate.discrete(snapshot)
-        problems = [
-            Problem(
-                objective, snapshot.target, costs, constraints, discrete, snapshot.universe.assets
-            )
-            for objective in objectives
-        ]
-        return problems, HardLimits(snapshot, constraints, discrete, mandate.invested(snapshot))
+            self._rows = float(simulator.closes.history.rows_a_year[snapshot.row])
+            self._covariance = scaled(self._covariance, self._rows)
+        self._solved: list[Problems] = []
 
-    def _costs(self, snapshot: Snapshot) -> Costs:
-        rates = self._simulator.cost_model.borrow_rate
-        if not (self._simulator.mandate.allows_shorts and rates.any()):
+    @property
+    def seconds(self) -> float:
+        return sum(problems.seconds for problems in self._solved)
+
+    def choose(self) -> Choice:
+        snapshot, held = self._snapshot, self._snapshot.target
+        if snapshot.raises_cash:
+            most = self._strategy.constraints.invested[1]
+            sales = Wish(np.minimum(held, 0.0), held, (most, most))
+            return replace(self._best(snapshot, [sales]), purpose="to raise cash")
+        if not snapshot.unknown.any():
+            return self._best(snapshot)
+        # What would be bought of the assets without a price goes to no other asset.
+        unknown, unwanted = snapshot.unknown, self._simulator.mandate.unwanted(snapshot.row)
+        leaving = snapshot.leaving | (unknown & unwanted[snapshot.universe.columns])
+        try:
+            ideal = self._best(
+                replace(snapshot, frozen=snapshot.frozen & ~unknown, leaving=leaving)
+            )
+        except InfeasibleError:
+            return self._best(snapshot)
+        wanted = np.asarray(ideal.weights)
+        if (waiting := float((wanted - held) @ unknown)) <= NO_EXCESS:
+            return self._best(snapshot)
+        # Nor is anything sold to pay for them before they can be bought.
+        total = max(wanted.sum() - waiting, min(held.sum(), wanted.sum()))
+        toward = Wish(np.minimum(held, wanted), np.maximum(held, wanted), (total, total))
+        most = max(self._strategy.constraints.invested[1], total)
+        wishes = [toward, Wish(invested=(total, total)), Wish(invested=(total, most))]
+        choice = self._best(snapshot, wishes, wanted)
+        names = listing(snapshot.universe.names(unknown & (wanted > held)))
+        cash = wanted.sum() - np.sum(choice.weights)
+        waits = f", and {100 * cash:.3g}% waits in cash" * bool(cash > NO_EXCESS)
+        return replace(choice, reason=f"{names} cannot be bought without a trusted price{waits}.")
+
+    def _best(
+        self, snapshot: Snapshot, wishes: list[Wish] | None = None, centre: Floats | None = None
+    ) -> Choice:
+        """Under the first wish that can be granted, or else under the mandate alone."""
+        simulator, strategy, benchmark = self._simulator, self._strategy, self._benchmark
+        scenarios = self._estimates and self._estimates.scenarios
+        rows = [row.limit(snapshot.universe, benchmark) for row in simulator.mandate.rows]
+        rows += caps(strategy.constraints, snapshot, benchmark, self._covariance, scenarios)
+        limits = Limits(simulator.mandate, strategy, snapshot, rows)
+        self._solved.append(
+            problems := Problems(snapshot, limits, strategy.solver, self._warm_start)
+        )
+        if self._estimates is None or strategy.follows_targets:
+            seeker = TargetSeeker(problems, simulator.mandate, strategy, benchmark)
+            return seeker.choice(seeker.nearest(wishes, centre)) if wishes else seeker.choose()
+        solved, reason = self._optimum(problems, self._estimates, [*(wishes or ()), None])
+        return Choice(
+            solved.weights,
+            solved.solution.status,
+            reason,
+            solved.solution,
+            solved.limits,
+            binding=problems.binding(solved.solution),
+            benchmark=benchmark if strategy.objective.has_benchmark else None,
+        )
+
+    def _optimum(
+        self, problems: Problems, estimates: Estimates, wishes: list[Wish | None]
+    ) -> tuple[Solved, str]:
+        kind, costs, benchmark = self._strategy.objective.kind, self._costs(), self._benchmark
+        if kind in SCENARIO_KINDS and estimates.scenarios is not None:
+            objective = self._objectives.over(estimates.scenarios, benchmark)
+            return problems.first_granted([objective], costs, wishes), ""
+        covariance = self._covariance or estimates.covariance
+        if kind != "max_sharpe":
+            planned = self._objectives.quadratic(estimates.means, covariance, self._rows, benchmark)
+            return problems.first_granted(planned, costs, wishes), ""
+        mean, periods = (
+            self._objectives.excess(estimates.means[0]),
+            self._objectives.horizon / self._rows,
+        )
+
+        def at(aversion: float) -> tuple[Solved, float]:
+            objective = MeanVariance(mean, covariance, aversion * periods)
+            solved = problems.first_granted([objective], costs, wishes)
+            return solved, periods * covariance.variance(solved.weights)
+
+        solved, beats_cash = best_ratio(at)
+        return solved, "" if beats_cash else NO_GAIN
+
+    def _costs(self) -> Costs:
+        simulator, snapshot = self._simulator, self._snapshot
+        rates, per_year = (
+            simulator.cost_model.borrow_rate,
+            simulator.closes.history.periods_per_year,
+        )
+        if not (simulator.mandate.allows_shorts and rates.any()):
             return snapshot.quote.costs
-        years = self._strategy.horizon(self._per_year) / self._per_year
+        years = self._strategy.horizon(per_year) / per_year
         return snapshot.quote.costs + Costs.borrow(rates[snapshot.universe.columns] * years)
 
-    def _solve(
-        self, problems: list[Problem], snapshot: Snapshot, warm: WarmStart | None
-    ) -> Solution:
-        method = self._strategy.solver.method
-        try:
-            if len(problems) > 1:
-                return solve_ahead(problems, method=method, warm_start=warm)
-            return solve(problems[0], method=method, warm_start=warm)
-        except (SolverError, UnboundedError) as error:
-            raise type(error)(
-                f"On {self._simulator.closes.history.date(snapshot.row)}: {error}"
-            ) from error
 
-    def _dated(self, error: InfeasibleError, snapshot: Snapshot) -> InfeasibleError:
-        frozen = int(snapshot.frozen.sum())
-        note = (
-            f" {frozen} of the {len(snapshot.frozen)} assets could not be traded." if frozen else ""
-        )
-        if self._strategy.objective.kind == "fixed_weights":
-            note += (
-                " Each weight is also kept within objective.tolerance of objective.benchmark, as "
-                "far as min_weight and max_weight allow."
-            )
-        return InfeasibleError(
-            f"On {self._simulator.closes.history.date(snapshot.row)}: {in_config_words(str(error))}{note} "
-            'To keep the holdings on such dates, set rebalance.on_infeasible = "hold".',
-            [in_config_words(name) for name in error.limits],
-            {in_config_words(name): amount for name, amount in error.relaxation.items()},
-        )
+def _dated(error: InfeasibleError, when: str, snapshot: Snapshot) -> InfeasibleError:
+    frozen = int(snapshot.frozen.sum())
+    note = f" {frozen} of the {len(snapshot.frozen)} assets could not be traded." if frozen else ""
+    return InfeasibleError(
+        f"{when}{in_config_words(str(error))}{note} "
+        'To keep the holdings on such dates, set rebalance.on_infeasible = "hold".',
+        [in_config_words(name) for name in error.limits],
+        {in_config_words(name): amount for name, amount in error.relaxation.items()},
+    )

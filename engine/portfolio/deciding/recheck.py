@@ -48,6 +48,11 @@ class HardLimits:
         excess, name = max(self._excesses(weights), key=lambda found: found[0])
         return (excess, name) if excess > 0 else (0.0, "")
 
+    def either_or(self) -> list[str]:
+        """The keys of the discrete limits that are set."""
+        keys = ("max_names", "max_trades", "min_position", "min_trade")
+        return [key for key in keys if np.any(getattr(self.discrete, key, None))]
+
     def total(self, weights: Floats) -> float:
         return sum(max(excess, 0.0) for excess, _ in self._excesses(weights))
 

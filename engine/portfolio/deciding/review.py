@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._types import Floats
 from ..accounting.funding import settled
-from ..compatibility import is_dictated
 from ..strategy import Strategy
 from .decide import Decision
 from .orders import Orders
@@ -57,14 +56,12 @@ def review(decision: Decision, costs: Floats, strategy: Strategy) -> dict[str, A
     cash = snapshot.cash + owed - float(orders.quantities @ quote.prices + costs.sum())
     cash = settled(cash, quote.value)
     for_costs, for_lots = _allowances(snapshot, orders)
-    # Exact weights are no limit of the user's, and whole lots are bound to miss them.
-    expected = for_lots if is_dictated(strategy.objective) else 0.0
     return row | {
         "residual": choice.solution.residual,
         "invested": invested,
         "budget_excess": max(least - invested, invested - most, 0.0),
         "turnover": float(abs(trade).sum()) / 2,
-        "cost_allowance": for_costs + expected,
+        "cost_allowance": for_costs,
         "order_allowance": for_costs + for_lots,
         "cash_after": max(cash - owed, min(cash, 0.0)),
         "cash_floor": -math.inf if strategy.may_borrow_cash else 0.0,
@@ -89,10 +86,21 @@ def _allowances(snapshot: Snapshot, orders: Orders) -> tuple[float, float]:
 
 def reason(decision: Decision, costs: Floats) -> str:
     """Why the decision trades, or does not."""
-    snapshot, choice, orders = decision.snapshot, decision.choice, decision.orders
+    choice, orders = decision.choice, decision.orders
     if orders is None:
         return choice.reason
+    return f"{_account_of(decision, orders, costs)} {choice.reason}".rstrip()
+
+
+def _account_of(decision: Decision, orders: Orders, costs: Floats) -> str:
+    snapshot, choice = decision.snapshot, decision.choice
     if not orders.ideal.any():
+        if choice.band is not None:
+            return (
+                "No trade."
+                if choice.reason
+                else "No trade: every weight is near enough to its target."
+            )
         if choice.status == "optimal":
             return "No trade is best: no trade within the limits gains more than it costs."
         return "No trade was found that gains more than it costs."
@@ -110,14 +118,18 @@ def reason(decision: Decision, costs: Floats) -> str:
 
 
 def _cause(decision: Decision, bought: float, sold: float) -> str:
+    """What explains most of the trade."""
     snapshot, limits = decision.snapshot, decision.choice.limits
-    if not snapshot.held.any() or (not sold and snapshot.cash > 0):
+    half = max(bought, sold) / 2
+    if not snapshot.held.any() or (bought - sold > half and snapshot.cash > 0):
         return "to invest cash"
-    if not bought and snapshot.cash < 0:
+    if sold - bought > half and snapshot.cash < 0:
         return "to raise cash"
-    excess, limit = (0.0, "") if limits is None else limits.worst(snapshot.target)
-    if excess > NO_EXCESS:
+    if limits is not None and limits.total(snapshot.target) > max(half, NO_EXCESS):
+        excess, limit = limits.worst(snapshot.target)
         return f"since the holdings break a limit ({limit}, by {excess:.3g})"
+    if decision.choice.band is not None:
+        return decision.choice.purpose or "to follow the targets"
     if not np.array_equal(snapshot.target, snapshot.weights):
         return "to follow the optimum, from which the holdings have drifted"
     return "since the objective gains more than that"

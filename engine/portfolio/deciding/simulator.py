@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._types import Floats
 from ...errors import InputError
 from ...estimation.estimator import Estimates
 from ...estimation.history import Universe
@@ -10,6 +11,7 @@ from ..accounting.account import Account
 from ..accounting.costs import CostModel
 from ..accounting.ledger import Ledger
 from ..mandate.mandate import Mandate
+from ..mandate.schedule import Schedule
 from ..market.closes import closes_of
 from ..market.market import Market
 from ..strategy import Strategy
@@ -23,6 +25,7 @@ class Simulator:
         self.cost_model = CostModel(self.closes, strategy)
         self.ledger = Ledger(self.closes, self.cost_model, strategy)
         self.mandate = Mandate(self.closes.history, strategy)
+        self.schedule = Schedule(self.closes, self.mandate, strategy)
         self._universe = Universe(np.zeros(0, dtype=np.int64), ())
 
     def covering(self, snapshot: Snapshot, estimates: Estimates) -> Estimates:
@@ -39,14 +42,27 @@ class Simulator:
         )
         return outsiders.joined(estimates, snapshot.row, snapshot.universe)
 
-    def snapshot(self, account: Account, row: int) -> Snapshot:
+    def benchmark(self, snapshot: Snapshot, estimates: Estimates | None) -> Floats:
+        """Over the snapshot's universe."""
+        if estimates is not None and estimates.benchmark is not None:
+            return estimates.benchmark
+        weights, history = self.mandate.benchmark(snapshot.row), self.closes.history
+        if self.mandate.targets.is_named and not weights.any():
+            raise InputError(
+                f"On {history.date(snapshot.row)}, objective.benchmark gives no weight to any asset "
+                "that may be bought. Give it a row for that date or an earlier one, and its assets "
+                "prices."
+            )
+        return weights[snapshot.universe.columns]
+
+    def snapshot(self, account: Account, row: int, raises_cash: bool = False) -> Snapshot:
         account = self.ledger.projected(account, row)
         marks = self.closes.marks[row]
         value = account.value(marks)
         if not value > 0:
             raise InputError(
-                f"On {self.closes.history.date(row)} the portfolio is worth {value:,.2f}, so it has "
-                "no weights. Check portfolio.cash, the withdrawals and the leverage."
+                f"On {self.closes.history.date(row)} the portfolio is worth {value:,.2f}, so it "
+                "has no weights. Check portfolio.cash, the withdrawals and the leverage."
             )
         weights = (account.quantities + account.accrued) * marks / value
         drifts = self.strategy.rebalance.drift
@@ -56,8 +72,9 @@ class Simulator:
         if not np.array_equal(columns, self._universe.columns):
             assets = self.closes.history.assets
             self._universe = Universe(columns, tuple(assets[i] for i in columns))
-        too_young = ~eligible & ~unwanted
-        frozen = ~self.cost_model.tradable(row) | self.mandate.do_not_trade | too_young
+        kept = ~eligible & (~unwanted | self.mandate.do_not_sell)
+        frozen = ~self.cost_model.tradable(row) | self.mandate.do_not_trade | kept
+        unknown = eligible & ~self.closes.observed[row] & ~self.mandate.do_not_trade & (marks > 0)
         caps_volume = self.strategy.constraints.max_volume_share is not None
         return Snapshot(
             row=row,
@@ -69,6 +86,8 @@ class Simulator:
             target=target[columns],
             eligible=eligible[columns],
             frozen=frozen[columns],
+            unknown=unknown[columns],
             leaving=(unwanted & ~frozen)[columns],
             volume=self.cost_model.volume(row)[columns] / value if caps_volume else None,
+            raises_cash=raises_cash,
         )

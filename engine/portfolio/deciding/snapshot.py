@@ -18,8 +18,10 @@ class Snapshot:
         target: What costs are measured from: `weights`, or without drift the previous optimum.
         eligible: Members with enough history, which may be bought.
         frozen: To be left as they are.
+        unknown: Frozen only because the price is missing or suspect.
         leaving: To be closed, as fast as the limits on trading allow.
         volume: The mean value traded a row, as a weight, when a limit needs it.
+        raises_cash: The decision is off the schedule, and only meant to pay for a withdrawal.
     """
 
     row: int
@@ -31,8 +33,10 @@ class Snapshot:
     target: Floats
     eligible: Bools
     frozen: Bools
+    unknown: Bools
     leaving: Bools
     volume: Floats | None
+    raises_cash: bool = False
 
     @property
     def free(self) -> Bools:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from ..._types import Floats
+from ..._types import Bools, Floats
 from ...errors import InputError, NonFiniteError
 from ...estimation.history import Universe
 from ...estimation.labels import require_known, rows_for
@@ -18,6 +18,8 @@ from ..strategy import Strategy
 from ..tables import is_among
 
 _ATTRIBUTES = "constraints.attributes"
+# The name of the group of assets that a column leaves blank.
+UNCLASSIFIED = "(none)"
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def linear_rows(strategy: Strategy, assets: Sequence[str]) -> list[Row]:
         return []
     attributes = _joined(limits.attributes, assets, _ATTRIBUTES)
     groups = [*limits.groups, *_tabled_groups(limits.group_table, attributes)]
-    if strategy.objective.benchmark is None and any(group.active for group in groups):
+    if not strategy.objective.has_benchmark and any(group.active for group in groups):
         raise InputError("An active group in constraints.group_table needs objective.benchmark.")
     named = [row for g in groups if g.name or g.assets for row in _rows(g, attributes, assets)]
     # A limit on a named group replaces the one on every group of its column.
@@ -64,6 +66,18 @@ def linear_rows(strategy: Strategy, assets: Sequence[str]) -> list[Row]:
     return rows
 
 
+def unclassified(strategy: Strategy, assets: Sequence[str]) -> dict[str, Bools]:
+    """For each column whose groups are limited, the assets that are in none and escape them all."""
+    limits = strategy.constraints
+    if limits.attributes is None:
+        return {}
+    attributes = _joined(limits.attributes, assets, _ATTRIBUTES)
+    groups = [*limits.groups, *_tabled_groups(limits.group_table, attributes)]
+    capped = {group.column for group in groups if group.name == UNCLASSIFIED}
+    columns = [group.column for group in groups if group.column and group.column not in capped]
+    return {column: attributes[column].isna().to_numpy() for column in columns}
+
+
 def _joined(table: pd.DataFrame | None, assets: Sequence[str], where: str) -> pd.DataFrame:
     return rows_for(pd.DataFrame() if table is None else table, assets, where)
 
@@ -78,6 +92,9 @@ def _rows(group: Group, attributes: pd.DataFrame, assets: Sequence[str]) -> Iter
     require_known([group.column], attributes.columns, "A group", f"the columns of {_ATTRIBUTES}")
     labels = attributes[group.column].map(str, na_action="ignore")
     names = sorted(labels.dropna().unique())
+    if group.name == UNCLASSIFIED:
+        yield Row(f"{group.column} {UNCLASSIFIED}", np.asarray(labels.isna(), float), group)
+        return
     if group.name is not None:
         require_known([group.name], names, "A group", f"the column {group.column} of {_ATTRIBUTES}")
     for name in names if group.name is None else [group.name]:

@@ -7,15 +7,14 @@ from ...errors import InputError
 from ...estimation.history import History
 from ...model.inputs import listing
 from ..strategy import Strategy
-from ..tables import by_asset, is_among, membership_by_row, overridden
+from ..tables import is_among, membership_by_row, overridden
 from .groups import linear_rows
+from .targets import Targets
 
 LIMIT_COLUMNS = ("min_weight", "max_weight", "max_buy", "max_sell", "min_position", "min_trade")
 
 # Weights that add up to the budget this closely do so exactly, but for rounding in the ledger.
 BUDGET_ROUNDING = 1e-11
-# Published index weights are rounded, and need not add up to exactly 1.
-_BENCHMARK_ROUNDING = 0.01
 # A smaller share of the assets does not stand for the market.
 _FEW = 0.2
 
@@ -26,20 +25,26 @@ class Mandate:
         self.min_history = strategy.min_history(history.periods_per_year)
         assets, limits = history.assets, strategy.constraints
         self.per_asset = overridden(limits, "constraints", LIMIT_COLUMNS, assets)
-        self._members = membership_by_row(limits.membership, history.dates, assets)
-        self.do_not_trade, self.do_not_buy, self._do_not_hold = (
+        self.members = membership_by_row(limits.membership, history.dates, assets)
+        self.do_not_trade, self.do_not_buy, self.do_not_sell, self._do_not_hold = (
             is_among(getattr(limits, key), assets, f"constraints.{key}")
-            for key in ("do_not_trade", "do_not_buy", "do_not_hold")
+            for key in ("do_not_trade", "do_not_buy", "do_not_sell", "do_not_hold")
         )
+        if (both := self.do_not_sell & self._do_not_hold).any():
+            names = listing(assets[i] for i in np.flatnonzero(both))
+            raise InputError(
+                f"{names} is in both constraints.do_not_sell and constraints.do_not_hold. "
+                "Take it off one list."
+            )
         self.rows = linear_rows(strategy, assets)
-        self._benchmark = _benchmark_weights(strategy, assets)
+        self.targets = Targets(strategy.objective, history)
         self.allows_shorts = bool(self.per_asset["min_weight"].min() < 0)
 
     def eligible(self, row: int | Ints) -> Bools:
-        return self._members[row] & (self.history.length[row] >= self.min_history)
+        return self.members[row] & (self.history.length[row] >= self.min_history)
 
     def unwanted(self, row: int) -> Bools:
-        return ~self._members[row] | self._do_not_hold
+        return ~self.members[row] | self._do_not_hold
 
     def is_open(self, row: int) -> bool:
         """Whether the market trades. A few stray prices on a holiday do not make it so."""
@@ -55,9 +60,9 @@ class Mandate:
     def is_ready(self, row: int) -> bool:
         """Whether to start: not on the few first assets to have history, while more are coming."""
         eligible = self.eligible(row) & self.history.priced[row]
-        if not (self.is_open(row) and self._benchmark[eligible].any()):
+        if not (self.is_open(row) and self.targets.on(row)[eligible].any()):
             return False
-        coming = self._members[row] & (self.history.length[row] >= 0) & ~eligible
+        coming = self.members[row] & (self.history.length[row] >= 0) & ~eligible
         room = self.per_asset["max_weight"][eligible].sum()
         has_room = room >= self._strategy.constraints.invested[0] - BUDGET_ROUNDING
         are_few = eligible.sum() < _FEW * (eligible | coming).sum()
@@ -66,25 +71,12 @@ class Mandate:
 
     def benchmark(self, row: int) -> Floats:
         """The benchmark's weights, or equal ones, spread over its assets that have joined."""
-        weights = self._benchmark * self.eligible(row)
+        weights = self.targets.on(row) * self.eligible(row)
         return weights / (weights.sum() or 1.0)
 
     def absent_from_benchmark(self, rows: Ints) -> list[str]:
         """The assets that the user gave a weight, and that on some of `rows` are not eligible."""
-        if isinstance(self._strategy.objective.benchmark, str | None):
+        if not self.targets.is_named:
             return []
-        absent = (self._benchmark != 0) & ~self.eligible(rows).all(axis=0)
+        absent = ((self.targets.on(rows) != 0) & ~self.eligible(rows)).any(axis=0)
         return [self.history.assets[i] for i in np.flatnonzero(absent)]
-
-
-def _benchmark_weights(strategy: Strategy, assets: tuple[str, ...]) -> Floats:
-    given = strategy.objective.benchmark
-    if given is None or isinstance(given, str):
-        return np.ones(len(assets))
-    weights = by_asset(given, assets, "objective.benchmark", 0.0)
-    if not abs(weights.sum() - 1) <= _BENCHMARK_ROUNDING:
-        raise InputError(
-            f"The weights of objective.benchmark ({listing(dict(given))}) add up to "
-            f"{weights.sum():g}. Give fractions that add up to 1; constraints.budget keeps cash."
-        )
-    return weights

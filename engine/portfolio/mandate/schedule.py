@@ -1,25 +1,158 @@
-"""The rows on which a strategy decides."""
+"""The rows on which a strategy decides. Whether a row is one depends on no later row."""
 
 import datetime as dt
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
-from ..._types import Bools, Ints
+from ..._types import Ints
 from ...errors import InputError
-from ...estimation.history import Dates
 from ...estimation.labels import local_dates
-from ..market.closes import closes_of
+from ..market.closes import Closes, closes_of
 from ..market.market import Market
 from ..strategy import Strategy
 from .mandate import Mandate
+from .periods import first_rows, flows_by_date, last_rows
+
+# A weekend with a holiday on either side.
+_CLOSURE = np.timedelta64(4, "D")
+# Fewer assets than this share, or of less weight, are not waited for on a weekday.
+_MATERIAL = 0.05
+
+
+class Schedule:
+    def __init__(self, closes: Closes, mandate: Mandate, strategy: Strategy) -> None:
+        self._closes, self._mandate, self._strategy = closes, mandate, strategy
+        self._dates = closes.history.dates
+
+    @classmethod
+    def of(cls, market: Market, strategy: Strategy) -> "Schedule":
+        closes = closes_of(market, strategy.rebalance.delist_after)
+        return cls(closes, Mandate(closes.history, strategy), strategy)
+
+    def rows(self, last: int) -> Ints:
+        """Each period's, from the first on which there is enough to decide from, up to `last`."""
+        rows = self._from_first_ready(self._candidates(last))
+        if isinstance(every := self._strategy.rebalance.every, int):
+            rows = self._delayed(rows[::every])
+        return self._within(np.union1d(rows, list(self._follow_ups(rows))).astype(np.int64), last)
+
+    def due_between(self, decided: int, row: int) -> bool:
+        """Whether a decision falls after the row `decided`, by `row`."""
+        rows = self._candidates(row)
+        if isinstance(every := self._strategy.rebalance.every, int):
+            rows = self._delayed(rows[rows >= decided + every][:1])
+        later = [*rows, *self._follow_ups(np.array([decided]))]
+        return any(decided < due for due in self._within(np.array(later, np.int64), row))
+
+    def withdrawals(self, first: int, last: int) -> Ints:
+        """The rows from `first` to `last` on which a withdrawal's cash is to be raised."""
+        flows = flows_by_date(self._strategy.portfolio.flows, self._dates[last].item())
+        dates = np.array([date for date, amount in flows.items() if amount < 0], "datetime64[D]")
+        rows = self._delayed(np.unique(np.searchsorted(self._dates, dates)))
+        rows = np.union1d(rows, [*self._returns_after(rows)]).astype(np.int64)
+        return rows[(rows >= first) & (rows <= last)]
+
+    def _candidates(self, last: int) -> Ints:
+        settings = self._strategy.rebalance
+        if isinstance(settings.every, int) or settings.every == "day":
+            return self._within(np.arange(len(self._dates)), last)
+        if settings.on == "last":
+            starts = last_rows(self._dates, settings.every, settings.calendar)
+        else:
+            starts = first_rows(self._dates, settings.every)
+        return self._within(self._delayed(starts), last)
+
+    def _within(self, rows: Ints, last: int) -> Ints:
+        settings, dates = self._strategy.rebalance, self._dates[rows]
+        start, end = (
+            np.datetime64(day)
+            for day in (settings.start or dt.date.min, settings.end or dt.date.max)
+        )
+        return rows[(rows <= last) & (dates >= start) & (dates <= end)]
+
+    def _delayed(self, starts: Ints) -> Ints:
+        """Each moved to the first row on which all the markets are open, if that comes soon."""
+        dates, mandate = self._dates, self._mandate
+        firsts = (
+            next(
+                (
+                    row
+                    for row in range(start, len(dates))
+                    if not mandate.is_holiday(row)
+                    and (
+                        dates[row] - dates[start] + 1 >= _CLOSURE or not self._is_partly_closed(row)
+                    )
+                ),
+                -1,
+            )
+            for start in starts.tolist()
+        )
+        return np.unique(np.array([row for row in firsts if row >= 0], dtype=np.int64))
+
+    def _is_partly_closed(self, row: int) -> bool:
+        dates, priced, mandate = self._dates, self._closes.history.priced, self._mandate
+        if self._closes.history.periods_per_year < 200:
+            return False
+        since = int(np.searchsorted(dates, dates[row] - _CLOSURE))
+        trading = mandate.eligible(row) & priced[since:row].any(axis=0)
+        if dates[row] - dates[0] < _CLOSURE and not mandate.min_history:
+            # The data may begin on a day when only some of its markets were open.
+            trading = mandate.members[row] & priced[dates - dates[0] <= _CLOSURE].any(axis=0)
+        closed, weights = trading & ~priced[row], abs(mandate.targets.on(row))
+        if not closed.any():
+            return False
+        shares = closed.sum() / trading.sum(), weights @ closed / (weights @ trading or 1.0)
+        return max(shares) >= _MATERIAL or not np.is_busday(dates[row])
+
+    def _follow_ups(self, rows: Ints) -> Iterator[int]:
+        """Cash that waits for a target's price is invested when the price comes."""
+        if self._strategy.follows_targets and self._strategy.rebalance.every != "day":
+            yield from self._returns_after(rows, self._mandate.targets.is_named)
+
+    def _returns_after(self, rows: Ints, for_any: bool = False) -> Iterator[int]:
+        """For each row that lacks many prices, those before the next on which they come back.
+
+        Args:
+            for_any: The price of one asset that has a target counts as many.
+        """
+        observed, mandate = self._closes.observed, self._mandate
+        for row, stop in pairwise([*rows.tolist(), len(self._dates)]):
+            wanted = mandate.eligible(row) & ~mandate.do_not_trade
+            wanted &= (mandate.targets.on(row) != 0) | (not for_any)
+            missing = wanted & ~observed[row]
+            if missing.any() and (for_any or missing.sum() >= _MATERIAL * wanted.sum()):
+                back = observed[row:stop, missing]
+                yield from (row + back.argmax(axis=0))[back.any(axis=0)].tolist()
+
+    def _from_first_ready(self, rows: Ints) -> Ints:
+        dates, mandate, strategy = self._dates, self._mandate, self._strategy
+        tables = strategy.estimate.forecast_tables
+        starts = [local_dates(t.index, "estimate.forecasts").min() for t in tables if len(t)]
+        first_forecast = max(starts, default=dates[0])
+        for skipped, row in enumerate(rows):
+            if dates[row] >= first_forecast and mandate.is_ready(row):
+                return rows[skipped:]
+        span = f"The prices run from {dates[0]} to {dates[-1]}"
+        if not len(rows):
+            raise InputError(
+                f"{span}, and no decision of rebalance.every falls within them between "
+                "rebalance.start and rebalance.end. Change one of those keys."
+            )
+        for what, first in (
+            ("the forecasts start", first_forecast),
+            ("objective.benchmark starts", mandate.targets.first_date),
+        ):
+            if dates[rows[-1]] < first:
+                raise InputError(f"{span}, but {what} only on {first}.")
+        raise too_little_history(mandate, int(rows[-1]))
 
 
 def decision_dates(market: Market, strategy: Strategy) -> list[dt.date]:
     """The dates on which a backtest of `strategy` decides."""
-    mandate = Mandate(closes_of(market, strategy.rebalance.delist_after).history, strategy)
-    rows = scheduled_rows(mandate, strategy, last_row(market, strategy, None))
-    return market.dates[from_first_ready(rows, mandate, strategy)].tolist()
+    rows = Schedule.of(market, strategy).rows(last_row(market, strategy, None))
+    return market.dates[rows].tolist()
 
 
 def last_row(market: Market, strategy: Strategy, until: dt.date | None) -> int:
@@ -28,61 +161,6 @@ def last_row(market: Market, strategy: Strategy, until: dt.date | None) -> int:
     if row < 0:
         raise InputError(f"The run ends on {until}, but the prices start on {market.dates[0]}.")
     return row
-
-
-def scheduled_rows(mandate: Mandate, strategy: Strategy, last: int) -> Ints:
-    """The first trading row of each period, from `start` to `end`."""
-    settings, dates = strategy.rebalance, mandate.history.dates
-    rows = np.flatnonzero(_starts_period(dates, settings.every))
-    if settings.every != "day":
-        rows = _past_holidays(rows, mandate)
-    if settings.start:
-        rows = rows[dates[rows] >= np.datetime64(settings.start)]
-    if settings.end:
-        rows = rows[dates[rows] <= np.datetime64(settings.end)]
-    return rows[rows <= last]
-
-
-def _past_holidays(starts: Ints, mandate: Mandate) -> Ints:
-    """Files may keep a blank row for a holiday, which must not cost a period its decision."""
-    firsts = (
-        next((row for row in range(start, stop) if not mandate.is_holiday(row)), None)
-        for start, stop in pairwise([*starts.tolist(), len(mandate.history.dates)])
-    )
-    return np.array([row for row in firsts if row is not None], dtype=np.int64)
-
-
-def _starts_period(dates: Dates, every: str) -> Bools:
-    days = dates.astype(np.int64)
-    months = dates.astype("datetime64[M]").astype(np.int64)
-    period = {
-        "day": days,
-        "week": (days + 3) // 7,  # Day 0 was a Thursday, and weeks start on Monday.
-        "month": months,
-        "quarter": months // 3,
-        "year": months // 12,
-    }[every]
-    return np.diff(period, prepend=period[0] - 1) != 0
-
-
-def from_first_ready(rows: Ints, mandate: Mandate, strategy: Strategy) -> Ints:
-    """`rows` less those at the start on which there is too little to decide from."""
-    history = mandate.history
-    tables = strategy.estimate.forecast_tables
-    starts = [local_dates(t.index, "estimate.forecasts").min() for t in tables if len(t)]
-    first_forecast = max(starts, default=history.dates[0])
-    for skipped, row in enumerate(rows):
-        if history.dates[row] >= first_forecast and mandate.is_ready(row):
-            return rows[skipped:]
-    span = f"The prices run from {history.dates[0]} to {history.dates[-1]}"
-    if not len(rows):
-        raise InputError(
-            f"{span}, and no {strategy.rebalance.every} starts within them between "
-            "rebalance.start and rebalance.end. Change those keys, or rebalance.every."
-        )
-    if history.dates[rows[-1]] < first_forecast:
-        raise InputError(f"{span}, but the forecasts start only on {first_forecast}.")
-    raise too_little_history(mandate, int(rows[-1]))
 
 
 def too_little_history(mandate: Mandate, row: int) -> InputError:

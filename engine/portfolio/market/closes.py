@@ -1,12 +1,13 @@
 """The market as the date loop reads it. No row of it depends on a later one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..._types import Bools, Floats
 from ...estimation.history import History, build_history, carry_forward
+from .actions import Actions, StatedActions, actions_by_row
 from .market import Market
 
 
@@ -15,17 +16,19 @@ class Closes:
     """Arrays of dates × assets.
 
     Attributes:
-        marks: The traded price that values a share: the last known, and 0 before the first.
-        growth: How many shares one share has become since the row before, by splits and
-            reinvested dividends. None when there is only one kind of price.
-        tradable: Whether an order can fill: there is a price, and no quarantine.
+        observed: Whether the row has prices of its own, that are not suspect.
+        marks: The traded price that values a share: the last observed, and 0 before the first.
+        actions: None when there is only one kind of price, which then includes them all.
+        tradable: Whether an order can fill: the price is observed, and not in quarantine.
     """
 
     history: History
+    observed: Bools
     marks: Floats
-    growth: Floats | None
+    actions: Actions | None
     tradable: Bools
     volumes: Floats | None
+    stated: StatedActions | None
 
 
 # Every span of a backtest, and every account of a sweep, reads the same closes.
@@ -44,13 +47,15 @@ def _closes(market: Market, delist_after: int) -> Closes:
     history = build_history(
         market.dates, market.assets, prices, market.periods_per_year, delist_after
     )
-    marks, growth, tradable = history.prices, None, history.priced
+    marks, observed, actions = history.prices, history.priced, None
+    if market.suspect is not None and market.suspect.any():
+        history, observed = replace(history, suspect=market.suspect), observed & ~market.suspect
+        marks = carry_forward(np.where(observed, prices, np.nan))
     if (traded := market.traded) is not None:
-        tradable = tradable & np.isfinite(traded)
-        ratio = np.nan_to_num(carry_forward(traded / prices), nan=1.0)
-        marks = np.where(tradable, traded, marks * ratio)
-        growth = np.ones_like(ratio)
-        growth[1:] = ratio[:-1] / ratio[1:]
-    if market.quarantine is not None:
-        tradable = tradable & ~market.quarantine
-    return Closes(history, np.where(np.isnan(marks), 0.0, marks), growth, tradable, market.volumes)
+        observed = observed & np.isfinite(traded)
+        ratio = carry_forward(np.where(observed, traded / prices, np.nan))
+        marks = np.where(observed, traded, marks * ratio)
+        actions = actions_by_row(ratio, marks, observed, market.dates, market.actions)
+    tradable = observed if market.quarantine is None else observed & ~market.quarantine
+    marks = np.where(np.isnan(marks), 0.0, marks)
+    return Closes(history, observed, marks, actions, tradable, market.volumes, market.actions)

@@ -1,6 +1,7 @@
 """Market data as plain arrays."""
 
 import datetime as dt
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +13,8 @@ from ...errors import InputError, ShapeError
 from ...estimation.history import Dates, first_year, periods_per_year
 from ...estimation.labels import local_dates, require_known
 from ...model.inputs import floats, listing
+from .actions import StatedActions
+from .frequency import refuse_changed_frequency
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,8 @@ class Market:
         traded: The prices that size orders, when they differ.
         volumes: Shares traded in each row.
         quarantine: True where an asset is to be held and not traded.
+        suspect: True where a price is not to be believed yet. It counts as missing.
+        actions: The splits and dividends that are stated, and not left to inference.
     """
 
     dates: Dates
@@ -33,6 +38,8 @@ class Market:
     traded: Floats | None = None
     volumes: Floats | None = None
     quarantine: Bools | None = None
+    suspect: Bools | None = None
+    actions: StatedActions | None = None
 
     @classmethod
     def from_frames(
@@ -41,10 +48,20 @@ class Market:
         traded: pd.DataFrame | None = None,
         volumes: pd.DataFrame | None = None,
         quarantine: pd.DataFrame | None = None,
+        *,
+        suspect: pd.DataFrame | None = None,
+        actions: pd.DataFrame | None = None,
+        stated: Collection[str] | None = None,
     ) -> Self:
-        """From frames of dates × assets, which are joined to `prices` by label."""
+        """From frames of dates × assets, which are joined to `prices` by label.
+
+        Args:
+            actions: Columns `date`, `asset`, and `split`, `dividend` or both.
+            stated: The assets that had no action but those; by default all.
+        """
         prices = _by_day(prices, "prices")
         dates, assets = local_dates(prices.index, "prices"), tuple(prices.columns)
+        refuse_changed_frequency(dates)
 
         def joined(frame: pd.DataFrame, name: str) -> Floats:
             frame = _by_day(frame, name)
@@ -69,6 +86,8 @@ class Market:
             None if traded is None else positive(traded, "traded"),
             None if volumes is None else joined(volumes, "volumes"),
             None if quarantine is None else joined(quarantine, "quarantine") > 0,
+            None if suspect is None else joined(suspect, "suspect") > 0,
+            None if actions is None else StatedActions.of(actions, assets, stated),
         )
 
     def row_of(self, date: dt.date) -> int:

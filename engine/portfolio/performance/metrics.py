@@ -1,12 +1,15 @@
 """What a ledger's numbers come to. Returns are time-weighted: deposits are not gains."""
 
 import math
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ..._types import Floats
-from ...estimation.history import DAYS_PER_YEAR, periods_per_year
+from ...estimation.history import DAYS_PER_YEAR, Dates, periods_per_year
+
+_MOST_LOG_GROWTH = 600.0
 
 
 def curve(ledger: pd.DataFrame) -> pd.Series:
@@ -27,20 +30,21 @@ def yearly_returns(ledger: pd.DataFrame) -> pd.Series:
 def metrics(ledger: pd.DataFrame) -> dict[str, float]:
     """Fractions, but for `sharpe` and the sums of money. What is undefined is NaN.
 
-    `growth`, `volatility`, `sharpe` (over a rate of zero) and one-way `turnover` are annual.
+    `growth`, `money_weighted`, `volatility`, `sharpe` (over a rate of zero) and one-way `turnover` are annual.
     `drawdown` is the deepest fall from a peak, as a positive number.
     """
     dates = ledger["date"].to_numpy("datetime64[D]")
     growth, value = _growth(ledger), ledger["value"].to_numpy()
     index = np.cumprod(growth)
     years = float((dates[-1] - dates[0]).astype(int)) / DAYS_PER_YEAR or math.nan
-    returns, per_year = growth[1:] - 1, periods_per_year(dates)
+    returns, per_year = growth[1:] - 1, _rows_a_year(dates, years)
     volatility = returns.std(ddof=1) * math.sqrt(per_year) if len(returns) > 1 else math.nan
     traded = ledger["traded"].to_numpy()[value > 0] / value[value > 0]
     with np.errstate(over="ignore"):
         annual = np.float64(max(index[-1], 0.0)) ** (1 / years) - 1 if years > 0 else math.nan
     return {
         "growth": float(annual),
+        "money_weighted": _money_weighted(ledger, dates),
         "volatility": float(volatility),
         "sharpe": float(returns.mean() * per_year / volatility) if volatility > 0 else math.nan,
         "drawdown": float((1 - index / np.maximum.accumulate(np.maximum(index, 1.0))).max()),
@@ -51,15 +55,50 @@ def metrics(ledger: pd.DataFrame) -> dict[str, float]:
     }
 
 
+def _rows_a_year(dates: Dates, years: float) -> float:
+    """The customary count, unless the ledger spans markets with different days."""
+    usual, counted = periods_per_year(dates), (len(dates) - 1) / years
+    return counted if years >= 1 and usual > 200 and abs(counted / usual - 1) > 0.06 else usual
+
+
 def _opening(ledger: pd.DataFrame) -> float:
     """With no lag, the first close is already after the first costs."""
     return float(ledger["value"].iloc[0] + ledger["costs"].iloc[0])
 
 
 def _growth(ledger: pd.DataFrame) -> Floats:
-    """Each row's growth factor. A flow arrives at the close, before that day's fills."""
+    """Each row's growth factor. A flow arrives at the close, before that day's fills.
+
+    An account cannot lose more than all it has.
+    """
     value, flow, costs = (ledger[name].to_numpy() for name in ("value", "flow", "costs"))
     before_costs = value + costs
     market = np.ones(len(value))
     np.divide((before_costs - flow)[1:], value[:-1], out=market[1:], where=value[:-1] > 0)
-    return market * np.divide(value, before_costs, out=np.ones(len(value)), where=before_costs > 0)
+    # The costs of emptying an account fall on the money that is paid out.
+    left = np.where(value == 0, -flow, value)
+    after_costs = np.divide(left, left + costs, out=np.ones(len(value)), where=left + costs > 0)
+    return np.maximum(market, 0.0) * np.maximum(after_costs, 0.0)
+
+
+def _money_weighted(ledger: pd.DataFrame, dates: Dates) -> float:
+    """The annual rate at which the opening capital and the flows grow to the final value."""
+    from scipy.optimize import brentq
+
+    paid_in, final = ledger["flow"].to_numpy().copy(), max(float(ledger["value"].iloc[-1]), 0.0)
+    paid_in[0] = _opening(ledger)
+    years = (dates[-1] - dates).astype(int) / DAYS_PER_YEAR
+    if not years[0]:
+        return math.nan
+    if not final and (paid_in >= 0).all():
+        return -1.0
+
+    def surplus(log_rate: float) -> float:
+        return float(paid_in @ np.exp(log_rate * years)) - final
+
+    # Of several roots, the one nearest to no return.
+    for width in np.geomspace(0.01, _MOST_LOG_GROWTH / max(years[0], 1.0), 40):
+        for end in (width, -width):
+            if surplus(0.0) * surplus(end) <= 0:
+                return math.expm1(cast(float, brentq(surplus, 0.0, end, xtol=1e-14)))
+    return math.nan

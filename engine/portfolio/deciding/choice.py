@@ -1,0 +1,115 @@
+"""A policy's answer, and solving for one."""
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._compile import compile_seconds
+from ..._types import Floats
+from ...errors import InfeasibleError
+from ...estimation.estimator import Estimates
+from ...model.costs import Costs
+from ...model.objectives import Objective
+from ...model.problem import Problem
+from ...model.solution import Solution, WarmStart
+from ...solvers.lookahead import solve_ahead
+from ...solvers.solve import solve
+from ..settings import Solver
+from .limits import Limits, Wish
+from .recheck import HardLimits, in_config_words
+from .snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`weights` is None when the portfolio is held as it is, and `reason` then says why.
+
+    Attributes:
+        reason: With weights, what is added to the account of their trades.
+        purpose: Why they trade, where the policy itself can tell.
+        binding: Shadow prices, by the user's own keys.
+        benchmark, band: The weights that are aimed at, and how far from them is near enough.
+    """
+
+    weights: Floats | None
+    status: str
+    reason: str = ""
+    solution: Solution | None = None
+    limits: HardLimits | None = None
+    seconds: float = 0.0
+    estimates: Estimates | None = None
+    purpose: str = ""
+    binding: Mapping[str, float] = field(default_factory=dict)
+    benchmark: Floats | None = None
+    band: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Solved:
+    solution: Solution
+    limits: HardLimits
+
+    @property
+    def weights(self) -> Floats:
+        return self.solution.weights
+
+
+class Problems:
+    """One account's problems on one date. `seconds` is the time that they took, less compiling."""
+
+    def __init__(
+        self, snapshot: Snapshot, limits: Limits, settings: Solver, warm_start: WarmStart | None
+    ) -> None:
+        self.snapshot, self.limits, self.seconds = snapshot, limits, 0.0
+        self._method, self._warm_start = settings.method, warm_start
+
+    def solve(
+        self, objectives: Sequence[Objective], costs: Costs, wish: Wish | None = None
+    ) -> Solved:
+        """There is one objective for each planned period."""
+        snapshot, limits = self.snapshot, self.limits
+        constraints, discrete = limits.constraints(wish), limits.discrete()
+        problems = [
+            Problem(each, snapshot.target, costs, constraints, discrete, snapshot.universe.assets)
+            for each in objectives
+        ]
+        start = time.perf_counter() - compile_seconds()
+        try:
+            if len(problems) > 1:
+                solution = solve_ahead(problems, method=self._method, warm_start=self._warm_start)
+            else:
+                solution = solve(problems[0], method=self._method, warm_start=self._warm_start)
+        finally:
+            self.seconds += max(time.perf_counter() - compile_seconds() - start, 0.0)
+        self._warm_start = solution.warm_start
+        hard = constraints if wish is None else limits.constraints(Wish(invested=wish.invested))
+        invested = limits.invested(wish and wish.invested)
+        return Solved(solution, HardLimits(snapshot, hard, discrete, invested))
+
+    def first_granted(
+        self, objectives: Sequence[Objective], costs: Costs, wishes: Iterable[Wish | None]
+    ) -> Solved:
+        """The optimum under the first wish that the limits allow."""
+        *preferred, last = wishes
+        for wish in preferred:
+            try:
+                return self.solve(objectives, costs, wish)
+            except InfeasibleError:
+                continue
+        return self.solve(objectives, costs, last)
+
+    def binding(self, solution: Solution) -> dict[str, float]:
+        """Shadow prices by the user's keys. A bound that only a wish has set is left out."""
+        limits, named = self.limits, {}
+        places = {asset: i for i, asset in enumerate(self.snapshot.universe.assets)}
+        for name, price in solution.binding.items():
+            kind, _, asset = name.partition(" of ")
+            if kind not in ("lower bound", "upper bound") or asset not in places:
+                named[in_config_words(name)] = price
+                continue
+            i, is_upper = places[asset], kind == "upper bound"
+            if np.isclose(solution.weights[i], (limits.upper if is_upper else limits.lower)[i]):
+                named[f"{limits.key_behind(i, is_upper)} of {asset}"] = price
+        return named

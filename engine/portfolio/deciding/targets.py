@@ -1,0 +1,127 @@
+"""Following target weights. Targets are wishes, and limits are hard.
+
+Distance is the sum of the squared differences from the targets. So cash goes to what is most
+underweight, and comes from what is most overweight.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..._types import Floats
+from ...errors import InfeasibleError, InputError
+from ...model.costs import Costs
+from ...model.covariance import FactorCovariance
+from ...model.inputs import listing
+from ...model.objectives import MeanVariance
+from ..mandate.mandate import Mandate
+from ..strategy import Strategy
+from .choice import Choice, Problems, Solved
+from .limits import Wish
+from .recheck import NO_EXCESS
+
+_FREE = Costs.linear(0.0, 0.0)
+# Dearer than any gain in distance: nothing is traded that the bands and the cash do not need.
+_RELUCTANT = Costs.linear(10.0, 10.0)
+
+
+class TargetSeeker:
+    def __init__(
+        self, problems: Problems, mandate: Mandate, strategy: Strategy, benchmark: Floats
+    ) -> None:
+        self._problems, self._strategy = problems, strategy
+        snapshot, limits = problems.snapshot, problems.limits
+        self._held, most = snapshot.target, strategy.constraints.invested[1]
+        # What the settled assets leave over is shared out in proportion.
+        wanted = benchmark * snapshot.free
+        room = most - limits.settled[~snapshot.free].sum()
+        self.centre = np.where(snapshot.free, wanted * room / (wanted.sum() or 1.0), limits.settled)
+        self._aim = benchmark * most
+        self._band = mandate.targets.bands(self._aim, snapshot.universe.columns)
+        shorts = (benchmark < 0) & (limits.lower == 0) & snapshot.free
+        if shorts.any() and not mandate.allows_shorts:
+            raise InputError(
+                f"The target of {listing(snapshot.universe.names(shorts))} is below 0, and the "
+                "account is long-only. To allow shorts, set constraints.min_weight below 0."
+            )
+
+    def choose(self) -> Choice:
+        nearest = None
+        if self._band.any():
+            try:
+                solved = self._within_bands(self.centre, self._invested())
+            except InfeasibleError:
+                nearest = self.nearest()
+                solved = self._within_bands(nearest.weights, nearest.limits.invested)
+            is_breach = self._is_breach(solved.weights)
+            if not is_breach or self._strategy.objective.rebalance_to == "edge":
+                return self.choice(
+                    solved, "to bring the weights back into their bands" * is_breach, nearest
+                )
+        solved = nearest or self.nearest()
+        return self.choice(solved, "to return to the targets" * self._is_breach(solved.weights))
+
+    def nearest(self, wishes: list[Wish] | None = None, centre: Floats | None = None) -> Solved:
+        """The nearest weights under the first of the wishes that the limits allow."""
+        objective = _toward(self.centre if centre is None else centre)
+        return self._problems.first_granted([objective], _FREE, [*(wishes or ()), *self._wishes()])
+
+    def choice(self, solved: Solved, purpose: str = "", nearest: Solved | None = None) -> Choice:
+        problems, weights = self._problems, solved.weights
+        is_short = (abs(weights - self.centre) > self._band + NO_EXCESS).any()
+        binding = problems.binding((nearest or solved).solution) if is_short else {}
+        # No key is to blame for a floor of 0, nor for investing no more than there is.
+        universe = problems.snapshot.universe
+        blameless = {f"min_weight of {name}" for name in universe.names(problems.limits.lower == 0)}
+        blameless |= {f"the freeze of {name}" for name in universe.assets} | {"budget", "cash band"}
+        binding = {name: price for name, price in binding.items() if name not in blameless}
+        obstacles = [*binding] or (solved.limits.either_or() if is_short else [])
+        no_margins = np.full(len(weights), np.nan)
+        return Choice(
+            weights,
+            solved.solution.status,
+            f"The limits keep it from its targets: {listing(obstacles)}." * bool(obstacles),
+            replace(solved.solution, buy_margin=no_margins, sell_margin=no_margins),
+            solved.limits,
+            purpose=purpose,
+            binding=binding,
+            benchmark=self._aim,
+            band=self._band,
+        )
+
+    def _invested(self) -> tuple[float, float]:
+        """Cash is invested, unless the user gave it a band and it is inside."""
+        settings = self._strategy.constraints
+        least, most = settings.invested
+        is_inside = settings.max_cash is not None and least <= self._held.sum() <= most
+        return (least, most) if is_inside else (most, most)
+
+    def _wishes(self) -> Iterator[Wish]:
+        """What has no target is bought only if a limit needs it. What cannot be invested waits."""
+        settings, unwanted = self._strategy.constraints, self.centre == 0
+        lower = np.where(unwanted, np.minimum(self._held, 0.0), -np.inf)
+        upper = np.where(unwanted, np.maximum(self._held, 0.0), np.inf)
+        least, most = settings.invested
+        loosest = (least if settings.max_cash is not None else min(0.0, most), most)
+        yield Wish(lower, upper, self._invested())
+        yield Wish(lower, upper, loosest)
+        yield Wish(invested=loosest)
+
+    def _within_bands(self, reached: Floats, invested: tuple[float, float]) -> Solved:
+        """The least trade into the bands, each widened as far as `reached`."""
+        lower = np.minimum(self.centre - self._band, reached)
+        upper = np.maximum(self.centre + self._band, reached)
+        wish = Wish(lower, upper, invested)
+        return self._problems.solve([_toward(self.centre)], _RELUCTANT, wish)
+
+    def _is_breach(self, weights: Floats) -> bool:
+        """Whether it trades more than investing or raising cash takes."""
+        trade = weights - self._held
+        least, most = self._invested()
+        needed = 0.0 if least < most else abs(trade.sum())
+        return bool(abs(trade).sum() > needed + NO_EXCESS)
+
+
+def _toward(weights: Floats) -> MeanVariance:
+    return MeanVariance(None, FactorCovariance(np.zeros((len(weights), 1)), 1.0), 1.0, weights)

@@ -1,0 +1,83 @@
+"""Calendar periods: where they start and end in the data, and the dates of recurring flows."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator
+from itertools import count
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Ints
+from ...errors import InputError
+from ...estimation.history import Dates, first_year
+from ..settings import Flow
+
+_DAYS = {"day": 1, "week": 7}
+_MONTHS = {"month": 1, "quarter": 3, "half_year": 6, "year": 12}
+_USUAL_CALENDAR = "XNYS"
+# Day 0 was a Thursday.
+_FRIDAY, _SUNDAY, _MONDAY = 1, 3, 4
+
+
+def first_rows(dates: Dates, every: str) -> Ints:
+    periods = _periods(dates, every, _first_weekday(dates))
+    return np.flatnonzero(np.diff(periods, prepend=periods[0] - 1))
+
+
+def last_rows(dates: Dates, every: str, calendar: str | None) -> Ints:
+    """The row of each period's last session, or the next row. No later row tells which it is."""
+    import exchange_calendars
+
+    code, first, last = calendar or _USUAL_CALENDAR, dates[0], dates[-1]
+    if code not in exchange_calendars.get_calendar_names():
+        raise InputError(
+            f'rebalance.calendar: {code!r} is not an exchange-calendars code, such as "XNYS".'
+        )
+    ahead = np.arange(last, last + np.timedelta64(367, "D"))
+    week = _first_weekday(dates)
+    end = ahead[_periods(ahead, every, week) == _periods(ahead[:1], every, week)][-1]
+    try:
+        exchange = exchange_calendars.get_calendar(code, str(first), str(max(end, first + 7)))
+    except ValueError as error:
+        raise InputError(
+            f'rebalance.on = "last" needs the sessions of {code} from {first} to {end}. {error} '
+            'Upgrade exchange-calendars, shorten the data, or use rebalance.on = "first".'
+        ) from None
+    sessions = exchange.sessions.to_numpy().astype("datetime64[D]")
+    periods = _periods(sessions, every, week)
+    ends = sessions[np.diff(periods, append=periods[-1] + 1) != 0]
+    rows = np.unique(np.searchsorted(dates, ends[ends <= end]))
+    return rows[rows < len(dates)]
+
+
+def flows_by_date(flows: Iterable[Flow], until: dt.date) -> dict[str, float]:
+    """The net amount on each ISO date, in order."""
+    amounts: dict[str, float] = {}
+    for flow in flows:
+        for date in _occurrences(flow, min(flow.end or until, until)):
+            amounts[str(date)] = amounts.get(str(date), 0.0) + flow.amount
+    return dict(sorted(amounts.items()))
+
+
+def _occurrences(flow: Flow, last: dt.date) -> Iterator[dt.date]:
+    """Counted from the first, so that the 31st is the 31st again after a short month."""
+    for number in count() if flow.every else [0]:
+        every = flow.every or "day"
+        step = pd.DateOffset(
+            days=number * _DAYS.get(every, 0), months=number * _MONTHS.get(every, 0)
+        )
+        if (date := (pd.Timestamp(flow.date) + step).date()) > last:
+            return
+        yield date
+
+
+def _first_weekday(dates: Dates) -> int:
+    """A market that works on Sunday and rests on Friday starts its week on Sunday."""
+    weekdays = np.bincount(first_year(dates).astype(np.int64) % 7, minlength=7)
+    return _SUNDAY if weekdays[_SUNDAY] > 2 * weekdays[_FRIDAY] + 1 else _MONDAY
+
+
+def _periods(dates: Dates, every: str, first_weekday: int) -> Ints:
+    if every in _DAYS:
+        return (dates.astype(np.int64) - first_weekday) // _DAYS[every]
+    return dates.astype("datetime64[M]").astype(np.int64) // _MONTHS[every]

@@ -1,0 +1,116 @@
+"""What shaped a run without the user's having asked for it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..model.inputs import listing
+from .compatibility import can_weigh_fees
+from .deciding.limits import DEFAULT_CAP
+from .deciding.simulator import Simulator
+from .mandate.groups import UNCLASSIFIED, unclassified
+from .market.market import Market
+from .record import SimulationResult
+from .strategy import Strategy
+
+_STATE_THEM = "For exact shares and cash, state the splits and dividends in data.actions."
+
+
+def with_notes(market: Market, strategy: Strategy, result: SimulationResult) -> SimulationResult:
+    simulator = Simulator(market, strategy)
+    parts = (_ending, _mandate, _unweighed, _actions, _unpaid)
+    return replace(result, notes=tuple(note for part in parts for note in part(simulator, result)))
+
+
+def _ending(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
+    book, close = result.book, result.ledger.iloc[-1]
+    if book.ended == "emptied":
+        yield (
+            f"The money ran out on {book.date}: everything was sold, and {-close['flow']:,.2f} was "
+            "paid out. The run ends there."
+        )
+    elif book.ended:
+        yield (
+            f"The account was ruined on {book.date}, when its value fell to {close['value']:,.2f}. "
+            "The run ends there."
+        )
+
+
+def _mandate(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
+    strategy, history = simulator.strategy, simulator.closes.history
+    if strategy.has_default_cap and len(result.binding):
+        yield (
+            f"With no [constraints], each weight is capped at {DEFAULT_CAP:.0%}, or at ten equal "
+            "shares if that is more. Set constraints.max_weight to choose the cap."
+        )
+    rows = np.searchsorted(history.dates, result.solves["date"].to_numpy("datetime64[D]"))
+    if absent := simulator.mandate.absent_from_benchmark(rows):
+        yield (
+            f"On some decision dates {listing(absent)} had not joined or had left, and "
+            "objective.benchmark was rescaled over its other assets."
+        )
+    for column, is_blank in unclassified(strategy, history.assets).items():
+        weights = result.weights
+        held = weights[weights["asset"].isin(np.array(history.assets)[is_blank])]
+        if len(held) and (most := held.groupby("date")["optimal"].sum().abs().max()):
+            yield (
+                f"Assets with no {column} hold up to {most:.1%} of the portfolio, outside every "
+                f"limit on {column}: {listing(held['asset'].unique())}. To limit them, add the "
+                f'group {{ column = "{column}", name = "{UNCLASSIFIED}", max = … }}.'
+            )
+
+
+def _unweighed(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
+    """What the ledger charges, and the optimizer cannot weigh."""
+    strategy = simulator.strategy
+    if strategy.follows_targets or result.solves.empty:
+        return
+    has_fees = strategy.costs.weigh_fee and simulator.cost_model.has_fees
+    if has_fees and not can_weigh_fees(strategy.objective):
+        yield "This objective cannot weigh costs.fee: it is paid, but does not shape the trades."
+    if strategy.borrowing_spread(simulator.closes.history.periods_per_year) < 0:
+        yield (
+            "portfolio.margin_rate is below cash_rate. The ledger charges it, but decisions take "
+            "borrowing to cost cash_rate."
+        )
+
+
+def _actions(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
+    actions = result.actions
+    if actions.empty:
+        return
+    restated = actions[actions["source"] == "restated"]
+    if len(restated):
+        yield (
+            "Earlier prices were restated, as after a split or a dividend. The book's holdings of "
+            f"{listing(restated['asset'].unique())} were rescaled to keep their value."
+        )
+    inferred = actions[actions["source"] != "stated"]
+    if len(splits := inferred[inferred["split"] != 1]):
+        yield f"These splits are a guess from the prices: {listing(_spelt(splits))}. {_STATE_THEM}"
+    if len(dividends := inferred[(inferred["split"] == 1) & (inferred["source"] == "inferred")]):
+        yield (
+            f"The dividends of {listing(dividends['asset'].unique())} are a guess from the gap "
+            f"between adjusted and traded prices. {_STATE_THEM}"
+        )
+
+
+def _spelt(splits: pd.DataFrame) -> Iterator[str]:
+    for asset, ratio, date in zip(splits["asset"], splits["split"], splits["date"], strict=True):
+        yield f"{asset} (× {ratio:.6g}) on {date:%Y-%m-%d}"
+
+
+def _unpaid(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
+    actions, history = simulator.closes.actions, simulator.closes.history
+    if actions is None or not actions.is_stated.any():
+        return
+    dates = result.ledger["date"].to_numpy("datetime64[D]")
+    implied = actions.unpaid[np.searchsorted(history.dates, dates)].any(axis=0)
+    held = {*result.weights["asset"], *result.book.quantities}
+    if names := [history.assets[i] for i in np.flatnonzero(implied) if history.assets[i] in held]:
+        yield (
+            f"The adjusted prices of {listing(names)} imply dividends that the stated actions do "
+            "not list, so the ledger does not pay them. Add them to data.actions."
+        )

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,7 @@ def _market(kind: Kind) -> MarketData:
 class _AnyColumns(pd.DataFrame):
     """A frame that holds 1 in whichever column a rule asks for."""
 
-    def __getitem__(self, key):  # noqa: ANN001, ANN204
+    def __getitem__(self, key: Any) -> Any:
         for name in [key] if isinstance(key, str) else key if isinstance(key, list) else ():
             if name not in self.columns:
                 self[name] = 1.0

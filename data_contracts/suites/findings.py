@@ -97,7 +97,9 @@ class Validation:
     @classmethod
     def merge(cls, validations: Sequence["Validation"]) -> "Validation":
         """One gate's validations, as of several spans of dates, with each contract once."""
-        (gate,) = {validation.gate for validation in validations}
+        gate = validations[0].gate
+        if any(validation.gate != gate for validation in validations):
+            raise ValueError("Only the validations of one gate can be merged.")
         alike: dict[tuple[str, str, int], list[Check]] = {}
         for validation in validations:
             # A user's expectations on one column may share a name.

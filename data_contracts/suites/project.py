@@ -35,7 +35,7 @@ def publish_validations(
     gates: dict[Gate, list[Validation]] = {}
     for validation in validations:
         gates.setdefault(validation.gate, []).append(validation)
-    results = {
+    results: dict[Gate, list[Any]] = {
         gate: [result for check in Validation.merge(parts).checks for result in _results(check)]
         for gate, parts in gates.items()
     }

@@ -23,7 +23,7 @@ _ONE_AT_A_TIME = threading.RLock()
 def restoring_context() -> Iterator[None]:
     """Leave the user's own context the current one, whichever is opened in the block."""
     from great_expectations.data_context.data_context.context_factory import project_manager
-    from great_expectations.exceptions import DataContextRequiredError
+    from great_expectations.exceptions.exceptions import DataContextRequiredError
 
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="great_expectations")

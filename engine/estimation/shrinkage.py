@@ -52,7 +52,7 @@ def shrink_ledoit_wolf(sample: Floats, returns: Floats) -> Floats:
 
     As in their paper and in scikit-learn, the result has the rows as its divisor.
     """
-    kept, added = _ledoit_wolf_terms(returns, sample.trace(), np.vdot(sample, sample))
+    kept, added = _ledoit_wolf_terms(returns, sample.trace(), _square_sum(sample))
     sample *= kept
     sample.flat[:: len(sample) + 1] += added
     return sample
@@ -61,7 +61,7 @@ def shrink_ledoit_wolf(sample: Floats, returns: Floats) -> Floats:
 def low_rank_ledoit_wolf(returns: Floats) -> FactorCovariance:
     """The matrix of `shrink_ledoit_wolf`, with a factor for each row."""
     root = (returns - returns.mean(axis=0)) / np.sqrt(len(returns) - 1)
-    kept, added = _ledoit_wolf_terms(returns, np.vdot(root, root), _gram_norm(root))
+    kept, added = _ledoit_wolf_terms(returns, _square_sum(root), _gram_norm(root))
     root *= np.sqrt(kept)
     return FactorCovariance(root.T, added)
 
@@ -109,8 +109,11 @@ def _precision(variance: Floats) -> Floats:
 
 def _gram_norm(root: Floats) -> float:
     """The sum of the squares in root' root, from the rows' smaller product."""
-    gram = root @ root.T
-    return float(np.vdot(gram, gram))
+    return _square_sum(root @ root.T)
+
+
+def _square_sum(matrix: Floats) -> float:
+    return float(np.vdot(matrix, matrix))
 
 
 @entry

@@ -58,7 +58,7 @@ def _users_settings() -> dict[str, Any]:
     home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect")
     profiles = _toml(Path(stated.get("PREFECT_PROFILES_PATH") or home / "profiles.toml"))
     active = os.environ.get("PREFECT_PROFILE") or profiles.get("active")
-    settings = profiles.get("profiles", {}).get(active, {}) | stated
+    settings: dict[str, Any] = profiles.get("profiles", {}).get(active, {}) | stated
     return {_OLDER_NAMES.get(name.upper(), name.upper()): value for name, value in settings.items()}
 
 

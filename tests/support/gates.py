@@ -5,7 +5,7 @@ import pandas as pd
 
 from tests.support.reading import read
 from trimtab.data_contracts.config.contracts import ContractsConfig
-from trimtab.tasks.validate import validate_market
+from trimtab.data_contracts.suites.market.gate import validate_market
 
 
 def calm_prices(rows=80, assets=6):

@@ -23,14 +23,14 @@ from ..optimality.check import Certificate, check
 from .canonical.build import build, with_smooth_costs
 from .canonical.caps import AbsoluteSum, Deviation
 from .canonical.kinks import Tiers, joined, packed, selected
-from .canonical.program import CapTerm, Method, NoFeasiblePoint, Point, Program, Run
+from .canonical.program import CapTerm, Method, NoFeasiblePoint, Point, Program, SolverInfo
 from .canonical.quadratic import Quadratic
 from .convex import conflicts
 from .convex.answer import answer, labelled
 from .convex.caps import CapConflict, solve_with_caps
-from .convex.convex import explained, solve_instance
+from .convex.driver import explained, solve_instance
 from .convex.warm import as_warm_start, by_name, in_new_universe
-from .solve import new_run, solve
+from .solve import new_info, solve
 
 
 def solve_ahead(
@@ -54,7 +54,7 @@ def solve_ahead(
     if len(instances) == 1:
         single = solve(problems[0], method, warm_start)
         return replace(single, plan=labelled(first, np.array(single.weights, ndmin=2)))
-    run, warm = new_run(method), as_warm_start(warm_start)
+    info, warm = new_info(method), as_warm_start(warm_start)
     row_names = [_named(name, t) for t, each in enumerate(instances) for name in each.rows.names]
     cap_names = [_named(cap.name, t) for t, each in enumerate(instances) for cap in each.caps]
     conflicts.require_room(first)
@@ -63,12 +63,12 @@ def solve_ahead(
     start = Point(_first_plan(instances, warm).ravel(), y, by_name(cap_names, warm), bool(warm))
     with explained(first):
         try:
-            point = solve_with_caps(program, start, run)
+            point = solve_with_caps(program, start, info)
         except (NoFeasiblePoint, CapConflict):
             raise _conflict(instances) from None
 
     plan = _without_dust(point.x.reshape(-1, n), instances)
-    solution = _checked(instances, plan, point, run)
+    solution = _checked(instances, plan, point, info)
     values = [*point.y[: len(row_names)].tolist(), *point.prices.tolist()]
     multipliers = dict(zip(row_names + cap_names, values, strict=True))
     return replace(
@@ -188,7 +188,7 @@ def _without_dust(plan: Floats, instances: list[Instance]) -> Floats:
     return plan
 
 
-def _checked(instances: list[Instance], plan: Floats, point: Point, run: Run) -> Solution:
+def _checked(instances: list[Instance], plan: Floats, point: Point, info: SolverInfo) -> Solution:
     *rows, links = np.split(point.y, np.cumsum([len(each.rows.names) for each in instances]))
     prices = np.split(point.prices, np.cumsum([len(each.caps) for each in instances]))
     trades: list[Any] = [None, *links.reshape(len(plan) - 1, -1), None]
@@ -210,7 +210,7 @@ def _checked(instances: list[Instance], plan: Floats, point: Point, run: Run) ->
     whole = verdicts[0]._replace(
         residual=float(np.max(residuals)), objective=sum(v.objective for v in verdicts)
     )
-    return answer(instances[0], plan[0].copy(), certificates[0], whole, run)
+    return answer(instances[0], plan[0].copy(), certificates[0], whole, info)
 
 
 def _conflict(instances: list[Instance]) -> InfeasibleError:
@@ -219,7 +219,7 @@ def _conflict(instances: list[Instance]) -> InfeasibleError:
     for period, each in enumerate(instances, 1):
         problem = Problem(each.objective, held, each.costs, each.constraints, assets=each.labels)
         try:
-            held = np.asarray(solve_instance(problem._instance, None, Run()).weights)
+            held = np.asarray(solve_instance(problem._instance, None, SolverInfo()).weights)
         except InfeasibleError as error:
             return InfeasibleError(f"In period {period}: {error}", error.limits, error.relaxation)
     return InfeasibleError("The limits of the periods leave no room between them. Loosen them.")

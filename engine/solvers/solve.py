@@ -7,8 +7,8 @@ from ..model.inputs import number
 from ..model.objectives import LeastRisk
 from ..model.problem import Problem
 from ..model.solution import Solution, WarmStart
-from .canonical.program import Method, Run, Spline
-from .convex.convex import solve_instance
+from .canonical.program import Method, SolverInfo, Spline
+from .convex.driver import solve_instance
 from .convex.warm import as_warm_start
 from .frontier.least_risk import solve_least_risk
 from .search.discrete import solve_discrete
@@ -41,24 +41,26 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a Problem, not {type(problem).__name__}.")
-    run = new_run(method, crossover, spline, smoothing)
+    info = new_info(method, crossover, spline, smoothing)
     instance, warm = problem._instance, as_warm_start(warm_start)
     if isinstance(instance.objective, LeastRisk):
-        return solve_least_risk(instance, warm, run)
+        return solve_least_risk(instance, warm, info)
     if instance.is_discrete:
-        return solve_discrete(instance, warm, run)
-    return solve_instance(instance, warm, run)
+        return solve_discrete(instance, warm, info)
+    return solve_instance(instance, warm, info)
 
 
 _METHODS, _SPLINES = get_args(Method), get_args(Spline)
 
 
-def new_run(
+def new_info(
     method: Method, crossover: bool = True, spline: Spline = "quadratic", smoothing: float = 0.0
-) -> Run:
+) -> SolverInfo:
     for name, value, known in (("method", method, _METHODS), ("spline", spline, _SPLINES)):
         if value not in known:
             raise InputError(f"{name} must be one of {', '.join(known)}; not {value!r}.")
     if method != "interior_point" and (smoothing or not crossover):
         raise InputError('crossover and smoothing are options of method="interior_point".')
-    return Run(method, crossover, spline, smoothing and number("smoothing", smoothing, least=0))
+    return SolverInfo(
+        method, crossover, spline, smoothing and number("smoothing", smoothing, least=0)
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._blas import magnitude
 from ..._types import Floats
-from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, Run, Stalled
+from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, SolverInfo, Stalled
 from . import loop
 from .state import DEGENERATE, ITERATIONS, VIOLATED
 
@@ -24,7 +24,7 @@ _NO_SPARSE = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 def solve(
     program: Program,
     start: Point,
-    run: Run,
+    info: SolverInfo,
     most_free: int = MOST_FREE,
     most_iterations: int | None = None,
 ) -> Point:
@@ -33,12 +33,12 @@ def solve(
     if not program.linear_size + program.curvature_size + magnitude(start.x) < _HUGE:
         raise Stalled("its numbers are too large")
     limit = most_iterations or 1000 + 20 * len(program.kinks.knots)
-    point, violated, ray = _descend(program, start, run, most_free, limit)
+    point, violated, ray = _descend(program, start, info, most_free, limit)
     if violated:
-        point, violated, _ = _descend(program.limits_only(), point, run, most_free, limit)
+        point, violated, _ = _descend(program.limits_only(), point, info, most_free, limit)
         if violated:
             raise NoFeasiblePoint
-        point, violated, ray = _descend(program, point, run, most_free, limit)
+        point, violated, ray = _descend(program, point, info, most_free, limit)
         if violated:
             raise Stalled("rounding took it off the feasible set", point)
     if ray is not None:
@@ -58,16 +58,16 @@ def _ran_away(program: Program, start: Floats, x: Floats) -> bool:
 
 
 def _descend(
-    program: Program, point: Point, run: Run, most_free: int, limit: int
+    program: Program, point: Point, info: SolverInfo, most_free: int, limit: int
 ) -> tuple[Point, bool, Floats | None]:
     parts, n = _parts(program), len(program.linear)
     capacity = min(n + 1, 96)
     patience = PATIENCE and PATIENCE + min(n, len(point.y))
     while True:
         status, z, y, ray, counts = loop.run(parts, point.x, point.y, capacity, patience, limit)
-        run.ran("active_set", int(counts[ITERATIONS]))
-        if run.degenerate_start is None:
-            run.degenerate_start = bool(counts[DEGENERATE])
+        info.ran("active_set", int(counts[ITERATIONS]))
+        if info.degenerate_start is None:
+            info.degenerate_start = bool(counts[DEGENERATE])
         point = Point(z[:n].copy(), y[n:].copy())  # Views would keep the whole workspace alive.
         if status in (loop.OPTIMAL, loop.UNBOUNDED):
             return point, bool(counts[VIOLATED]), ray if status == loop.UNBOUNDED else None

@@ -135,7 +135,7 @@ class Point(NamedTuple):
 
 
 @dataclass
-class Run:
+class SolverInfo:
     """How a solve was asked to proceed, and what the solvers did on the way to its answer."""
 
     method: Method = "auto"

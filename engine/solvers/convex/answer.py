@@ -14,7 +14,7 @@ from ...model.scenarios import tail_risk
 from ...model.solution import Degeneracy, Solution, Status, WarmStart
 from ...model.utilities import CVaR, ProspectUtility
 from ...optimality.check import TOLERANCE, Certificate, Verdict
-from ..canonical.program import Run
+from ..canonical.program import SolverInfo
 from .conflicts import BOUND_KINDS
 
 # An interior point meets the limits only in the limit; this is how nearly it must.
@@ -22,7 +22,11 @@ _NEARLY_FEASIBLE = 1e-7
 
 
 def answer(
-    instance: Instance, weights: Floats, certificate: Certificate, verdict: Verdict, run: Run
+    instance: Instance,
+    weights: Floats,
+    certificate: Certificate,
+    verdict: Verdict,
+    info: SolverInfo,
 ) -> Solution:
     names = (*instance.rows.names, *(cap.name for cap in instance.caps))
     values = certificate.rows.tolist() + certificate.prices.tolist()
@@ -33,11 +37,11 @@ def answer(
     return Solution(
         weights=labelled(instance, weights),
         objective=verdict.objective,
-        status=_status(instance, verdict, run),
+        status=_status(instance, verdict, info),
         residual=verdict.residual,
-        method="+".join(run.methods),
-        iterations=run.iterations,
-        degeneracy=_degeneracy(instance, weights, run),
+        method="+".join(info.methods),
+        iterations=info.iterations,
+        degeneracy=_degeneracy(instance, weights, info),
         multipliers=multipliers,
         binding=_binding(instance, multipliers, verdict),
         buy_margin=labelled(instance, verdict.buy_margin),
@@ -45,7 +49,7 @@ def answer(
         warm_start=WarmStart(
             np.array(weights, ndmin=2), instance.target, instance.labels, multipliers
         ),
-        gap=run.error_bound,
+        gap=info.error_bound,
         value_at_risk=value_at_risk,
         cvar=cvar,
     )
@@ -58,26 +62,26 @@ def labelled(instance: Instance, values: Floats) -> Any:
     return pd.Series(values, labels) if values.ndim == 1 else pd.DataFrame(values, columns=labels)
 
 
-def require_optimal(residual: float, run: Run) -> None:
+def require_optimal(residual: float, info: SolverInfo) -> None:
     if not residual <= TOLERANCE:
         raise SolverError(
-            f"The answer of {'+'.join(run.methods)} fails the optimality check, with a residual of "
-            f"{residual:.2g} against {TOLERANCE:g}. Try another method, or rescale inputs that "
+            f"The answer of {'+'.join(info.methods)} fails the optimality check, with a residual "
+            f"of {residual:.2g} against {TOLERANCE:g}. Try another method, or rescale inputs that "
             "differ by many orders of magnitude."
         )
 
 
-def _status(instance: Instance, verdict: Verdict, run: Run) -> Status:
-    if run.error_bound is not None and verdict.infeasibility <= _NEARLY_FEASIBLE:
+def _status(instance: Instance, verdict: Verdict, info: SolverInfo) -> Status:
+    if info.error_bound is not None and verdict.infeasibility <= _NEARLY_FEASIBLE:
         return "approximate"
-    require_optimal(verdict.residual, run)
+    require_optimal(verdict.residual, info)
     return "local_optimum" if isinstance(instance.objective, ProspectUtility) else "optimal"
 
 
-def _degeneracy(instance: Instance, weights: Floats, run: Run) -> Degeneracy:
+def _degeneracy(instance: Instance, weights: Floats, info: SolverInfo) -> Degeneracy:
     if not np.count_nonzero(weights != instance.target):
         return "proved_no_trade"
-    return "found_direction" if run.degenerate_start else "not_needed"
+    return "found_direction" if info.degenerate_start else "not_needed"
 
 
 def _binding(

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._types import Floats
 from ..canonical.kinks import restricted
-from ..canonical.program import CapTerm, NoFeasiblePoint, Point, Program, Ray, Run, Stalled
+from ..canonical.program import CapTerm, NoFeasiblePoint, Point, Program, Ray, SolverInfo, Stalled
 from .impact import solve_with_impact
 
 _MET = 1e-12
@@ -37,7 +37,7 @@ class _Trial(NamedTuple):
 
 @dataclass
 class _Search:
-    run: Run
+    info: SolverInfo
     latest: Point
     guesses: dict[CapTerm, float]
     gradient_size: float
@@ -45,7 +45,7 @@ class _Search:
     def solve(self, program: Program, caps: Sequence[CapTerm]) -> _Trial:
         """The first cap's search, each of whose trials holds a search for the others."""
         if not caps:
-            self.latest = solve_with_impact(program, self.latest, self.run)
+            self.latest = solve_with_impact(program, self.latest, self.info)
             return _Trial(self.latest, np.zeros(0))
         cap, trials = caps[0], dict[float, tuple[float, _Trial]]()
 
@@ -86,20 +86,20 @@ class _Search:
         cap, hard = caps[0], [other for other in caps[1:] if other.penalty == np.inf]
         least = cap.added(replace(program.limits_only(), caps=tuple(hard)), 1.0)
         search = _Search(
-            self.run, self.latest, dict.fromkeys(hard, 0.0), _gradient_size(least, self.latest.x)
+            self.info, self.latest, dict.fromkeys(hard, 0.0), _gradient_size(least, self.latest.x)
         )
         point = _priced(least, hard, search.solve(least, hard))
         if _excess(cap, program, point.x, 0.0) > _ROUNDED:
             raise CapConflict(cap, cap.measure(program, point.x), least, point)
 
 
-def solve_with_caps(program: Program, start: Point, run: Run) -> Point:
+def solve_with_caps(program: Program, start: Point, info: SolverInfo) -> Point:
     caps = program.caps
     if not caps:
-        return solve_with_impact(program, start, run)
+        return solve_with_impact(program, start, info)
     prices = start.prices if len(start.prices) else np.zeros(len(caps))
     guesses = {cap: cap.weight(price) for cap, price in zip(caps, prices, strict=True)}
-    search = _Search(run, start, guesses, _gradient_size(program, start.x))
+    search = _Search(info, start, guesses, _gradient_size(program, start.x))
     try:
         trial = _together(program, search) if len(caps) > 2 else None
         return _priced(program, caps, trial or search.solve(program, caps))

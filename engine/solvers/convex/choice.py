@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 from ..active_set import driver as active_set
-from ..canonical.program import Point, Program, Run, Stalled
+from ..canonical.program import Point, Program, SolverInfo, Stalled
 from ..interior import driver as interior
 from . import factor_dual
 from .sieve import sifted
@@ -19,24 +19,24 @@ _LARGE = 2000
 # From this many, a plan is solved faster period by period than as one dense working set.
 _LONG_PLAN = 200
 
-_Attempt = Callable[[Program, Point, Run], Point]
+_Attempt = Callable[[Program, Point, SolverInfo], Point]
 
 
-def solve_core(program: Program, start: Point, run: Run) -> Point:
-    if run.method == "active_set":
-        return active_set.solve(program, start, run)
+def solve_core(program: Program, start: Point, info: SolverInfo) -> Point:
+    if info.method == "active_set":
+        return active_set.solve(program, start, info)
     # Later solves of an outer loop start next to their optimum, and need no second interior point.
-    if run.method == "auto" or run.methods:
-        for attempt in _attempts(program, start, run):
+    if info.method == "auto" or info.methods:
+        for attempt in _attempts(program, start, info):
             with suppress(Stalled):
-                return attempt(program, start, run)
-    return interior.solve(program, start, run)
+                return attempt(program, start, info)
+    return interior.solve(program, start, info)
 
 
-def _attempts(program: Program, start: Point, run: Run) -> Iterator[_Attempt]:
+def _attempts(program: Program, start: Point, info: SolverInfo) -> Iterator[_Attempt]:
     """What is worth trying before the interior point, the likeliest to be fastest first."""
     m, n = program.matrix.shape
-    dual_first = n >= _MANY_ASSETS[start.warm] or "factor_newton" in run.methods
+    dual_first = n >= _MANY_ASSETS[start.warm] or "factor_newton" in info.methods
     if dual_first and factor_dual.applies(program):
         yield factor_dual.solve
     if program.periods > 1:
@@ -46,17 +46,17 @@ def _attempts(program: Program, start: Point, run: Run) -> Iterator[_Attempt]:
     # Block steps need curvature, and few rows. Once an outer loop has outgrown the active set,
     # they suit its later solves better; without them a warm active set is still the best hope.
     has_block_steps = start.warm and m < 2 * n and program.curvature_size > 0
-    if is_small and not (has_block_steps and "block_active_set" in run.methods):
+    if is_small and not (has_block_steps and "block_active_set" in info.methods):
         yield partial(
             _while_few_are_free, _FEW_FREE if has_block_steps or not start.warm else _LARGE
         )
     if not dual_first and factor_dual.applies(program):
         yield factor_dual.solve
     # A shifted plan is too far from its new working set for block steps.
-    if has_block_steps and (program.periods == 1 or run.methods):
+    if has_block_steps and (program.periods == 1 or info.methods):
         yield interior.resume
 
 
-def _while_few_are_free(most: int, program: Program, start: Point, run: Run) -> Point:
-    start = sifted(program, start, run, most)
-    return active_set.solve(program, start, run, most, 2000 + 20 * len(start.x))
+def _while_few_are_free(most: int, program: Program, start: Point, info: SolverInfo) -> Point:
+    start = sifted(program, start, info, most)
+    return active_set.solve(program, start, info, most, 2000 + 20 * len(start.x))

@@ -8,7 +8,7 @@ from ...model.inputs import asset_name, listing, spread
 from ...model.problem import Instance
 from ..canonical.build import row_terms
 from ..canonical.kinks import bounds, packed
-from ..canonical.program import Point, Program, Run
+from ..canonical.program import Point, Program, SolverInfo
 from ..canonical.quadratic import Quadratic
 from .caps import CapConflict
 from .choice import solve_core
@@ -91,7 +91,9 @@ def row_conflict(instance: Instance) -> InfeasibleError:
         price[0] = np.inf
     terms = packed(bounds(instance.lower, instance.upper), row_terms(rows._replace(penalty=price)))
     elastic = Program(zero, Quadratic(zero), rows.matrix, terms, 0.0, 0.0)
-    point = solve_core(elastic, Point(instance.target, np.zeros(len(price)), warm=False), Run())
+    point = solve_core(
+        elastic, Point(instance.target, np.zeros(len(price)), warm=False), SolverInfo()
+    )
     values = rows.matrix @ point.x
     excess = np.where(price == 1, abs(values - np.clip(values, rows.lower, rows.upper)), 0.0)
     needed = {rows.names[j]: float(excess[j]) for j in np.flatnonzero(excess > 1e-6 * excess.max())}

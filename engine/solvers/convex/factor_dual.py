@@ -14,7 +14,7 @@ from ..._types import Floats, Ints
 from ..active_set import driver as active_set
 from ..active_set.state import ON_KNOT, STATIONARY
 from ..canonical.kinks import Kinks, bounds, conjugate, joined, on_near_knots, packed, proximal
-from ..canonical.program import Point, Program, Ray, Run, Stalled
+from ..canonical.program import Point, Program, Ray, SolverInfo, Stalled
 from ..canonical.quadratic import Quadratic
 
 _MOST_STEPS = 150
@@ -84,7 +84,7 @@ class _Dual:
         return np.maximum(np.maximum(sides[0] - values, values - sides[1]), 0) / self.norms
 
 
-def solve(program: Program, start: Point, run: Run) -> Point:
+def solve(program: Program, start: Point, info: SolverInfo) -> Point:
     dual = _Dual(program)
     k, least, most = dual.k, dual.prices.lower, dual.prices.upper
     unknowns = np.append(dual.root * (start.x @ dual.loadings), np.clip(start.y, least, most))
@@ -109,7 +109,7 @@ def solve(program: Program, start: Point, run: Run) -> Point:
         gradient = np.append(unknowns[:k] - dual.exposure(), -(dual.rows @ dual.x))
         step, hessian = _damped_step(dual, gradient, unknowns, magnitude(errors), size)
         change, before, x = dual.spread(step), dual.piece.copy(), dual.x.copy()
-        run.ran("factor_newton", 1)
+        info.ran("factor_newton", 1)
         dual.respond(pull - change)
         is_exact = magnitude(change) <= 100 * STATIONARY * size or (dual.piece == before).all()
         slopes = float(step[:k] @ step[:k]), float(step @ hessian @ step)
@@ -151,7 +151,7 @@ def _newton_step(hessian: Floats, gradient: Floats, unknowns: Floats, terms: Kin
     unit = Quadratic(zero, (hessian / scale / scale[:, None])[None], 1.0)
     model = Program(zero, unit, np.zeros((0, len(zero))), kinks, 0.0, 1.0)
     try:
-        return active_set.solve(model, Point(zero, np.zeros(0)), Run()).x / scale
+        return active_set.solve(model, Point(zero, np.zeros(0)), SolverInfo()).x / scale
     except Ray:
         raise Stalled("the rows' multipliers run away") from None
 

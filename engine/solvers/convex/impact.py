@@ -11,7 +11,7 @@ import numpy as np
 from ..._types import Floats
 from ..canonical.build import with_curvature
 from ..canonical.kinks import with_kink
-from ..canonical.program import Point, Program, Run, Stalled
+from ..canonical.program import Point, Program, SolverInfo, Stalled
 from .choice import solve_core
 
 _MOST_MODELS = 100
@@ -20,9 +20,9 @@ _SLOPE_ERROR = 1e-11
 _SMALLEST_ROOT = 1e-6
 
 
-def solve_with_impact(program: Program, start: Point, run: Run) -> Point:
+def solve_with_impact(program: Program, start: Point, info: SolverInfo) -> Point:
     if program.impact is None:
-        return solve_core(program, start, run)
+        return solve_core(program, start, info)
     terms, centre, coefficient = program.impact
     size = max(abs(start.x).max(), abs(centre).max()) or 1.0
     trade = abs(program.terms(start.x)[terms] - centre)
@@ -35,7 +35,7 @@ def solve_with_impact(program: Program, start: Point, run: Run) -> Point:
         kinks = with_kink(program.kinks, terms, centre, -kink, kink)
         slope_size = max(program.linear_size, float(kink.max()))
         model = replace(model, kinks=kinks, linear_size=slope_size, impact=None)
-        point = solve_core(model, point, run)
+        point = solve_core(model, point, info)
 
         multiplier = np.concatenate([-model.gradient(point.x, point.y), point.y])[terms]
         size = max(abs(point.x).max(), abs(centre).max()) or size

@@ -6,7 +6,7 @@ from ..._types import Floats
 from ...errors import InfeasibleError
 from ...model.utilities import PowerUtility
 from ..canonical.losses import PowerLoss
-from ..canonical.program import Point, Program, Ray, Run, ScenarioLoss, Stalled
+from ..canonical.program import Point, Program, Ray, ScenarioLoss, SolverInfo, Stalled
 from ..canonical.quadratic import Quadratic
 from .caps import solve_with_caps
 
@@ -16,7 +16,7 @@ _GRADIENT_ERROR = 1e-12
 _DAMPING = 1e-8
 
 
-def solve_smooth(program: Program, loss: ScenarioLoss, start: Point, run: Run) -> Point:
+def solve_smooth(program: Program, loss: ScenarioLoss, start: Point, info: SolverInfo) -> Point:
     scenarios, n = loss.scenarios, loss.scenarios.shape[1]
     largest = max(scenarios.max(), -scenarios.min())
     point, x, merit = start, start.x, np.inf
@@ -26,7 +26,7 @@ def solve_smooth(program: Program, loss: ScenarioLoss, start: Point, run: Run) -
         damping = _DAMPING * scale / max(1.0, abs(x).max())
         hessian = _hessian(scenarios, second, len(x), damping)
         linear = np.pad(first @ scenarios, (0, len(x) - n)) - hessian.times(x)
-        point = solve_with_caps(program.plus(linear, hessian), point, run)
+        point = solve_with_caps(program.plus(linear, hessian), point, info)
 
         for share in 0.5 ** np.arange(40):
             trial = point.x if share == 1 else x + share * (point.x - x)
@@ -47,11 +47,11 @@ def solve_smooth(program: Program, loss: ScenarioLoss, start: Point, run: Run) -
     raise Stalled("Newton's method on the utility did not converge", point)
 
 
-def solve_power(program: Program, utility: PowerUtility, start: Point, run: Run) -> Point:
+def solve_power(program: Program, utility: PowerUtility, start: Point, info: SolverInfo) -> Point:
     """Lower the floor of the loss until the optimum's wealth is above it in every scenario."""
     n, wealth = utility.scenarios.shape[1], np.zeros(1)
     for floor in (0.3, 1e-2, 1e-4, 1e-6, 1e-8):
-        start = solve_smooth(program, PowerLoss(utility, floor), start, run)
+        start = solve_smooth(program, PowerLoss(utility, floor), start, info)
         wealth = 1 + utility.scenarios @ start.x[:n]
         if wealth.min() >= floor:
             return start

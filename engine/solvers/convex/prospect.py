@@ -11,7 +11,7 @@ from ..._types import Floats
 from ...model.utilities import ProspectUtility
 from ..canonical.kinks import restricted
 from ..canonical.losses import ProspectLoss
-from ..canonical.program import Point, Program, Ray, Run, Stalled
+from ..canonical.program import Point, Program, Ray, SolverInfo, Stalled
 from ..canonical.quadratic import Quadratic
 from .caps import solve_with_caps
 
@@ -23,7 +23,7 @@ _GRADIENT_ERROR = 1e-10
 
 
 def solve_prospect(
-    program: Program, utility: ProspectUtility, starts: list[Point], run: Run
+    program: Program, utility: ProspectUtility, starts: list[Point], info: SolverInfo
 ) -> Point:
     """The best of the local optima reached from `starts` and from concentrated portfolios.
 
@@ -41,11 +41,11 @@ def solve_prospect(
         with suppress(Stalled):
             for width in widest * 0.1 ** np.arange(8):
                 if width > 3 * utility.smoothing:
-                    point = _descend(program, ProspectLoss(utility, width), point, run, 1e-5)
+                    point = _descend(program, ProspectLoss(utility, width), point, info, 1e-5)
             loss = ProspectLoss(utility, utility.smoothing)
-            found.append(_descend(program, loss, point, run, _GRADIENT_ERROR))
+            found.append(_descend(program, loss, point, info, _GRADIENT_ERROR))
 
-    anchors = [_nearest(program, start, run) for start in (*starts, *_corners(utility, starts[0]))]
+    anchors = [_nearest(program, start, info) for start in (*starts, *_corners(utility, starts[0]))]
     for anchor in anchors:
         refine(anchor, 0.3 * spread)
         refine(anchor, 3e-3 * spread)
@@ -81,14 +81,14 @@ def _corners(utility: ProspectUtility, like: Point) -> Iterator[Point]:
     yield like._replace(x=np.where(np.arange(len(like.x)) < n, total / n, 0.0))
 
 
-def _nearest(program: Program, start: Point, run: Run) -> Point:
+def _nearest(program: Program, start: Point, info: SolverInfo) -> Point:
     distance = program.limits_only().plus(-start.x, Quadratic(np.ones(len(start.x))))
-    nearest = solve_with_caps(distance, Point(start.x, np.zeros(len(start.y))), run)
+    nearest = solve_with_caps(distance, Point(start.x, np.zeros(len(start.y))), info)
     return Point(nearest.x, nearest.y)
 
 
 def _descend(
-    program: Program, loss: ProspectLoss, point: Point, run: Run, tolerance: float
+    program: Program, loss: ProspectLoss, point: Point, info: SolverInfo, tolerance: float
 ) -> Point:
     scenarios, size = loss.scenarios, len(program.linear)
     n, largest = scenarios.shape[1], float(abs(scenarios).max())
@@ -110,7 +110,7 @@ def _descend(
             linear_size=max(program.linear_size, scale),
             curvature_size=1e-3 * model.curvature_size,
         )
-        trial = solve_with_caps(model, point, run)
+        trial = solve_with_caps(model, point, info)
 
         step, trial_rest = trial.x - x, program.value(trial.x)
         bend = hessian.times(step)

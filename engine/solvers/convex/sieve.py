@@ -12,7 +12,7 @@ import numpy as np
 from ..._types import Bools, Floats
 from ..active_set import driver as active_set
 from ..canonical.kinks import selected, slopes_at
-from ..canonical.program import Point, Program, Ray, Run
+from ..canonical.program import Point, Program, Ray, SolverInfo
 
 _MANY = 4000
 _SAMPLE = 12  # One in this many.
@@ -21,7 +21,7 @@ _THINNED_FROM = 50_000
 _ROUNDS = 4
 
 
-def sifted(program: Program, start: Point, run: Run, most_free: int) -> Point:
+def sifted(program: Program, start: Point, info: SolverInfo, most_free: int) -> Point:
     """A point at or near the optimum, or `start` if the scenarios are few."""
     n, kinks = len(program.linear), program.kinks
     if program.matrix.shape[0] < _MANY or not isinstance(program.matrix, np.ndarray):
@@ -38,8 +38,8 @@ def sifted(program: Program, start: Point, run: Run, most_free: int) -> Point:
 
     def solved(part: Program, x: Floats, warm: bool) -> Floats:
         point = Point(x, np.zeros(part.matrix.shape[0]), warm=warm)
-        point = point if warm else sifted(part, point, run, most_free)
-        return active_set.solve(part, point, run, most_free).x
+        point = point if warm else sifted(part, point, info, most_free)
+        return active_set.solve(part, point, info, most_free).x
 
     try:
         x = start.x if start.warm else solved(_weighted(program, weights), start.x, False)

@@ -15,10 +15,10 @@ from ...model.problem import Instance, Rows
 from ...model.solution import Solution, WarmStart
 from ...optimality.check import Certificate, Verdict
 from ...optimality.self_financing import Claims, Financing, Verdicts, check_all
-from ..canonical.program import Point, Run
+from ..canonical.program import Point, SolverInfo
 from ..convex import conflicts
 from ..convex.answer import answer
-from ..convex.convex import explained, solve_instance
+from ..convex.driver import explained, solve_instance
 from ..convex.warm import in_new_universe
 from . import plain
 from .scaled import Found, Scaled
@@ -91,7 +91,7 @@ class SelfFinancing:
         instance = self.instance
         free = replace(instance, objective=MeanVariance(None, self.objective.covariance))
         try:
-            solve_instance(free, None, Run())
+            solve_instance(free, None, SolverInfo())
         except InfeasibleError as error:
             return error
         names = [*self.rows.names[1:], "bounds"]
@@ -138,8 +138,8 @@ def method_of(found: Found) -> str:
     return "active_set+branch_and_bound" if found.searched else "active_set"
 
 
-def solve_least_risk(instance: Instance, warm: WarmStart | None, run: Run) -> Solution:
-    if run.method == "interior_point":
+def solve_least_risk(instance: Instance, warm: WarmStart | None, info: SolverInfo) -> Solution:
+    if info.method == "interior_point":
         raise InputError('LeastRisk is solved by the active set. Leave method as "auto".')
     problem = SelfFinancing(instance)
     required = problem.objective.required_return
@@ -158,7 +158,7 @@ def solve_least_risk(instance: Instance, warm: WarmStart | None, run: Run) -> So
     )
     certificate = Certificate(claims.multipliers[0], np.zeros(0), {})
     with_rows = replace(instance, rows=problem.rows)
-    solution = answer(with_rows, claims.weights[0], certificate, verdict, problem.scaled.run)
+    solution = answer(with_rows, claims.weights[0], certificate, verdict, problem.scaled.info)
     return replace(
         solution,
         method=method_of(found),

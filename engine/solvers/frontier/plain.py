@@ -8,7 +8,7 @@ from ...model.problem import Instance
 from ...optimality.self_financing import Financing
 from ..active_set import driver as active_set
 from ..canonical.kinks import bounds, packed
-from ..canonical.program import Point, Program, Run
+from ..canonical.program import Point, Program, SolverInfo
 from ..canonical.quadratic import Quadratic
 from . import tracing
 from .scaled import amount_invested
@@ -36,7 +36,7 @@ def safest(problem: Financing) -> Floats:
     terms = packed(bounds(zero, np.full(n, np.inf)), bounds(one, one))
     risk = Quadratic.of(covariance, 1.0, n)
     program = Program(zero, risk, np.ones((1, n)), terms, 0.0, covariance.largest_variance)
-    shares = active_set.solve(program, Point(zero, np.zeros(1)), Run()).x
+    shares = active_set.solve(program, Point(zero, np.zeros(1)), SolverInfo()).x
     return amount_invested(problem, shares) * shares
 
 

@@ -14,9 +14,9 @@ from ...model.objectives import LeastRisk
 from ...model.problem import Problem
 from ...optimality.check import TOLERANCE
 from ...optimality.self_financing import Claims
-from ..canonical.program import Run
+from ..canonical.program import SolverInfo
 from ..convex.answer import labelled, require_optimal
-from ..convex.convex import explained
+from ..convex.driver import explained
 from . import plain
 from .least_risk import SelfFinancing, method_of
 
@@ -94,7 +94,7 @@ def cost_frontier(
             methods[i], gaps[i] = method_of(found), found.gap
     if len(unsolved):
         verdicts = problem.verdicts(claims)
-        require_optimal(float(verdicts.residual.max()), Run(methods=["active_set"]))
+        require_optimal(float(verdicts.residual.max()), SolverInfo(methods=["active_set"]))
     weights, floors = claims.weights, claims.row_lower[:, 0].tolist()
     trades, returns = weights - instance.target, (weights @ problem.objective.mean).tolist()
     residuals, variances, costs = (figures.tolist() for figures in verdicts[:3])

@@ -16,7 +16,7 @@ from ...model.problem import Rows
 from ...optimality.self_financing import Financing
 from ..active_set import driver as active_set
 from ..canonical.kinks import bounds, packed, restricted
-from ..canonical.program import NoFeasiblePoint, Point, Program, Run, Stalled
+from ..canonical.program import NoFeasiblePoint, Point, Program, SolverInfo, Stalled
 from ..canonical.quadratic import Quadratic
 from ..search.faces import Box
 from ..search.tree import Relaxed, Search
@@ -57,7 +57,7 @@ class Scaled:
         self, problem: Financing, rows: Rows, lower: Floats, upper: Floats, effort: DiscreteLimits
     ) -> None:
         self.problem, self.rows, self.effort = problem, rows, effort
-        self.run, self.n = Run(), len(lower)
+        self.info, self.n = SolverInfo(), len(lower)
         n, holdings, identity = self.n, problem.holdings, np.eye(len(lower))
         sided = [(j, rows.lower[j], 1.0) for j in np.flatnonzero(rows.lower > -np.inf) if j]
         sided += [(j, rows.upper[j], -1.0) for j in np.flatnonzero(rows.upper < np.inf)]
@@ -129,7 +129,7 @@ class Scaled:
 
     def _solved(self, program: Program, start: Point) -> Point | None:
         try:
-            return active_set.solve(program, start, self.run)
+            return active_set.solve(program, start, self.info)
         except NoFeasiblePoint:
             return None
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._types import Floats, Ints
 from ..active_set.state import ON_KNOT, STATIONARY
 from ..canonical.kinks import on_near_knots, proximal
-from ..canonical.program import Point, Program, Run
+from ..canonical.program import Point, Program, SolverInfo
 from .scales import Scales, scales_at
 from .systems.choice import System
 
@@ -50,7 +50,7 @@ def snapped(program: Program, point: Point, scales: Scales) -> tuple[Point, int]
 
 
 def block_steps(
-    program: Program, point: Point, system: System, norms: Floats, run: Run, most: int
+    program: Program, point: Point, system: System, norms: Floats, info: SolverInfo, most: int
 ) -> Point | None:
     """Active-set steps that hold and release any number of terms at once, on the structured
     system. They end at the exact optimum, or give None after `most` factorisations.
@@ -88,7 +88,7 @@ def block_steps(
                 np.where(held[:n], np.inf, stiffness[:n] / _RIGID),
                 np.where(held[n:], stiffness[n:] * _RIGID, 0.0),
             )
-            run.ran("block_active_set", 1)
+            info.ran("block_active_set", 1)
         residual = np.where(held[:n], 0.0, -program.gradient(x, y) - purified.slope[:n])
         dx, dy = system.solve(residual, purified.value[n:] - program.matrix @ x)
         x, y = np.where(held[:n], x, x + dx), y + dy

@@ -10,7 +10,7 @@ from ..._blas import threads_for
 from ..._types import Floats
 from ..active_set import driver as active_set
 from ..canonical.kinks import Tiers, bounds, packed
-from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, Run, Stalled
+from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, SolverInfo, Stalled
 from .crossover import block_steps, snapped
 from .path import Iterate, follow_path
 from .scales import first_scales, term_norms
@@ -23,81 +23,81 @@ _FINAL_ERROR = 1e-9
 _FEW_FREE = 250
 
 
-def solve(program: Program, start: Point, run: Run) -> Point:
+def solve(program: Program, start: Point, info: SolverInfo) -> Point:
     system = system_for(program)
     with _threads(program, system):
-        return _solve(program, start, system, run)
+        return _solve(program, start, system, info)
 
 
 def _threads(program: Program, system: System) -> AbstractContextManager[Any]:
     return threads_for(len(program.linear) if system.name == "dense" else 0)
 
 
-def _solve(program: Program, start: Point, system: System, run: Run) -> Point:
-    goal = _FIRST_CROSSOVER if run.crossover else _FINAL_ERROR
+def _solve(program: Program, start: Point, system: System, info: SolverInfo) -> Point:
+    goal = _FIRST_CROSSOVER if info.crossover else _FINAL_ERROR
     best: Iterate | None = None
-    for iterate in follow_path(program, start, system, run):
+    for iterate in follow_path(program, start, system, info):
         if best is None or iterate.error < best.error:
             best = iterate
         if iterate.error > goal:
             continue
-        if not run.crossover:
-            run.error_bound = iterate.gap + _smoothing_error(program, run)
+        if not info.crossover:
+            info.error_bound = iterate.gap + _smoothing_error(program, info)
             return iterate.point
-        exact = _cross_over(program, iterate, system, run, last=iterate.error <= _FINAL_ERROR)
+        exact = _cross_over(program, iterate, system, info, last=iterate.error <= _FINAL_ERROR)
         if exact is not None:
             return exact
         goal = iterate.error / 100
     if best is None or best.error > _FIRST_CROSSOVER:
-        _raise_if_hopeless(program, start, run)
-    if best is None or not run.crossover:
+        _raise_if_hopeless(program, start, info)
+    if best is None or not info.crossover:
         raise Stalled("the interior point did not converge")
-    return active_set.solve(program, snapped(program, best.point, best.scales)[0], run)
+    return active_set.solve(program, snapped(program, best.point, best.scales)[0], info)
 
 
-def resume(program: Program, start: Point, run: Run) -> Point:
+def resume(program: Program, start: Point, info: SolverInfo) -> Point:
     """Block steps from a previous optimum, which spare the interior point if they converge."""
     system = system_for(program)
     with _threads(program, system):
-        exact = block_steps(program, start, system, term_norms(program), run, most=10)
+        exact = block_steps(program, start, system, term_norms(program), info, most=10)
     if exact is None:
         raise Stalled("the block steps did not settle")
     return exact
 
 
 def _cross_over(
-    program: Program, iterate: Iterate, system: System, run: Run, last: bool
+    program: Program, iterate: Iterate, system: System, info: SolverInfo, last: bool
 ) -> Point | None:
     point, free = snapped(program, iterate.point, iterate.scales)
     if free > _FEW_FREE or program.periods > 1:
-        exact = block_steps(program, iterate.point, system, iterate.scales.norms, run, most=6)
+        exact = block_steps(program, iterate.point, system, iterate.scales.norms, info, most=6)
         if exact is not None or not last:
             return exact
-    return active_set.solve(program, point, run)
+    return active_set.solve(program, point, info)
 
 
-def _smoothing_error(program: Program, run: Run) -> float:
+def _smoothing_error(program: Program, info: SolverInfo) -> float:
     """The most that the splines add anywhere: Δ·ε/4 or Δ·ε/6 at a kink with jump Δ."""
     kinks = program.kinks
     with np.errstate(invalid="ignore"):
         jumps, spacing = np.diff(kinks.slopes, prepend=np.inf), np.diff(kinks.knots, prepend=0.0)
     is_kink = np.isfinite(jumps)
-    overlapping = (spacing[1:][is_kink[1:] & is_kink[:-1]] < 2 * run.smoothing).any()
+    overlapping = (spacing[1:][is_kink[1:] & is_kink[:-1]] < 2 * info.smoothing).any()
     combine = np.add if overlapping else np.maximum
     total = combine.reduceat(np.where(is_kink, jumps, 0.0), kinks.start[:-1]).sum()
-    return float(total) * run.smoothing / (6 if run.spline == "cubic" else 4)
+    return float(total) * info.smoothing / (6 if info.spline == "cubic" else 4)
 
 
 def _converged(program: Program, x: Floats) -> Iterate | None:
     for iterate in follow_path(
-        program, Point(x, np.zeros(0), warm=False), system_for(program), Run()
+        program, Point(x, np.zeros(0), warm=False), system_for(program), SolverInfo()
     ):
         if iterate.error <= _FINAL_ERROR:
             return iterate
     return None
 
 
-def _raise_if_hopeless(program: Program, start: Point, run: Run) -> None:
+def _raise_if_hopeless(program: Program, start: Point, info: SolverInfo) -> None:
     """Two programs that always have an optimum tell infeasible and unbounded ones apart."""
     n, scales = len(program.linear), first_scales(program, start.x)
     lower, upper = program.kinks.lower, program.kinks.upper

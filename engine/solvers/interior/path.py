@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Floats
-from ..canonical.program import Point, Program, Run
+from ..canonical.program import Point, Program, SolverInfo
 from . import lifting
 from .scales import Scales, first_scales
 from .systems.choice import System
@@ -30,7 +30,9 @@ class Iterate(NamedTuple):
     scales: Scales
 
 
-def follow_path(program: Program, start: Point, system: System, run: Run) -> Iterator[Iterate]:
+def follow_path(
+    program: Program, start: Point, system: System, info: SolverInfo
+) -> Iterator[Iterate]:
     """Yields each iterate. Ends when the iterates run away or stop improving."""
     n, kinks = len(start.x), program.kinks
     x = np.clip(start.x, kinks.lower[:n], kinks.upper[:n])
@@ -39,7 +41,7 @@ def follow_path(program: Program, start: Point, system: System, run: Run) -> Ite
     room, mu = _WARM if start.warm else (1.0, 1.0)
     # With many tiers each knot gets a share, so that the first gap does not grow with them.
     mu *= scales.weight * scales.gradient * min(1.0, _KNOTS_PER_TERM * len(z) / len(kinks.knots))
-    pairs = lifting.lift(kinks, z, room * reach, mu, run.smoothing, run.spline == "cubic")
+    pairs = lifting.lift(kinks, z, room * reach, mu, info.smoothing, info.spline == "cubic")
     count = max(int((pairs.state[[lifting.P, lifting.Q]] > 0).sum()), 1)
     softness = _PROXIMAL * scales.norms**2 / scales.stiffness
     base, sums, step, stuck = kinks.slopes[kinks.start[:-1]], np.empty((4, len(z))), 0.0, 0
@@ -82,4 +84,4 @@ def follow_path(program: Program, start: Point, system: System, run: Run) -> Ite
         stuck = stuck + 1 if step < 1e-4 or gap < 1e-15 * size else 0
         x = x + step * dx
         z = program.terms(x)
-        run.ran(f"interior_point({system.name})", 1)
+        info.ran(f"interior_point({system.name})", 1)

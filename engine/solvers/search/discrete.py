@@ -15,11 +15,11 @@ from ...model.utilities import ProspectUtility
 from ...optimality.check import check
 from ..canonical.build import Built, build
 from ..canonical.kinks import restricted, with_kink
-from ..canonical.program import NoFeasiblePoint, Point, Program, Run
+from ..canonical.program import NoFeasiblePoint, Point, Program, SolverInfo
 from ..convex import conflicts
 from ..convex.answer import answer
 from ..convex.caps import CapConflict
-from ..convex.convex import certificate_of, explained, first_point, minimise
+from ..convex.driver import certificate_of, explained, first_point, minimise
 from .rules import Node, Rule, around, at_centre, counting, narrowed, rules_of, split
 from .tree import Relaxed, Search
 
@@ -32,7 +32,7 @@ class _Tree:
     instance: Instance
     program: Program
     rules: list[Rule]
-    run: Run
+    info: SolverInfo
     greedy: bool
 
     def restricted_to(self, node: Node) -> Program:
@@ -58,7 +58,7 @@ class _Tree:
             kinks = with_kink(program.kinks, np.arange(n), rule.centre, -left, right)
             program = replace(program, kinks=kinks)
         try:
-            point = minimise(program, self.instance.objective, parent.point, self.run)
+            point = minimise(program, self.instance.objective, parent.point, self.info)
         except (NoFeasiblePoint, CapConflict, InfeasibleError):
             return None
         bound, trade = self.instance.total(point.x[:n]), point.x[:n] - rule.centre
@@ -81,10 +81,10 @@ def _fees(rules: list[Rule], x: Floats) -> float:
     return float(sum(rule.fee[x != rule.centre].sum() for rule in rules))
 
 
-def solve_discrete(instance: Instance, warm: WarmStart | None, run: Run) -> Solution:
+def solve_discrete(instance: Instance, warm: WarmStart | None, info: SolverInfo) -> Solution:
     limits, rules = instance.discrete, rules_of(instance)
     assert limits is not None
-    if isinstance(instance.objective, ProspectUtility) or not run.crossover:
+    if isinstance(instance.objective, ProspectUtility) or not info.crossover:
         raise InputError(
             "Discrete limits need proved optima to bound the search, so they take neither "
             "ProspectUtility nor crossover=False."
@@ -92,10 +92,12 @@ def solve_discrete(instance: Instance, warm: WarmStart | None, run: Run) -> Solu
     conflicts.require_room(instance)
     _require_enough_names(instance, limits.max_names)
     built, search = build(instance), Search[Node](limits.node_limit, limits.time_limit)
-    proof = _Tree(instance, built.program, rules, run, greedy=False)
+    proof = _Tree(instance, built.program, rules, info, greedy=False)
     root = _root(instance, rules)
     with explained(instance), threads_for():
-        point = minimise(built.program, instance.objective, first_point(instance, built, warm), run)
+        point = minimise(
+            built.program, instance.objective, first_point(instance, built, warm), info
+        )
         relaxed = Relaxed(instance.total(point.x[: len(instance.target)]), point)
         _find_good_answers(replace(proof, greedy=True), search, root, relaxed)
         open_bound = search.explore(proof, root, relaxed)
@@ -175,7 +177,7 @@ def _checked(tree: _Tree, built: Built, root: Node, point: Point) -> Solution:
     """The answer must keep the discrete limits, and be optimal among those of its pattern."""
     instance, n = tree.instance, len(root.lower)
     leaf = around(root._replace(upper=instance.upper), tree.rules, point.x[:n])
-    point = minimise(tree.restricted_to(leaf), instance.objective, point, tree.run)
+    point = minimise(tree.restricted_to(leaf), instance.objective, point, tree.info)
     weights, bounds = point.x[:n].copy(), copy.copy(instance.constraints)
     if not all(rule.holds(weights) for rule in tree.rules):
         raise SolverError("The search's answer breaks a discrete limit. Try another method.")
@@ -189,7 +191,7 @@ def _checked(tree: _Tree, built: Built, root: Node, point: Point) -> Solution:
         objective=verdict.objective + _fees(tree.rules, weights),
         pressure=verdict.pressure * is_users,
     )
-    return answer(instance, weights, certificate, verdict, tree.run)
+    return answer(instance, weights, certificate, verdict, tree.info)
 
 
 def _nothing_found(rules: list[Rule], search: Search[Node], open_bound: float) -> Exception:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._types import Floats, Ints
 from ..canonical.kinks import restricted
-from ..canonical.program import NoFeasiblePoint, Point, Program, Run
+from ..canonical.program import NoFeasiblePoint, Point, Program, SolverInfo
 from ..canonical.quadratic import Quadratic
 from ..convex.choice import solve_core
 from .tree import Relaxed
@@ -33,7 +33,7 @@ class Faces:
     program: Program
     pairs: Ints
     shift: float
-    run: Run
+    info: SolverInfo
 
     def _convex(self, box: Box, centre: Floats, start: Point) -> Point | None:
         """Minimise the objective plus shift/2·|x − centre|² on the box."""
@@ -46,7 +46,7 @@ class Faces:
         if self.shift:
             program = program.plus(-self.shift * centre, Quadratic(np.full(n, self.shift)))
         try:
-            return solve_core(program, start, self.run)
+            return solve_core(program, start, self.info)
         except NoFeasiblePoint:
             return None
 

@@ -17,11 +17,11 @@ from ...model.problem import Instance, Problem
 from ...model.solution import Status
 from ...optimality.check import TOLERANCE, Certificate, check
 from ..canonical.build import build
-from ..canonical.program import Point, Run
+from ..canonical.program import Point, SolverInfo
 from ..convex import conflicts
 from ..convex.answer import require_optimal
 from ..convex.choice import solve_core
-from ..convex.convex import explained
+from ..convex.driver import explained
 from . import semidefinite
 from .enumeration import Enumeration, Relaxation
 from .faces import Box, Faces
@@ -91,10 +91,10 @@ def solve_orthogonal(
         raise InputError("The hessian is indefinite, so every variable needs finite bounds.")
     conflicts.require_room(instance)
     program = replace(build(instance).program, curvature_size=float(abs(matrix).max()))
-    faces, strategy = Faces(program, graph, shift, Run()), strategy or BranchAndBound()
+    faces, strategy = Faces(program, graph, shift, SolverInfo()), strategy or BranchAndBound()
     with explained(instance):
         start = Point(instance.target, np.zeros(len(instance.rows.names)))
-        start = solve_core(program.limits_only(), start, faces.run)
+        start = solve_core(program.limits_only(), start, faces.info)
         if isinstance(strategy, Relaxation):
             estimate = semidefinite.relax(matrix, program.linear, instance.rows, *box, graph)
             best, bound, count = _enumerated(faces, box, strategy, estimate, start)
@@ -168,7 +168,7 @@ def _checked(
     certificate = Certificate(best.point.y, np.zeros(0), {})
     verdict = check(replace(instance, constraints=bounds), x, certificate)
     # A local descent may stop short of stationarity; its residual is then reported as it is.
-    require_optimal(verdict.infeasibility if faces.shift else verdict.residual, faces.run)
+    require_optimal(verdict.infeasibility if faces.shift else verdict.residual, faces.info)
     proved = best.bound - bound <= TOLERANCE * abs(best.bound)
     status = "optimal" if proved else "feasible"
     return OrthogonalSolution(x, best.bound, bound, status, count, verdict.residual)

@@ -16,7 +16,7 @@ from trimtab.engine import (
 )
 from trimtab.engine.optimality.check import TOLERANCE, check
 from trimtab.engine.solvers.active_set import driver
-from trimtab.engine.solvers.convex import convex
+from trimtab.engine.solvers.convex import driver as convex
 
 
 @pytest.mark.parametrize("make", ["quadratic_problem", "downside_problem", "mandate_problem"])

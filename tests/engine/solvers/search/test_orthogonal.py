@@ -96,7 +96,7 @@ def test_any_graph_against_every_support(seed):
 def test_a_degenerate_decision_is_reopened():
     """Deciding for the wrong member leaves both at zero, which either response notices."""
     from trimtab.engine.solvers.canonical.build import build
-    from trimtab.engine.solvers.canonical.program import Point, Run
+    from trimtab.engine.solvers.canonical.program import Point, SolverInfo
     from trimtab.engine.solvers.search.enumeration import Enumeration
     from trimtab.engine.solvers.search.faces import Box, Faces
 
@@ -106,7 +106,7 @@ def test_a_degenerate_decision_is_reopened():
     ).program
     counts = {}
     for response in ("conservative", "aggressive"):
-        faces = Faces(program, np.array([[0, 1], [2, 3]]), 0.0, Run())
+        faces = Faces(program, np.array([[0, 1], [2, 3]]), 0.0, SolverInfo())
         enumeration = Enumeration(
             faces, Box(np.zeros(4), np.ones(4)), Relaxation(response=response)
         )

@@ -20,7 +20,7 @@ from ...model.utilities import (
 from ...optimality.check import Certificate, check
 from ..canonical.build import Built, build
 from ..canonical.losses import GainsLoss
-from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, Run, Stalled
+from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, SolverInfo, Stalled
 from . import conflicts
 from .answer import answer
 from .caps import CapConflict, solve_with_caps
@@ -29,10 +29,10 @@ from .prospect import solve_prospect
 from .warm import by_name, first_weights
 
 
-def solve_instance(instance: Instance, warm: WarmStart | None, run: Run) -> Solution:
+def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo) -> Solution:
     conflicts.require_room(instance)
     built = build(instance)
-    if not run.crossover and _needs_exact_solves(instance, built.program):
+    if not info.crossover and _needs_exact_solves(instance, built.program):
         raise InputError(
             "crossover=False takes no caps, three-halves impact or smooth utility: they are met "
             "through exact solves. Leave crossover on."
@@ -42,21 +42,21 @@ def solve_instance(instance: Instance, warm: WarmStart | None, run: Run) -> Solu
     uses_blas = built.program.quadratic.blocks is None and built.program.quadratic.sparse is None
     with explained(instance), threads_for() if uses_blas else nullcontext():
         if isinstance(instance.objective, ProspectUtility):
-            starts = [_convex_answer(instance, start, run), start]
-            point = solve_prospect(built.program, instance.objective, starts, run)
+            starts = [_convex_answer(instance, start, info), start]
+            point = solve_prospect(built.program, instance.objective, starts, info)
         else:
-            point = minimise(built.program, instance.objective, start, run)
+            point = minimise(built.program, instance.objective, start, info)
     weights = point.x[: len(instance.target)].copy()
     certificate = certificate_of(instance, built, point)
-    return answer(instance, weights, certificate, check(instance, weights, certificate), run)
+    return answer(instance, weights, certificate, check(instance, weights, certificate), info)
 
 
-def minimise(program: Program, objective: Objective, start: Point, run: Run) -> Point:
+def minimise(program: Program, objective: Objective, start: Point, info: SolverInfo) -> Point:
     if isinstance(objective, PowerUtility):
-        return solve_power(program, objective, start, run)
+        return solve_power(program, objective, start, info)
     if isinstance(objective, ConcaveGainsUtility):
-        return solve_smooth(program, GainsLoss(objective), start, run)
-    return solve_with_caps(program, start, run)
+        return solve_smooth(program, GainsLoss(objective), start, info)
+    return solve_with_caps(program, start, info)
 
 
 def first_point(instance: Instance, built: Built, warm: WarmStart | None) -> Point:
@@ -97,7 +97,7 @@ def _needs_exact_solves(instance: Instance, program: Program) -> bool:
     return smooth or bool(program.caps) or program.impact is not None
 
 
-def _convex_answer(instance: Instance, start: Point, run: Run) -> Point:
+def _convex_answer(instance: Instance, start: Point, info: SolverInfo) -> Point:
     """The optimum of the kinked utility with the same loss aversion."""
     utility = instance.objective
     assert isinstance(utility, ProspectUtility)
@@ -107,6 +107,6 @@ def _convex_answer(instance: Instance, start: Point, run: Run) -> Point:
     program = build(replace(instance, objective=kinked)).program
     rows = np.zeros(program.matrix.shape[0])
     try:
-        return start._replace(x=solve_with_caps(program, start._replace(y=rows), run).x)
+        return start._replace(x=solve_with_caps(program, start._replace(y=rows), info).x)
     except Ray:
         return start  # Concave gains may still bound the S shape.

@@ -1,13 +1,40 @@
 """How kernels are compiled, and the vector loops that they share."""
 
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
 
 from ._types import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _CompileClock(event.Listener):
+    """Numba takes its compiler lock both to compile and to load from disk, and takes it nested."""
+
+    seconds, _depth, _started = 0.0, 0, 0.0
+
+    def on_start(self, event: event.Event) -> None:
+        if not self._depth:
+            self._started = time.perf_counter()
+        self._depth += 1
+
+    def on_end(self, event: event.Event) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self.seconds += time.perf_counter() - self._started
+
+
+_CLOCK = _CompileClock()
+event.register("numba:compiler_lock", _CLOCK)
+
+
+def compile_seconds() -> float:
+    """The time that this process has so far spent compiling kernels, or loading them from disk."""
+    return _CLOCK.seconds
 
 
 def _compiler(**options: Any) -> Callable[[F], F]:

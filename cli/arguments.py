@@ -53,6 +53,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_as_of(command("frontier", "trace risk against return after costs, from today's holdings"))
     _report_options(command("report", "write a run's HTML report"))
     _query_options(command("query", "read the store with SQL"))
+    _suites_options(command("suites", "write the built-in contracts as Great Expectations suites"))
+    command("compile", "compile the solvers now, so that no run has to", config=False)
     return parser
 
 
@@ -93,6 +95,9 @@ def _rebalance_options(parser: argparse.ArgumentParser) -> None:
     _add_as_of(parser)
     parser.add_argument("--dry-run", action="store_true", help="decide, but leave the book alone")
     parser.add_argument(
+        "--redo", action="store_true", help="replace the book's latest run, and its orders"
+    )
+    parser.add_argument(
         "--if-due",
         action="store_true",
         help="decide once per rebalance.every; otherwise only fill and value the book",
@@ -110,6 +115,17 @@ def _report_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--run", metavar="RUN_ID", help="the run to report (default: the latest)")
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="default: in the store's reports folder"
+    )
+
+
+def _suites_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("suites"),
+        metavar="FOLDER",
+        help="default: suites",
     )
 
 

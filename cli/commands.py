@@ -9,7 +9,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..data_contracts.config import load_config
+from ..data_contracts.config import Config, load_config
 from ..engine.errors import InputError
 from .running import run_pipeline
 from .terminal import nearby, say
@@ -53,7 +53,15 @@ def serve(arguments: Namespace) -> None:
             "A schedule needs Prefect. Without it, have your own scheduler call "
             "`trimtab rebalance CONFIG --direct --if-due --as-of DATE`."
         )
+    from ..flows.runtime.webhook import reporting_failures
+
     config = load_config(arguments.config)
+    with reporting_failures(config, "serve"):
+        _serve(config)
+
+
+def _serve(config: Config) -> None:
+    from ..data_contracts.config.redaction import redact
     from ..flows.runtime import serve as serving
     from ..flows.runtime.schedule import time_zone
     from ..flows.runtime.server import prefect_api
@@ -66,8 +74,8 @@ def serve(arguments: Namespace) -> None:
         banner = (
             f'Serving the book {config.book.name} at "{schedule.cron}", {time_zone(schedule)}, '
             f"on days when {schedule.calendar} is open.\n"
-            f"It decides {f'once a {config.rebalance.every}' if due else 'on every run'}. "
-            f"Prefect: {api.removesuffix('/api')}\n"
+            f"It decides {f'every {config.rebalance.period}' if due else 'on every run'}. "
+            f"Prefect: {redact(api.removesuffix('/api'))}\n"
             "Stop with Ctrl-C."
         )
         serving.serve(deployment, on_ready=partial(say, banner))
@@ -105,6 +113,19 @@ def query(arguments: Namespace) -> None:
     (print_csv if arguments.format == "csv" else print_rows)(rows)
 
 
+def suites(arguments: Namespace) -> None:
+    from ..data_contracts.suites.export import export_suites
+
+    for path in export_suites(load_config(arguments.config).contracts, arguments.output):
+        say(f"Wrote {nearby(path)}.")
+
+
+def compile_(arguments: Namespace) -> None:
+    from ..engine.portfolio.compiling import compile_all
+
+    say(f"The kernels are compiled and cached, in {compile_all():.0f} s.")
+
+
 def _warn_of_damage(warnings: list[str]) -> None:
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
@@ -131,10 +152,12 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "check": partial(compute, ()),
     "estimate": partial(compute, ("as_of",)),
     "backtest": partial(compute, ()),
-    "rebalance": partial(compute, ("as_of", "dry_run", "if_due", "deposit")),
+    "rebalance": partial(compute, ("as_of", "dry_run", "if_due", "deposit", "redo")),
     "serve": serve,
     "sweep": partial(compute, ("as_of",)),
     "frontier": partial(compute, ("as_of",)),
     "report": report,
     "query": query,
+    "suites": suites,
+    "compile": compile_,
 }

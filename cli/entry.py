@@ -53,7 +53,7 @@ def _fail(error: Exception, verbose: bool) -> int:
     from ..engine.errors import TrimtabError
 
     if verbose:
-        traceback.print_exception(error)
+        print(redact("".join(traceback.format_exception(error))), end="", file=sys.stderr)
     if isinstance(error, TrimtabError):
         lines = [f"Error: {error}"]
     else:

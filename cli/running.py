@@ -1,14 +1,15 @@
 """Running a pipeline as a Prefect flow, or directly, behind a progress display."""
 
 from argparse import Namespace
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from .. import flows
 from ..data_contracts.config import Config, load_config
-from ..flows.runtime.server import ServerError, prefect_api
-from ..flows.runtime.webhook import notify
+from ..flows.runtime.server import prefect_api
+from ..flows.runtime.webhook import reporting_failures
 from ..tasks._step import begin, watched_by
 from .terminal import progress_display
 
@@ -28,17 +29,13 @@ def run_pipeline(name: str, path: Path, arguments: Namespace, **options: Any) ->
 
 def _as_flow(name: str, config: Config, options: dict[str, Any]) -> Any:
     begin("start Prefect")
-    if name == "sweep":
-        from ..flows.runtime.cluster import require_dask
+    with nullcontext() if options.get("dry_run") else reporting_failures(config, name):
+        if name == "sweep":
+            from ..flows.runtime.cluster import require_dask
 
-        require_dask()  # Now, not after the wait for a server.
-    try:
+            require_dask()  # Now, not after the wait for a server.
         with prefect_api(meanwhile=_import_ahead):
             return getattr(flows, f"{name}_flow")(config.file, **options)
-    except ServerError as error:
-        if unsent := notify(config, name, "failed", str(error)):
-            error.add_note(unsent)
-        raise
 
 
 def _import_ahead() -> None:

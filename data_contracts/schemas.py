@@ -20,6 +20,8 @@ def _numbers(*names: str) -> dict[str, pa.DataType]:
 
 
 METRICS = ("growth", "volatility", "sharpe", "drawdown", "turnover", "costs", "final_value")
+# A sweep does not rank by these.
+FURTHER_METRICS = ("money_weighted",)
 _LEDGER = _numbers("value", "cash", "owed", "flow", "costs", "traded", "financing")
 
 PRICES = pa.schema({"date": _DATE, "asset": _TEXT, "price": _NUMBER})
@@ -82,12 +84,14 @@ TABLES: dict[str, pa.Schema] = {
     "scenarios": _of_a_run(
         date=_DATE, scenario=_COUNT, asset=_TEXT, **_numbers("probability", "return")
     ),
+    "targets": _of_a_run(date=_DATE, asset=_TEXT, **_numbers("benchmark", "band", "weight")),
+    "actions": _of_a_run(date=_DATE, asset=_TEXT, **_numbers("split", "dividend"), source=_TEXT),
     "estimates": _of_a_run(date=_DATE, asset=_TEXT, mean=_NUMBER, volatility=_NUMBER),
     "covariances": _of_a_run(date=_DATE, asset=_TEXT, other=_TEXT, covariance=_NUMBER),
     "loadings": _of_a_run(date=_DATE, asset=_TEXT, factor=_COUNT, loading=_NUMBER),
     "specific_variances": _of_a_run(date=_DATE, asset=_TEXT, variance=_NUMBER),
     "baselines": _of_a_run(portfolio=_TEXT, date=_DATE, **_LEDGER),
-    "metrics": _of_a_run(portfolio=_TEXT, **_numbers(*METRICS)),
+    "metrics": _of_a_run(portfolio=_TEXT, **_numbers(*METRICS, *FURTHER_METRICS)),
     "members": _of_a_run(
         rank=_COUNT,
         member=_TEXT,

@@ -19,4 +19,6 @@ def backtest(config: Config) -> Outcome:
             estimates = validate_estimates(estimate_market(strategy, dates))
             portfolio = optimize_portfolio(portfolio, estimates)
             estimates.release()
+            if portfolio.is_done:  # The money may run out early.
+                break
         return reported(store_run(validate_orders(portfolio)))

@@ -63,9 +63,12 @@ def rebalance_flow(
     dry_run: bool = False,
     if_due: bool = False,
     deposit: float = 0.0,
+    redo: bool = False,
 ) -> Outcome:
     """Advance the book to a date, decide, and write the orders."""
-    return as_flow(rebalance, config, as_of=as_of, dry_run=dry_run, if_due=if_due, deposit=deposit)
+    return as_flow(
+        rebalance, config, as_of=as_of, dry_run=dry_run, if_due=if_due, deposit=deposit, redo=redo
+    )
 
 
 @flow(name="trimtab-scheduled-rebalance", persist_result=False, on_crashed=[_report_crash])

@@ -10,6 +10,7 @@ import pandas as pd
 from ..data_contracts.config import Config
 from ..data_contracts.market_data import MarketData
 from ..data_contracts.suites import ContractError, Validation
+from ..data_contracts.suites.pretrade import Export, LastRun, ObservedPrices
 from ..engine.errors import InputError
 from ..engine.portfolio import (
     Book,
@@ -88,11 +89,12 @@ class IngestedMarket:
 
 @result
 class ValidatedMarket:
-    """The data, and its `arrays` with the gate's quarantine."""
+    """The data; its `arrays` for the engine; and its last date, as the pre-trade check sees it."""
 
     trail: AuditTrail
     data: MarketData
     arrays: Market
+    observed: ObservedPrices
 
     @property
     def last_date(self) -> date:
@@ -148,7 +150,9 @@ class Portfolio:
         kind: "backtest" or "rebalance".
         book: Where it starts.
         dates: The dates that are still to be decided, which need estimates.
-        instructions: Further arguments of `advance`.
+        raise_only: Those of them on which only a withdrawal's cash is raised.
+        instructions: Further arguments of `simulate`.
+        export, last_run: For a real account, what the pre-trade check compares its positions with.
         parts: The spans that have been simulated so far.
         is_done: Whether they reach the end.
         run_id: Given where a run must not be stored twice.
@@ -161,6 +165,9 @@ class Portfolio:
     book: Book
     dates: Sequence[date]
     instructions: Mapping[str, Any] = field(default_factory=dict)
+    raise_only: frozenset[date] = frozenset()
+    export: Export | None = None
+    last_run: LastRun | None = None
     parts: tuple[SimulationResult, ...] = ()
     baselines: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     is_done: bool = False

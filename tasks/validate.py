@@ -5,6 +5,8 @@ import pandas as pd
 from ..data_contracts.config.contracts import ContractsConfig
 from ..data_contracts.suites import Check, Finding, Validation, decisions, estimates
 from ..data_contracts.suites.market import gate
+from ..data_contracts.suites.pretrade import ObservedPrices, validate_ticket
+from ..data_contracts.suites.suspects import suspect_prices
 from ..engine.errors import InputError
 from ..engine.portfolio import Market
 from ._results import (
@@ -17,6 +19,7 @@ from ._results import (
     require,
 )
 from ._step import Step
+from .optimize.book.ticket import ticket_of
 from .optimize.tables import stored_content
 
 _UNUSABLE_REMEDY = "Correct the data, the forecasts or the estimator that gave these estimates."
@@ -31,8 +34,17 @@ def validate_market(ingested: IngestedMarket, after_close: bool = False) -> Vali
         contracts = contracts.model_copy(update={"max_age_days": 0})
     validation = gate.validate_market(data, contracts, ingested.fresh_on)
     trail = ingested.trail.passing(validation)
-    arrays = Market.from_frames(data.prices, data.traded, data.volumes, validation.quarantine)
-    return ValidatedMarket(trail, data, arrays)
+    suspect = suspect_prices(data, validation, contracts)
+    arrays = Market.from_frames(
+        data.prices,
+        data.traded,
+        data.volumes,
+        validation.quarantine,
+        suspect=suspect,
+        actions=data.actions if len(data.actions) or data.stated_actions else None,
+        stated=data.stated_actions,
+    )
+    return ValidatedMarket(trail, data, arrays, ObservedPrices(data, suspect.to_numpy()))
 
 
 @Step
@@ -63,7 +75,7 @@ def judge_estimates(
 
 @Step
 def validate_orders(portfolio: Portfolio) -> Approved:
-    """Judge the weights that were decided, and then the orders that reach them."""
+    """Judge the weights that were decided and the orders that reach them."""
     require(portfolio, Portfolio, "validate_orders", "optimize_portfolio")
     if not portfolio.is_done:
         raise InputError("validate_orders takes a portfolio that is optimized on all its dates.")
@@ -74,4 +86,6 @@ def validate_orders(portfolio: Portfolio) -> Approved:
         trail = trail.passing(
             decisions.validate_orders(result.orders, result.portfolios, contracts)
         )
+    if portfolio.kind == "rebalance" and (ticket := ticket_of(portfolio)):
+        trail = trail.passing(validate_ticket(ticket, portfolio.market.observed, contracts))
     return Approved(trail, portfolio.kind, *stored_content(portfolio), portfolio.run_id)

@@ -55,6 +55,18 @@ class Severities(Section):
     order_limits: _RunLevel = "block"
     rounded_limits: _RunLevel = "warn"
 
+    enough_cash: Literal["block"] = "block"
+    enough_shares: Literal["block"] = "block"
+    restricted_lists: Literal["block"] = "block"
+    observed_prices: _RunLevel = "block"
+    order_value: _RunLevel = "block"
+    run_value: _RunLevel = "block"
+    export_prices: _RunLevel = "block"
+    export_total: _RunLevel = "block"
+    confirmed_prices: _RunLevel = "block"
+    fresh_export: _RunLevel = "block"
+    unchanged_export: _RunLevel = "warn"
+
 
 class Expectation(Section):
     """One Great Expectations expectation, by its snake-case type and its arguments."""
@@ -93,6 +105,10 @@ class ContractsConfig(Section):
     min_observations: int = Field(default=20, ge=1)
     min_scenarios: int = Field(default=100, ge=1)
     max_turnover: float | None = Field(default=None, ge=0)
+    max_order_value: float | None = Field(default=None, gt=0)
+    max_run_value: float | None = Field(default=None, gt=0)
+    max_price_gap: float | None = Field(default=None, gt=0, le=1)
+    suspect_weight: float = Field(default=0.01, ge=0, le=1)
     expectations: tuple[Expectation, ...] = ()
     suites: tuple[Suite, ...] = ()
     gx_project: ConfigPath | None = None

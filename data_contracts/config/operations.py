@@ -152,6 +152,8 @@ class NotifyConfig(Section):
 
     @model_validator(mode="after")
     def _one_web_address(self) -> Self:
+        if self.webhook_env is not None and "/" in self.webhook_env:
+            raise ValueError("webhook_env is a variable's name; give an address as webhook")
         if self.webhook is not None:
             if self.webhook_env is not None:
                 raise ValueError("give webhook or webhook_env, not both")

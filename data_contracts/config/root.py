@@ -20,9 +20,9 @@ from .strategy import StrategyConfig
 
 
 class Config(StrategyConfig):
-    """Every section, validated and with absolute paths. Only `data` is required."""
+    """Every section, validated and with absolute paths."""
 
-    data: DataConfig
+    data: DataConfig = section()
     contracts: ContractsConfig = Field(default_factory=ContractsConfig)
     store: StoreConfig = section()
     book: BookConfig = Field(default_factory=BookConfig)

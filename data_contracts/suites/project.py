@@ -29,7 +29,7 @@ def publish_validations(
 
     Returns the index page of the Data Docs, where they have one on this disk.
     """
-    folder = getattr(config, "gx_project", None)
+    folder = config.gx_project
     if folder is None:
         return None
     gates: dict[Gate, list[Validation]] = {}

@@ -71,10 +71,11 @@ def in_use(sections: Any, names: Iterable[str]) -> list[str]:
         section, key = name.split(".")
         settings = getattr(sections, section)
         value, default = getattr(settings, key), type(settings).model_fields[key].default
-        if value is not None and (default is None or not _equal(value, default)):
+        if differs(value, default):
             used.append(name)
     return used
 
 
-def _equal(value: Any, default: Any) -> bool:
-    return not hasattr(value, "axes") and value == default
+def differs(value: Any, default: Any) -> bool:
+    """A table is never a default, and cannot be compared with one."""
+    return value is not None and (hasattr(value, "axes") or value != default)

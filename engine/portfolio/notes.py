@@ -18,10 +18,26 @@ from .strategy import Strategy
 _STATE_THEM = "For exact shares and cash, state the splits and dividends in data.actions."
 
 
-def with_notes(market: Market, strategy: Strategy, result: SimulationResult) -> SimulationResult:
-    simulator = Simulator(market, strategy)
-    parts = (_ending, _mandate, _unweighed, _actions, _unpaid)
+def with_notes(
+    market: Market,
+    strategy: Strategy,
+    result: SimulationResult,
+    is_backtest: bool,
+    is_real: bool = False,
+) -> SimulationResult:
+    simulator = Simulator(market, strategy, is_real)
+    parts = (*[_late_start] * is_backtest, _ending, _mandate, _unweighed, _actions, _unpaid)
     return replace(result, notes=tuple(note for part in parts for note in part(simulator, result)))
+
+
+def _late_start(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
+    settings, dates = simulator.strategy.rebalance, simulator.closes.history.dates
+    first = result.ledger["date"].iloc[0].date()
+    if settings.start and dates[np.searchsorted(dates, np.datetime64(settings.start))] < first:
+        yield (
+            f"The run begins on {first}, not on rebalance.start ({settings.start}): that is the "
+            "first date of rebalance.every from then on with enough history to decide."
+        )
 
 
 def _ending(simulator: Simulator, result: SimulationResult) -> Iterator[str]:

@@ -37,6 +37,7 @@ class SimulationResult:
         targets: By decision, each asset's weight in the benchmark, its band, and what was held.
         actions: The splits and dividends of what was held.
         last_estimates: Those of the last decision, without scenarios.
+        decided_from: A paper book as it stood before the orders of its last date.
     """
 
     book: Book
@@ -57,13 +58,16 @@ class SimulationResult:
     targets: pd.DataFrame = field(default_factory=pd.DataFrame)
     actions: pd.DataFrame = field(default_factory=pd.DataFrame)
     last_estimates: Estimates | None = None
+    decided_from: Book | None = None
 
 
 def joined(parts: Sequence[SimulationResult]) -> SimulationResult:
     """The result of one run, from those of its spans."""
     if len(parts) == 1:
         return parts[0]
-    frames = {t: pd.concat([getattr(p, t) for p in parts], ignore_index=True) for t in _COLUMNS}
+    frames: dict[str, Any] = {
+        t: pd.concat([getattr(p, t) for p in parts], ignore_index=True) for t in _COLUMNS
+    }
     margins = frames["margins"]
     last = margins["date"] == frames["solves"]["date"].max()
     frames["margins"] = margins.loc[last].reset_index(drop=True)
@@ -177,7 +181,7 @@ class Recorder:
         return pd.DataFrame(frame)
 
     def result(self, book: Book) -> SimulationResult:
-        frames = {table: self.frame(table) for table in _COLUMNS}
+        frames: dict[str, Any] = {table: self.frame(table) for table in _COLUMNS}
         return SimulationResult(book, (), **frames, last_estimates=self._kept_estimates())
 
     def _kept_estimates(self) -> Estimates | None:

@@ -29,7 +29,14 @@ from .strategy import Strategy
 
 def advance(market: Market, strategy: Strategy, book: Book, **options: Any) -> SimulationResult:
     """`simulate`, with what the user should know of the result."""
-    return with_notes(market, strategy, simulate(market, strategy, book, **options))
+    is_backtest = book.date is None and options.get("decide_on") is None
+    return with_notes(
+        market,
+        strategy,
+        simulate(market, strategy, book, **options),
+        is_backtest,
+        options.get("positions") is not None,
+    )
 
 
 def simulate(
@@ -65,7 +72,8 @@ def simulate(
         InfeasibleError: The limits conflict on a date, and `rebalance.on_infeasible` is "stop".
         UnusableEstimatesError: A date's estimates are not finite, or are missing.
     """
-    last, simulator = last_row(market, strategy, until), Simulator(market, strategy)
+    last = last_row(market, strategy, until)
+    simulator = Simulator(market, strategy, is_real=positions is not None)
     first = _first_new_row(market, book, last)
     deciding, raising = _rows(simulator, first, last, decide_on, raise_on)
     if estimates is None and strategy.uses_estimates:
@@ -82,7 +90,7 @@ def simulate(
             recorder.decision(decision)
             if progress is not None:
                 progress(done, max(len(deciding), done))
-    return recorder.result(loop.closing_book())
+    return replace(recorder.result(loop.closing_book()), decided_from=loop.decided_from)
 
 
 class DateLoop:
@@ -100,6 +108,7 @@ class DateLoop:
         self._deciding, self._raising = set(deciding), set(raising)
         self._ledger, self._marks = simulator.ledger, simulator.closes.marks
         self._ended = ""
+        self.decided_from: Book | None = None
 
     def on_paper(
         self, book: Book, first: int | None, last: int, deposit: float = 0.0
@@ -126,7 +135,7 @@ class DateLoop:
             if is_open and (flow < 0 or account.value(self._marks[row]) <= 0):
                 flow += self._end_if_spent(account, row, flow, fills)
             if not self._ended:
-                yield from self._decide(account, row)
+                yield from self._decide(account, row, is_last=row == last)
                 fills += ledger.fill_due(account, row) if account.pending else []
             self._close(account, row, fills, flow, financing)
             if self._ended:
@@ -148,7 +157,7 @@ class DateLoop:
         self._ledger.apply_flows(scratch := account.copy(), last, is_first=True)
         account.flows, cash = scratch.flows, account.cash
         self._take(account, last, deposit)
-        yield from self._decide(account, last)
+        yield from self._decide(account, last, is_last=False)
         account.cash = cash
         self._close(account, last, [], 0.0, 0.0)
 
@@ -178,11 +187,16 @@ class DateLoop:
             )
         account.cash += deposit
 
-    def _decide(self, account: Account, row: int) -> Iterator[Decision]:
-        if row in self._deciding:
-            yield decide(self._simulator, self._policy, account, row)
-        elif row in self._raising and self._ledger.needs_cash(account, row):
-            yield decide(self._simulator, self._policy, account, row, raises_cash=True)
+    def _decide(self, account: Account, row: int, is_last: bool) -> Iterator[Decision]:
+        raises_cash = row not in self._deciding
+        if raises_cash and not (row in self._raising and self._ledger.needs_cash(account, row)):
+            return
+        decision = decide(self._simulator, self._policy, account, row, raises_cash)
+        if is_last:
+            issued = decision.orders is not None and decision.orders.quantities.any()
+            before = replace(account, pending=account.pending[: -1 if issued else None])
+            self.decided_from = before.to_book(self._simulator.closes, row, True, anchored=False)
+        yield decision
 
     def _end_if_spent(self, account: Account, row: int, flow: float, fills: list[Fills]) -> float:
         """End an account that is ruined, or cannot pay a withdrawal. Returns the part unpaid."""

@@ -91,6 +91,10 @@ class Strategy(Sections[Frame, Series | dict[str, float], Any]):
         return self.objective.kind == "fixed_weights"
 
     @property
+    def names_targets(self) -> bool:
+        return self.follows_targets and not isinstance(self.objective.benchmark, str | None)
+
+    @property
     def caps_volatility(self) -> bool:
         return bool(self.constraints.max_volatility or self.constraints.max_tracking_error)
 

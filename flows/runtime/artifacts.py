@@ -6,6 +6,7 @@ import re
 
 import pandas as pd
 
+from ...tasks.optimize.book.orders import remarks
 from ...tasks.store import Run, Store
 
 _MOST_ROWS = 2000
@@ -52,6 +53,10 @@ def _publish(run: Run, name: str, table: pd.DataFrame) -> None:
     description = f"The {name} of `{run.run_id}`"
     if len(shown) < len(table):
         description += f": the first {len(shown):,} of {len(table):,}, all in the store"
+    if name == "orders":
+        description += "".join(
+            f". {key.capitalize()}: {text}" for key, text in remarks(run.details).items()
+        )
     create_table_artifact(
         json.loads(shown.to_json(orient="records", double_precision=15) or "[]"),
         key=artifact_key((run.record["book"] or run.kind) if run.stored else "dry-run", name),

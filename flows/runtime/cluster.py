@@ -13,6 +13,7 @@ from uuid import uuid4
 import cloudpickle
 
 from ...data_contracts.config.operations import SweepConfig
+from ...data_contracts.config.redaction import redact, redact_logs
 from ...engine.errors import InputError
 from ...tasks._step import begin, is_orchestrated
 
@@ -150,14 +151,13 @@ def _connect(address: str) -> "Client":
         from distributed import Client
     from distributed.comm.addressing import get_address_host_port
 
+    redact_logs(address)
     try:
         get_address_host_port(address)  # A client given a malformed address hangs at exit.
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot connect to the Dask scheduler at {address}: {error}. "
-            "Start it, or correct sweep.scheduler."
-        ) from None
+        fault = redact(f"Cannot connect to the Dask scheduler at {address}: {error}", address)
+        raise InputError(f"{fault}. Start it, or correct sweep.scheduler.") from None
 
 
 def _require_reachable_api(scheduler: str) -> None:
@@ -167,6 +167,6 @@ def _require_reachable_api(scheduler: str) -> None:
     scheduler_host = urlsplit(scheduler if "//" in scheduler else f"//{scheduler}").hostname
     if api_host in _THIS_MACHINE and scheduler_host not in _THIS_MACHINE:
         raise InputError(
-            f"Workers of {scheduler} cannot report to a Prefect server on {api_host}. Set "
+            f"Workers of {redact(scheduler)} cannot report to a Prefect server on {api_host}. Set "
             "PREFECT_API_URL to a server that they can reach, or add --direct."
         )

@@ -93,7 +93,8 @@ def _excuses(strategy: Strategy) -> str:
 
 def _gate(group: _Group, span: Pending, workers: Workers) -> Validation | None:
     contracts = next(iter(group.members.values())).trail.config.contracts
-    validation = judge_estimates(*workers.fetch(_reports, span), contracts)
+    reports, problem = workers.fetch(_reports, span)
+    validation = judge_estimates(reports, problem, contracts)
     if validation is not None:
         validation.enforce()
     return validation

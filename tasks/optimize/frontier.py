@@ -31,7 +31,7 @@ def optimize_frontiers(strategy: LoadedStrategy, checked: ValidatedEstimates) ->
     if head and strategy.market.last_date < head.as_of:
         head = None
         trail = trail.adding(notes=[f"The book is later than {trail.as_of}, so it was not used."])
-    book = current_book(config, market, head, strategy.opening)
+    book = current_book(config, strategy.market, head, strategy.opening)
     by_row = checked.estimates.span.by_row
     today = frontier_inputs(market, strategy.settings, book, by_row.__getitem__)
     points, trades = [], []

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...data_contracts.suites import Validation
@@ -14,12 +15,13 @@ from ...engine.portfolio import (
     Market,
     SimulationResult,
     Strategy,
-    advance,
     baselines,
-    decision_dates,
 )
 from ...engine.portfolio.estimating import estimate_key
+from ...engine.portfolio.mandate.schedule import Schedule, last_row
+from ...engine.portfolio.notes import with_notes
 from ...engine.portfolio.record import joined
+from ...engine.portfolio.simulation import simulate
 from .._results import LoadedStrategy, Portfolio, ValidatedEstimates, changed, require, result
 from .._step import Step, progress
 
@@ -29,8 +31,21 @@ def open_backtest(strategy: LoadedStrategy) -> Portfolio:
     """The book that `[portfolio]` opens, with the strategy's whole schedule before it."""
     require(strategy, LoadedStrategy, "open_backtest", "load_strategy")
     market, settings = strategy.market, strategy.settings
-    dates = decision_dates(market.arrays, settings)
-    return Portfolio(strategy.trail, "backtest", market, settings, strategy.opening, dates)
+    schedule, last = Schedule.of(market.arrays, settings), last_row(market.arrays, settings, None)
+    rows = schedule.rows(last)
+    raising = np.setdiff1d(schedule.withdrawals(int(rows[0]), last), rows)
+    dates, raise_only = (
+        market.arrays.dates[x].tolist() for x in (np.union1d(rows, raising), raising)
+    )
+    return Portfolio(
+        strategy.trail,
+        "backtest",
+        market,
+        settings,
+        strategy.opening,
+        dates,
+        raise_only=frozenset(raise_only),
+    )
 
 
 @Step
@@ -53,16 +68,16 @@ class Leg:
     """A portfolio's way through one span. It names no file, so that a worker can run it.
 
     Attributes:
-        opening, decided: A backtest's first book and earlier dates, which its baselines follow.
+        opening: A backtest's first book, which its baselines start from too.
     """
 
     strategy: Strategy
     book: Book
     dates: Sequence[date]
+    raise_only: frozenset[date]
     instructions: Mapping[str, Any]
     is_last: bool
     opening: Book | None
-    decided: Sequence[date]
 
     def run(
         self,
@@ -73,18 +88,19 @@ class Leg:
         """The span's result, and after a backtest's last span the ledgers of its baselines."""
         ending = self.instructions if self.is_last else {"until": self.dates[-1]}
         estimates = span.by_row.__getitem__ if self.strategy.uses_estimates else None
-        part = advance(
+        part = simulate(
             market,
             self.strategy,
             self.book,
-            **{"decide_on": self.dates, **ending},
+            decide_on=[day for day in self.dates if day not in self.raise_only],
+            raise_on=self.raise_only.intersection(self.dates),
+            **ending,
             estimates=estimates,
             progress=progress,
         )
-        if self.opening is None or not self.is_last:
+        if self.opening is None or not (self.is_last or part.book.ended):
             return part, {}
-        dates = [*self.decided, *self.dates]
-        return part, baselines(market, self.strategy, self.opening, dates, part.book.date)
+        return part, baselines(market, self.strategy, self.opening, part.book.date)
 
 
 def next_leg(portfolio: Portfolio, covered: Sequence[date]) -> Leg:
@@ -100,10 +116,10 @@ def next_leg(portfolio: Portfolio, covered: Sequence[date]) -> Leg:
         portfolio.strategy,
         parts[-1].book if parts else portfolio.book,
         dates,
+        portfolio.raise_only,
         portfolio.instructions,
         len(dates) == len(portfolio.dates),
         portfolio.book if portfolio.kind == "backtest" else None,
-        [day for part in parts for day in part.solves["date"].dt.date],
     )
 
 
@@ -117,8 +133,14 @@ def after_leg(
     parts, trail = (*portfolio.parts, part), portfolio.trail
     if validation is not None:
         trail = trail.adding(validation)
-    if not leg.is_last:
+    if not (leg.is_last or part.book.ended):
         return changed(portfolio, trail=trail, dates=portfolio.dates[len(leg.dates) :], parts=parts)
-    whole = joined(parts)
+    is_backtest, is_real = portfolio.kind == "backtest", portfolio.export is not None
+    whole = with_notes(
+        portfolio.market.arrays, portfolio.strategy, joined(parts), is_backtest, is_real
+    )
     trail = changed(trail.adding(notes=whole.notes), as_of=whole.book.date)
+    if is_real:
+        orders = zip(whole.orders["asset"], whole.orders["quantity"].tolist(), strict=True)
+        trail = trail.adding(orders=dict(orders))
     return changed(portfolio, trail=trail, dates=(), parts=(whole,), baselines=others, is_done=True)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ...data_contracts.schemas import METRICS
+from ...data_contracts.schemas import FURTHER_METRICS, METRICS
 from ...engine.portfolio import metrics
 from .._results import Portfolio
 from ..store.estimates import covariance_tables
@@ -14,7 +14,7 @@ STRATEGY = "strategy"
 
 _RESULT_TABLES = (
     *("weights", "orders", "trades", "ledger", "solves"),
-    *("binding", "margins", "differences", "scenarios"),
+    *("binding", "margins", "differences", "scenarios", "targets", "actions"),
 )
 
 
@@ -30,9 +30,9 @@ def stored_content(portfolio: Portfolio) -> tuple[dict[str, pd.DataFrame], dict[
     if result.last_estimates is not None:
         day = portfolio.market.last_date
         tables |= covariance_tables(result.last_estimates, day, portfolio.trail.config)
-    return tables, book_files(result)
+    return tables, book_files(result, portfolio.trail.details)
 
 
 def _metrics(ledgers: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     rows = [{"portfolio": name, **metrics(ledger)} for name, ledger in ledgers.items()]
-    return pd.DataFrame(rows).reindex(columns=["portfolio", *METRICS])
+    return pd.DataFrame(rows).reindex(columns=["portfolio", *METRICS, *FURTHER_METRICS])

@@ -34,7 +34,7 @@ def render(store: Store, run: Run) -> str:
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
     return environment.from_string(_asset(__package__, "page.html")).render(
         title=_title(run),
-        headline=headline(run),
+        headline=_superseded(store, run) + headline(run),
         run=run.record,
         blocks=blocks,
         figures=figures,
@@ -57,6 +57,11 @@ def _blocks(store: Store, run: Run) -> Iterator[Chart | Table]:
             yield from frontier_blocks(run)
     yield tables.contracts(run)
     yield tables.findings(run, _MOST_FINDINGS)
+
+
+def _superseded(store: Store, run: Run) -> str:
+    later = store.replacement(run)
+    return f"REPLACED by {later.run_id}: do not place these orders. " if later else ""
 
 
 def _title(run: Run) -> str:

@@ -94,9 +94,17 @@ def _rebalance(run: Run) -> str:
     )
     solves, orders = run.table("solves"), run.table("orders")
     if solves.empty:
-        return f"{worth} No decision was due.{_unseen_orders(run)}"
+        return f"{worth} No decision was due.{_replaces(run)}{_unseen_orders(run)}"
     placed = f"{counted(len(orders), 'order')}." if len(orders) else "No orders."
-    return f"{worth} {placed} {solves['reason'].iloc[-1]}{_unseen_orders(run)}"
+    return f"{worth} {placed} {solves['reason'].iloc[-1]}{_replaces(run)}{_unseen_orders(run)}"
+
+
+def _replaces(run: Run) -> str:
+    if not (replaced := run.details.get("replaces")):
+        return ""
+    if not run.stored:
+        return f" With --redo, this would replace {replaced}."
+    return f" This run replaces {replaced}: do not place that run's orders."
 
 
 def _unseen_orders(run: Run) -> str:
@@ -105,8 +113,8 @@ def _unseen_orders(run: Run) -> str:
         return ""
     return (
         f" WARNING: book.positions shows none of the orders of {issued} as filled. If they were "
-        "placed, the file is old and orders made from it would double them: place none, and "
-        "export it again for the next date's run."
+        "placed, the file is old and orders made from it would double them: place none, "
+        "export it again, and run with --redo."
     )
 
 

@@ -1,6 +1,7 @@
 """SQL over the store, for reading only."""
 
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import pyarrow as pa
@@ -8,6 +9,7 @@ import pyarrow as pa
 from ...data_contracts.schemas import PRICES, TABLES
 from ...engine.errors import InputError
 from .damage import DamagedFileError, dataset, read_table
+from .runs import Run
 from .store import Store
 
 # The views are handed over as Arrow data sets, so DuckDB itself needs no file and no network.
@@ -34,10 +36,13 @@ def query(store: Store, sql: str) -> pa.Table:
 
     Damaged files are left out, and named in `store.warnings`.
     """
-    files = _files(store)
+    # One listing serves all views, so that a run published meanwhile is in all or in none.
+    runs = store.runs()
+    replaced = {run.details.get("replaces") for run in runs} - {None}
+    files = _files(store, runs, replaced)
     try:
         try:
-            return _execute(sql, files)
+            return _execute(sql, files, replaced)
         except _FAULTS_OF_THE_SQL:
             raise
         except (duckdb.Error, pa.ArrowException, OSError):
@@ -46,19 +51,29 @@ def query(store: Store, sql: str) -> pa.Table:
                 view: [file for file in listed if _is_whole(store, file, view)]
                 for view, listed in files.items()
             }
-            return _execute(sql, whole)
+            return _execute(sql, whole, replaced)
     except duckdb.Error as error:
         raise QueryError(f"{error}\nThe views are {', '.join(_SCHEMAS)}.") from None
 
 
-def _execute(sql: str, files: dict[str, list[Path]]) -> pa.Table:
+def _execute(sql: str, files: dict[str, list[Path]], replaced: set[Any]) -> pa.Table:
     with duckdb.connect() as connection:
         for name, value in _SEALED.items():
             connection.execute(f"SET {name} = {value}")
         sql = _reading_only(connection, sql)
         for view, listed in files.items():
-            connection.register(view, dataset(listed, _SCHEMAS[view]))
+            rows = dataset(listed, _SCHEMAS[view])
+            connection.register(
+                view, _marked(rows.to_table(), replaced) if view == "runs" else rows
+            )
         return connection.sql(sql).to_arrow_table()
+
+
+def _marked(runs: pa.Table, replaced: set[Any]) -> pa.Table:
+    pairs = zip(runs["run_id"].to_pylist(), runs["status"].to_pylist(), strict=True)
+    statuses = ["replaced" if run_id in replaced else status for run_id, status in pairs]
+    place = runs.schema.get_field_index("status")
+    return runs.set_column(place, "status", pa.array(statuses, pa.string()))
 
 
 def _reading_only(connection: duckdb.DuckDBPyConnection, sql: str) -> str:
@@ -74,14 +89,14 @@ def _reading_only(connection: duckdb.DuckDBPyConnection, sql: str) -> str:
     )
 
 
-def _files(store: Store) -> dict[str, list[Path]]:
-    # One listing serves all views, so that a run published meanwhile is in all or in none.
-    runs = store.runs()
+def _files(store: Store, runs: list[Run], replaced: set[Any]) -> dict[str, list[Path]]:
+    """Of a run that was replaced, only its record and its checks are shown."""
     priced = [run for run in runs if run.record["price_files"]]
     listed = {"prices": store.price_files(priced[-1]) if priced else []}
     for view in TABLES:
         name = f"{view}.parquet"
-        listed[view] = [run.folder / name for run in runs if view == "runs" or name in run.files]
+        shown = [run for run in runs if view in ("runs", "checks") or run.run_id not in replaced]
+        listed[view] = [run.folder / name for run in shown if view == "runs" or name in run.files]
     return {
         view: [file for file in files if file.exists() or _is_whole(store, file, view)]
         for view, files in listed.items()

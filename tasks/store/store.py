@@ -6,7 +6,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -82,6 +82,21 @@ class Store:
                 "one before. For a real account, export the positions again first.",
             ) from fault
         return head
+
+    def run_before(self, run: Run) -> Run | None:
+        """The run of the same book that `run` went on from. Early runs did not record it."""
+        number = _number(run) - 1
+        usual = _book_entry(run.record["book"], number) if number else None
+        run_id = run.details.get("follows", usual)
+        return None if run_id is None else self._run(run_id)
+
+    def replacement(self, run: Run) -> Run | None:
+        """The run that has taken this one's place in its book."""
+        if not _BOOK_ENTRY.fullmatch(run.run_id):
+            return None
+        after = self._run(next_book_entry(run.record["book"], run))
+        with suppress(DamagedFileError):
+            return after if after.details.get("replaces") == run.run_id else None
 
     @contextmanager
     def book_lock(self, book: str) -> Iterator[None]:
@@ -234,7 +249,11 @@ def next_book_entry(book: str, head: Run | None) -> str:
     Two runs that start from the same head want the same name and only one can have it, so a
     book cannot fork even where locks do not work.
     """
-    return _book_entry(book, int(head.run_id.rpartition("-")[2]) + 1 if head else 1)
+    return _book_entry(book, _number(head) + 1 if head else 1)
+
+
+def _number(entry: Run) -> int:
+    return int(entry.run_id.rpartition("-")[2])
 
 
 def _book_entry(book: str, number: int) -> str:

@@ -96,7 +96,7 @@ class Account:
             if row >= 0:
                 self.recent.append((row, np.array(list(fills)), np.array(list(fills.values()))))
 
-    def to_book(self, closes: Closes, row: int, may_borrow: bool) -> Book:
+    def to_book(self, closes: Closes, row: int, may_borrow: bool, anchored: bool = True) -> Book:
         assets = closes.history.assets
 
         def named(values: Floats) -> dict[str, float]:
@@ -127,7 +127,7 @@ class Account:
             optimum=None if self.optimum is None else named(self.optimum),
             warm_start=None if self.warm_start is None else self.warm_start.to_json(),
             flows=dict(self.flows),
-            anchors=anchors(closes, row, involved, recent),
+            anchors=anchors(closes, row, involved, recent) if anchored else {},
             recent={
                 assets[column]: {str(dates[at]): value for at, value in fills.items()}
                 for column, fills in sorted(recent.items())

@@ -39,7 +39,15 @@ class Ledger:
         self._flow_dates = list(self._flows)
 
     def spendable(self, cash: float, value: float) -> float:
+        """At a fill. Orders that were within the credit when they were sized are not cut."""
         return np.inf if self._may_borrow else cash - self._reserve * value
+
+    def buying_power(self, cash: float, value: float) -> float:
+        """When orders are sized."""
+        limits = self._strategy.constraints
+        if not self._may_borrow or limits.soft.cash:
+            return self.spendable(cash, value)
+        return cash + (limits.invested[1] - 1) * value
 
     def carry_into(self, account: Account, row: int) -> float:
         """Bring the account over from the row before. Returns interest less borrow fees."""
@@ -56,7 +64,7 @@ class Ledger:
         return financing
 
     def apply_flows(self, account: Account, row: int, is_first: bool) -> float:
-        """Deposits and withdrawals due by now. A run's first row takes any that were entered late."""
+        """Deposits and withdrawals due by now. A run's first row takes those entered late."""
         if not self._flows:
             return 0.0
         dates, days = self._flow_dates, self._closes.history.dates

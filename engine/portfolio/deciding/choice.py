@@ -63,7 +63,7 @@ class Problems:
         self, snapshot: Snapshot, limits: Limits, settings: Solver, warm_start: WarmStart | None
     ) -> None:
         self.snapshot, self.limits, self.seconds = snapshot, limits, 0.0
-        self._method, self._warm_start = settings.method, warm_start
+        self._settings, self._warm_start = settings, warm_start
 
     def solve(
         self, objectives: Sequence[Objective], costs: Costs, wish: Wish | None = None
@@ -75,12 +75,13 @@ class Problems:
             Problem(each, snapshot.target, costs, constraints, discrete, snapshot.universe.assets)
             for each in objectives
         ]
+        method, warm = self._settings.method, self._warm_start
         start = time.perf_counter() - compile_seconds()
         try:
             if len(problems) > 1:
-                solution = solve_ahead(problems, method=self._method, warm_start=self._warm_start)
+                solution = solve_ahead(problems, method=method, warm_start=warm)
             else:
-                solution = solve(problems[0], method=self._method, warm_start=self._warm_start)
+                solution = solve(problems[0], method=method, warm_start=warm)
         finally:
             self.seconds += max(time.perf_counter() - compile_seconds() - start, 0.0)
         self._warm_start = solution.warm_start

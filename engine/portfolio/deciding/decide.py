@@ -39,7 +39,7 @@ def decide(
     choice = policy(snapshot, account.warm_start) if can_trade else _FROZEN
     if choice.weights is None:
         return Decision(snapshot, choice, None)
-    cash = simulator.ledger.spendable(snapshot.cash, snapshot.quote.value)
+    cash = simulator.ledger.buying_power(snapshot.cash, snapshot.quote.value)
     orders = size_orders(snapshot, choice.weights, cash, choice.limits, choice.band is not None)
     columns, lag = snapshot.universe.columns, simulator.strategy.rebalance.lag
     if orders.quantities.any():

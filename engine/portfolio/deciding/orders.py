@@ -60,7 +60,7 @@ def size_orders(
     orders, in_lots = np.where(placed, ideal, 0.0), bool(quote.lots.any())
     if in_lots:
         orders = sizing.placeable(sizing.rounded(orders))
-    orders = sizing.placeable(sizing.funded(orders))
+    orders = sizing.funded(orders)
     if cash < 0:
         orders = raise_cash(orders, snapshot.held, quote, cash)
     if in_lots:

@@ -101,7 +101,7 @@ class _Decision:
         wishes = [toward, Wish(invested=(total, total)), Wish(invested=(total, most))]
         choice = self._best(snapshot, wishes, wanted)
         names = listing(snapshot.universe.names(unknown & (wanted > held)))
-        cash = wanted.sum() - np.sum(choice.weights)
+        cash = wanted.sum() - np.asarray(choice.weights).sum()
         waits = f", and {100 * cash:.3g}% waits in cash" * bool(cash > NO_EXCESS)
         return replace(choice, reason=f"{names} cannot be bought without a trusted price{waits}.")
 
@@ -111,8 +111,10 @@ class _Decision:
         """Under the first wish that can be granted, or else under the mandate alone."""
         simulator, strategy, benchmark = self._simulator, self._strategy, self._benchmark
         scenarios = self._estimates and self._estimates.scenarios
-        rows = [row.limit(snapshot.universe, benchmark) for row in simulator.mandate.rows]
-        rows += caps(strategy.constraints, snapshot, benchmark, self._covariance, scenarios)
+        rows = [
+            *(row.limit(snapshot.universe, benchmark) for row in simulator.mandate.rows),
+            *caps(strategy.constraints, snapshot, benchmark, self._covariance, scenarios),
+        ]
         limits = Limits(simulator.mandate, strategy, snapshot, rows)
         self._solved.append(
             problems := Problems(snapshot, limits, strategy.solver, self._warm_start)

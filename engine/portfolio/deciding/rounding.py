@@ -1,6 +1,7 @@
 """Choosing whole lots for all the orders together: to keep the limits, and to come nearest."""
 
 from collections.abc import Callable, Iterator
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -43,7 +44,7 @@ def nearest_lots(
 
     best = _by_single_lots(orders, ideal, quote, movable, ends, is_allowed)
     least, nodes, trial = distance(best), 0, best.copy()
-    dearest_first = [i for i in np.argsort(-quote.lots * quote.prices, kind="stable") if movable[i]]
+    dearest_first = [int(i) for i in np.argsort(-quote.lots * quote.prices) if movable[i]]
     if len(dearest_first) > _MOST_SEARCHED:
         return best
 
@@ -131,7 +132,7 @@ def within_limits(
         options: Options × assets. The first row is affordable.
         reached: The weights that orders leave.
     """
-    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.optimize import milp
 
     count, assets = options.shape
     weights, target = np.array([reached(row) for row in options]), limits.snapshot.target
@@ -168,11 +169,11 @@ def within_limits(
         lower = [*np.ones(assets), *[-np.inf] * (len(rows) + 1)]
         # All the misses together weigh no more than a breach that would be reported.
         prices = misses / (10 * misses.max(axis=0).sum() or 1.0) + _SCALE * _SCALE * breaches
-        found = milp(
+        found = cast(Any, milp)(
             np.append(prices.ravel(), np.full(len(rows), _SCALE)),
-            constraints=LinearConstraint(sparse.block_array(blocks), lower, upper),
+            constraints=(sparse.block_array(blocks), lower, upper),
             integrality=np.append(np.ones(misses.size), np.zeros(len(rows))),
-            bounds=Bounds(0, np.append(is_new.ravel(), np.full(len(rows), np.inf))),
+            bounds=(0, np.append(is_new.ravel(), np.full(len(rows), np.inf))),
             options={"node_limit": _MOST_BRANCHES, "mip_rel_gap": 0.01},
         )
         if found.x is None:

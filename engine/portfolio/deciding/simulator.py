@@ -7,6 +7,7 @@ from ...errors import InputError
 from ...estimation.estimator import Estimates
 from ...estimation.history import Universe
 from ...estimation.outsiders import Outsiders
+from ...model.inputs import listing
 from ..accounting.account import Account
 from ..accounting.costs import CostModel
 from ..accounting.ledger import Ledger
@@ -19,9 +20,13 @@ from .snapshot import Snapshot
 
 
 class Simulator:
-    def __init__(self, market: Market, strategy: Strategy) -> None:
-        self.strategy = strategy
-        self.closes = closes_of(market, strategy.rebalance.delist_after)
+    def __init__(self, market: Market, strategy: Strategy, is_real: bool = False) -> None:
+        self.strategy, delist_after = strategy, strategy.rebalance.delist_after
+        # Whether a fund that a real account aims at has closed is for its owner to say.
+        self._keeps_targets = is_real and strategy.names_targets
+        if self._keeps_targets and not strategy.uses_estimates:
+            delist_after = len(market.dates) + 1
+        self.closes = closes_of(market, delist_after, as_quoted=is_real)
         self.cost_model = CostModel(self.closes, strategy)
         self.ledger = Ledger(self.closes, self.cost_model, strategy)
         self.mandate = Mandate(self.closes.history, strategy)
@@ -47,11 +52,20 @@ class Simulator:
         if estimates is not None and estimates.benchmark is not None:
             return estimates.benchmark
         weights, history = self.mandate.benchmark(snapshot.row), self.closes.history
+        day = history.date(snapshot.row)
+        if self._keeps_targets:
+            wanted = (self.mandate.targets.on(snapshot.row) != 0) & self.mandate.members[
+                snapshot.row
+            ]
+            if (absent := np.flatnonzero(wanted & (weights == 0))).size:
+                raise InputError(
+                    f"On {day}, {listing(history.assets[i] for i in absent)} has a target, but too "
+                    "few prices to be bought. Add its prices, or take it out of the benchmark."
+                )
         if self.mandate.targets.is_named and not weights.any():
             raise InputError(
-                f"On {history.date(snapshot.row)}, objective.benchmark gives no weight to any asset "
-                "that may be bought. Give it a row for that date or an earlier one, and its assets "
-                "prices."
+                f"On {day}, objective.benchmark gives no weight to any asset that may be bought. "
+                "Give it a row for that date or an earlier one, and its assets prices."
             )
         return weights[snapshot.universe.columns]
 

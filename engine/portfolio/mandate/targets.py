@@ -34,7 +34,7 @@ class Targets:
                 _require_whole(row, f"on {date}")
             self._weights = np.vstack([np.zeros(len(assets)), np.nan_to_num(weights, nan=0.0)])
             self._entry, self.first_date = np.searchsorted(dates, history.dates, "right"), dates[0]
-        elif self.is_named:
+        elif not isinstance(given, str | None):
             self._weights = by_asset(given, assets, _KEY, 0.0)[None]
             _require_whole(self._weights[0], f"({listing(dict(given))})")
         else:
@@ -70,6 +70,7 @@ def _absolute_bands(settings: ObjectiveKeys[Any, Any, Any], assets: tuple[str, .
     require_non_negative(bands, assets, "objective.tolerance")
     for i in np.flatnonzero((bands > 1) & np.isfinite(bands))[:1].tolist():
         raise InputError(
-            f"objective.tolerance is {bands[i]:g} for {assets[i]}, but it is a fraction: 0.05 is 5%."
+            f"objective.tolerance is {bands[i]:g} for {assets[i]}, but it is a fraction: "
+            "0.05 is 5%."
         )
     return bands

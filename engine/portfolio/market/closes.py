@@ -1,6 +1,7 @@
 """The market as the date loop reads it. No row of it depends on a later one."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -35,11 +36,20 @@ class Closes:
 _KNOWN: WeakKeyDictionary[Market, dict[int, Closes]] = WeakKeyDictionary()
 
 
-def closes_of(market: Market, delist_after: int) -> Closes:
+def closes_of(market: Market, delist_after: int, as_quoted: bool = False) -> Closes:
+    """`as_quoted` values an asset at its suspect price too, as where a broker confirms that."""
+    if as_quoted and market.suspect is not None and market.suspect[-1].any():
+        quoted = closes_of(_believed(market), delist_after)
+        return replace(closes_of(market, delist_after), marks=quoted.marks)
     known = _KNOWN.setdefault(market, {})
     if delist_after not in known:
         known[delist_after] = _closes(market, delist_after)
     return known[delist_after]
+
+
+@lru_cache(maxsize=1)
+def _believed(market: Market) -> Market:
+    return replace(market, suspect=None)
 
 
 def _closes(market: Market, delist_after: int) -> Closes:

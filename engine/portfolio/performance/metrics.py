@@ -30,8 +30,8 @@ def yearly_returns(ledger: pd.DataFrame) -> pd.Series:
 def metrics(ledger: pd.DataFrame) -> dict[str, float]:
     """Fractions, but for `sharpe` and the sums of money. What is undefined is NaN.
 
-    `growth`, `money_weighted`, `volatility`, `sharpe` (over a rate of zero) and one-way `turnover` are annual.
-    `drawdown` is the deepest fall from a peak, as a positive number.
+    `growth`, `money_weighted`, `volatility`, `sharpe` (over a rate of zero) and one-way `turnover`
+    are annual. `drawdown` is the deepest fall from a peak, as a positive number.
     """
     dates = ledger["date"].to_numpy("datetime64[D]")
     growth, value = _growth(ledger), ledger["value"].to_numpy()

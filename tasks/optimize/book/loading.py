@@ -1,125 +1,176 @@
 """From the book's last run to the portfolio that advances it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 
 from ....data_contracts.config import Config
-from ....engine.errors import InputError
-from ....engine.portfolio import Book, Market, Strategy, decision_dates
-from ..._results import LoadedStrategy, Portfolio, require
+from ....engine.model.inputs import listing
+from ....engine.portfolio import Book, Market, Strategy
+from ....engine.portfolio.mandate.periods import flows_by_date
+from ....engine.portfolio.mandate.schedule import Schedule
+from ..._results import LoadedStrategy, Portfolio, ValidatedMarket, changed, require
 from ..._step import Step
-from ...ingest import hash_file, read_holdings
 from ...store import Run, Store, StoreError
 from ...store.store import next_book_entry
-from .orders import BOOK_FILE
-from .repeats import BookError, is_repeat
+from .export import RealAccount, kept_details, last_run, read_export
+from .orders import BOOK_FILE, restore_orders
+from .repeats import BookError, starting_point
 from .revisions import compare_history
 
 
 @Step
-def load_book(strategy: LoadedStrategy, deposit: float = 0.0, if_due: bool = False) -> Portfolio:
+def load_book(
+    strategy: LoadedStrategy,
+    deposit: float = 0.0,
+    if_due: bool = False,
+    redo: bool = False,
+    dry_run: bool = False,
+) -> Portfolio:
     """The stored book, or a new one, ready to be carried to the market's last date.
 
     Args:
         deposit: Cash paid in before the decision, or taken out if negative.
         if_due: Decide only once per `rebalance.every`; otherwise just fill and value the book.
+        redo: Replace the book's latest run.
+        dry_run: The result will not be stored, so a date that has been run is decided afresh.
     """
     require(strategy, LoadedStrategy, "load_book", "load_strategy")
-    trail, market, day = strategy.trail, strategy.market.arrays, strategy.market.last_date
-    config = trail.config
+    config, market = strategy.trail.config, strategy.market
     store = Store(config.store.path)
     head = store.book_head(config.book.name)
-    if head and is_repeat(head, day, deposit):
-        raise BookError(f"{day} has already been run, as {head.run_id}.")
-    if deposit and config.book.positions:
+    base = starting_point(store, head, market.last_date, redo, dry_run)
+    portfolio = portfolio_from(strategy, head, base, read_export(config, market), deposit, if_due)
+    notes = restore_orders(base) if base and not dry_run else []
+    revised = [compare_history(store, base, market.data.prices)] if base else []
+    return changed(portfolio, trail=portfolio.trail.adding(*revised, notes=notes))
+
+
+def portfolio_from(
+    strategy: LoadedStrategy,
+    head: Run | None,
+    base: Run | None,
+    real: RealAccount | None,
+    deposit: float = 0.0,
+    if_due: bool = False,
+) -> Portfolio:
+    """`head` is the book's latest run. `base`, the one to go on from, is another in a redo."""
+    trail, market, settings = strategy.trail, strategy.market, strategy.settings
+    config, day = trail.config, market.last_date
+    if real and deposit > 0:
         raise BookError("The cash in book.positions already counts deposits. Leave out --deposit.")
-    positions = unseen = None
-    if path := config.book.positions:
-        positions, reading_notes = _positions(config, market)
-        trail = trail.adding(notes=reading_notes, inputs={str(path): hash_file(path)})
-        unseen = _orders_unseen_by(positions, head)
-    decided = date.fromisoformat(head.details["last_decision"]) if head else None
-    due = decided is None or _is_due(market, strategy.settings, decided, day)
-    decide = due or not if_due
-    instructions = {"until": day, "deposit": deposit}
-    if head is None:
-        book = positions or strategy.opening
-        notes = [f"The store had no book {config.book.name!r}, so this run starts a new one."]
+    book = stored_book(base) if base else strategy.opening
+    last = real and last_run(base, real)
+    if real:
+        trail = trail.adding(notes=(*real.notes, *_unapplied_flows(settings)), inputs=real.inputs)
     else:
-        book, instructions["positions"] = stored_book(head), positions
-        notes = list(_changes_since(head, config, dict(trail.inputs)))
-        trail = trail.adding(compare_history(store, head, strategy.market.data.prices))
+        _require_usable(book, config, market.arrays)
+    decided = date.fromisoformat(base.details["last_decision"]) if base else None
+    schedule = Schedule.of(market.arrays, settings)
+    row_of = market.arrays.row_on_or_before
+    due = decided is None or schedule.due_between(row_of(decided), row_of(day))
+    decides, notes = due or not if_due, [*_origin_notes(config, head, base, deposit)]
+    if base:
+        notes += _changes_since(base, config, trail.inputs)
+    late = 0.0 if real else _late_flows(book, settings)
+    if late:
+        notes.append(
+            f"portfolio.flows has changed for dates that the book had passed, so {late:,.2f} is "
+            "booked now. To change a recurring amount, give it an end and add another."
+        )
+    withdraws = deposit < 0 or late < 0
+    if book.date and not real:
+        withdraws |= bool(len(schedule.withdrawals(row_of(book.date) + 1, row_of(day))))
     if not due:
-        notes.append(_off_schedule(config, decided, day, decide))
+        notes.append(_off_schedule(config, decided, day, decides))
     trail = trail.adding(
         notes=notes,
-        last_decision=str(day if decide else decided),
+        last_decision=str(day if decides else decided),
         deposit=deposit,
         config_file=config.file.name,
-        positions=positions.quantities if positions else None,
-        unseen_orders=unseen,
+        follows=base and base.run_id,
+        replaces=head.run_id if head and head is not base else None,
+        **kept_details(real, last, market.observed),
     )
     return Portfolio(
         trail,
         "rebalance",
-        strategy.market,
-        strategy.settings,
+        market,
+        settings,
         book,
-        (day,) if decide else (),
-        instructions,
+        (day,) if decides or withdraws else (),
+        {"until": day, "deposit": deposit, "positions": real and real.positions},
+        raise_only=frozenset(() if decides else (day,)),
+        export=real and real.export,
+        last_run=last,
         run_id=next_book_entry(config.book.name, head),
     )
 
 
 def stored_book(head: Run) -> Book:
-    path = head.folder / BOOK_FILE
     try:
         return Book.from_json(head.read_file(BOOK_FILE).decode())
     except (OSError, ValueError, KeyError, TypeError) as error:
+        path = head.folder / BOOK_FILE
         raise StoreError(f"Cannot read {path}: {error}. Restore it from a backup.") from error
 
 
-def current_book(config: Config, market: Market, head: Run | None, opening: Book) -> Book:
+def current_book(config: Config, market: ValidatedMarket, head: Run | None, opening: Book) -> Book:
     """What is held now, by the best record that there is."""
-    if config.book.positions:
-        return _positions(config, market)[0]
+    if real := read_export(config, market):
+        return real.positions
     return stored_book(head) if head else opening
 
 
-def _orders_unseen_by(positions: Book, head: Run | None) -> str | None:
-    """The date of the last orders, if not one quantity has changed since they were issued."""
-    if head is None or head.details.get("positions") != positions.quantities:
-        return None
-    return str(head.as_of) if len(head.table("orders")) else head.details["unseen_orders"]
+def _require_usable(book: Book, config: Config, market: Market) -> None:
+    name = config.book.name
+    if book.ended:
+        raise BookError(
+            f"The book {name!r} was {book.ended} on {book.date}, and goes no further. Start "
+            "another with a new book.name, or take back its last run with --redo."
+        )
+    involved = {
+        *book.quantities,
+        *(asset for orders in book.pending for asset in orders.quantities),
+    }
+    if book.date and (absent := sorted(involved - set(market.assets))):
+        raise BookError(
+            f"The paper book {name!r} holds {listing(absent)}, which the market data no longer "
+            "has. Put it back, out of data.exclude, and sell it with constraints.do_not_hold."
+        )
 
 
-def _is_due(market: Market, strategy: Strategy, decided: date, day: date) -> bool:
-    """A scheduled date that was missed is made up for by the next run."""
-    return any(decided < scheduled <= day for scheduled in decision_dates(market, strategy))
+def _unapplied_flows(strategy: Strategy) -> Iterator[str]:
+    if strategy.portfolio.flows:
+        yield (
+            "portfolio.flows is not applied to a real account, whose export shows its cash. To "
+            "raise cash for a withdrawal, give --deposit a negative amount."
+        )
+
+
+def _late_flows(book: Book, strategy: Strategy) -> float:
+    passed = flows_by_date(strategy.portfolio.flows, book.date) if book.date else {}
+    return sum(amount - book.flows.get(day, 0.0) for day, amount in passed.items())
+
+
+def _origin_notes(
+    config: Config, head: Run | None, base: Run | None, deposit: float
+) -> Iterator[str]:
+    if head is None:
+        yield f"The store had no book {config.book.name!r}, so this run starts a new one."
+    elif head is not base and (dropped := head.details["deposit"]) != deposit:
+        yield f"{head.run_id} had a deposit of {dropped:,.2f}, and this run has {deposit:,.2f}."
 
 
 def _off_schedule(config: Config, decided: date | None, day: date, decide: bool) -> str:
     every, end = config.rebalance.every, config.rebalance.end
-    why = f'the last decision was on {decided}, and rebalance.every is "{every}"'
+    shown = f'"{every}"' if isinstance(every, str) else every
+    why = f"the last decision was on {decided}, and rebalance.every is {shown}"
     if end and end < day:
         why = f"rebalance.end is {end}"
     return f"A backtest would not decide today: {why}." if decide else f"No decision is due: {why}."
 
 
-def _positions(config: Config, market: Market) -> tuple[Book, tuple[str, ...]]:
-    path = config.book.positions
-    assert path is not None
-    held = read_holdings(path, market.assets, config.data)
-    if held.cash is None:
-        raise InputError(
-            f"{path} has no cash row, so the book cannot be reconciled with it. "
-            "Add a row named Cash, with 0 if there is none."
-        )
-    quantities = {str(asset): float(quantity) for asset, quantity in held.quantities.items()}
-    return Book(cash=held.cash, quantities=quantities), tuple(held.notes)
-
-
-def _changes_since(head: Run, config: Config, inputs: dict[str, str]) -> Iterator[str]:
+def _changes_since(head: Run, config: Config, inputs: Mapping[str, str]) -> Iterator[str]:
     """Edits that a user may expect to move a book that is already open, though they do not."""
     if (other := head.details["config_file"]) != config.file.name:
         yield (

@@ -1,11 +1,15 @@
-"""A date that the book has already been through."""
+"""A date that the book has already been through: repeated, or done again."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
 from ....data_contracts.config import Config
 from ....engine.errors import InputError
+from ....engine.model.inputs import listing
+from ....engine.portfolio import Strategy
 from ..._results import ValidatedMarket
 from ...ingest import hash_file
 from ...store import Run, Store
@@ -43,6 +47,37 @@ class BookError(InputError):
     """What was asked would rewrite the book's past."""
 
 
+def starting_point(
+    store: Store, head: Run | None, day: date, redo: bool, dry_run: bool = False
+) -> Run | None:
+    """The run to go on from: the latest, or the one before it if the latest is to be replaced."""
+    if head is None:
+        if redo:
+            raise BookError("The book has no run to replace. Leave out --redo.")
+        return None
+    if redo and day > head.as_of:
+        raise BookError(
+            f"The book's latest run is of {head.as_of}, not {day}. To replace it, give --as-of "
+            f"{head.as_of}. To go on from it, leave out --redo."
+        )
+    if not (redo or (dry_run and day == head.as_of)):
+        if is_repeat(head, day, 0.0):
+            raise BookError(f"{day} has already been run, as {head.run_id}. --redo replaces it.")
+        return head
+    base = store.run_before(head)
+    if base and day <= base.as_of:
+        raise BookError(
+            f"--redo replaces only {head.run_id}, and the run before it is of {base.as_of}. "
+            "Give a later date than that."
+        )
+    return base
+
+
+def date_to_redo(config: Config) -> date | None:
+    head = Store(config.store.path).book_head(config.book.name)
+    return head and head.as_of
+
+
 def refuse_earlier(head: Run | None, day: date | None) -> None:
     if head and day and day < head.as_of:
         raise BookError(
@@ -57,16 +92,25 @@ def is_repeat(head: Run, day: date, deposit: float) -> bool:
     if day == head.as_of and deposit not in (0, head.details["deposit"]):
         raise BookError(
             f"The book already stands at {day}, so {deposit:,.2f} was not booked. "
-            "Give it with the next date's run."
+            "Give it with the next date's run, or with --redo."
         )
     return day == head.as_of
 
 
 def repeat_notes(config: Config, head: Run) -> Iterator[str]:
-    """A repeated date names its first order list, which a corrected export does not change."""
-    path = config.book.positions
-    if path and path.is_file() and head.record["inputs"].get(str(path)) != hash_file(path):
+    """A repeated date names its first order list, which a corrected input does not change."""
+    seen = head.record["inputs"]
+    files = {
+        str(path) for path in (config.book.positions, *map(Path, seen)) if path and path.is_file()
+    }
+    edited = [Path(file).name for file in sorted(files) if seen.get(file) != hash_file(Path(file))]
+    stored = head.record["config"]
+    for name, keys in json.loads(
+        config.model_dump_json(include=set(Strategy.model_fields))
+    ).items():
+        edited += [f"{name}.{key}" for key in keys if stored[name].get(key, keys[key]) != keys[key]]
+    if edited:
         yield (
-            f"{path.name} has changed since that run, whose orders were made from the earlier "
-            "positions. The file will be applied with the next date's run."
+            f"{listing(edited)} changed since that run, whose orders were made from the earlier "
+            "positions, prices and settings. To replace them, run again with --redo."
         )

@@ -72,12 +72,27 @@ class Loader:
         return dict(section) | {"file": self._read(read_scenarios, section.file)}
 
     def objective(self) -> Keys:
-        benchmark: Any = self._config.objective.benchmark
+        section = self._config.objective
+        benchmark: Any = section.benchmark
         if isinstance(benchmark, Path):
             benchmark = self._by_asset(benchmark, numbers=("weight",))["weight"].dropna().to_dict()
         elif isinstance(benchmark, dict):
             benchmark = self._weights(benchmark, "objective.benchmark")
-        return dict(self._config.objective) | {"benchmark": benchmark}
+        keys = dict(section) | {"benchmark": benchmark}
+        if isinstance(section.tolerance, Path):
+            keys["tolerance"] = self._overrides(section.tolerance, ("tolerance",))["tolerance"]
+        elif isinstance(section.tolerance, dict):
+            keys["tolerance"] = self._weights(section.tolerance, "objective.tolerance")
+        if section.policy is not None:
+            keys["policy"] = load_code(section.policy, "objective.policy", self.hashes)
+        return keys
+
+    def rebalance(self) -> Keys:
+        config = self._config
+        calendar = (
+            config.rebalance.calendar or config.contracts.calendar or config.schedule.calendar
+        )
+        return dict(config.rebalance) | {"calendar": calendar}
 
     def costs(self) -> Keys:
         section = self._config.costs
@@ -94,7 +109,7 @@ class Loader:
         keys = dict(section)
         if section.table is not None:
             keys["table"] = self._overrides(section.table, LIMIT_COLUMNS)
-        for key in ("do_not_trade", "do_not_buy", "do_not_hold"):
+        for key in ("do_not_trade", "do_not_buy", "do_not_sell", "do_not_hold"):
             keys[key] = self._symbols(keys[key], f"constraints.{key}")
         if section.membership is not None:
             keys["membership"] = self._read(read_membership, section.membership)

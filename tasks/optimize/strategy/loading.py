@@ -22,7 +22,7 @@ def load_strategy(market: ValidatedMarket) -> LoadedStrategy:
         costs=loader.costs(),
         constraints=loader.constraints(),
         portfolio=loader.portfolio(),
-        rebalance=config.rebalance,
+        rebalance=loader.rebalance(),
         solver=config.solver,
     )
     book = opening_book(strategy.portfolio.cash, strategy.portfolio.holdings)

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from ....engine.estimation.scenarios import UTILITY_COLUMNS
 from ....engine.portfolio import Strategy
-from ....engine.portfolio.compatibility import uses_scenarios
+from ....engine.portfolio.compatibility import differs, uses_scenarios
 
 # For each key, the choices that read it.
 _BY_KIND = {
@@ -66,8 +66,4 @@ def _changed(section: BaseModel) -> list[str]:
     """The keys that differ from their defaults."""
     fields = type(section).model_fields
     defaults = {key: field.get_default(call_default_factory=True) for key, field in fields.items()}
-    return [
-        key
-        for key, value in section
-        if value is not None and (defaults[key] is None or value != defaults[key])
-    ]
+    return [key for key, value in section if differs(value, defaults[key])]

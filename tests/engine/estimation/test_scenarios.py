@@ -53,7 +53,7 @@ def test_draws_have_the_estimates_moments_over_the_horizon(method, tails, as_fac
     covariance = model if as_factors else as_covariance(model.dense())
     settings = Scenarios(method=method, count=200_000, degrees_of_freedom=10)
     mean = np.array([0.001, 0.0, -0.002])
-    drawn = scenarios.parametric(mean, covariance, "CAB", 4, settings, random()).returns
+    drawn = scenarios.parametric(mean, covariance, list("CAB"), 4, settings, random()).returns
     np.testing.assert_allclose(drawn.mean(axis=0), 4 * mean, atol=4e-4)
     np.testing.assert_allclose(np.cov(drawn.T), 4 * model.dense(), rtol=0.03)
     np.testing.assert_allclose(kurtosis(drawn), tails, atol=0.2)

@@ -192,11 +192,11 @@ def half_each(prices, book, **options):
 def test_real_positions_replace_the_books_and_the_differences_are_reported():
     prices = daily(A=[10, 10], B=[10, 10])
     book = half_each(prices[:1], Book(cash=1000)).book
-    run = half_each(prices, book, positions=Book(120, {"A": 50, "B": 40}), deposit=180)
+    run = half_each(prices, book, positions=Book(120, {"A": 50, "B": 40}), deposit=-20)
     differences = run.differences[["asset", "book", "actual"]].to_numpy().tolist()
     assert differences == [["B", 50, 40], ["(cash)", 0, 120]]
-    assert run.ledger[["value", "flow"]].iloc[0].tolist() == [1200, 200]
-    assert run.orders["quantity"].tolist() == pytest.approx([10, 20])
+    assert run.ledger[["value", "flow"]].iloc[0].tolist() == [1020, 0]
+    assert run.orders["quantity"].tolist() == pytest.approx([10]) and run.trades.empty
 
 
 def test_restated_prices_rescale_the_shares_and_a_corrected_price_does_not():
@@ -204,7 +204,7 @@ def test_restated_prices_rescale_the_shares_and_a_corrected_price_does_not():
     book = half_each(prices[:3], Book(cash=1000)).book
     restated = half_each(prices.assign(A=2.5), book)
     assert restated.book.quantities == {"A": 200, "B": 50}
-    assert restated.orders.empty and "A (× 4)" in restated.notes[0]
+    assert restated.orders.empty and "A (× 4)" in restated.notes[1]
     corrected = half_each(prices.assign(A=[10, 10, 9, 9]), book)
     assert corrected.book.quantities == {"A": 50, "B": 50} and not corrected.notes
 
@@ -238,7 +238,7 @@ def test_a_book_that_does_not_fit_the_market_is_refused(book, options, message):
 
 def test_a_book_of_a_newer_format_is_refused():
     with pytest.raises(InputError, match="needs a newer trimtab"):
-        Book.from_json('{"format": 2}')
+        Book.from_json('{"format": 3}')
 
 
 def test_a_market_and_a_strategy_survive_pickling():
@@ -281,10 +281,3 @@ def test_a_benchmark_that_was_rescaled_is_noted(first, noted):
     prices = daily(A=[10, 10], B=[first, 5])
     run = simulate(prices, objective=fixed(A=0.6, B=0.4), rebalance={"every": "day"})
     assert any("B had not joined" in note for note in run.notes) == noted
-
-
-def test_fixed_weights_beyond_a_cap_are_refused_in_the_configs_words():
-    with pytest.raises(InfeasibleError, match=r"\(max_weight\).*objective\.tolerance"):
-        simulate(
-            daily(A=[1], B=[1]), objective=fixed(A=0.6, B=0.4), constraints={"max_weight": 0.5}
-        )

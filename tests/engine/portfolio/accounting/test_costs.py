@@ -23,7 +23,7 @@ def costs_of_a_switch(volumes=None, **costs):
         volumes=volumes,
         objective=fixed(A=0.5, B=0.5),
         costs=costs,
-        constraints={"budget": 2},
+        constraints={"min_cash": -1, "soft": {"cash": 1}},
         portfolio={"cash": -50_000, "holdings": {"A": 10_000}},
         on=[0],
     )

@@ -123,9 +123,9 @@ def test_a_withdrawal_waits_for_the_sales_that_fund_it_and_flows_are_not_returns
     assert metrics(run.ledger)["total_return"] == pytest.approx(-cost / 600)
 
 
-def test_an_account_with_nothing_left_is_refused():
-    with pytest.raises(InputError, match=r"2024-01-02 the portfolio is worth -1,000\.00"):
-        flows = [{"date": "2024-01-02", "amount": -2000}]
+def test_an_account_that_opens_with_nothing_is_refused():
+    with pytest.raises(InputError, match=r"2024-01-01 the portfolio is worth -1,000\.00"):
+        flows = [{"date": "2024-01-01", "amount": -2000}]
         all_in_a(daily(A=[10, 10]), on=[0, 1], portfolio={"flows": flows})
 
 

@@ -16,7 +16,7 @@ from tests.support.markets import (
     wide,
 )
 from trimtab.engine import InputError
-from trimtab.engine.portfolio.deciding import policy
+from trimtab.engine.portfolio.deciding import choice
 
 cp = pytest.importorskip("cvxpy")
 
@@ -401,8 +401,8 @@ def test_the_solvers_limits_reach_the_search_for_least_risk(monkeypatch):
         asked.append((problem.discrete.node_limit, problem.discrete.time_limit))
         return solve(problem, **options)
 
-    solve = policy.solve
-    monkeypatch.setattr(policy, "solve", spy)
+    solve = choice.solve
+    monkeypatch.setattr(choice, "solve", spy)
     objective = {"kind": "least_risk", "required_return": 0}
     run_of([100], objective=objective, solver={"node_limit": 7, "time_limit": 60})
     assert asked == [(7, 60)]

@@ -66,7 +66,8 @@ def test_lots_are_rounded_toward_the_limits():
 
 
 def test_a_limit_that_lots_cannot_meet_is_reported():
-    run = at_once(daily(A=[700], B=[1]), fixed(A=0.5, B=0.5) | {"tolerance": 0.1}, cash=1000)
+    limits = {"min_weight": 0.4}
+    run = at_once(daily(A=[700], B=[1]), fixed(A=0.5, B=0.5), constraints=limits, cash=1000)
     review = run.portfolios.iloc[0]
     assert (review["order_limit"], review["limit_excess"]) == ("min_weight of B", 0)
     assert review["order_excess"] == pytest.approx(0.1)

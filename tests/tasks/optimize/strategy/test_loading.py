@@ -31,7 +31,7 @@ reversal = Reversal(5)
 
 
 def loaded(config):
-    return load_strategy(ValidatedMarket(AuditTrail(config), None, MARKET))
+    return load_strategy(ValidatedMarket(AuditTrail(config), None, MARKET, None))
 
 
 def prepared(folder, files, **sections):

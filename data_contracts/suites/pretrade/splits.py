@@ -1,0 +1,121 @@
+"""Changes in the number of shares that the data shows, and whether an export has them."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from .facts import LastRun, ObservedPrices, Ticket
+
+# A smaller change is a dividend.
+_LEAST_SPLIT = np.log(1.095)
+# With no earlier export to compare with, one is doubted for this many rows after a split.
+_RECENT_ROWS = 3
+_SAME_FACTOR = 0.02
+
+
+@dataclass(frozen=True)
+class Split:
+    """`date` is the ex-date, or the latest that it can be."""
+
+    ratio: float
+    date: dt.date
+    is_stated: bool
+
+
+@lru_cache(maxsize=8)
+def splits_after(prices: ObservedPrices, row: int) -> dict[str, Split]:
+    """Those that are stated, and unstated jumps between the adjusted and the traded price."""
+    actions, found = prices.actions, {}
+    later = actions[actions["date"] > prices.dates[row]]
+    explained = set(zip(later["asset"], prices.dates.searchsorted(later["date"]), strict=True))
+    for asset, own in later[later["split"] != 1].groupby("asset"):
+        found[str(asset)] = Split(
+            float(own["split"].to_numpy().prod()), own["date"].max().date(), True
+        )
+    if prices.traded is prices.adjusted:
+        return found
+    gaps = pd.DataFrame(np.log(prices.traded / prices.adjusted)).ffill().iloc[row:]
+    steps = -gaps.diff().to_numpy()
+    for at, column in np.argwhere(abs(steps) > _LEAST_SPLIT).tolist():
+        asset, seen = prices.assets[column], np.flatnonzero(prices.is_seen[: row + at, column])
+        if not any((asset, since) in explained for since in range(seen[-1] + 1, row + at + 1)):
+            ratio = np.exp(steps[at, column]) * (found[asset].ratio if asset in found else 1.0)
+            found[asset] = Split(float(ratio), prices.dates[row + at].date(), False)
+    return found
+
+
+def unexplained_today(prices: ObservedPrices) -> dict[str, Split]:
+    """The traded price has jumped and the adjusted one has not: a split, or a wrong price."""
+    splits = splits_after(prices, max(len(prices.dates) - 2, 0))
+    return {asset: split for asset, split in splits.items() if not split.is_stated}
+
+
+def missed_splits(
+    ticket: Ticket, prices: ObservedPrices, is_confirmed: np.ndarray
+) -> Iterator[tuple[str, float, str]]:
+    """The asset, the ratio and the evidence, for each split that the export may be without."""
+    export, last = ticket.export, ticket.last
+    assert export is not None
+    recent = max(len(prices.dates) - 1 - _RECENT_ROWS, 0)
+    lately = splits_after(prices, recent)
+    since = {} if last is None or last.quantities is None else _since(last, prices)
+    for asset, split in (lately | since).items():
+        if not (held := ticket.held.get(asset)) or abs(np.log(split.ratio)) < 1e-6:
+            continue
+        what = f"a split of {split.ratio:.4g} for 1 by {split.date}"
+        is_before = _is_before(held, last, asset, split.ratio) if last and asset in since else None
+        if export.date and split.is_stated and export.date < split.date:
+            yield asset, split.ratio, f"the export of {export.date} is from before {what}"
+        elif is_before:
+            yield asset, split.ratio, f"the export still has {held:g} shares after {what}"
+        elif is_before is None and asset in lately and not _saw(last, lately[asset]):
+            is_dated = export.date is not None and export.date >= split.date
+            if not (is_dated or is_confirmed[prices.column[asset]]):
+                yield asset, split.ratio, f"nothing in the export shows that it follows {what}"
+
+
+def _saw(last: LastRun | None, split: Split) -> bool:
+    """Whether an export that has passed this check already came after the split."""
+    return last is not None and last.quantities is not None and last.date >= split.date
+
+
+def _since(last: LastRun, prices: ObservedPrices) -> dict[str, Split]:
+    row = max(int(prices.dates.searchsorted(pd.Timestamp(last.date), "right")) - 1, 0)
+    found = dict(splits_after(prices, row))
+    for asset in (last.prices.keys() & prices.column.keys()) - found.keys():
+        rows = [prices.row_of(date) for date in last.prices[asset]]
+        now = [np.nan if at is None else prices.traded[at, prices.column[asset]] for at in rows]
+        factors = np.log(np.array(list(last.prices[asset].values())) / now)
+        factors = factors[np.isfinite(factors)]
+        if not len(factors) or abs(factors[-1]) <= _LEAST_SPLIT or np.ptp(factors) > _SAME_FACTOR:
+            continue
+        if not _is_paid_out(prices, asset, last.date, factors[-1]):
+            found[asset] = Split(float(np.exp(factors[-1])), prices.day.date(), False)
+    return found
+
+
+def _is_paid_out(prices: ObservedPrices, asset: str, since: dt.date, factor: float) -> bool:
+    """Whether stated dividends explain a restatement."""
+    actions = prices.actions
+    own = actions[(actions["asset"] == asset) & (actions["date"] > pd.Timestamp(since))]
+    paid = np.log1p(own["dividend"].sum() / prices.latest[prices.column[asset]])
+    return abs(factor - paid) < _LEAST_SPLIT
+
+
+def _is_before(held: float, last: LastRun, asset: str, ratio: float) -> bool | None:
+    """Whether the shares fit the last export and its orders unsplit, and not split; or None."""
+    old, ordered = (last.quantities or {}).get(asset, 0.0), last.orders.get(asset, 0.0)
+    unsplit, split = (
+        (old, old + ordered),
+        (old * ratio, (old + ordered) * ratio, old * ratio + ordered),
+    )
+    # A fraction of a share is paid out in cash.
+    fits = [
+        min(ends) - slack <= held <= max(ends) + 1e-6 * abs(held)
+        for ends, slack in ((unsplit, 1e-6 * abs(held)), (split, min(1.0, abs(held) / 20)))
+    ]
+    return None if fits[0] == fits[1] else fits[0]

@@ -1,0 +1,45 @@
+"""A rebalance's orders and account, as the pre-trade check takes them."""
+
+import math
+from collections import Counter
+
+from ....data_contracts.suites.pretrade import Listed, Ticket
+from ....engine.portfolio import Book, Strategy
+from ..._results import Portfolio
+
+
+def ticket_of(portfolio: Portfolio) -> Ticket | None:
+    """None for a paper book that decided nothing."""
+    (result,), asked = portfolio.parts, portfolio.instructions
+    listed = _listed(portfolio.strategy, portfolio.market.data.assets)
+    if (real := asked.get("positions")) is not None:
+        cash = real.cash + asked["deposit"]
+        export, last = portfolio.export, portfolio.last_run
+        return Ticket(result.orders, real.quantities, cash, listed, export=export, last=last)
+    if (book := result.decided_from) is None:
+        return None
+    in_flight: Counter[str] = Counter()
+    for orders in book.pending:
+        in_flight.update(orders.quantities)  # pyright: ignore[reportArgumentType]
+    cash = book.cash + _accrued(book, portfolio)
+    return Ticket(result.orders, book.quantities, cash, listed, in_flight)
+
+
+def _accrued(book: Book, portfolio: Portfolio) -> float:
+    """Dividends that are due to a paper book, which a closing sale pays out."""
+    prices = portfolio.market.observed
+    return float(prices.spread(book.accrued).clip(min=0) @ prices.trusted)
+
+
+def _listed(strategy: Strategy, assets: tuple[str, ...]) -> Listed:
+    limits = strategy.constraints
+    floors = dict.fromkeys(assets, limits.min_weight)
+    if limits.table is not None and "min_weight" in limits.table:
+        floors |= limits.table["min_weight"].dropna().to_dict()
+    keys = ("do_not_trade", "do_not_buy", "do_not_sell", "do_not_hold")
+    borrowing = max(limits.invested[1] - 1, 0.0)
+    return Listed(
+        *(set(getattr(limits, key)) for key in keys),
+        may_short={str(asset) for asset, floor in floors.items() if floor < 0},
+        borrowing=math.inf if borrowing and limits.soft.cash else borrowing,
+    )

@@ -25,9 +25,15 @@ NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class StoreConfig(Section):
-    """`path` is the store's folder."""
+    """Where results are kept.
+
+    Attributes:
+        path: The store's folder.
+        covariances: Whether a run for one date stores its covariance; unset, up to 1,000 assets.
+    """
 
     path: ConfigPath = Field(default=Path("store"), validate_default=True)
+    covariances: bool | None = None
 
 
 class BookConfig(Section):
@@ -146,6 +152,8 @@ class NotifyConfig(Section):
 
     @model_validator(mode="after")
     def _one_web_address(self) -> Self:
+        if self.webhook_env is not None and "/" in self.webhook_env:
+            raise ValueError("webhook_env is a variable's name; give an address as webhook")
         if self.webhook is not None:
             if self.webhook_env is not None:
                 raise ValueError("give webhook or webhook_env, not both")

@@ -1,41 +1,29 @@
 """What a run leaves behind: gathered as arrays in the date loop, and made into frames after it."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._types import Floats
-from ..errors import TrimtabError
-from ..estimation.diagnostics import BLANK_REPORT, Report
+from .._types import Floats, Ints
+from ..estimation.diagnostics import BLANK_REPORT
+from ..estimation.estimator import Estimates, scaled
 from ..estimation.history import History
 from ..estimation.scenarios import ScenarioSet
 from .accounting.book import Book
 from .accounting.ledger import Fills
+from .accounting.shares import Applied
 from .deciding.decide import Decision
-from .deciding.recheck import in_config_words
 from .deciding.review import BLANK_REVIEW, reason, review
-from .deciding.stance import Stance
+from .deciding.snapshot import Snapshot
 from .strategy import Strategy
 
 
-class UnusableEstimatesError(TrimtabError):
-    """No decision can be made from a date's estimates.
-
-    Attributes:
-        estimates: `Run.estimates` up to and including that date, for the contracts.
-    """
-
-    def __init__(self, message: str, estimates: pd.DataFrame | None = None) -> None:
-        super().__init__(message)
-        self.estimates = pd.DataFrame() if estimates is None else estimates
-
-
 @dataclass(frozen=True, eq=False)
-class Run:
+class SimulationResult:
     """The closing book, and a frame of each kind of record. docs/backtests.md lists the columns.
 
     Attributes:
@@ -45,6 +33,11 @@ class Run:
         differences: Between the book and the positions that it was reconciled with.
         scenarios: Only when `scenarios.store` is set.
         estimates, portfolios: One row a decision, for the contracts.
+        moments: The mean and the volatility of each asset, per row, that a decision was made on.
+        targets: By decision, each asset's weight in the benchmark, its band, and what was held.
+        actions: The splits and dividends of what was held.
+        last_estimates: Those of the last decision, without scenarios.
+        decided_from: A paper book as it stood before the orders of its last date.
     """
 
     book: Book
@@ -60,6 +53,25 @@ class Run:
     scenarios: pd.DataFrame
     estimates: pd.DataFrame
     portfolios: pd.DataFrame
+    _: KW_ONLY
+    moments: pd.DataFrame = field(default_factory=pd.DataFrame)
+    targets: pd.DataFrame = field(default_factory=pd.DataFrame)
+    actions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    last_estimates: Estimates | None = None
+    decided_from: Book | None = None
+
+
+def joined(parts: Sequence[SimulationResult]) -> SimulationResult:
+    """The result of one run, from those of its spans."""
+    if len(parts) == 1:
+        return parts[0]
+    frames: dict[str, Any] = {
+        t: pd.concat([getattr(p, t) for p in parts], ignore_index=True) for t in _COLUMNS
+    }
+    margins = frames["margins"]
+    last = margins["date"] == frames["solves"]["date"].max()
+    frames["margins"] = margins.loc[last].reset_index(drop=True)
+    return SimulationResult(parts[-1].book, (), **frames)
 
 
 def _numbers(names: str) -> dict[str, type]:
@@ -94,6 +106,9 @@ _COLUMNS: dict[str, dict[str, type]] = {
     },
     "differences": {"asset": str, **_numbers("book actual")},
     "scenarios": {"scenario": int, "probability": float, "asset": _ASSET, "return": float},
+    "moments": {"asset": _ASSET, **_numbers("mean volatility")},
+    "targets": {"asset": _ASSET, **_numbers("benchmark band weight")},
+    "actions": {"asset": _ASSET, **_numbers("split dividend"), "source": str},
     "estimates": {name: type(blank) for name, blank in BLANK_REPORT.items()},
     "portfolios": {name: type(blank) for name, blank in BLANK_REVIEW.items()},
 }
@@ -103,11 +118,7 @@ class Recorder:
     def __init__(self, history: History, strategy: Strategy) -> None:
         self._history, self._strategy = history, strategy
         self._chunks: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
-        self.notes: list[str] = []
-
-    @property
-    def has_binding_limit(self) -> bool:
-        return any(names for _, names, _ in self._chunks["binding"])
+        self._last_estimates: Estimates | None = None
 
     def add(self, table: str, row: int, *values: Any) -> None:
         """One record, or a column of values each for several."""
@@ -122,31 +133,37 @@ class Recorder:
             traded += float(abs(done.quantities) @ done.prices) if done.kind == "order" else 0.0
         self.add_named("ledger", row, sums | {"costs": costs, "traded": traded})
 
+    def actions(self, row: int, applied: Applied | None) -> None:
+        if applied is not None:
+            self.add("actions", row, *vars(applied).values())
+
     def decision(self, decision: Decision) -> None:
-        stance, choice, orders = decision.stance, decision.choice, decision.orders
-        row, columns = stance.row, stance.universe.columns
-        if choice.report is not None:
-            if choice.status == "unusable":
-                raise self.refusal(row, choice.report)
-            self.add_named("estimates", row, choice.report)
-        optimal = stance.target if choice.weights is None else choice.weights
-        shown = (stance.target != 0) | (optimal != 0)
-        self.add("weights", row, columns[shown], stance.target[shown], optimal[shown])
+        snapshot, choice, orders = decision.snapshot, decision.choice, decision.orders
+        row, columns = snapshot.row, snapshot.universe.columns
+        if choice.estimates is not None:
+            self.estimates(row, choice.estimates)
+        optimal = snapshot.target if choice.weights is None else choice.weights
+        shown = (snapshot.target != 0) | (optimal != 0)
+        self.add("weights", row, columns[shown], snapshot.target[shown], optimal[shown])
+        if (aim := choice.benchmark) is not None:
+            band = np.full(len(aim), np.nan) if choice.band is None else choice.band
+            shown = (aim != 0) | (snapshot.weights != 0)
+            self.add("targets", row, *(x[shown] for x in (columns, aim, band, snapshot.weights)))
         costs = np.zeros(len(columns))
         if orders is not None and orders.quantities.any():
-            costs = stance.quote.cost(orders.quantities)
-            self._orders(stance, orders.quantities, costs)
+            costs = snapshot.quote.cost(orders.quantities)
+            self._orders(snapshot, orders.quantities, costs)
         self._solve(decision, reason(decision, costs))
         self.add_named("portfolios", row, review(decision, costs, self._strategy))
-        if choice.scenarios is not None:
-            self._scenarios(stance, choice.scenarios)
 
-    def refusal(self, row: int, report: Report) -> UnusableEstimatesError:
-        self.add_named("estimates", row, report)
-        return UnusableEstimatesError(
-            f"The estimates of {self._history.date(row)} cannot be used: {report['problem']}",
-            self.frame("estimates"),
-        )
+    def estimates(self, row: int, estimates: Estimates) -> None:
+        """Of several dates' covariances, only the last is kept."""
+        self.add_named("estimates", row, estimates.report)
+        volatilities = np.sqrt(estimates.covariance.diagonal())
+        self.add("moments", row, estimates.universe.columns, estimates.means[0], volatilities)
+        self._last_estimates = estimates
+        if estimates.scenarios is not None and self._strategy.scenarios.store:
+            self._scenarios(row, estimates.universe.columns, estimates.scenarios)
 
     def frame(self, table: str) -> pd.DataFrame:
         kinds, chunks = _COLUMNS[table], self._chunks[table]
@@ -163,22 +180,29 @@ class Recorder:
             frame[name] = pd.array(self._history.assets, "str").take(values) if is_asset else values
         return pd.DataFrame(frame)
 
-    def run(self, book: Book) -> Run:
-        return Run(book, tuple(self.notes), **{table: self.frame(table) for table in _COLUMNS})
+    def result(self, book: Book) -> SimulationResult:
+        frames: dict[str, Any] = {table: self.frame(table) for table in _COLUMNS}
+        return SimulationResult(book, (), **frames, last_estimates=self._kept_estimates())
+
+    def _kept_estimates(self) -> Estimates | None:
+        """Apart from the block of memory that a span's estimates share."""
+        if (last := self._last_estimates) is None:
+            return None
+        return replace(last, covariance=scaled(last.covariance, 1.0), scenarios=None)
 
     def add_named(self, table: str, row: int, values: Mapping[str, Any]) -> None:
         self.add(table, row, *(values[name] for name in _COLUMNS[table]))
 
-    def _orders(self, stance: Stance, quantities: Floats, costs: Floats) -> None:
+    def _orders(self, snapshot: Snapshot, quantities: Floats, costs: Floats) -> None:
         order = np.concatenate([np.flatnonzero(quantities < 0), np.flatnonzero(quantities > 0)])
-        shares, prices = quantities[order], stance.quote.prices[order]
-        before = stance.weights[order]
-        after = before + shares * prices / stance.quote.value
-        after[shares == -stance.held[order]] = 0.0
-        columns = stance.universe.columns[order]
+        shares, prices = quantities[order], snapshot.quote.prices[order]
+        before = snapshot.weights[order]
+        after = before + shares * prices / snapshot.quote.value
+        after[shares == -snapshot.held[order]] = 0.0
+        columns = snapshot.universe.columns[order]
         self.add(
             "orders",
-            stance.row,
+            snapshot.row,
             columns,
             shares,
             prices,
@@ -189,30 +213,34 @@ class Recorder:
         )
 
     def _solve(self, decision: Decision, why: str) -> None:
-        stance, choice, solution = decision.stance, decision.choice, decision.choice.solution
+        snapshot, choice, solution = decision.snapshot, decision.choice, decision.choice.solution
         unsolved = {"method": "none", "iterations": 0, "degeneracy": "not_needed"}
         values = dict.fromkeys(_COLUMNS["solves"], math.nan) | unsolved
         self._chunks["margins"].clear()
         if solution is not None:
             values = {name: getattr(solution, name, None) for name in values}
-            names = [in_config_words(name) for name in solution.binding]
-            self.add("binding", stance.row, names, list(solution.binding.values()))
-            weights = stance.target, solution.weights
+            self.add("binding", snapshot.row, list(choice.binding), list(choice.binding.values()))
+            weights = snapshot.target, solution.weights
             margins = solution.buy_margin, solution.sell_margin
             self.add(
-                "margins", stance.row, stance.universe.columns, *weights, *margins, stance.frozen
+                "margins",
+                snapshot.row,
+                snapshot.universe.columns,
+                *weights,
+                *margins,
+                snapshot.frozen,
             )
         known = {"seconds": choice.seconds, "status": choice.status, "reason": why}
-        self.add_named("solves", stance.row, values | known)
+        self.add_named("solves", snapshot.row, values | known)
 
-    def _scenarios(self, stance: Stance, drawn: ScenarioSet) -> None:
+    def _scenarios(self, row: int, columns: Ints, drawn: ScenarioSet) -> None:
         count, assets = drawn.returns.shape
         chances = np.full(count, 1 / count) if drawn.probabilities is None else drawn.probabilities
         self.add(
             "scenarios",
-            stance.row,
+            row,
             np.repeat(np.arange(count), assets),
             np.repeat(chances, assets),
-            np.tile(stance.universe.columns, count),
+            np.tile(columns, count),
             drawn.returns.ravel(),
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._types import Bools, Floats
 from ..accounting.funding import (
+    ROUNDING,
     fit_to_cash,
     is_affordable,
     lots_away_from_zero,
@@ -14,9 +15,9 @@ from ..accounting.funding import (
     raise_cash,
 )
 from .recheck import NO_EXCESS, HardLimits
-from .stance import Stance
+from .rounding import nearest_lots, within_limits
+from .snapshot import Snapshot
 
-_MENDING_PASSES = 2
 # About as much as paying costs takes from a buy.
 _SHRINKAGE = 0.01
 
@@ -36,42 +37,56 @@ class Orders:
     reached: Floats
 
 
-def size_orders(stance: Stance, optimal: Floats, cash: float, limits: HardLimits | None) -> Orders:
-    """`cash` is what may be spent. An asset left at the weight it has gets no order."""
-    quote = stance.quote
-    change = np.where(stance.frozen, 0.0, optimal - stance.weights)
+def size_orders(
+    snapshot: Snapshot,
+    optimal: Floats,
+    cash: float,
+    limits: HardLimits | None,
+    keeps_close: bool = False,
+) -> Orders:
+    """An asset left at the weight it has gets no order.
+
+    Args:
+        cash: What may be spent.
+        keeps_close: The weights are wanted for their own sake, so lots are rounded together.
+    """
+    quote = snapshot.quote
+    change = np.where(snapshot.frozen, 0.0, optimal - snapshot.weights)
     closing = (optimal == 0) & (change != 0)
-    ideal = np.where(closing, -stance.held, change * quote.value / quote.prices)
-    sizing = _Sizing(stance, optimal, ideal, closing, cash, limits)
-    orders = np.where((abs(change) * quote.value >= quote.worthwhile) | closing, ideal, 0.0)
-    in_lots = bool(quote.lots.any())
+    shares = np.divide(change * quote.value, quote.prices, np.zeros(len(change)), where=change != 0)
+    ideal = np.where(closing, -snapshot.held, shares)
+    placed = (abs(change) * quote.value >= quote.worthwhile) | closing
+    sizing = _Sizing(snapshot, optimal, ideal, closing, placed, cash, limits)
+    orders, in_lots = np.where(placed, ideal, 0.0), bool(quote.lots.any())
     if in_lots:
-        orders = sizing.rounded(orders)
+        orders = sizing.placeable(sizing.rounded(orders))
     orders = sizing.funded(orders)
     if cash < 0:
-        orders = raise_cash(orders, stance.held, quote, cash)
+        orders = raise_cash(orders, snapshot.held, quote, cash)
     if in_lots:
         orders = sizing.mended(orders)
+        orders = sizing.nearest(orders) if keeps_close else orders
     return Orders(orders, ideal, sizing.reached(orders))
 
 
 @dataclass(frozen=True)
 class _Sizing:
-    stance: Stance
+    snapshot: Snapshot
     optimal: Floats
     ideal: Floats
     closing: Bools
+    placed: Bools
     cash: float
     limits: HardLimits | None
 
     def reached(self, orders: Floats) -> Floats:
-        stance = self.stance
-        moved = self.optimal + (orders - self.ideal) * stance.quote.prices / stance.quote.value
+        snapshot = self.snapshot
+        moved = self.optimal + (orders - self.ideal) * snapshot.quote.prices / snapshot.quote.value
         # Counts of trades need an untraded asset exactly at its target. Without drift, an order
         # that only follows the old optimum is no trade either.
-        drifted = stance.target != stance.weights
-        untraded = np.where(drifted, self.optimal == stance.target, orders == 0)
-        return np.where(untraded, stance.target, moved)
+        drifted = snapshot.target != snapshot.weights
+        untraded = np.where(drifted, self.optimal == snapshot.target, orders == 0)
+        return np.where(untraded, snapshot.target, moved)
 
     def rounded(self, orders: Floats) -> Floats:
         """The nearest whole lots, or the other way where that is nearer to the asset's limits."""
@@ -82,38 +97,52 @@ class _Sizing:
 
     def funded(self, orders: Floats) -> Floats:
         """Within the cash. Buys that are only just large enough for a limit shrink last."""
-        quote = self.stance.quote
+        quote = self.snapshot.quote
         if is_affordable(orders, quote, self.cash):
             return orders
         smaller = orders - np.maximum(quote.lots, _SHRINKAGE * orders)
         firm = self.closing | (self._breach(smaller) > NO_EXCESS)
         return fit_to_cash(orders, firm, quote, self.cash)
 
-    def mended(self, orders: Floats) -> Floats:
-        """Round single orders the other way, while that brings the limits nearer."""
-        fewer, more = self._neighbours(self.ideal)
-        excess = self._excess(orders)
-        for i in np.tile(np.flatnonzero(fewer != more), _MENDING_PASSES):
-            if excess <= NO_EXCESS:
-                break
-            trial = orders.copy()
-            trial[i] = more[i] if orders[i] == fewer[i] else fewer[i]
-            if self._excess(trial) < excess - NO_EXCESS:
-                paid = self._paid_by_others(trial, i, np.minimum(fewer, more))
-                if paid is not None:
-                    orders, excess = paid, self._excess(paid)
-        return orders
+    def nearest(self, orders: Floats) -> Floats:
+        """The whole lots, cash included, that lie nearest to the optimum and break no more."""
+        quote, allowed = self.snapshot.quote, self._excess(orders) + NO_EXCESS
+        movable = (quote.lots > 0) & self.placed & ~self.closing
+        never = np.where(self.optimal > 0, -self.snapshot.held, -np.inf)
+        low, high = np.where(self.ideal > 0, 0.0, never), np.where(self.ideal < 0, 0.0, np.inf)
 
-    def _paid_by_others(self, orders: Floats, kept: int, lowest: Floats) -> Floats | None:
-        """Made affordable by rounding other orders down where no limit minds, if they can be."""
-        excess, quote = self._excess(orders), self.stance.quote
-        for i in np.flatnonzero((orders > lowest) & (np.arange(len(orders)) != kept)):
-            if is_affordable(orders, quote, self.cash):
-                break
-            trial = orders.copy()
-            trial[i] = lowest[i]
-            orders = trial if self._excess(trial) <= excess else orders
-        return orders if is_affordable(orders, quote, self.cash) else None
+        def is_allowed(trial: Floats) -> bool:
+            return (
+                np.array_equal(self.placeable(trial), trial)
+                and is_affordable(trial, quote, max(self.cash, float(quote.outlay(orders).sum())))
+                and self._excess(trial) <= allowed
+            )
+
+        spare = self.cash - float(self.ideal @ quote.prices)
+        return nearest_lots(orders, self.ideal, quote, movable, (low, high), spare, is_allowed)
+
+    def mended(self, orders: Floats) -> Floats:
+        """Rounded another way, if that keeps the limits or comes nearer to them."""
+        if self.limits is None or self._excess(orders) <= NO_EXCESS:
+            return orders
+        quote = self.snapshot.quote
+        fewer, more = self._neighbours(np.where(self.placed, self.ideal, 0.0))
+        leaner = np.minimum(fewer, more) - np.where(self.closing | ~self.placed, 0.0, quote.lots)
+        leaner = np.maximum(leaner, np.where(self.ideal > 0, 0.0, -abs(self.snapshot.held)))
+        others = (
+            np.where(quote.lots > 0, self.placeable(x), orders) for x in (fewer, more, leaner)
+        )
+        options = np.array([orders, *others])
+        cash = max(self.cash, float(quote.outlay(orders).sum()))
+        found = within_limits(options, self.ideal, quote, cash, self.limits, self.reached)
+        is_better = self._excess(found) < self._excess(orders) - NO_EXCESS
+        return found if is_better and is_affordable(found, quote, cash) else orders
+
+    def placeable(self, orders: Floats) -> Floats:
+        """Without those that are worth less than `min_order` or their fee."""
+        quote = self.snapshot.quote
+        is_worthwhile = abs(orders) * quote.prices >= quote.worthwhile * (1 - ROUNDING)
+        return np.where(is_worthwhile | self.closing, orders, 0.0)
 
     def _excess(self, orders: Floats) -> float:
         return 0.0 if self.limits is None else self.limits.total(self.reached(orders))
@@ -127,7 +156,7 @@ class _Sizing:
 
     def _neighbours(self, orders: Floats) -> tuple[Floats, Floats]:
         """The whole lots on either side. Closing takes the odd shares too; no sale goes short."""
-        lots, held = self.stance.quote.lots, self.stance.held
+        lots, held = self.snapshot.quote.lots, self.snapshot.held
         fewer, more = lots_toward_zero(orders, lots), lots_away_from_zero(orders, lots)
         more = np.where(self.optimal > 0, np.maximum(more, -held), more)
         return np.where(self.closing, orders, fewer), np.where(self.closing, orders, more)

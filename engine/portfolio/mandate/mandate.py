@@ -1,0 +1,82 @@
+"""The mandate: which assets may be held on a date, within which limits, and the benchmark."""
+
+import numpy as np
+
+from ..._types import Bools, Floats, Ints
+from ...errors import InputError
+from ...estimation.history import History
+from ...model.inputs import listing
+from ..strategy import Strategy
+from ..tables import is_among, membership_by_row, overridden
+from .groups import linear_rows
+from .targets import Targets
+
+LIMIT_COLUMNS = ("min_weight", "max_weight", "max_buy", "max_sell", "min_position", "min_trade")
+
+# Weights that add up to the budget this closely do so exactly, but for rounding in the ledger.
+BUDGET_ROUNDING = 1e-11
+# A smaller share of the assets does not stand for the market.
+_FEW = 0.2
+
+
+class Mandate:
+    def __init__(self, history: History, strategy: Strategy) -> None:
+        self.history, self._strategy = history, strategy
+        self.min_history = strategy.min_history(history.periods_per_year)
+        assets, limits = history.assets, strategy.constraints
+        self.per_asset = overridden(limits, "constraints", LIMIT_COLUMNS, assets)
+        self.members = membership_by_row(limits.membership, history.dates, assets)
+        self.do_not_trade, self.do_not_buy, self.do_not_sell, self._do_not_hold = (
+            is_among(getattr(limits, key), assets, f"constraints.{key}")
+            for key in ("do_not_trade", "do_not_buy", "do_not_sell", "do_not_hold")
+        )
+        if (both := self.do_not_sell & self._do_not_hold).any():
+            names = listing(assets[i] for i in np.flatnonzero(both))
+            raise InputError(
+                f"{names} is in both constraints.do_not_sell and constraints.do_not_hold. "
+                "Take it off one list."
+            )
+        self.rows = linear_rows(strategy, assets)
+        self.targets = Targets(strategy.objective, history)
+        self.allows_shorts = bool(self.per_asset["min_weight"].min() < 0)
+
+    def eligible(self, row: int | Ints) -> Bools:
+        return self.members[row] & (self.history.length[row] >= self.min_history)
+
+    def unwanted(self, row: int) -> Bools:
+        return ~self.members[row] | self._do_not_hold
+
+    def is_open(self, row: int) -> bool:
+        """Whether the market trades. A few stray prices on a holiday do not make it so."""
+        eligible = self.eligible(row)
+        return bool((eligible & self.history.priced[row]).sum() >= max(_FEW * eligible.sum(), 1))
+
+    def is_holiday(self, row: int) -> bool:
+        """Closed for want of prices, as opposed to history."""
+        if self.eligible(row).any():
+            return not self.is_open(row)
+        return not self.history.priced[row].any()
+
+    def is_ready(self, row: int) -> bool:
+        """Whether to start: not on the few first assets to have history, while more are coming."""
+        eligible = self.eligible(row) & self.history.priced[row]
+        if not (self.is_open(row) and self.targets.on(row)[eligible].any()):
+            return False
+        coming = self.members[row] & (self.history.length[row] >= 0) & ~eligible
+        room = self.per_asset["max_weight"][eligible].sum()
+        has_room = room >= self._strategy.constraints.invested[0] - BUDGET_ROUNDING
+        are_few = eligible.sum() < _FEW * (eligible | coming).sum()
+        is_wanted = self._strategy.rebalance.start is not None
+        return not coming.any() or (has_room and (is_wanted or not are_few))
+
+    def benchmark(self, row: int) -> Floats:
+        """The benchmark's weights, or equal ones, spread over its assets that have joined."""
+        weights = self.targets.on(row) * self.eligible(row)
+        return weights / (weights.sum() or 1.0)
+
+    def absent_from_benchmark(self, rows: Ints) -> list[str]:
+        """The assets that the user gave a weight, and that on some of `rows` are not eligible."""
+        if not self.targets.is_named:
+            return []
+        absent = ((self.targets.on(rows) != 0) & ~self.eligible(rows)).any(axis=0)
+        return [self.history.assets[i] for i in np.flatnonzero(absent)]

@@ -1,0 +1,188 @@
+"""From the book's last run to the portfolio that advances it."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+
+from ....data_contracts.config import Config
+from ....engine.model.inputs import listing
+from ....engine.portfolio import Book, Market, Strategy
+from ....engine.portfolio.mandate.periods import flows_by_date
+from ....engine.portfolio.mandate.schedule import Schedule
+from ..._results import LoadedStrategy, Portfolio, ValidatedMarket, changed, require
+from ..._step import Step
+from ...store import Run, Store, StoreError
+from ...store.store import next_book_entry
+from .export import RealAccount, kept_details, last_run, read_export
+from .orders import BOOK_FILE, restore_orders
+from .repeats import BookError, starting_point
+from .revisions import compare_history
+
+
+@Step
+def load_book(
+    strategy: LoadedStrategy,
+    deposit: float = 0.0,
+    if_due: bool = False,
+    redo: bool = False,
+    dry_run: bool = False,
+) -> Portfolio:
+    """The stored book, or a new one, ready to be carried to the market's last date.
+
+    Args:
+        deposit: Cash paid in before the decision, or taken out if negative.
+        if_due: Decide only once per `rebalance.every`; otherwise just fill and value the book.
+        redo: Replace the book's latest run.
+        dry_run: The result will not be stored, so a date that has been run is decided afresh.
+    """
+    require(strategy, LoadedStrategy, "load_book", "load_strategy")
+    config, market = strategy.trail.config, strategy.market
+    store = Store(config.store.path)
+    head = store.book_head(config.book.name)
+    base = starting_point(store, head, market.last_date, redo, dry_run)
+    portfolio = portfolio_from(strategy, head, base, read_export(config, market), deposit, if_due)
+    notes = restore_orders(base) if base and not dry_run else []
+    revised = [compare_history(store, base, market.data.prices)] if base else []
+    return changed(portfolio, trail=portfolio.trail.adding(*revised, notes=notes))
+
+
+def portfolio_from(
+    strategy: LoadedStrategy,
+    head: Run | None,
+    base: Run | None,
+    real: RealAccount | None,
+    deposit: float = 0.0,
+    if_due: bool = False,
+) -> Portfolio:
+    """`head` is the book's latest run. `base`, the one to go on from, is another in a redo."""
+    trail, market, settings = strategy.trail, strategy.market, strategy.settings
+    config, day = trail.config, market.last_date
+    if real and deposit > 0:
+        raise BookError("The cash in book.positions already counts deposits. Leave out --deposit.")
+    book = stored_book(base) if base else strategy.opening
+    last = real and last_run(base, real)
+    if real:
+        trail = trail.adding(notes=(*real.notes, *_unapplied_flows(settings)), inputs=real.inputs)
+    else:
+        _require_usable(book, config, market.arrays)
+    decided = date.fromisoformat(base.details["last_decision"]) if base else None
+    schedule = Schedule.of(market.arrays, settings)
+    row_of = market.arrays.row_on_or_before
+    due = decided is None or schedule.due_between(row_of(decided), row_of(day))
+    decides, notes = due or not if_due, [*_origin_notes(config, head, base, deposit)]
+    if base:
+        notes += _changes_since(base, config, trail.inputs)
+    late = 0.0 if real else _late_flows(book, settings)
+    if late:
+        notes.append(
+            f"portfolio.flows has changed for dates that the book had passed, so {late:,.2f} is "
+            "booked now. To change a recurring amount, give it an end and add another."
+        )
+    withdraws = deposit < 0 or late < 0
+    if book.date and not real:
+        withdraws |= bool(len(schedule.withdrawals(row_of(book.date) + 1, row_of(day))))
+    if not due:
+        notes.append(_off_schedule(config, decided, day, decides))
+    trail = trail.adding(
+        notes=notes,
+        last_decision=str(day if decides else decided),
+        deposit=deposit,
+        config_file=config.file.name,
+        follows=base and base.run_id,
+        replaces=head.run_id if head and head is not base else None,
+        **kept_details(real, last, market.observed),
+    )
+    return Portfolio(
+        trail,
+        "rebalance",
+        market,
+        settings,
+        book,
+        (day,) if decides or withdraws else (),
+        {"until": day, "deposit": deposit, "positions": real and real.positions},
+        raise_only=frozenset(() if decides else (day,)),
+        export=real and real.export,
+        last_run=last,
+        run_id=next_book_entry(config.book.name, head),
+    )
+
+
+def stored_book(head: Run) -> Book:
+    try:
+        return Book.from_json(head.read_file(BOOK_FILE).decode())
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        path = head.folder / BOOK_FILE
+        raise StoreError(f"Cannot read {path}: {error}. Restore it from a backup.") from error
+
+
+def current_book(config: Config, market: ValidatedMarket, head: Run | None, opening: Book) -> Book:
+    """What is held now, by the best record that there is."""
+    if real := read_export(config, market):
+        return real.positions
+    return stored_book(head) if head else opening
+
+
+def _require_usable(book: Book, config: Config, market: Market) -> None:
+    name = config.book.name
+    if book.ended:
+        raise BookError(
+            f"The book {name!r} was {book.ended} on {book.date}, and goes no further. Start "
+            "another with a new book.name, or take back its last run with --redo."
+        )
+    involved = {
+        *book.quantities,
+        *(asset for orders in book.pending for asset in orders.quantities),
+    }
+    if book.date and (absent := sorted(involved - set(market.assets))):
+        raise BookError(
+            f"The paper book {name!r} holds {listing(absent)}, which the market data no longer "
+            "has. Put it back, out of data.exclude, and sell it with constraints.do_not_hold."
+        )
+
+
+def _unapplied_flows(strategy: Strategy) -> Iterator[str]:
+    if strategy.portfolio.flows:
+        yield (
+            "portfolio.flows is not applied to a real account, whose export shows its cash. To "
+            "raise cash for a withdrawal, give --deposit a negative amount."
+        )
+
+
+def _late_flows(book: Book, strategy: Strategy) -> float:
+    passed = flows_by_date(strategy.portfolio.flows, book.date) if book.date else {}
+    return sum(amount - book.flows.get(day, 0.0) for day, amount in passed.items())
+
+
+def _origin_notes(
+    config: Config, head: Run | None, base: Run | None, deposit: float
+) -> Iterator[str]:
+    if head is None:
+        yield f"The store had no book {config.book.name!r}, so this run starts a new one."
+    elif head is not base and (dropped := head.details["deposit"]) != deposit:
+        yield f"{head.run_id} had a deposit of {dropped:,.2f}, and this run has {deposit:,.2f}."
+
+
+def _off_schedule(config: Config, decided: date | None, day: date, decide: bool) -> str:
+    every, end = config.rebalance.every, config.rebalance.end
+    shown = f'"{every}"' if isinstance(every, str) else every
+    why = f"the last decision was on {decided}, and rebalance.every is {shown}"
+    if end and end < day:
+        why = f"rebalance.end is {end}"
+    return f"A backtest would not decide today: {why}." if decide else f"No decision is due: {why}."
+
+
+def _changes_since(head: Run, config: Config, inputs: Mapping[str, str]) -> Iterator[str]:
+    """Edits that a user may expect to move a book that is already open, though they do not."""
+    if (other := head.details["config_file"]) != config.file.name:
+        yield (
+            f"The book {config.book.name!r} was last advanced by {other}. "
+            "If this is another account, give it its own book.name."
+        )
+    if config.book.positions:
+        return
+    holdings = str(config.portfolio.holdings)
+    edited = head.record["inputs"].get(holdings, inputs.get(holdings)) != inputs.get(holdings)
+    if edited or head.record["config"]["portfolio"]["cash"] != config.portfolio.cash:
+        yield (
+            "portfolio.cash and portfolio.holdings only open a book, so their change was not "
+            "applied. Use --deposit, or set book.positions to follow a positions file."
+        )

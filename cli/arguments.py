@@ -2,10 +2,11 @@
 
 import argparse
 import math
-import tomllib
 from datetime import date
 from pathlib import Path
 from typing import Any
+
+from . import init
 
 _EPILOG = """\
 Start with `trimtab demo`, or `trimtab init PRICES` for your own data.
@@ -43,7 +44,9 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     command("demo", "backtest a synthetic market in a new folder", config=False)
-    _init_options(command("init", "write a config for a file of prices or returns", config=False))
+    init.add_options(
+        command("init", "write a config for a file of prices or returns", config=False)
+    )
     command("check", "read and validate the market data")
     _add_as_of(command("estimate", "estimate, validate and store means and covariances"))
     command("backtest", "run the strategy over history")
@@ -68,26 +71,6 @@ def _add_switches(parser: argparse.ArgumentParser, default: Any) -> None:
 def _add_as_of(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--as-of", type=_date, metavar="DATE", help="see no later row (default: the last full row)"
-    )
-
-
-def _init_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("prices", type=Path, metavar="PRICES", help="a file, a folder or a glob")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        default=Path("trimtab.toml"),
-        metavar="FILE",
-        help="the config to write (default: trimtab.toml)",
-    )
-    parser.add_argument(
-        "--set",
-        type=_data_key,
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="a key of [data] that settles what the file leaves open, such as date_order=day_first",
     )
 
 
@@ -132,18 +115,6 @@ def _suites_options(parser: argparse.ArgumentParser) -> None:
 def _query_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sql", metavar="SQL", help='one reading statement, such as "SHOW TABLES"')
     parser.add_argument("--format", choices=("table", "csv"), default="table")
-
-
-def _data_key(text: str) -> tuple[str, Any]:
-    """The value is read as TOML, or else taken as text, so that it needs no quotes."""
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
-    key = key.strip().removeprefix("data.")
-    try:
-        return key, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        return key, value
 
 
 def _date(text: str) -> date:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ..data_contracts.config import Config, load_config
 from ..engine.errors import InputError
+from .init import write_config
 from .running import run_pipeline
 from .terminal import nearby, say
 
@@ -25,21 +26,7 @@ def demo(arguments: Namespace) -> None:
 
 
 def init(arguments: Namespace) -> None:
-    from ..tasks.ingest import starter_config
-    from ..tasks.store.files import replace_file
-
-    config = arguments.output.absolute()
-    if config.exists():
-        raise InputError(f"{nearby(config)} exists and was kept. Name another with --output.")
-    try:
-        text = starter_config(arguments.prices.absolute(), config.parent, **dict(arguments.set))
-    except InputError as error:
-        if "[data" in str(error):
-            error.add_note("Give `trimtab init` a key of [data] with --set KEY=VALUE.")
-        raise
-    replace_file(config, text.encode())
-    say(f"Wrote {nearby(config)}.")
-    _suggest(config, "check", "backtest", "rebalance")
+    _suggest(write_config(arguments), "check", "backtest", "rebalance")
 
 
 def compute(options: tuple[str, ...], arguments: Namespace) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ..flows.outcome import Outcome
-from ..tasks.report import tables
+from ..tasks.report import sweep, tables
 from ..tasks.report.formats import Table, counted, day
 from ..tasks.report.summary import headline, order_list, place
 from ..tasks.store import Run
@@ -29,7 +29,7 @@ def print_outcome(outcome: Outcome) -> None:
         say(f"\n{headline(run)}")
         for table in _tables(run):
             _print(table)
-        for member, reason in tables.failed_members(run).rows:
+        for member, reason in sweep.failed_members(run).rows:
             say(f"{member} failed: {reason}")
         say()
     for note in (*_solver_warnings(run), *outcome.notes):
@@ -54,7 +54,7 @@ def _tables(run: Run) -> Iterator[Table]:
             yield tables.orders(run, _MOST_ROWS if run.stored else None)
             yield tables.binding(run, _MOST_LIMITS)
         case "sweep":
-            yield tables.members(run, _MOST_ROWS)
+            yield sweep.ranking(run, _MOST_ROWS)
         case "frontier":
             yield tables.frontier(run, ends_only=True)
 

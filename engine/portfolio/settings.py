@@ -120,6 +120,7 @@ class CostKeys(Settings, Generic[Table]):
     buy_bps: NonNegative = 10.0
     sell_bps: NonNegative = 10.0
     fee: NonNegative = 0.0
+    weigh: bool = True
     weigh_fee: bool = True
     tiers: tuple[Tier, ...] = ()
     tier_table: Table | None = None

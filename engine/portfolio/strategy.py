@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..estimation.labels import Frame, Series
 from ..estimation.settings import EstimateKeys, ScenarioKeys
 from .compatibility import check_sections, uses_scenarios
+from .report_settings import ReportKeys
 from .settings import ConstraintKeys, CostKeys, ObjectiveKeys, PortfolioKeys, Rebalance, Solver
 
 # By rows a year. Coarse data needs more than a year to give an estimate.
@@ -26,6 +27,7 @@ class Sections(Settings, Generic[Table, Column, Code]):
     portfolio: PortfolioKeys[Column] = section()
     rebalance: Rebalance = section()
     solver: Solver = section()
+    report: ReportKeys[Column] = section()
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

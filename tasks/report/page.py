@@ -11,10 +11,11 @@ from ..store.files import replace_file
 from . import tables
 from .backtest import backtest_blocks
 from .charts import Chart
-from .comparisons import frontier_blocks, sweep_blocks
 from .formats import Table
+from .frontier import frontier_blocks
 from .rebalance import rebalance_blocks
 from .summary import headline
+from .sweep import sweep_blocks
 
 _MOST_FINDINGS = 300
 

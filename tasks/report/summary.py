@@ -8,6 +8,7 @@ import pandas as pd
 from ..store import Run
 from ..store.runs import ORDERS_FILE
 from .formats import counted, day, money
+from .sweep import sweep_headline
 from .tables import contracts, failed_checks
 
 _MOST_FINDINGS = 10
@@ -21,7 +22,7 @@ def headline(run: Run) -> str:
         "estimate": _estimate,
         "backtest": _backtest,
         "rebalance": _rebalance,
-        "sweep": _sweep,
+        "sweep": sweep_headline,
         "frontier": _frontier,
     }
     return say[run.kind](run)
@@ -116,15 +117,6 @@ def _unseen_orders(run: Run) -> str:
         "placed, the file is old and orders made from it would double them: place none, "
         "export it again, and run with --redo."
     )
-
-
-def _sweep(run: Run) -> str:
-    members = run.table("members")
-    failed, reused = int((members["status"] != "completed").sum()), run.details["reused"]
-    text = f"{counted(len(members), 'member')}, ranked by {run.details['ranked_by']}."
-    if reused:
-        text += f" {reused:,} already stored and not run again."
-    return f"{text} {failed:,} FAILED." if failed else text
 
 
 def _frontier(run: Run) -> str:

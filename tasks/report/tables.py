@@ -19,7 +19,7 @@ from .formats import (
 
 FRONTIER_RETURN = "Return is a year's, on what stays invested after costs."
 _SEVERITY_ORDER = {"block": 0, "quarantine": 1, "warn": 2}
-_METRICS = {
+METRICS = {
     "Growth": ("growth", percent),
     "Volatility": ("volatility", percent),
     "Sharpe": ("sharpe", money),
@@ -32,7 +32,7 @@ _METRICS = {
 
 def performance(run: Run) -> Table:
     caption = "Growth, volatility and one-way turnover are per year, after costs."
-    columns = {"Portfolio": ("portfolio", str), **_METRICS}
+    columns = {"Portfolio": ("portfolio", str), **METRICS}
     return tabulate("Performance", run.table("metrics"), columns, caption=caption)
 
 
@@ -165,19 +165,6 @@ def findings(run: Run, most_per_contract: int) -> Table:
     }
     ordered = pd.concat([failed.loc[shown], failed.loc[~shown]])
     return tabulate("Findings", ordered, columns, int(shown.sum()))
-
-
-def members(run: Run, most: int | None = None) -> Table:
-    frame = run.table("members")
-    measured = {head: column for head, column in _METRICS.items() if frame[column[0]].notna().any()}
-    columns = {"Rank": ("rank", whole), "Member": ("member", str), **measured}
-    return tabulate("Ranking", frame.loc[frame["status"] == "completed"], columns, most)
-
-
-def failed_members(run: Run) -> Table:
-    frame = run.table("members")
-    columns = {"Member": ("member", str), "Why": ("message", str)}
-    return tabulate("Members that failed", frame.loc[frame["status"] != "completed"], columns)
 
 
 def yearly_frontier(run: Run) -> pd.DataFrame:

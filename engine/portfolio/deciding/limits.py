@@ -83,7 +83,9 @@ class Limits:
         strategy, settings, snapshot = self._strategy, self._strategy.constraints, self._snapshot
         min_position = self._own("min_position") * snapshot.free
         min_trade = self._own("min_trade") * snapshot.free
-        weighed = strategy.costs.weigh_fee and can_weigh_fees(strategy.objective)
+        weighed = (
+            strategy.costs.weigh and strategy.costs.weigh_fee and can_weigh_fees(strategy.objective)
+        )
         fees = snapshot.quote.fees / snapshot.quote.value * weighed
         max_trades = settings.max_trades if snapshot.target.any() else None
         is_limited = settings.max_names or max_trades or (min_position + min_trade + fees).any()

@@ -163,6 +163,8 @@ class _Decision:
             simulator.cost_model.borrow_rate,
             simulator.closes.history.periods_per_year,
         )
+        if not self._strategy.costs.weigh:
+            return Costs.linear(0.0, 0.0)
         if not (simulator.mandate.allows_shorts and rates.any()):
             return snapshot.quote.costs
         years = self._strategy.horizon(per_year) / per_year

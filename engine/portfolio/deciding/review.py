@@ -41,7 +41,7 @@ def review(decision: Decision, costs: Floats, strategy: Strategy) -> dict[str, A
     trade = optimal - snapshot.target
     invested = float(optimal.sum())
     if strategy.objective.kind == "least_risk":
-        invested += float(quote.costs.of(trade).sum())
+        invested += float(quote.costs.of(trade).sum()) * strategy.costs.weigh
     least, most = choice.limits.invested
     if strategy.constraints.soft.cash:
         least, most = -math.inf, 1.0 if most <= 1 else math.inf

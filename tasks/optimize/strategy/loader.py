@@ -8,11 +8,13 @@ from typing import Any
 import pandas as pd
 
 from ....data_contracts.config import Config
+from ....data_contracts.market_data import MarketData
 from ....engine.errors import InputError
 from ....engine.estimation.covariance import SPECIFIC_VARIANCE
 from ....engine.portfolio.accounting.costs import COST_COLUMNS
 from ....engine.portfolio.mandate.mandate import LIMIT_COLUMNS
 from ...ingest import (
+    Holdings,
     hash_file,
     match_assets,
     read_asset_table,
@@ -21,6 +23,7 @@ from ...ingest import (
     read_membership,
     read_scenarios,
     read_table,
+    read_weights,
 )
 from ...ingest.files.labelled import open_labelled
 from ...ingest.origin import Origin
@@ -36,8 +39,8 @@ _MISSPELT = 0.75
 
 
 class Loader:
-    def __init__(self, config: Config, assets: Sequence[str]) -> None:
-        self._config, self._assets = config, assets
+    def __init__(self, config: Config, assets: Sequence[str], data: MarketData) -> None:
+        self._config, self._assets, self._data = config, assets, data
         self.notes: list[str] = []
         self.hashes: dict[str, str] = {}
 
@@ -75,7 +78,7 @@ class Loader:
         section = self._config.objective
         benchmark: Any = section.benchmark
         if isinstance(benchmark, Path):
-            benchmark = self._by_asset(benchmark, numbers=("weight",))["weight"].dropna().to_dict()
+            benchmark = self._read(read_weights, benchmark)
         elif isinstance(benchmark, dict):
             benchmark = self._weights(benchmark, "objective.benchmark")
         keys = dict(section) | {"benchmark": benchmark}
@@ -146,8 +149,8 @@ class Loader:
         if section.lots is not None:
             keys["lots"] = self._overrides(section.lots, ("lot_size",))["lot_size"]
         if section.holdings is not None:
-            holdings = read_holdings(section.holdings, self._assets, self._config.data)
-            self._record(section.holdings, holdings.notes)
+            holdings = self._opening_holdings(section.holdings)
+            self.record(section.holdings, holdings.notes)
             keys["holdings"] = holdings.quantities
             keys["cash"] = (section.cash or 0.0) + (holdings.cash or 0.0)
             if section.cash and holdings.cash:
@@ -156,6 +159,13 @@ class Loader:
                     f"{section.holdings.name} ({holdings.cash:,.2f})."
                 )
         return keys
+
+    def _opening_holdings(self, path: Path) -> Holdings:
+        """Foreign cash is converted at the rates of `rebalance.start`, or else the latest."""
+        rates, start = self._data.rates.ffill(), self._config.rebalance.start
+        known = rates.loc[: pd.Timestamp(start)] if start else rates
+        on_the_day = (known if len(known) else rates[:1]).iloc[-1]
+        return read_holdings(path, self._assets, self._config.data, rates=on_the_day)
 
     def _overrides(self, path: Path, columns: Sequence[str]) -> pd.DataFrame:
         table = self._by_asset(path, numbers=columns, optional=columns)
@@ -181,12 +191,12 @@ class Loader:
         self, reader: Callable[..., pd.DataFrame], path: Path, **options: Any
     ) -> pd.DataFrame:
         table = reader(path, self._assets, self._config.data, **options)
-        self._record(path, table.attrs["notes"])
+        self.record(path, table.attrs["notes"])
         return table
 
     def _plain(self, path: Path, **options: Any) -> pd.DataFrame:
         table = read_table(path, self._config.data, **options)
-        self._record(path, table.attrs["notes"])
+        self.record(path, table.attrs["notes"])
         return table
 
     def _symbols(self, given: Path | Iterable[str], where: str) -> tuple[str, ...]:
@@ -196,7 +206,7 @@ class Loader:
             given, self._assets, self._config.data, missing="allow", repeats=True
         )
         # The reader's note, that most assets are not on the list, is no news.
-        self._record(given, [f"{where} has {table.index.nunique()} assets from {given.name}."])
+        self.record(given, [f"{where} has {table.index.nunique()} assets from {given.name}."])
         return tuple(table.index)
 
     def _weights(self, given: Mapping[str, float], where: str) -> dict[str, float]:
@@ -205,7 +215,7 @@ class Loader:
             weights[asset] = weights.get(asset, 0.0) + weight
         return weights
 
-    def _record(self, path: Path, notes: Iterable[str]) -> None:
+    def record(self, path: Path, notes: Iterable[str]) -> None:
         self.hashes[str(path)] = hash_file(path)
         self.notes.extend(notes)
 

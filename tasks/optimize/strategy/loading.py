@@ -5,6 +5,7 @@ from ....engine.portfolio import Market, RollingEstimates, Strategy
 from ....engine.portfolio.accounting.book import opening_book
 from ..._results import LoadedStrategy, ValidatedMarket, require
 from ..._step import Step
+from .comparisons import report_keys
 from .loader import Loader
 from .unused import unused_settings
 
@@ -14,7 +15,7 @@ def load_strategy(market: ValidatedMarket) -> LoadedStrategy:
     """Read the tables and the code that the strategy names, and join them to the market."""
     require(market, ValidatedMarket, "load_strategy", "validate_market")
     config, assets = market.trail.config, market.arrays.assets
-    loader = Loader(config, assets)
+    loader = Loader(config, assets, market.data)
     strategy = Strategy.of(
         estimate=loader.estimate(),
         scenarios=loader.scenarios(),
@@ -24,6 +25,7 @@ def load_strategy(market: ValidatedMarket) -> LoadedStrategy:
         portfolio=loader.portfolio(),
         rebalance=loader.rebalance(),
         solver=config.solver,
+        report=report_keys(loader, market),
     )
     book = opening_book(strategy.portfolio.cash, strategy.portfolio.holdings)
     notes = (

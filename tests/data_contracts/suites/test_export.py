@@ -18,7 +18,11 @@ def test_every_contract_has_a_meaning():
 
 def test_every_contract_is_exported_and_reads_as_itself(tmp_path):
     gx.get_context(mode="ephemeral")
-    suites = loaded(export_suites(ContractsConfig(max_turnover=0.5), tmp_path / "new"))
+    suites = loaded(
+        export_suites(
+            ContractsConfig(max_order_value=1, max_run_value=1, max_turnover=0.5), tmp_path / "new"
+        )
+    )
     expectations = [each for suite in suites.values() for each in suite.expectations]
     assert sorted(each.column for each in expectations) == sorted(Severities.model_fields)
     for each in expectations:

@@ -7,8 +7,9 @@ import pytest
 from tests.support.gates import calm_prices, failures
 from tests.support.markets import daily, fixed, synthetic_prices
 from trimtab.data_contracts.config.contracts import ContractsConfig
+from trimtab.data_contracts.suites.decisions import validate_orders, validate_portfolios
+from trimtab.data_contracts.suites.estimates import validate_estimates
 from trimtab.engine.portfolio import backtest
-from trimtab.tasks.validate import validate_estimates, validate_orders, validate_portfolios
 
 DEFAULTS = ContractsConfig()
 SCENARIOS = {

@@ -10,9 +10,9 @@ from tests.support.shared import shared_file
 from trimtab.data_contracts.config.contracts import ContractsConfig, Severities
 from trimtab.data_contracts.config.data import DataConfig
 from trimtab.data_contracts.suites import ContractError
+from trimtab.data_contracts.suites.market.gate import validate_market
 from trimtab.engine.errors import InputError
 from trimtab.tasks.ingest import ingest
-from trimtab.tasks.validate import validate_market
 
 RETURNS = calm_prices().pct_change().iloc[1:]
 

@@ -1,6 +1,7 @@
 """Files that a config names give what the same tables give in a notebook."""
 
 import pickle
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -30,8 +31,11 @@ reversal = Reversal(5)
 """
 
 
+DATA = SimpleNamespace(rates=pd.DataFrame(index=pd.DatetimeIndex(MARKET.dates)))
+
+
 def loaded(config):
-    return load_strategy(ValidatedMarket(AuditTrail(config), None, MARKET, None))
+    return load_strategy(ValidatedMarket(AuditTrail(config), DATA, MARKET, None))
 
 
 def prepared(folder, files, **sections):

@@ -59,23 +59,28 @@ sweep.grid."objective.risk_aversion" = {list(range(4, 4 + MEMBERS))}
 """
 
 
+def environment_in(folder: Path) -> dict[str, str]:
+    """With a Prefect home of its own, and no usage reporting."""
+    return {
+        name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")
+    } | {
+        "PREFECT_HOME": str(folder / "prefect"),
+        "DO_NOT_TRACK": "1",
+        "GX_ANALYTICS_ENABLED": "false",
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+        "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+        "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
+    }
+
+
 class Bench:
-    """A folder to run commands in, with a Prefect home of its own."""
+    """A folder to run commands in."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.environment = {
-            name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")
-        } | {
-            "PREFECT_HOME": str(folder / "prefect"),
-            "DO_NOT_TRACK": "1",
-            "GX_ANALYTICS_ENABLED": "false",
-            "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-            "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
-            "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
-            "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
-        }
-        prices = _prices(years=3)
+        self.environment = environment_in(folder)
+        prices = synthetic_prices(years=3)
         prices.to_csv(folder / "prices.csv", float_format="%.4f")
         self.days = iter(prices.index[-30:].date)
         (folder / "bare.py").write_text(BARE_SCRIPT)
@@ -146,7 +151,7 @@ def _overhead(mode: str, seconds: float, bare: float, limit: float) -> Figure:
 
 
 def _two_workers(bench: Bench) -> Figure:
-    _prices(years=12).to_csv(bench.folder / "long.csv", float_format="%.4f")
+    synthetic_prices(years=12).to_csv(bench.folder / "long.csv", float_format="%.4f")
     seconds = []
     for workers in (1, 2):
         (bench.folder / "sweep.toml").write_text(SWEEP.format(workers=workers))
@@ -156,7 +161,7 @@ def _two_workers(bench: Bench) -> Figure:
     return Figure("Sweep on two workers, against one", one / two, "×", at_least=1.6, detail=detail)
 
 
-def _prices(years: int) -> pd.DataFrame:
+def synthetic_prices(years: int) -> pd.DataFrame:
     random = np.random.default_rng(0)
     dates = pd.bdate_range(end="2024-12-31", periods=261 * years, name="date")
     factors = random.normal(0, 0.004, (len(dates), 5)) @ random.normal(0.5, 0.7, (5, ASSETS))

@@ -12,7 +12,8 @@ _EPILOG = """\
 Start with `trimtab demo`, or `trimtab init PRICES` for your own data.
 
 exit codes: 0 done, 1 internal error, 2 bad usage, config or input,
-            3 a data contract refused, 4 infeasible"""
+            3 a data contract refused, 4 infeasible,
+            5 part of a sweep failed (with --strict)"""
 
 
 class _Version(argparse.Action):
@@ -52,7 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
     command("backtest", "run the strategy over history")
     _rebalance_options(command("rebalance", "advance the book, decide, and write the orders"))
     command("serve", "rebalance on the config's schedule, until stopped")
-    _add_as_of(command("sweep", "run a grid of settings, or many accounts, on Dask"))
+    _sweep_options(command("sweep", "run a grid of settings, or many accounts, on Dask"))
     _add_as_of(command("frontier", "trace risk against return after costs, from today's holdings"))
     _report_options(command("report", "write a run's HTML report"))
     _query_options(command("query", "read the store with SQL"))
@@ -91,6 +92,17 @@ def _rebalance_options(parser: argparse.ArgumentParser) -> None:
         default=0.0,
         metavar="AMOUNT",
         help="pay cash in before deciding; a negative amount is a withdrawal",
+    )
+
+
+def _sweep_options(parser: argparse.ArgumentParser) -> None:
+    _add_as_of(parser)
+    parser.add_argument("--dry-run", action="store_true", help="decide, but leave the books alone")
+    parser.add_argument(
+        "--redo", action="store_true", help="replace each account's run of this date, if it has one"
+    )
+    parser.add_argument(
+        "--strict", action="store_true", help="exit with 5 if any account or member failed"
     )
 
 

@@ -29,9 +29,9 @@ def init(arguments: Namespace) -> None:
     _suggest(write_config(arguments), "check", "backtest", "rebalance")
 
 
-def compute(options: tuple[str, ...], arguments: Namespace) -> None:
+def compute(options: tuple[str, ...], arguments: Namespace) -> bool:
     given = {name: getattr(arguments, name) for name in options}
-    run_pipeline(arguments.command, arguments.config, arguments, **given)
+    return run_pipeline(arguments.command, arguments.config, arguments, **given)
 
 
 def serve(arguments: Namespace) -> None:
@@ -133,7 +133,8 @@ def _program() -> str:
     )
 
 
-COMMANDS: dict[str, Callable[[Namespace], None]] = {
+# A command returns True if it ran to its end, and is to count as failed in part.
+COMMANDS: dict[str, Callable[[Namespace], bool | None]] = {
     "demo": demo,
     "init": init,
     "check": partial(compute, ()),
@@ -141,7 +142,7 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "backtest": partial(compute, ()),
     "rebalance": partial(compute, ("as_of", "dry_run", "if_due", "deposit", "redo")),
     "serve": serve,
-    "sweep": partial(compute, ("as_of",)),
+    "sweep": partial(compute, ("as_of", "dry_run", "redo", "strict")),
     "frontier": partial(compute, ("as_of",)),
     "report": report,
     "query": query,

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from .arguments import build_parser
 
-INTERNAL, USAGE, REFUSED, INFEASIBLE, INTERRUPTED = 1, 2, 3, 4, 130
+INTERNAL, USAGE, REFUSED, INFEASIBLE, PART_FAILED, INTERRUPTED = 1, 2, 3, 4, 5, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,8 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from .commands import COMMANDS
 
-        COMMANDS[arguments.command](arguments)
+        is_part_failed = COMMANDS[arguments.command](arguments)
         sys.stdout.flush()
+        return PART_FAILED if is_part_failed else 0
     except KeyboardInterrupt:
         print("Interrupted. The store holds whole runs only; run again to go on.", file=sys.stderr)
         return INTERRUPTED

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ..flows.outcome import Outcome
-from ..tasks.report import sweep, tables
+from ..tasks.optimize.book.orders import BROKER_FILE, EXCHANGES_FILE, NET_FILE
+from ..tasks.report import accounts, sweep, tables
 from ..tasks.report.formats import Table, counted, day
 from ..tasks.report.summary import headline, order_list, place
 from ..tasks.store import Run
@@ -15,6 +16,7 @@ _MOST_ROWS = 50
 _MOST_LIMITS = 5
 _MOST_FINDINGS = 50
 _MOST_NEWS = 10
+_FURTHER_FILES = {BROKER_FILE: "Broker:", NET_FILE: "Net:", EXCHANGES_FILE: "FX:"}
 _RECENT = pd.Timedelta(days=7)
 
 
@@ -29,19 +31,35 @@ def print_outcome(outcome: Outcome) -> None:
         say(f"\n{headline(run)}")
         for table in _tables(run):
             _print(table)
-        for member, reason in sweep.failed_members(run).rows:
-            say(f"{member} failed: {reason}")
+        _print_attention(run)
         say()
     for note in (*_solver_warnings(run), *outcome.notes):
         say(note)
     if not run.stored:
-        say("This was a dry run: the book is unchanged, and no orders were issued.")
+        books = "the books are" if run.kind == "sweep" else "the book is"
+        say(f"This was a dry run: {books} unchanged, and no orders were issued.")
     else:
         say(f"Run:    {run.run_id}")
     if orders := order_list(run):
         say(f"Orders: {nearby(orders)}")
+        for name, label in _FURTHER_FILES.items():
+            if name in run.files:
+                say(f"{label:<7} {nearby(run.folder / name)}")
     if outcome.report:
         say(f"Report: {nearby(outcome.report)}")
+    if failures := sweep.failure_lines(run):
+        say("\n" + "\n".join(failures))
+
+
+def _print_attention(run: Run) -> None:
+    """Its sentences are too long for a table. The accounts that failed come last of all."""
+    table = accounts.attention(run, _MOST_ROWS, failed_too=False)
+    if table.rows:
+        say(f"\n{table.title}")
+    for account, state, why in table.rows:
+        say(f"{account} ({state.lower()}): {why}")
+    if table.omitted:
+        say(f"and {table.omitted:,} more, in the report")
 
 
 def _tables(run: Run) -> Iterator[Table]:
@@ -53,6 +71,11 @@ def _tables(run: Run) -> Iterator[Table]:
             # A dry run has no order list to refer to.
             yield tables.orders(run, _MOST_ROWS if run.stored else None)
             yield tables.binding(run, _MOST_LIMITS)
+        case "sweep" if accounts.is_of_accounts(run):
+            yield accounts.net_orders(run, _MOST_ROWS)
+            yield accounts.all_accounts(run, _MOST_ROWS)
+            if not run.stored:
+                yield accounts.account_orders(run, _MOST_ROWS)
         case "sweep":
             yield sweep.ranking(run, _MOST_ROWS)
         case "frontier":
@@ -87,9 +110,9 @@ def _print_findings(run: Run) -> None:
 def _worth_listing(run: Run, found: pd.DataFrame) -> pd.DataFrame:
     """`check` lists findings, and a rebalance those that are news. Others only count them."""
     found = found.sort_values("date", kind="stable")
-    if run.kind != "rebalance":
+    if run.kind != "rebalance" and not accounts.is_of_accounts(run):
         return found.tail(_MOST_FINDINGS if run.kind == "check" else 0)
-    since = min(run.table("ledger")["date"].min(), pd.Timestamp(run.as_of) - _RECENT)
+    since = min([pd.Timestamp(run.as_of) - _RECENT, *run.table("ledger")["date"]])
     known = (found["date"] < since) & (found["contract"] != "revised_history")
     return found.loc[~known].tail(_MOST_NEWS)
 

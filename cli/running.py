@@ -14,7 +14,8 @@ from ..tasks._step import begin, watched_by
 from .terminal import progress_display
 
 
-def run_pipeline(name: str, path: Path, arguments: Namespace, **options: Any) -> None:
+def run_pipeline(name: str, path: Path, arguments: Namespace, **options: Any) -> bool:
+    """Returns whether a strict sweep had members that failed."""
     config = load_config(path)
     with progress_display(hidden=arguments.verbose) as display, watched_by(display):
         if arguments.direct:
@@ -25,6 +26,7 @@ def run_pipeline(name: str, path: Path, arguments: Namespace, **options: Any) ->
     from .results import print_outcome
 
     print_outcome(outcome)
+    return bool(outcome.failure)
 
 
 def _as_flow(name: str, config: Config, options: dict[str, Any]) -> Any:
@@ -35,7 +37,12 @@ def _as_flow(name: str, config: Config, options: dict[str, Any]) -> Any:
 
             require_dask()  # Now, not after the wait for a server.
         with prefect_api(meanwhile=_import_ahead):
-            return getattr(flows, f"{name}_flow")(config.file, **options)
+            from ..flows.outcome import MembersFailedError
+
+            try:
+                return getattr(flows, f"{name}_flow")(config.file, **options)
+            except MembersFailedError as error:
+                return error.outcome
 
 
 def _import_ahead() -> None:

@@ -23,6 +23,17 @@ METRICS = ("growth", "volatility", "sharpe", "drawdown", "turnover", "costs", "f
 # A sweep does not rank by these.
 FURTHER_METRICS = ("money_weighted",)
 _LEDGER = _numbers("value", "cash", "owed", "flow", "costs", "traded", "financing")
+_ORDER = {
+    "date": _DATE,
+    "asset": _TEXT,
+    **_numbers("quantity", "price", "value", "estimated_cost", "weight_before", "weight_after"),
+    "local_price": _NUMBER,
+    "currency": _TEXT,
+}
+# Only a run with several currencies writes these.
+LOCAL_COLUMNS = ("local_price", "currency")
+_EXCHANGE = {"date": _DATE, "currency": _TEXT, **_numbers("rate", "cash", "needed", "exchange")}
+_ACCOUNT = {"account": _TEXT, "member_run_id": _TEXT}
 
 PRICES = pa.schema({"date": _DATE, "asset": _TEXT, "price": _NUMBER})
 
@@ -42,11 +53,8 @@ TABLES: dict[str, pa.Schema] = {
         price_files=pa.list_(_TEXT),
     ),
     "weights": _of_a_run(date=_DATE, asset=_TEXT, target=_NUMBER, optimal=_NUMBER),
-    "orders": _of_a_run(
-        date=_DATE,
-        asset=_TEXT,
-        **_numbers("quantity", "price", "value", "estimated_cost", "weight_before", "weight_after"),
-    ),
+    "orders": _of_a_run(**_ORDER),
+    "exchanges": _of_a_run(**_EXCHANGE),
     "trades": _of_a_run(
         date=_DATE, asset=_TEXT, **_numbers("quantity", "price", "cost"), kind=_TEXT
     ),
@@ -101,6 +109,20 @@ TABLES: dict[str, pa.Schema] = {
         settings=_TEXT,
         message=_TEXT,
     ),
+    "accounts": _of_a_run(
+        **_ACCOUNT,
+        book=_TEXT,
+        state=_TEXT,
+        issued_by=_TEXT,
+        orders=_COUNT,
+        **_numbers("value", "cash", "bought", "sold", "costs", "off_target"),
+        message=_TEXT,
+        replaces=_TEXT,
+        warning=_TEXT,
+        notes=_TEXT,
+    ),
+    "account_orders": _of_a_run(**_ACCOUNT, **_ORDER),
+    "account_exchanges": _of_a_run(**_ACCOUNT, **_EXCHANGE),
     "frontier": _of_a_run(
         cost_multiple=_NUMBER,
         point=_COUNT,

@@ -51,9 +51,15 @@ def frontier_flow(config: Path, as_of: date | None = None) -> Outcome:
 
 
 @flow(name="trimtab-sweep", persist_result=False)
-def sweep_flow(config: Path, as_of: date | None = None) -> Outcome:
-    """Run a grid of settings, or many accounts, on Dask."""
-    return as_flow(sweep, config, as_of=as_of)
+def sweep_flow(
+    config: Path,
+    as_of: date | None = None,
+    dry_run: bool = False,
+    redo: bool = False,
+    strict: bool = False,
+) -> Outcome:
+    """Run a grid of settings, or many accounts, on Dask. If `strict`, it fails when any does."""
+    return as_flow(sweep, config, as_of=as_of, dry_run=dry_run, redo=redo, strict=strict)
 
 
 @flow(name="trimtab-rebalance", persist_result=False)

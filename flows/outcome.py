@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..data_contracts.config import Config
+from ..engine.errors import TrimtabError
 from ..tasks._results import trail_of
 from ..tasks.report.step import write_report
 from ..tasks.store import Run, Store, StoreError
@@ -22,12 +23,25 @@ class Outcome:
         report: The HTML report, unless it could not be written.
         notes: What the user should know that the run itself does not record.
         repeated: The date had been run before: `run` is that earlier run, and nothing changed.
+        failure: Why the command counts as failed, though its run is whole: a strict sweep's.
     """
 
     run: Run
     report: Path | None = None
     notes: tuple[str, ...] = ()
     repeated: bool = False
+    failure: str = ""
+
+
+class MembersFailedError(TrimtabError):
+    """A strict sweep ran to its end, and some of its members failed."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__(outcome)
+        self.outcome = outcome
+
+    def __str__(self) -> str:
+        return self.outcome.failure
 
 
 def reported(run: Run, *notes: str, repeated: bool = False) -> Outcome:

@@ -1,11 +1,12 @@
 """What each step hands to the next. Each result carries the run's audit trail up to there."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import pandas as pd
+import pyarrow as pa
 
 from ..data_contracts.config import Config
 from ..data_contracts.market_data import MarketData
@@ -156,6 +157,7 @@ class Portfolio:
         parts: The spans that have been simulated so far.
         is_done: Whether they reach the end.
         run_id: Given where a run must not be stored twice.
+        cash_by_currency: The cash whose currency a real account's export names.
     """
 
     trail: AuditTrail
@@ -172,6 +174,7 @@ class Portfolio:
     baselines: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     is_done: bool = False
     run_id: str = ""
+    cash_by_currency: Mapping[str, float] = field(default_factory=dict)
 
 
 @result
@@ -185,7 +188,7 @@ class Approved:
 
     trail: AuditTrail
     kind: str
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame | pa.Table] = field(default_factory=dict)
     files: Mapping[str, bytes] = field(default_factory=dict)
     run_id: str = ""
 
@@ -211,3 +214,12 @@ def note_failure(error: Exception, arguments: Iterable[Any]) -> None:
     for trail in (getattr(argument, "trail", None) for argument in arguments):
         if isinstance(trail, AuditTrail) and trail_of(error) is None:
             failed_at(error, trail)
+
+
+def attempted(work: Callable[..., T], *arguments: Any) -> T | Exception:
+    """The result or the error, for one run of a batch that must not sink the others."""
+    try:
+        return work(*arguments)
+    except Exception as error:
+        note_failure(error, arguments)
+        return error

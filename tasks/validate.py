@@ -1,11 +1,15 @@
 """The gates. Each raises `ContractError` when a blocking contract fails."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from ..data_contracts.config.contracts import ContractsConfig
 from ..data_contracts.suites import Check, Finding, Validation, decisions, estimates
 from ..data_contracts.suites.market import gate
-from ..data_contracts.suites.pretrade import ObservedPrices, validate_ticket
+from ..data_contracts.suites.pretrade import ObservedPrices, pretrade_rules
+from ..data_contracts.suites.rules import Rule, judge_each
+from ..data_contracts.suites.run_gate import with_own
 from ..data_contracts.suites.suspects import suspect_prices
 from ..engine.errors import InputError
 from ..engine.portfolio import Market
@@ -16,11 +20,12 @@ from ._results import (
     Portfolio,
     ValidatedEstimates,
     ValidatedMarket,
+    attempted,
     require,
 )
 from ._step import Step
 from .optimize.book.ticket import ticket_of
-from .optimize.tables import stored_content
+from .optimize.tables import as_approved
 
 _UNUSABLE_REMEDY = "Correct the data, the forecasts or the estimator that gave these estimates."
 
@@ -79,13 +84,63 @@ def validate_orders(portfolio: Portfolio) -> Approved:
     require(portfolio, Portfolio, "validate_orders", "optimize_portfolio")
     if not portfolio.is_done:
         raise InputError("validate_orders takes a portfolio that is optimized on all its dates.")
+    (approved,) = validate_each([portfolio])
+    if isinstance(approved, Exception):
+        raise approved
+    return approved
+
+
+def validate_each(portfolios: Sequence[Portfolio]) -> list[Approved | Exception]:
+    """`validate_orders` in one batch, for portfolios that share their contracts."""
+    if not portfolios:
+        return []
+    contracts = portfolios[0].trail.config.contracts
+    decided = _judge_decisions(portfolios, contracts)
+    tickets = _judge_tickets(portfolios, contracts)
+    return [
+        attempted(_approved, portfolio, decided.get(portfolio), tickets.get(portfolio))
+        for portfolio in portfolios
+    ]
+
+
+def _judge_decisions(
+    portfolios: Sequence[Portfolio], contracts: ContractsConfig
+) -> dict[Portfolio, tuple[Validation, Validation]]:
+    results = {each: each.parts[0] for each in portfolios if len(each.parts[0].solves)}
+    if not results:
+        return {}
+    reviews = [result.portfolios for result in results.values()]
+    weights = decisions.judge_portfolios(reviews, contracts)
+    orders = decisions.judge_orders([r.orders for r in results.values()], reviews, contracts)
+    return dict(zip(results, zip(weights, orders, strict=True), strict=True))
+
+
+def _judge_tickets(
+    portfolios: Sequence[Portfolio], contracts: ContractsConfig
+) -> dict[Portfolio, Validation | Exception]:
+    made = {p: attempted(_pretrade_rules, p) for p in portfolios if p.kind == "rebalance"}
+    rules = {p: own for p, own in made.items() if own and not isinstance(own, Exception)}
+    verdicts = judge_each("orders", list(rules.values()), contracts.severity)
+    judged: dict[Portfolio, Validation | Exception] = {
+        portfolio: Validation("orders", tuple(verdict.check for verdict in own))
+        for portfolio, own in zip(rules, verdicts, strict=True)
+    }
+    return judged | {p: fault for p, fault in made.items() if isinstance(fault, Exception)}
+
+
+def _pretrade_rules(portfolio: Portfolio) -> list[Rule]:
+    ticket, contracts = ticket_of(portfolio), portfolio.trail.config.contracts
+    return pretrade_rules(ticket, portfolio.market.observed, contracts) if ticket else []
+
+
+def _approved(
+    portfolio: Portfolio,
+    decided: tuple[Validation, Validation] | None,
+    pretrade: Validation | Exception | None,
+) -> Approved:
     (result,), trail = portfolio.parts, portfolio.trail
-    contracts = trail.config.contracts
-    if len(result.solves):
-        trail = trail.passing(decisions.validate_portfolios(result.portfolios, contracts))
-        trail = trail.passing(
-            decisions.validate_orders(result.orders, result.portfolios, contracts)
-        )
-    if portfolio.kind == "rebalance" and (ticket := ticket_of(portfolio)):
-        trail = trail.passing(validate_ticket(ticket, portfolio.market.observed, contracts))
-    return Approved(trail, portfolio.kind, *stored_content(portfolio), portfolio.run_id)
+    for built_in, frame in zip(decided or (), (result.portfolios, result.orders), strict=False):
+        trail = trail.passing(with_own(built_in, frame, trail.config.contracts))
+    if isinstance(pretrade, Exception):
+        raise pretrade
+    return as_approved(portfolio, trail.passing(pretrade) if pretrade else trail)

@@ -41,28 +41,33 @@ def parse_config(
     settings: Mapping[str, Any], folder: str | Path = ".", name: str = "trimtab.toml"
 ) -> Config:
     """Validate nested settings as if they stood in the file `name` in `folder`."""
-    file = Path(folder).absolute() / name
-    try:
-        config = Config.model_validate(settings, context={"folder": file.parent})
-    except ValidationError as error:
-        raise ConfigError(f"{name}: {redact(explain(error, Config))}") from None
-    config._file = file
-    config._written = copy.deepcopy(dict(settings))
-    return config
+    return _validated(copy.deepcopy(dict(settings)), Path(folder).absolute() / name)
 
 
 def with_settings(config: Config, changes: Mapping[str, Any]) -> Config:
     """The config with some dotted keys, such as "costs.buy_bps", set differently."""
-    settings = copy.deepcopy(config._written)
+    settings = dict(config._written)
     for dotted, value in changes.items():
         *sections, key = dotted.split(".")
         table = settings
         for section in sections:
-            table = table.setdefault(section, {})
-            if not isinstance(table, dict):
+            inner = table.get(section, {})
+            if not isinstance(inner, dict):
                 raise ConfigError(f"{config.file.name}: {section} in {dotted} is not a table.")
+            # Only the tables that change are copied.
+            table[section] = dict(inner)
+            table = table[section]
         table[key] = value
-    return parse_config(settings, config.file.parent, config.file.name)
+    return _validated(settings, config.file)
+
+
+def _validated(settings: dict[str, Any], file: Path) -> Config:
+    try:
+        config = Config.model_validate(settings, context={"folder": file.parent})
+    except ValidationError as error:
+        raise ConfigError(f"{file.name}: {redact(explain(error, Config))}") from None
+    config._file, config._written = file, settings
+    return config
 
 
 def _read_text(path: Path) -> str:

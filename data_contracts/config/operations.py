@@ -1,6 +1,6 @@
 """The sections that say where and when runs happen, as opposed to what they decide."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -11,16 +11,22 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 from .base import ConfigPath, Section
 
 # Members of a sweep share one ingest, one market gate and one store.
-_SHARED_BY_MEMBERS = ("data", "contracts", "store", "schedule", "sweep", "notify")
+_SHARED_BY_MEMBERS = ("data", "contracts", "store", "schedule", "sweep", "notify", "orders")
+_BY_ASSET = ("objective.benchmark", "objective.tolerance")
+
+
+def is_book_name(name: str) -> bool:
+    return 0 < len(name) <= 64 and all(c.isalnum() or c in "-_" for c in name)
 
 
 def _usable_in_a_path(name: str) -> str:
-    if not 0 < len(name) <= 64 or not all(c.isalnum() or c in "-_" for c in name):
+    if not is_book_name(name):
         raise ValueError(f"{name!r} must be 1 to 64 letters, digits, dashes or underscores")
     return name
 
 
 Name = Annotated[str, AfterValidator(_usable_in_a_path)]
+Text = Annotated[str, Field(min_length=1)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
@@ -88,18 +94,30 @@ class SweepConfig(Section):
     Attributes:
         grid: For each dotted key, such as "objective.risk_aversion", the values to try.
         accounts: For each account's name, the dotted keys that it sets differently.
-        run: "backtest", or "rebalance" to advance each account's own book.
+        table: A file with a row for each account, and a column for each key that it sets.
+        positions: One export of all the accounts, with an account column.
+        models: For each name, the dotted keys of the accounts that give it as their `model`.
+        run: "backtest", or "rebalance" to advance each account's own book, as with `positions`.
         rank_by: The metric that orders the table, best first.
         workers: Processes of the local Dask cluster. The default is one per core.
         scheduler: The address of a running Dask scheduler, used in place of a local cluster.
     """
 
     grid: dict[str, list[Any]] = Field(default_factory=dict)
-    accounts: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    accounts: dict[Text, dict[str, Any]] = Field(default_factory=dict)
+    table: ConfigPath | None = None
+    positions: ConfigPath | None = None
+    models: dict[Text, dict[str, Any]] = Field(default_factory=dict)
     run: Literal["backtest", "rebalance"] = "backtest"
     rank_by: Literal["sharpe", "growth", "volatility", "drawdown", "turnover", "costs"] = "sharpe"
     workers: int | None = Field(default=None, ge=1)
     scheduler: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _an_export_is_for_rebalancing(cls, keys: Any) -> Any:
+        has_export = isinstance(keys, Mapping) and keys.get("positions")
+        return {"run": "rebalance", **keys} if has_export else keys
 
     @field_validator("grid", mode="before")
     @classmethod
@@ -109,17 +127,30 @@ class SweepConfig(Section):
     @field_validator("accounts")
     @classmethod
     def _dotted_accounts(cls, accounts: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-        return {name: _dotted(settings) for name, settings in accounts.items()}
+        return {name: _dotted(keys, _is_whole_mix) for name, keys in accounts.items()}
+
+    @field_validator("models")
+    @classmethod
+    def _dotted_models(cls, models: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        return {
+            name: _dotted(keys, lambda key, _: key in _BY_ASSET) for name, keys in models.items()
+        }
 
     @model_validator(mode="after")
     def _members_can_run_together(self) -> Self:
         for key, values in self.grid.items():
             if not values:
                 raise ValueError(f"grid lists no value for {key}")
-        for settings in (self.grid, *self.accounts.values()):
-            for key in settings:
-                if key.split(".")[0] in _SHARED_BY_MEMBERS:
-                    raise ValueError(f"{key} is shared by all members and cannot vary")
+        for settings in (self.grid, *self.accounts.values(), *self.models.values()):
+            for key in filter(is_shared, settings):
+                raise ValueError(f"{key} is shared by all members and cannot vary")
+        for name, settings in self.models.items():
+            for key in (
+                key for key in settings if key.split(".")[0] in ("book", "orders", "model")
+            ):
+                raise ValueError(f"{key} belongs to an account, not to the model {name}")
+        if self.positions and self.run != "rebalance":
+            raise ValueError('positions is for run = "rebalance"; a backtest follows no export')
         if self.run == "rebalance" and self.grid:
             raise ValueError('run = "rebalance" takes accounts and no grid: a book trades once')
         return self
@@ -167,12 +198,27 @@ def is_web_address(address: str) -> bool:
     return parts.scheme in ("http", "https") and bool(parts.netloc)
 
 
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def is_shared(key: str) -> bool:
+    """Whether a dotted key must be the same for all members of a sweep."""
+    return key.split(".")[0] in _SHARED_BY_MEMBERS and key != "orders.account"
+
+
+def _is_whole_mix(key: str, weights: Mapping[str, Any]) -> bool:
+    """Weights that add up to 1 take the place of the config's. Fewer only change some of them."""
+    numbers = [weight for weight in weights.values() if isinstance(weight, int | float)]
+    return key == "objective.benchmark" and abs(sum(numbers) - 1) < 1e-3
+
+
+def _dotted(
+    table: Mapping[str, Any],
+    is_one_value: Callable[[str, Mapping[str, Any]], bool] = lambda *_: False,
+    prefix: str = "",
+) -> dict[str, Any]:
     """TOML reads an unquoted dotted key as nested tables; both spellings mean the same here."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        if isinstance(value, Mapping):
-            flat |= _dotted(value, f"{prefix}{key}.")
+        if isinstance(value, Mapping) and not is_one_value(prefix + key, value):
+            flat |= _dotted(value, is_one_value, f"{prefix}{key}.")
         else:
             flat[prefix + key] = value
     return flat

@@ -16,6 +16,7 @@ from .operations import (
     StoreConfig,
     SweepConfig,
 )
+from .orders import OrdersConfig
 from .strategy import StrategyConfig
 
 
@@ -26,6 +27,7 @@ class Config(StrategyConfig):
     contracts: ContractsConfig = Field(default_factory=ContractsConfig)
     store: StoreConfig = section()
     book: BookConfig = Field(default_factory=BookConfig)
+    orders: OrdersConfig = Field(default_factory=OrdersConfig)
     schedule: ScheduleConfig = Field(default_factory=ScheduleConfig)
     sweep: SweepConfig = Field(default_factory=SweepConfig)
     frontier: FrontierConfig = Field(default_factory=FrontierConfig)

@@ -1,12 +1,14 @@
 """The last two gates: the portfolios that were decided, and the orders that reach them."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 
-from ..config.contracts import ContractsConfig
+from ..config.contracts import ContractsConfig, Gate
 from .findings import Validation
-from .rules import Rule, measured
-from .run_gate import run_gate
+from .rules import Rule, checks_by_owner, judge, measured
+from .run_gate import with_own
 
 _RESIDUAL = 1e-9
 # In weight: ten cents on a million, and well above what a checked optimum leaves.
@@ -21,9 +23,58 @@ _UNPROVED = {
 }
 
 
+class _Stack:
+    """The frames of several runs, one under the other. `owners` has each row's run."""
+
+    def __init__(self, frames: Sequence[pd.DataFrame]) -> None:
+        self.count = len(frames)
+        self.frame = frames[0] if self.count == 1 else pd.concat(frames, ignore_index=True)
+        self.owners = np.repeat(np.arange(self.count), [len(frame) for frame in frames])
+
+    def keys(self, *columns: str) -> pd.MultiIndex:
+        return pd.MultiIndex.from_arrays([self.owners, *(self.frame[name] for name in columns)])
+
+
 def validate_portfolios(portfolios: pd.DataFrame, config: ContractsConfig) -> Validation:
     """Judge the `portfolios` frame of a run, which has one row for each decision."""
-    frame, status = portfolios, portfolios["status"]
+    return with_own(judge_portfolios([portfolios], config)[0], portfolios, config)
+
+
+def validate_orders(
+    orders: pd.DataFrame, portfolios: pd.DataFrame, config: ContractsConfig
+) -> Validation:
+    """Judge a run's `orders`, and the cash and weights that its `portfolios` say they leave."""
+    return with_own(judge_orders([orders], [portfolios], config)[0], orders, config)
+
+
+def judge_portfolios(frames: Sequence[pd.DataFrame], config: ContractsConfig) -> list[Validation]:
+    """The built-in contracts of `validate_portfolios`, for several runs at once."""
+    stack = _Stack(frames)
+    rules = _portfolio_rules(stack.frame, config)
+    return _judged("portfolios", dict.fromkeys(rules, stack), config)
+
+
+def judge_orders(
+    orders: Sequence[pd.DataFrame], portfolios: Sequence[pd.DataFrame], config: ContractsConfig
+) -> list[Validation]:
+    """The built-in contracts of `validate_orders`, for several runs at once."""
+    lists, decisions = _Stack(orders), _Stack(portfolios)
+    ordered = decisions.keys("date").isin(lists.keys("date"))
+    rules = dict.fromkeys(_rules_after_orders(decisions.frame, ordered), decisions)
+    return _judged("orders", {_valid_orders(lists): lists} | rules, config)
+
+
+def _judged(gate: Gate, rules: Mapping[Rule, _Stack], config: ContractsConfig) -> list[Validation]:
+    stacks = {rule.name: stack for rule, stack in rules.items()}
+    by_rule = []
+    for verdict in judge(gate, list(rules), config.severity):
+        stack = stacks[verdict.check.contract]
+        by_rule.append(checks_by_owner(verdict, stack.owners, stack.count))
+    return [Validation(gate, checks) for checks in zip(*by_rule, strict=True)]
+
+
+def _portfolio_rules(frame: pd.DataFrame, config: ContractsConfig) -> list[Rule]:
+    status = frame["status"]
     decided = ~status.isin(_HELD).to_numpy()
     residual = _required(frame["residual"], (status == "optimal").to_numpy())
     rules = [
@@ -65,7 +116,7 @@ def validate_portfolios(portfolios: pd.DataFrame, config: ContractsConfig) -> Va
     ]
     if config.max_turnover is not None:
         rules.append(_turnover(frame, config.max_turnover))
-    return run_gate("portfolios", rules, frame, config)
+    return rules
 
 
 def _required(measure: object, applies: np.ndarray) -> np.ndarray:
@@ -84,24 +135,24 @@ def _turnover(frame: pd.DataFrame, limit: float) -> Rule:
     )
 
 
-def validate_orders(
-    orders: pd.DataFrame, portfolios: pd.DataFrame, config: ContractsConfig
-) -> Validation:
-    """Judge a run's `orders`, and the cash and weights that its `portfolios` say they leave."""
+def _valid_orders(lists: _Stack) -> Rule:
+    orders = lists.frame
     numbers = orders[["quantity", "price", "estimated_cost"]].to_numpy(float)
     broken = ~np.isfinite(numbers).all(axis=1) | (numbers[:, 1] <= 0)
-    broken |= orders.duplicated(["date", "asset"]).to_numpy()
+    broken |= lists.keys("date", "asset").duplicated()
     about = {"asset": orders["asset"], "value": orders["quantity"], "price": orders["price"]}
-    ordered = portfolios["date"].isin(orders["date"]).to_numpy()
+    return Rule(
+        "valid_orders",
+        measured(orders, broken, **about),
+        lambda row: f"an order for {row.value:g} at {row.price:g} is repeated or unusable",
+        _DEFECT,
+        high=0,
+    )
+
+
+def _rules_after_orders(portfolios: pd.DataFrame, ordered: np.ndarray) -> list[Rule]:
     cash = portfolios["cash_after"]
-    rules = [
-        Rule(
-            "valid_orders",
-            measured(orders, broken, **about),
-            lambda row: f"an order for {row.value:g} at {row.price:g} is repeated or unusable",
-            _DEFECT,
-            high=0,
-        ),
+    return [
         Rule(
             "cash",
             measured(portfolios, _required(portfolios["cash_floor"] - cash, ordered), value=cash),
@@ -125,7 +176,6 @@ def validate_orders(
             'contracts.severity.rounded_limits = "block".',
         ),
     ]
-    return run_gate("orders", rules, orders, config)
 
 
 def _limits_after_orders(

@@ -4,25 +4,18 @@ import datetime
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from ...engine.errors import TrimtabError
 from ..config.contracts import Gate, Severity
+from ..schemas import TABLES
 
 _MOST_SHOWN = 10
-_COLUMNS = {
-    "gate": "str",
-    "contract": "str",
-    "severity": "str",
-    "success": "bool",
-    "asset": "str",
-    "date": "datetime64[us]",
-    "value": "float64",
-    "message": "str",
-    "remedy": "str",
-}
+_SCHEMA = TABLES["checks"].remove(0)
 
 
 @dataclass(frozen=True)
@@ -97,6 +90,8 @@ class Validation:
     @classmethod
     def merge(cls, validations: Sequence["Validation"]) -> "Validation":
         """One gate's validations, as of several spans of dates, with each contract once."""
+        if len(validations) == 1:
+            return validations[0]
         gate = validations[0].gate
         if any(validation.gate != gate for validation in validations):
             raise ValueError("Only the validations of one gate can be merged.")
@@ -134,7 +129,8 @@ class Validation:
         if self.blocks:
             raise ContractError(self)
 
-    def frame(self) -> pd.DataFrame:
+    @cached_property
+    def table(self) -> pa.Table:
         """One row for each finding, and one for each contract that passed."""
         rows: list[tuple[object, ...]] = []
         for check in self.checks:
@@ -143,7 +139,11 @@ class Validation:
                 (*head, found.asset, found.date, found.value, found.message, check.remedy)
                 for found in check.findings
             ] or [(*head, None, None, None, None, None)]
-        return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+        columns = pa.array(rows, pa.struct(_SCHEMA), from_pandas=True).flatten()
+        return pa.Table.from_arrays(columns, schema=_SCHEMA)
+
+    def frame(self) -> pd.DataFrame:
+        return self.table.to_pandas(date_as_object=False)
 
 
 class ContractError(TrimtabError):

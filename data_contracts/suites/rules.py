@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -42,26 +43,56 @@ class Verdict:
 
 
 def judge(gate: Gate, rules: Sequence[Rule], severities: Severities) -> list[Verdict]:
-    """Validate the rules that are not turned off.
+    """Validate the rules that are not turned off."""
+    return judge_each(gate, [rules], severities)[0]
+
+
+def judge_each(
+    gate: Gate, rules_of_each: Sequence[Sequence[Rule]], severities: Severities
+) -> list[list[Verdict]]:
+    """`judge`, for several runs at once.
 
     An expectation costs the same for one row as for 100,000. So the rules' rows are stacked, and
     one expectation judges how far each measure lies outside its own range.
     """
-    rules = [rule for rule in rules if getattr(severities, rule.name) != "off"]
-    if not rules:
-        return []
-    failing = _rows_above_zero(np.concatenate([_excess(rule) for rule in rules]), gate)
-    starts = np.cumsum([0, *(len(rule.rows) for rule in rules)])
+    active = [[r for r in own if getattr(severities, r.name) != "off"] for own in rules_of_each]
+    if not (rules := [rule for own in active for rule in own]):
+        return [[] for _ in active]
+    excesses = [_excess(rule) for rule in rules]
+    failing = _rows_above_zero(np.concatenate(excesses), gate)
+    starts = np.cumsum([0, *map(len, excesses)])
     each = np.split(failing, np.searchsorted(failing, starts[1:-1]))
-    return [
+    verdicts = (
         _verdict(rule, rows - start, severities)
         for rule, rows, start in zip(rules, each, starts[:-1], strict=True)
+    )
+    return [list(islice(verdicts, len(own))) for own in active]
+
+
+def checks_by_owner(verdict: Verdict, owners: np.ndarray, count: int) -> list[Check]:
+    """Each run's check, from one on their stacked rows. `owners` has each row's run, rising."""
+    check = verdict.check
+    if count == 1:
+        return [check]
+    (measures,), runs = check.evidence, np.arange(count + 1)
+    assert isinstance(measures, Measures)
+    rows = np.searchsorted(owners, runs).tolist()
+    found = np.searchsorted(owners[verdict.failed.index], runs).tolist()
+    return [
+        replace(
+            check,
+            findings=check.findings[found[run] : found[run + 1]],
+            evidence=(replace(measures, rows=measures.rows.iloc[rows[run] : rows[run + 1]]),),
+        )
+        for run in range(count)
     ]
 
 
 def _excess(rule: Rule) -> np.ndarray:
     if rule.low is None and rule.high is None:
         raise TrimtabError(f"The contract {rule.name} has no range.")
+    if not len(rule.rows):
+        return np.zeros(0)
     measure = rule.rows["measure"].to_numpy(float)
     low, high = (np.nan if bound is None else bound for bound in (rule.low, rule.high))
     with np.errstate(invalid="ignore", over="ignore"):
@@ -82,7 +113,7 @@ def _rows_above_zero(excess: np.ndarray, gate: Gate) -> np.ndarray:
 
 
 def _verdict(rule: Rule, failing: np.ndarray, severities: Severities) -> Verdict:
-    failed = rule.rows.iloc[failing]
+    failed = rule.rows.iloc[failing] if len(rule.rows) else rule.rows
     findings = tuple(
         finding_at(row, getattr(row, "value", row.measure), rule.describe(row))
         for row in tuples(failed)

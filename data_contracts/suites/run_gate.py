@@ -13,5 +13,11 @@ from .rules import Rule, judge
 def run_gate(
     gate: Gate, rules: Sequence[Rule], frame: pd.DataFrame, config: ContractsConfig
 ) -> Validation:
-    verdicts = judge(gate, rules, config.severity) + judge_own(gate, lambda: frame, config)
-    return Validation(gate, tuple(verdict.check for verdict in verdicts))
+    checks = tuple(verdict.check for verdict in judge(gate, rules, config.severity))
+    return with_own(Validation(gate, checks), frame, config)
+
+
+def with_own(built_in: Validation, frame: pd.DataFrame, config: ContractsConfig) -> Validation:
+    """A user's expectation may judge a frame as a whole, so runs are never stacked for it."""
+    own = judge_own(built_in.gate, lambda: frame, config)
+    return Validation(built_in.gate, (*built_in.checks, *(verdict.check for verdict in own)))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -112,6 +113,13 @@ _COLUMNS: dict[str, dict[str, type]] = {
     "estimates": {name: type(blank) for name, blank in BLANK_REPORT.items()},
     "portfolios": {name: type(blank) for name, blank in BLANK_REVIEW.items()},
 }
+# Most frames of one date's run are empty, and building them costs more than its solve.
+_EMPTY: dict[str, pd.DataFrame] = {}
+
+
+@lru_cache(maxsize=4)
+def _labels(assets: tuple[str, ...]) -> Any:
+    return pd.array(assets, "str")
 
 
 class Recorder:
@@ -166,6 +174,13 @@ class Recorder:
             self._scenarios(row, estimates.universe.columns, estimates.scenarios)
 
     def frame(self, table: str) -> pd.DataFrame:
+        if self._chunks[table]:
+            return self._built(table)
+        if table not in _EMPTY:
+            _EMPTY[table] = self._built(table)
+        return _EMPTY[table].copy(deep=False)
+
+    def _built(self, table: str) -> pd.DataFrame:
         kinds, chunks = _COLUMNS[table], self._chunks[table]
         rows, *columns = zip(*chunks, strict=True) if chunks else [()] * (len(kinds) + 1)
         several = bool(chunks) and np.ndim(chunks[0][1]) > 0
@@ -177,8 +192,8 @@ class Recorder:
                 continue
             values = np.asarray(np.concatenate(parts) if several else parts, dtype=kind)
             is_asset = kind is _ASSET
-            frame[name] = pd.array(self._history.assets, "str").take(values) if is_asset else values
-        return pd.DataFrame(frame)
+            frame[name] = _labels(self._history.assets).take(values) if is_asset else values
+        return pd.DataFrame(frame, copy=False)
 
     def result(self, book: Book) -> SimulationResult:
         frames: dict[str, Any] = {table: self.frame(table) for table in _COLUMNS}

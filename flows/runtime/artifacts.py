@@ -6,8 +6,10 @@ import re
 
 import pandas as pd
 
-from ...tasks.optimize.book.orders import remarks
-from ...tasks.store import Run, Store
+from ...data_contracts.schemas import LOCAL_COLUMNS
+from ...tasks.optimize.book.orders import REMARKS, remarks
+from ...tasks.report.accounts import is_of_accounts, warning_lines
+from ...tasks.store import Run
 
 _MOST_ROWS = 2000
 _KEEPS_ITS_SPELLING = re.compile("[a-z0-9]+(-[a-z0-9]+)*")
@@ -20,8 +22,13 @@ def publish_artifacts(run: Run) -> None:
         tables["orders"] = orders.loc[orders["date"] == decisions.max()]
     if run.kind == "sweep":
         tables["members"] = run.table("members")
-        if run.record["config"]["sweep"]["run"] == "rebalance":
-            tables["orders"] = _accounts_orders(run, tables["members"])
+    if is_of_accounts(run):
+        accounts = run.table("accounts")
+        tables["accounts"] = accounts.sort_values("state", key=lambda s: s == "ok", kind="stable")
+        said = accounts[["account", *REMARKS]].dropna(axis=1, how="all")
+        tables["orders"] = run.table("account_orders").merge(said, on="account", how="left")
+    if "orders" in tables and tables["orders"]["currency"].isna().all():
+        tables["orders"] = tables["orders"].drop(columns=list(LOCAL_COLUMNS))
     for name, table in tables.items():
         _publish(run, name, table)
 
@@ -32,16 +39,6 @@ def artifact_key(owner: str, name: str) -> str:
         parts = re.findall("[a-z0-9]+", owner.lower())
         owner = "-".join([*parts, hashlib.sha256(owner.encode()).hexdigest()[:8]])
     return f"trimtab-{owner}-{name}"
-
-
-def _accounts_orders(sweep: Run, members: pd.DataFrame) -> pd.DataFrame:
-    store, done = Store(sweep.store_path), members.dropna(subset="member_run_id")
-    lists = [
-        run.table("orders").assign(account=account)
-        for account, run_id in zip(done["member"], done["member_run_id"], strict=True)
-        if (run := store.find(run_id))
-    ]
-    return pd.concat(lists).set_index("account").reset_index()
 
 
 def _publish(run: Run, name: str, table: pd.DataFrame) -> None:
@@ -57,6 +54,8 @@ def _publish(run: Run, name: str, table: pd.DataFrame) -> None:
         description += "".join(
             f". {key.capitalize()}: {text}" for key, text in remarks(run.details).items()
         )
+        if warned := len(warning_lines(run)):
+            description += f". Accounts with a warning: {warned:,}, named in the accounts table"
     create_table_artifact(
         json.loads(shown.to_json(orient="records", double_precision=15) or "[]"),
         key=artifact_key((run.record["book"] or run.kind) if run.stored else "dry-run", name),

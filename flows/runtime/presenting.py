@@ -16,19 +16,24 @@ from ...data_contracts.config.redaction import redact
 from ...engine.errors import TrimtabError
 from ...tasks._results import trail_of
 from ...tasks._step import as_prefect_tasks
+from ...tasks.report.accounts import warning_lines
 from ...tasks.report.summary import digest, findings
+from ...tasks.report.sweep import failure_lines
 from ...tasks.store import Run
-from ..outcome import Outcome
+from ..outcome import MembersFailedError, Outcome
 from .artifacts import publish_artifacts
 from .webhook import event_of
+
+_LINES_IN_A_RECORD = 100
 
 
 def as_flow(steps: Callable[..., Outcome], path: Path, **options: Any) -> Any:
     """The outcome of `steps`; or for a failure that has a message, the state that raises it."""
     try:
-        return presented(steps, load_config(path), **options)
+        outcome = presented(steps, load_config(path), **options)
     except TrimtabError as error:
         return failed_state(error)
+    return failed_state(MembersFailedError(outcome)) if outcome.failure else outcome
 
 
 def presented(steps: Callable[..., Outcome], config: Config, **options: Any) -> Outcome:
@@ -53,6 +58,9 @@ def presented(steps: Callable[..., Outcome], config: Config, **options: Any) -> 
     log.info("%s", "\n".join((*lines, *outcome.notes)))
     for found in findings(outcome.run):
         log.warning("%s", found)
+    for lines in (warning_lines(outcome.run), failure_lines(outcome.run)):
+        for start in range(0, len(lines), _LINES_IN_A_RECORD):
+            log.warning("%s", "\n".join(lines[start : start + _LINES_IN_A_RECORD]))
     return outcome
 
 

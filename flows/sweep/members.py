@@ -1,57 +1,123 @@
-"""The members of a sweep, and the table that ranks them."""
+"""The members of a sweep: accounts from the config, a table or an export, and a grid's points."""
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import product
 from math import prod
 from typing import Any
 
-import pandas as pd
-
 from ...data_contracts.config import Config, ConfigError, with_settings
-from ...data_contracts.schemas import METRICS
-from ...tasks.optimize.tables import STRATEGY
-from ...tasks.store import Run
+from ...data_contracts.config.operations import is_book_name
+from ...engine.model.inputs import listing
+from ...tasks.optimize.book.account_table import MODEL, read_account_table
 from ...tasks.store.runs import package_versions
 
 MAX_MEMBERS = 10_000
-_MORE_IS_BETTER = ("sharpe", "growth")
-_NO_BEARING_ON_RESULTS = {"store", "book", "schedule", "sweep", "frontier", "notify"}
+_NO_BEARING_ON_RESULTS = {"store", "book", "orders", "schedule", "sweep", "frontier", "notify"}
 
 
 @dataclass(frozen=True)
 class Member:
-    """One account, or one point of the grid, with the dotted keys that it sets."""
+    """One account, or one point of the grid, with the dotted keys that it sets.
+
+    Attributes:
+        problem: Why it cannot run, if that is plain from the list of accounts.
+    """
 
     name: str
     settings: Mapping[str, Any]
+    problem: str = ""
 
     def config(self, base: Config) -> Config:
-        return with_settings(base, self.settings)
+        """The config that it would have alone. The other members are no part of that."""
+        if self.problem:
+            raise ConfigError(self.problem)
+        return with_settings(base, {"sweep": {"run": base.sweep.run}, **self.settings})
 
 
 def list_members(config: Config) -> list[Member]:
-    grid, accounts = config.sweep.grid, config.sweep.accounts
-    if not grid and not accounts:
+    """Those that the config and its table name. An export may add others."""
+    grid, accounts = config.sweep.grid, _accounts(config)
+    if not (grid or accounts or config.sweep.positions):
         raise ConfigError(
-            f"{config.file.name} has nothing to sweep. Add [sweep.accounts.NAME] tables, or a grid:"
+            f"{config.file.name} has nothing to sweep. Name accounts with sweep.table, "
+            "sweep.positions or [sweep.accounts.NAME] tables, or add a grid:"
             '\n  [sweep.grid]\n  "objective.risk_aversion" = [2, 5, 10]'
         )
-    count = prod(map(len, grid.values())) * max(len(accounts), 1)
-    if count > MAX_MEMBERS:
-        raise ConfigError(f"The sweep has {count:,} members; the limit is {MAX_MEMBERS:,}.")
+    _require_few(prod(map(len, grid.values())) * max(len(accounts), 1))
+    if not grid:
+        return accounts
     members = {}
-    for account, values in product(accounts or [""], product(*grid.values())):
+    for account, values in product(accounts or [Member("", {})], product(*grid.values())):
         point = dict(zip(grid, values, strict=True))
-        name = " ".join([account, *(f"{_short(key, grid)}={point[key]}" for key in point)]).strip()
-        own = {"book.name": account, **accounts[account]} if account else {}
-        members[name] = Member(name, own | point)
-    if config.sweep.run == "rebalance":
-        _require_own_books(config, list(members.values()))
+        words = (account.name, *(f"{_short(key, grid)}={point[key]}" for key in point))
+        name = " ".join(words).strip()
+        members[name] = Member(name, {**account.settings, **point}, account.problem)
     return list(members.values())
+
+
+def joined_to_export(
+    config: Config, listed: Sequence[Member], exported: Collection[str]
+) -> list[Member]:
+    """The accounts of `sweep.positions`. One that only a list or only the export has fails."""
+    path, table = config.sweep.positions, config.sweep.table
+    assert path is not None
+    members = {}
+    for member in listed:
+        has_own, problem = "book.positions" in member.settings, member.problem
+        if has_own and member.name in exported:
+            problem = f"It is in {path.name}, and sets book.positions too. Leave that out."
+        elif not has_own and member.name not in exported:
+            problem = (
+                f"It is not in {path.name}. Export it too, give it its own book.positions, or "
+                "take it off the list of accounts."
+            )
+        settings = {"book.positions": str(path), **member.settings}
+        members[member.name] = Member(member.name, settings, problem)
+    for name in (name for name in exported if name not in members):
+        member = _account(config, name, {"book.positions": str(path)})
+        if table:
+            problem = (
+                f"It is in {path.name}, and {table.name} has no row for it. Add one, or list the "
+                f'accounts to read as account = [...] under [data.files."{path.name}"].'
+            )
+            member = replace(member, problem=problem)
+        members[name] = member
+    _require_few(len(members))
+    return list(members.values())
+
+
+def book_of(account: str) -> str:
+    """A name that no folder can have gets a checksum, so it never depends on other accounts."""
+    if is_book_name(account):
+        return account
+    readable = "-".join(re.findall("[A-Za-z0-9]+", account))[:40]
+    return f"{readable}-{hashlib.sha256(account.encode()).hexdigest()[:12]}".lstrip("-")
+
+
+def require_own_books(config: Config, members: Sequence[Member]) -> None:
+    books = [str(member.settings["book.name"]).casefold() for member in members]
+    if shared := _repeated(books):
+        names = (m.name for m, book in zip(members, books, strict=True) if book == shared)
+        raise ConfigError(
+            f"Several accounts use the book {shared!r}: {listing(names)}. "
+            "Give each its own book.name."
+        )
+    export = config.sweep.positions
+    given = [member.settings.get("book.positions", config.book.positions) for member in members]
+    own = (path for path in given if path and path != str(export))
+    files = [(config.file.parent / str(path)).resolve() for path in (*own, export) if path]
+    if shared := _repeated(files):
+        raise ConfigError(
+            f"Several accounts follow {shared}, so its orders would be issued more than once. Give "
+            "each its own book.positions. If the file has an account column, name it only as "
+            "sweep.positions."
+        )
 
 
 def member_run_id(config: Config, inputs: Mapping[str, str], last_date: date) -> str:
@@ -63,63 +129,46 @@ def member_run_id(config: Config, inputs: Mapping[str, str], last_date: date) ->
     return f"member-{hashlib.sha256(identity.encode()).hexdigest()[:20]}"
 
 
-def rank_members(
-    config: Config, members: Sequence[Member], ends: Mapping[str, Run | Exception]
-) -> pd.DataFrame:
-    """The view `members`: best first, and those that failed last, with no rank."""
-    rows = [_row(member, ends[member.name]) for member in members]
-    columns = ["member", "member_run_id", "status", *METRICS, "settings", "message"]
-    table = pd.DataFrame(rows).reindex(columns=columns)
-    by = ranked_by(config)
-    table = table.sort_values(
-        ["status", by], ascending=[True, by not in _MORE_IS_BETTER], kind="stable"
+def _accounts(config: Config) -> list[Member]:
+    sweep = config.sweep
+    accounts = read_account_table(sweep.table, config.data) if sweep.table else {}
+    for name, keys in sweep.accounts.items():
+        row = accounts.get(name, {})
+        if sweep.table and (twice := sorted(row.keys() & keys.keys())):
+            raise ConfigError(
+                f"The account {name!r} has {twice[0]} both in {sweep.table.name} and under "
+                "[sweep.accounts]. Keep one."
+            )
+        accounts[name] = row | keys
+    return [_account(config, name, keys) for name, keys in accounts.items()]
+
+
+def _account(config: Config, name: str, keys: Mapping[str, Any]) -> Member:
+    """Its own keys come before its model's, and those before the config's."""
+    models, own = config.sweep.models, dict(keys)
+    model, problem = own.pop(MODEL, None), ""
+    has_objective = config.objective.model_fields_set or any(
+        key.startswith("objective.") for key in own
     )
-    ranks = pd.Series(range(1, len(table) + 1), table.index, dtype="Int64")
-    return table.assign(rank=ranks.where(table["status"] == "completed"))
+    if model is not None and str(model) not in models:
+        known = f"The models are {listing(models)}." if models else "Add it as [sweep.models.NAME]."
+        problem = f"There is no model {model!r}. {known}"
+    elif model is None and models and not has_objective:
+        problem = f"It has no model and no objective. Give it a model: {listing(models)}."
+    of_model = {key: value for key, value in models.get(str(model), {}).items() if key not in own}
+    return Member(name, {"book.name": book_of(name), **of_model, **own}, problem)
 
 
-def ranked_by(config: Config) -> str:
-    """One rebalance has no growth or risk to compare, only its trading."""
-    by = config.sweep.rank_by
-    return by if config.sweep.run == "backtest" or by == "costs" else "turnover"
+def _require_few(count: int) -> None:
+    if count > MAX_MEMBERS:
+        raise ConfigError(f"The sweep has {count:,} members; the limit is {MAX_MEMBERS:,}.")
 
 
-def _row(member: Member, end: Run | Exception) -> dict[str, Any]:
-    row = {"member": member.name, "settings": json.dumps(dict(member.settings), default=str)}
-    if isinstance(end, Exception):
-        return row | {"status": "failed", "message": str(end) or type(end).__name__}
-    measures = _trading(end) if end.kind == "rebalance" else _performance(end)
-    return row | measures | {"status": "completed", "message": "", "member_run_id": end.run_id}
-
-
-def _performance(run: Run) -> dict[str, Any]:
-    row = run.table("metrics").set_index("portfolio").loc[STRATEGY]
-    return {name: row[name] for name in METRICS}
-
-
-def _trading(run: Run) -> dict[str, float]:
-    orders, value = run.table("orders"), run.table("ledger")["value"].iloc[-1]
-    return {
-        "turnover": orders["value"].abs().sum() / 2 / value,
-        "costs": orders["estimated_cost"].sum(),
-        "final_value": value,
-    }
+def _repeated(values: Sequence[Any]) -> Any:
+    return next((value for value, count in Counter(values).items() if count > 1), None)
 
 
 def _short(key: str, grid: Mapping[str, Any]) -> str:
     """A key without its section, unless another key of the grid ends alike."""
     last = key.rpartition(".")[2]
     return last if sum(other.rpartition(".")[2] == last for other in grid) == 1 else key
-
-
-def _require_own_books(config: Config, members: Sequence[Member]) -> None:
-    books = [str(member.settings["book.name"]).casefold() for member in members]
-    if shared := sorted({book for book in books if books.count(book) > 1}):
-        raise ConfigError(f"Several accounts use the book {shared[0]!r}. Give each its own.")
-    given = (member.settings.get("book.positions", config.book.positions) for member in members)
-    files = [(config.file.parent / str(path)).resolve() for path in given if path]
-    if shared := sorted({file for file in files if files.count(file) > 1}):
-        raise ConfigError(
-            f"Several accounts follow {shared[0]}, so its orders would be issued more than once. "
-            "Give each its own book.positions."
-        )

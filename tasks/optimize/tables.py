@@ -6,9 +6,18 @@ import pandas as pd
 
 from ...data_contracts.schemas import FURTHER_METRICS, METRICS
 from ...engine.portfolio import metrics
-from .._results import Portfolio
+from .._results import Approved, AuditTrail, Portfolio
 from ..store.estimates import covariance_tables
-from .book.orders import book_files
+from .book.currencies import (
+    currency_details,
+    exchange_note,
+    exchanges,
+    has_foreign_assets,
+    has_foreign_cash,
+    with_local_prices,
+)
+from .book.orders import BOOK_FILE, order_files
+from .book.ticket import ticket_of
 
 STRATEGY = "strategy"
 
@@ -18,19 +27,35 @@ _RESULT_TABLES = (
 )
 
 
-def stored_content(portfolio: Portfolio) -> tuple[dict[str, pd.DataFrame], dict[str, bytes]]:
-    (result,) = portfolio.parts
+def as_approved(portfolio: Portfolio, trail: AuditTrail) -> Approved:
+    """`trail` has passed the last gate."""
+    (result,), data = portfolio.parts, portfolio.market.data
     tables = {name: getattr(result, name) for name in _RESULT_TABLES}
     tables["estimates"] = result.moments
+    if has_foreign_assets(data):
+        tables["orders"] = with_local_prices(result.orders, data)
     if portfolio.kind == "backtest":
         ledgers = [ledger.assign(portfolio=name) for name, ledger in portfolio.baselines.items()]
         tables["baselines"] = pd.concat(ledgers)
         tables["metrics"] = _metrics({STRATEGY: result.ledger, **portfolio.baselines})
-        return tables, {}
+        return Approved(trail, portfolio.kind, tables, {}, portfolio.run_id)
     if result.last_estimates is not None:
-        day = portfolio.market.last_date
-        tables |= covariance_tables(result.last_estimates, day, portfolio.trail.config)
-    return tables, book_files(result, portfolio.trail.details)
+        tables |= covariance_tables(result.last_estimates, portfolio.market.last_date, trail.config)
+    trail = trail.adding(**currency_details(data))
+    files = {BOOK_FILE: result.book.to_json().encode()}
+    if len(result.solves):
+        if (exchanged := _exchanges(portfolio)) is not None:
+            tables["exchanges"], trail = exchanged, trail.adding(notes=[exchange_note(exchanged)])
+        files |= order_files(tables["orders"], exchanged, trail.config.orders, trail.details)
+    return Approved(trail, portfolio.kind, tables, files, portfolio.run_id)
+
+
+def _exchanges(portfolio: Portfolio) -> pd.DataFrame | None:
+    data, named = portfolio.market.data, portfolio.cash_by_currency
+    is_mixed = has_foreign_assets(data) or has_foreign_cash(data, named)
+    if not (is_mixed and (ticket := ticket_of(portfolio))):
+        return None
+    return exchanges(ticket.orders, data, ticket.cash, named if ticket.export else None)
 
 
 def _metrics(ledgers: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

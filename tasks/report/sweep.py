@@ -4,18 +4,23 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ...engine.model.inputs import listing
 from ...engine.portfolio import curve
 from ..store import Run, Store
 from . import tables
+from .accounts import accounts_blocks, accounts_headline, is_of_accounts
 from .backtest import value_chart
 from .charts import BLUE, Chart, category_axis, chart, labels, numbers, percent_axis, series
 from .formats import Table, counted, tabulate, whole
 
 _MOST_CURVES = 6
 _MOST_BARS = 40
+_MOST_FAILURES = 20
 
 
 def sweep_headline(run: Run) -> str:
+    if is_of_accounts(run):
+        return accounts_headline(run)
     members = run.table("members")
     failed, reused = int((members["status"] != "completed").sum()), run.details["reused"]
     text = f"{counted(len(members), 'member')}, ranked by {run.details['ranked_by']}."
@@ -25,10 +30,13 @@ def sweep_headline(run: Run) -> str:
 
 
 def sweep_blocks(store: Store, run: Run) -> Iterator[Chart | Table]:
+    if is_of_accounts(run):
+        yield from accounts_blocks(store, run)
+        return
     members = run.table("members").query("status == 'completed'")
     yield failed_members(run)
     yield ranking(run)
-    if run.record["config"]["sweep"]["run"] == "rebalance":
+    if run.record["config"]["sweep"]["run"] == "rebalance":  # From before the view `accounts`.
         turnover = members.set_index("member")["turnover"].tail(_MOST_BARS)
         trace = series("turnover", turnover, "bar")
         yield chart(
@@ -75,3 +83,19 @@ def failed_members(run: Run) -> Table:
     frame = run.table("members")
     columns = {"Member": ("member", str), "Why": ("message", str)}
     return tabulate("Members that failed", frame.loc[frame["status"] != "completed"], columns)
+
+
+def failure_lines(run: Run) -> list[str]:
+    """Why each member failed, and last a line that counts them. Nothing if none did."""
+    noun, rows = "member", run.table("members")
+    total, failed = len(rows), rows.loc[rows["status"] != "completed"]
+    names = failed["member"].tolist()
+    if is_of_accounts(run):
+        noun, failed = "account", run.table("accounts").set_index("account").loc[names]
+    if not names:
+        return []
+    lines = [f"{name} failed: {why}" for name, why in zip(names, failed["message"], strict=True)]
+    if len(lines) > _MOST_FAILURES:
+        lines[_MOST_FAILURES:] = [f"and {len(lines) - _MOST_FAILURES:,} more, in the report"]
+    ending = " and got no orders" if noun == "account" else ""
+    return [*lines, f"{len(names):,} of {counted(total, noun)} FAILED{ending}: {listing(names)}."]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 
 from .files import StoreError
 
@@ -35,7 +36,10 @@ def dataset(files: Iterable[Path], schema: pa.Schema) -> ds.Dataset:
 
 def read_table(path: Path, schema: pa.Schema) -> pa.Table:
     try:
-        table = dataset([path], schema).to_table()
+        with pq.ParquetFile(
+            pa.BufferReader(path.read_bytes()), page_checksum_verification=True
+        ) as file:
+            table = _in_schema(file.read(use_threads=False), schema)
         table.validate(full=True)
     except (OSError, ValueError, pa.ArrowException) as error:
         raise DamagedFileError(path) from error
@@ -43,6 +47,18 @@ def read_table(path: Path, schema: pa.Schema) -> pa.Table:
     if not len(table) or table.column(0).null_count:
         raise DamagedFileError(path)
     return table
+
+
+def _in_schema(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """As a data set reads it, which takes longer to set up than a small file takes to read."""
+    if table.schema == schema:
+        return table
+    present = set(table.column_names)
+    columns = [
+        table[column.name] if column.name in present else pa.nulls(len(table), column.type)
+        for column in schema
+    ]
+    return pa.Table.from_arrays(columns, schema=schema)
 
 
 def _remedy(path: Path) -> str:

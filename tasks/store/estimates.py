@@ -66,5 +66,6 @@ def _long(
     matrix: np.ndarray,
 ) -> pd.DataFrame:
     first, second = np.divmod(np.arange(matrix.size), len(columns))
-    labels = {down: pd.Index(rows).take(first), across: pd.Index(columns).take(second)}
-    return pd.DataFrame({"date": pd.Timestamp(day), **labels, name: matrix.ravel()})
+    labels = {down: pd.Index(rows).array.take(first), across: pd.Index(columns).array.take(second)}
+    days = np.full(matrix.size, day, "datetime64[s]")
+    return pd.DataFrame({"date": days, **labels, name: matrix.ravel()}, copy=False)

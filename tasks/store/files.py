@@ -1,15 +1,21 @@
 """Writes that survive a kill or a power cut: a file or folder appears whole or not at all."""
 
+import ctypes
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...engine.errors import InputError
+
+_FEW_ROWS, _MANY_ROWS = 1000, 50_000
 
 
 class StoreError(InputError):
@@ -31,13 +37,57 @@ def writing_to(place: Path) -> Iterator[None]:
 
 def write_file(path: Path, content: bytes | pa.Table) -> None:
     """Write bytes, or a table as Parquet, through to the disk."""
+    _write(path, content, sync=True)
+
+
+def write_folders(folders: Mapping[Path, Mapping[str, bytes | pa.Table]]) -> None:
+    """Make new folders of files on one disk, and see them through to it."""
+    at_once = len(folders) > 1 and _syncfs() is not None
+    with ExitStack() as stack:
+        # Opened first, since it reports only the faults of writes that come after that.
+        disk = stack.enter_context(_opened(next(iter(folders)).parent)) if at_once else None
+        for folder, files in folders.items():
+            folder.mkdir()
+            for name, content in files.items():
+                _write(folder / name, content, sync=not at_once)
+            if not at_once:
+                _sync_folder(folder)
+        if disk is not None:
+            _sync_disk(disk)
+
+
+def move_folders(moves: Mapping[Path, Path]) -> None:
+    """Rename folders that `write_folders` made into one parent, durably."""
+    for source, target in moves.items():
+        os.replace(source, target)
+    for parent in {target.parent for target in moves.values()}:
+        with suppress(OSError):  # As in `move`.
+            _sync_folder(parent)
+
+
+def _write(path: Path, content: bytes | pa.Table, sync: bool) -> None:
     with path.open("wb") as file:
         if isinstance(content, bytes):
             file.write(content)
         else:
-            pq.write_table(content, file, compression="zstd", write_page_checksum=True)
-        file.flush()
-        os.fsync(file.fileno())
+            _write_parquet(content, file)
+        if sync:
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def _write_parquet(table: pa.Table, file: BinaryIO) -> None:
+    """Dictionaries and statistics of a few rows cost more time and space than they save."""
+    is_long = len(table) > _FEW_ROWS
+    texts = [column.name for column in table.schema if column.type == pa.string()]
+    pq.write_table(
+        table,
+        file,
+        compression="zstd",
+        use_dictionary=texts if is_long else False,
+        write_statistics=len(table) > _MANY_ROWS,
+        write_page_checksum=True,
+    )
 
 
 def replace_file(path: Path, content: bytes) -> None:
@@ -66,8 +116,28 @@ def move(source: Path, target: Path) -> None:
 def _sync_folder(folder: Path) -> None:
     if os.name != "posix":  # Windows cannot open a folder, and journals renames itself.
         return
+    with _opened(folder) as descriptor:
+        os.fsync(descriptor)
+
+
+def _sync_disk(descriptor: int) -> None:
+    """One call for a whole file system, where each file's own would wait for the disk."""
+    if _syncfs()(descriptor):
+        code = ctypes.get_errno()
+        raise OSError(code, os.strerror(code))
+
+
+@cache
+def _syncfs() -> Any:
+    """Only Linux has it, and Python's `os` does not offer it."""
+    library = ctypes.CDLL(None, use_errno=True) if sys.platform == "linux" else None
+    return getattr(library, "syncfs", None)
+
+
+@contextmanager
+def _opened(folder: Path) -> Iterator[int]:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        yield descriptor
     finally:
         os.close(descriptor)

@@ -5,6 +5,7 @@ from typing import Any
 
 import duckdb
 import pyarrow as pa
+import pyarrow.dataset as ds
 
 from ...data_contracts.schemas import PRICES, TABLES
 from ...engine.errors import InputError
@@ -23,6 +24,7 @@ _SEALED = {
     "lock_configuration": "true",
 }
 _SCHEMAS = {"prices": PRICES, **TABLES}
+_OF_ACCOUNTS_RUNS = ("account_orders", "account_exchanges")
 _FAULTS_OF_THE_SQL = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 _LEFT_OUT = "its rows are left out"
 
@@ -63,9 +65,11 @@ def _execute(sql: str, files: dict[str, list[Path]], replaced: set[Any]) -> pa.T
         sql = _reading_only(connection, sql)
         for view, listed in files.items():
             rows = dataset(listed, _SCHEMAS[view])
-            connection.register(
-                view, _marked(rows.to_table(), replaced) if view == "runs" else rows
-            )
+            if view == "runs":
+                rows = _marked(rows.to_table(), replaced)
+            elif view in _OF_ACCOUNTS_RUNS and replaced:
+                rows = rows.filter(~ds.field("member_run_id").isin(list(replaced)))
+            connection.register(view, rows)
         return connection.sql(sql).to_arrow_table()
 
 

@@ -4,8 +4,8 @@ import hashlib
 import json
 import platform
 import secrets
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from functools import cache, cached_property
 from importlib.metadata import version
@@ -17,10 +17,12 @@ import pyarrow as pa
 
 from ...data_contracts.config import Config
 from ...data_contracts.config.redaction import redact, redact_settings
-from ...data_contracts.schemas import FORMAT_VERSION, TABLES
+from ...data_contracts.schemas import FORMAT_VERSION, LOCAL_COLUMNS, TABLES
 from .damage import DamagedFileError, read_table
 
 ORDERS_FILE = "orders.csv"
+
+Rows = pd.DataFrame | pa.Table
 
 _PACKAGES = (
     *("trimtab", "numpy", "scipy", "numba", "clarabel"),
@@ -48,7 +50,7 @@ class NewRun:
     status: str = "completed"
     message: str = ""
     as_of: date | None = None
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    tables: Mapping[str, Rows] = field(default_factory=dict)
     files: Mapping[str, bytes] = field(default_factory=dict)
     prices: pd.DataFrame | None = None
     inputs: Mapping[str, str] = field(default_factory=dict)
@@ -57,8 +59,13 @@ class NewRun:
     run_id: str = ""
 
     def new_id(self) -> str:
-        now = datetime.now(UTC)
-        return self.run_id or f"{now:%Y%m%dT%H%M%S}-{self.kind}-{secrets.token_hex(3)}"
+        return self.run_id or timed_id(self.kind)
+
+    def noting(self, notes: Sequence[str]) -> "NewRun":
+        if not notes:
+            return self
+        notes = [*self.details.get("notes", ()), *notes]
+        return replace(self, details={**self.details, "notes": notes})
 
     def arrow_tables(self, run_id: str, price_files: list[str]) -> dict[str, pa.Table]:
         """The run's rows of each view in which it has any."""
@@ -94,15 +101,20 @@ class NewRun:
 
 @dataclass(frozen=True)
 class Run:
-    """A stored run. Its folder never changes."""
+    """A stored run. Its folder never changes.
+
+    Attributes:
+        in_memory: All its tables, where it has just been made, so that none need be read back.
+    """
 
     folder: Path
+    in_memory: Mapping[str, pa.Table] | None = field(default=None, compare=False, repr=False)
     stored: ClassVar[bool] = True
 
     @cached_property
     def record(self) -> dict[str, Any]:
         """The run's row in the view `runs`, with its JSON columns parsed."""
-        row = self._read("runs").to_pylist()[0]
+        row = self.arrow("runs").to_pylist()[0]
         try:
             return row | {name: json.loads(row[name]) for name in _JSON_COLUMNS}
         except (TypeError, ValueError) as error:
@@ -120,6 +132,11 @@ class Run:
         if self.kind == "rebalance" and names & {"solves.parquet", "orders.parquet"}:
             names.add(ORDERS_FILE)
         return dict.fromkeys(names)
+
+    @property
+    def order_files(self) -> list[str]:
+        """Those that are made from the run's tables, for the user to take away."""
+        return [name for name in self.files if name.endswith(".csv")]
 
     @property
     def run_id(self) -> str:
@@ -148,7 +165,7 @@ class Run:
 
     def table(self, name: str) -> pd.DataFrame:
         """The run's rows of a view, without `run_id`; empty where it has none."""
-        return self._read(name).drop_columns("run_id").to_pandas(date_as_object=False)
+        return self.arrow(name).drop_columns("run_id").to_pandas(date_as_object=False)
 
     def read_file(self, name: str) -> bytes:
         """A file other than a table, as it was written."""
@@ -162,18 +179,21 @@ class Run:
         return content
 
     def verify(self, tables: bool = True) -> None:
-        """Raise `DamagedFileError` unless all is whole. An order list can be written again."""
-        for name in self.files.keys() - {ORDERS_FILE}:
+        """Raise `DamagedFileError` unless all is whole. An order file can be written again."""
+        for name in self.files.keys() - self.order_files:
             view = name.removesuffix(".parquet")
             if view == name:
                 self.read_file(name)
             elif tables and view in TABLES:
-                self._read(view)
+                self.arrow(view)
 
-    def _read(self, name: str) -> pa.Table:
+    def arrow(self, name: str) -> pa.Table:
+        """The run's rows of a view, with all its columns."""
+        if self.in_memory is not None:
+            return _widened(self.in_memory[name], name) if name in self.in_memory else _empty(name)
         path = self.folder / f"{name}.parquet"
         if name != "runs" and not path.exists() and path.name not in self.files:
-            return TABLES[name].empty_table()
+            return _empty(name)
         return read_table(path, TABLES[name])
 
 
@@ -181,24 +201,47 @@ class Run:
 class UnstoredRun(Run):
     """A dry run: it reads like a stored one, from memory."""
 
-    tables: Mapping[str, pa.Table]
     stored: ClassVar[bool] = False
 
     @classmethod
     def of(cls, run: NewRun) -> "UnstoredRun":
         return cls(run.config.store.path / "runs" / "dry-run", run.arrow_tables("dry-run", []))
 
-    def _read(self, name: str) -> pa.Table:
-        return self.tables.get(name, TABLES[name].empty_table())
+
+def timed_id(kind: str) -> str:
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S}-{kind}-{secrets.token_hex(3)}"
 
 
-def _conformed(name: str, frame: pd.DataFrame, run_id: str) -> pa.Table:
-    """A frame as its view's Arrow table. A missing column is a fault, not a column of nulls."""
+def _conformed(name: str, rows: Rows, run_id: str) -> pa.Table:
+    """As its view's Arrow table. A missing column is a fault, not a column of nulls."""
+    is_frame = isinstance(rows, pd.DataFrame)
+    given: Any = (
+        dict(rows.items()) if is_frame else dict(zip(rows.column_names, rows.columns, strict=True))
+    )
     schema = TABLES[name]
-    columns = [pa.repeat(run_id, len(frame))]
+    if name.endswith("orders") and not given.keys() >= set(LOCAL_COLUMNS):
+        schema = pa.schema([column for column in schema if column.name not in LOCAL_COLUMNS])
+    columns = [pa.repeat(pa.scalar(run_id, pa.string()), len(rows))]
     for column in list(schema)[1:]:
-        columns.append(pa.array(frame[column.name], from_pandas=True).cast(column.type))
-    return pa.table(columns, schema=schema)
+        values = _as_arrow(given[column.name]) if is_frame else given[column.name]
+        columns.append(values if values.type == column.type else values.cast(column.type))
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def _as_arrow(values: pd.Series) -> Any:
+    """Arrow takes a column's array several times faster than the column."""
+    return pa.array(values.values, from_pandas=True)
+
+
+def _widened(table: pa.Table, name: str) -> pa.Table:
+    for column in list(TABLES[name])[table.num_columns :]:
+        table = table.append_column(column, pa.nulls(len(table), column.type))
+    return table
+
+
+@cache
+def _empty(name: str) -> pa.Table:
+    return TABLES[name].empty_table()
 
 
 def _without_secrets(config: str) -> str:

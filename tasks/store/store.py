@@ -5,9 +5,9 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from collections.abc import Container, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -16,11 +16,12 @@ from filelock import FileLock, Timeout
 
 from ...data_contracts.schemas import FORMAT_VERSION
 from .damage import DamagedFileError
-from .files import StoreError, move, write_file, writing_to
+from .files import StoreError, move, move_folders, write_file, write_folders, writing_to
 from .prices import holds, long_table, yearly_parts
 from .runs import NewRun, Run
 
 _BOOK_ENTRY = re.compile(r"book-(?P<name>.+)-(?P<number>\d{6,})")
+_SWEEP = re.compile(r"\d{8}T\d{6}-sweep-\w+")
 _BOOK_WAIT_SECONDS = 600
 
 
@@ -64,13 +65,18 @@ class Store:
     def price_files(self, run: Run) -> list[Path]:
         return [self.path / "prices" / name for name in run.record["price_files"]]
 
-    def book_head(self, book: str) -> Run | None:
-        """The run that last advanced a book. It is found by name, without opening any other."""
-        entries = filter(None, map(_BOOK_ENTRY.fullmatch, self._run_ids()))
-        numbers = [int(entry["number"]) for entry in entries if entry["name"] == book]
-        if not numbers:
+    def book_numbers(self) -> dict[str, int]:
+        """The number of each book's latest run. They are found by name, and none is opened."""
+        numbers: dict[str, int] = {}
+        for entry in filter(None, map(_BOOK_ENTRY.fullmatch, self._run_ids())):
+            numbers[entry["name"]] = max(numbers.get(entry["name"], 0), int(entry["number"]))
+        return numbers
+
+    def book_head(self, book: str, numbers: Mapping[str, int] | None = None) -> Run | None:
+        """The run that last advanced a book. `numbers` spares a listing of the store."""
+        if (number := (self.book_numbers() if numbers is None else numbers).get(book)) is None:
             return None
-        head = self._run(_book_entry(book, max(numbers)))
+        head = self._run(_book_entry(book, number))
         try:
             head.verify(tables=False)
         except DamagedFileError as fault:
@@ -92,22 +98,35 @@ class Store:
 
     def replacement(self, run: Run) -> Run | None:
         """The run that has taken this one's place in its book."""
-        if not _BOOK_ENTRY.fullmatch(run.run_id):
+        if not (entry := _BOOK_ENTRY.fullmatch(run.run_id)):
             return None
-        after = self._run(next_book_entry(run.record["book"], run))
+        after = self._run(next_book_entry(entry["name"], run))
         with suppress(DamagedFileError):
-            return after if after.details.get("replaces") == run.run_id else None
+            is_replaced = after.folder.exists() and after.details.get("replaces") == run.run_id
+            return after if is_replaced else None
+
+    def sweeps(self) -> list[Run]:
+        """Unopened, and in the order of their names."""
+        names = (name for name in self._run_ids() if _SWEEP.fullmatch(name))
+        return [self._run(name) for name in sorted(names)]
+
+    def book_lock(self, book: str) -> AbstractContextManager[None]:
+        """Make other runs on this book wait. The system frees the lock if its holder dies."""
+        return self._turn(f"book-{book}", f"the book {book!r}")
+
+    def accounts_lock(self) -> AbstractContextManager[None]:
+        """Make other sweeps of accounts wait, so that no two list the same orders."""
+        return self._turn("accounts", "the accounts")
 
     @contextmanager
-    def book_lock(self, book: str) -> Iterator[None]:
-        """Make other runs on this book wait. The system frees the lock if its holder dies."""
-        lock = self._lock(f"book-{book}")
+    def _turn(self, name: str, what: str) -> Iterator[None]:
+        lock = self._lock(name)
         with writing_to(self.path):
             try:
                 lock.acquire(timeout=_BOOK_WAIT_SECONDS)
             except Timeout:
                 raise StoreError(
-                    f"Another run has held the book {book!r} in {self.path} for "
+                    f"Another run has held {what} in {self.path} for "
                     f"{_BOOK_WAIT_SECONDS} s. Let it finish or stop it, then run again."
                 ) from None
         try:
@@ -116,21 +135,45 @@ class Store:
             lock.release()
 
     def publish(self, run: NewRun) -> Run:
-        """Write the run aside, then make it appear with one rename."""
-        with writing_to(self.path), self._staging() as staging:
-            mended = self._mark_format(staging)
-            published = self._run(run.new_id())
-            mended += self._make_room(published)
-            parts = {} if run.prices is None else yearly_parts(run.prices)
-            mended += self._add_prices(parts, staging)
-            if mended:
-                notes = [*run.details.get("notes", ()), *mended]
-                run = replace(run, details={**run.details, "notes": notes})
-            tables = run.arrow_tables(published.run_id, list(parts))
-            _write_folder(staging / "run", tables, run.files)
-            published.folder.parent.mkdir(exist_ok=True)
-            move(staging / "run", published.folder)
+        (published,) = self.publish_each([run])
+        if isinstance(published, StoreError):
+            raise published
         return self._run(published.run_id)
+
+    def publish_each(self, runs: Sequence[NewRun]) -> list[Run | StoreError]:
+        """Write the runs aside, then make each appear with one rename, unless its name is taken."""
+        ends: list[Run | StoreError] = []
+        folders: dict[Path, dict[str, bytes | pa.Table]] = {}
+        with writing_to(self.path), self._staging() as staging:
+            mended, price_files = self._mark_format(staging), {}
+            for run in runs:
+                published = self._run(self._free_name(run, staging, folders))
+                try:
+                    mended += self._make_room(published, staging / published.run_id in folders)
+                except StoreError as error:
+                    ends.append(error)
+                    continue
+                if id(run.prices) not in price_files:
+                    parts = {} if run.prices is None else yearly_parts(run.prices)
+                    mended += self._add_prices(parts, staging)
+                    price_files[id(run.prices)] = list(parts)
+                tables = run.noting(mended).arrow_tables(
+                    published.run_id, price_files[id(run.prices)]
+                )
+                files = {f"{name}.parquet": table for name, table in tables.items()}
+                folders[staging / published.run_id], mended = {**files, **run.files}, []
+                ends.append(Run(published.folder, tables))
+            write_folders(folders)
+            (self.path / "runs").mkdir(exist_ok=True)
+            move_folders({folder: self._run(folder.name).folder for folder in folders})
+        return ends
+
+    def _free_name(self, run: NewRun, staging: Path, staged: Container[Path]) -> str:
+        """Among the many runs of one second, two could draw the same name."""
+        while True:
+            name = run.new_id()
+            if run.run_id or not (staging / name in staged or self._run(name).folder.exists()):
+                return name
 
     @contextmanager
     def _staging(self) -> Iterator[Path]:
@@ -144,11 +187,11 @@ class Store:
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
 
-    def _make_room(self, run: Run) -> list[str]:
+    def _make_room(self, run: Run, is_staged: bool) -> list[str]:
         """A damaged run gives way to the same run made again. It is kept, in `damaged`."""
-        if not run.folder.exists():
+        if not (is_staged or run.folder.exists()):
             return []
-        if not (fault := _replaceable_damage(run)):
+        if is_staged or not (fault := _replaceable_damage(run)):
             raise StoreError(
                 f"Another process stored {run.run_id} first, so this run stored "
                 "nothing and issued no orders. Run again to carry on from it."
@@ -233,14 +276,6 @@ def _replaceable_damage(run: Run) -> DamagedFileError | None:
     except DamagedFileError as fault:
         return fault
     return None
-
-
-def _write_folder(folder: Path, tables: dict[str, pa.Table], files: Mapping[str, bytes]) -> None:
-    folder.mkdir()
-    for name, table in tables.items():
-        write_file(folder / f"{name}.parquet", table)
-    for name, content in files.items():
-        write_file(folder / name, content)
 
 
 def next_book_entry(book: str, head: Run | None) -> str:

@@ -1,11 +1,13 @@
 """A real account: its broker's export, and what each run keeps to judge the next export by."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 from ....data_contracts.config import Config
+from ....data_contracts.market_data import MarketData
 from ....data_contracts.suites.pretrade import Export, LastRun, ObservedPrices
 from ....engine.errors import InputError
 from ....engine.portfolio import Book
@@ -22,31 +24,64 @@ class RealAccount:
     export: Export
     notes: tuple[str, ...]
     inputs: dict[str, str]
+    cash_by_currency: Mapping[str, float]
 
 
 def read_export(config: Config, market: ValidatedMarket) -> RealAccount | None:
     """None for a paper account."""
     if (path := config.book.positions) is None:
         return None
-    held = read_holdings(path, market.data.assets, config.data)
-    return real_account(held, path.name, {str(path): hash_file(path)})
+    data = market.data
+    held = read_holdings(path, data.assets, config.data, rates=data.rates.iloc[-1])
+    return real_account(held, path.name, {str(path): hash_file(path)}, data)
 
 
-def real_account(held: Holdings, name: str, inputs: dict[str, str]) -> RealAccount:
+def real_account(
+    held: Holdings, name: str, inputs: dict[str, str], data: MarketData
+) -> RealAccount:
+    """What the export states is converted to the base currency, at the last date's rates."""
     if held.cash is None:
         raise InputError(
             f"{name} has no cash row, so the book cannot be reconciled with it. "
             "Add a row named Cash, with 0 if there is none."
         )
-    quantities = dict(zip(held.quantities.index, held.quantities.tolist(), strict=True))
-    total = None if held.total is None else held.total - sum(held.left_out.values())
-    export = Export(
-        name,
-        {str(asset): float(price) for asset, price in held.prices.dropna().items()},
-        None if total is None or math.isnan(total) else total,
-        held.date,
-    )
-    return RealAccount(Book(held.cash, quantities), export, tuple(held.notes), inputs)
+    rate = _Rates(data)
+    quantities = dict(zip(held.quantities.index.tolist(), held.quantities.tolist(), strict=True))
+    prices = {
+        asset: price * rate(held.price_currencies.get(asset) or data.currencies.get(asset))
+        for asset, price in zip(held.prices.index.tolist(), held.prices.tolist(), strict=True)
+    }
+    total = math.nan if held.total is None else held.total * rate(held.total_currency)
+    total -= sum(v * rate(held.value_currencies.get(asset)) for asset, v in held.left_out.items())
+    known = {asset: price for asset, price in prices.items() if not math.isnan(price)}
+    export = Export(name, known, None if math.isnan(total) else total, held.date)
+    notes = [
+        f"{name}: what it states in {code} was not compared with the market data, since that "
+        "has no current exchange rate."
+        for code in sorted(rate.lacking)
+    ]
+    positions = Book(held.cash, quantities)
+    return RealAccount(positions, export, (*held.notes, *notes), inputs, held.cash_by_currency)
+
+
+class _Rates:
+    """The base currency for one unit of another, or NaN. `lacking` has those that gave NaN."""
+
+    def __init__(self, data: MarketData) -> None:
+        self.lacking: set[str] = set()
+        self._rates = dict(
+            zip(
+                data.rates.columns.tolist(),
+                data.rates.to_numpy()[-1:].ravel().tolist(),
+                strict=True,
+            )
+        )
+
+    def __call__(self, code: str | None) -> float:
+        rate = self._rates.get(code, math.nan) if code and self._rates else 1.0
+        if code and math.isnan(rate):
+            self.lacking.add(code)
+        return rate
 
 
 def last_run(base: Run | None, account: RealAccount) -> LastRun | None:

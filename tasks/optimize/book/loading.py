@@ -10,12 +10,13 @@ from ....engine.portfolio.mandate.periods import flows_by_date
 from ....engine.portfolio.mandate.schedule import Schedule
 from ..._results import LoadedStrategy, Portfolio, ValidatedMarket, changed, require
 from ..._step import Step
-from ...store import Run, Store, StoreError
+from ...store import Run, StoreError
 from ...store.store import next_book_entry
+from .books import Books
+from .broker import require_writable
 from .export import RealAccount, kept_details, last_run, read_export
 from .orders import BOOK_FILE, restore_orders
 from .repeats import BookError, starting_point
-from .revisions import compare_history
 
 
 @Step
@@ -36,12 +37,27 @@ def load_book(
     """
     require(strategy, LoadedStrategy, "load_book", "load_strategy")
     config, market = strategy.trail.config, strategy.market
-    store = Store(config.store.path)
-    head = store.book_head(config.book.name)
-    base = starting_point(store, head, market.last_date, redo, dry_run)
-    portfolio = portfolio_from(strategy, head, base, read_export(config, market), deposit, if_due)
+    require_writable(config, market.data)
+    books, real = Books(market), read_export(config, market)
+    head = books.head(config.book.name)
+    return open_book(strategy, books, head, real, deposit, if_due, redo, dry_run)
+
+
+def open_book(
+    strategy: LoadedStrategy,
+    books: Books,
+    head: Run | None,
+    real: RealAccount | None,
+    deposit: float = 0.0,
+    if_due: bool = False,
+    redo: bool = False,
+    dry_run: bool = False,
+) -> Portfolio:
+    """`load_book`, from the book's latest run and the export as they have been read."""
+    base = starting_point(books.store, head, strategy.market.last_date, redo, dry_run)
+    portfolio = portfolio_from(strategy, head, base, real, deposit, if_due)
     notes = restore_orders(base) if base and not dry_run else []
-    revised = [compare_history(store, base, market.data.prices)] if base else []
+    revised = [books.revisions(base)] if base else []
     return changed(portfolio, trail=portfolio.trail.adding(*revised, notes=notes))
 
 
@@ -103,6 +119,7 @@ def portfolio_from(
         export=real and real.export,
         last_run=last,
         run_id=next_book_entry(config.book.name, head),
+        cash_by_currency=real.cash_by_currency if real else {},
     )
 
 

@@ -1,4 +1,4 @@
-"""What a rebalance leaves beside its tables: the closing book, and orders for a broker."""
+"""The files that a rebalance, or a sweep of accounts, leaves for a broker."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,29 +6,88 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....engine.portfolio import SimulationResult
+from ....data_contracts.config.orders import OrdersConfig
+from ....data_contracts.schemas import LOCAL_COLUMNS
 from ...store import Run
-from ...store.orders import restore_order_list
+from ...store.orders import restore_order_files
 from ...store.runs import ORDERS_FILE
+from .broker import broker_csv
+from .csv_text import columns_of, csv_text
 
 BOOK_FILE = "book.json"
+BROKER_FILE, EXCHANGES_FILE, NET_FILE = "broker.csv", "exchanges.csv", "net.csv"
+REMARKS = ("replaces", "warning")
 
 # Estimates lose their rounding noise. Quantities and prices keep every digit.
 _DECIMALS = {"value": 8, "estimated_cost": 8, "weight_before": 12, "weight_after": 12}
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def book_files(result: SimulationResult, details: Mapping[str, Any]) -> dict[str, bytes]:
+def order_files(
+    orders: pd.DataFrame,
+    exchanges: pd.DataFrame | None,
+    settings: OrdersConfig,
+    details: Mapping[str, Any],
+) -> dict[str, bytes]:
     """A decision always has an order list, if only its header, so that none is never in doubt."""
-    files = {BOOK_FILE: result.book.to_json().encode()}
-    if len(result.solves):
-        files[ORDERS_FILE] = orders_csv(result.orders, details)
+    listed = _listed(orders, details)
+    listed |= {name: np.full(len(orders), text, object) for name, text in remarks(details).items()}
+    files = {ORDERS_FILE: csv_text(listed)}
+    if settings.is_wanted:
+        account = np.full(len(orders), settings.account or details.get("account"))
+        files[BROKER_FILE] = broker_csv(
+            listed | {"account": account}, settings, details["currency"]
+        )
+    if exchanges is not None and len(exchanges):
+        files[EXCHANGES_FILE] = csv_text(columns_of(exchanges))
     return files
 
 
+def sweep_files(
+    accounts: pd.DataFrame,
+    orders: pd.DataFrame,
+    exchanges: pd.DataFrame,
+    settings: OrdersConfig,
+    details: Mapping[str, Any],
+) -> dict[str, bytes]:
+    """From a sweep's views `accounts`, `account_orders` and `account_exchanges`."""
+    owners = pd.Index(accounts["account"]).get_indexer(pd.Index(orders["account"]))
+    listed = _listed(orders.drop(columns="member_run_id"), details)
+    for name in REMARKS:
+        if (said := accounts[name].fillna("").to_numpy(object)[owners]).any():
+            listed[name] = said
+    net = _listed(netted(orders), details)
+    files = {ORDERS_FILE: csv_text(listed), NET_FILE: csv_text(net)}
+    if settings.is_wanted:
+        numbers = [details["broker_accounts"].get(name, name) for name in accounts["account"]]
+        account = np.array(numbers, object)[owners]
+        files[BROKER_FILE] = broker_csv(
+            listed | {"account": account}, settings, details["currency"]
+        )
+    if len(exchanges):
+        files[EXCHANGES_FILE] = csv_text(columns_of(exchanges.drop(columns="member_run_id")))
+    return files
+
+
+def netted(orders: pd.DataFrame) -> pd.DataFrame:
+    """For each asset, the shares that all accounts buy and sell, and what is left of that."""
+    shares = orders["quantity"]
+    sides = orders.assign(bought=shares.clip(lower=0), sold=(-shares).clip(lower=0))
+    net = sides.groupby(["date", "asset"], as_index=False).agg(
+        quantity=("quantity", "sum"),
+        price=("price", "first"),
+        value=("value", "sum"),
+        bought=("bought", "sum"),
+        sold=("sold", "sum"),
+        accounts=("quantity", "size"),
+        **{name: (name, "first") for name in LOCAL_COLUMNS if name in orders},
+    )
+    net = net.round(dict.fromkeys(("quantity", "bought", "sold"), 10))
+    return net.sort_values("quantity", key=np.sign, kind="stable")
+
+
 def restore_orders(run: Run) -> list[str]:
-    """Write a deleted or changed order list again. Returns a note if that was needed."""
-    return restore_order_list(run, lambda orders: orders_csv(orders, run.details))
+    """Write deleted or changed order files again. Returns a note for each."""
+    return restore_order_files(run, _files_of)
 
 
 def remarks(details: Mapping[str, Any]) -> dict[str, str]:
@@ -41,23 +100,21 @@ def remarks(details: Mapping[str, Any]) -> dict[str, str]:
     return found
 
 
-def orders_csv(orders: pd.DataFrame, details: Mapping[str, Any] | None = None) -> bytes:
+def _files_of(run: Run) -> dict[str, bytes]:
+    settings = OrdersConfig.model_validate(run.record["config"].get("orders", {}))
+    if run.kind != "sweep":
+        return order_files(run.table("orders"), run.table("exchanges"), settings, run.details)
+    views = map(run.table, ("accounts", "account_orders", "account_exchanges"))
+    return sweep_files(*views, settings, run.details)
+
+
+def _listed(orders: pd.DataFrame, details: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """Orders in the store's order, sells first. `shares` is `quantity` without its sign."""
-    quantity = orders["quantity"].to_numpy(dtype=float)
-    listed = orders.assign(asset=[_as_text(asset) for asset in orders["asset"]])
-    listed = listed.round(_DECIMALS).assign(**remarks(details or {}))
-    listed.insert(2, "side", np.where(quantity < 0, "SELL", "BUY"))
-    listed.insert(3, "shares", np.abs(quantity))
-    text = listed.to_csv(index=False, date_format="%Y-%m-%d", float_format=_plain_number)
-    return text.encode()
-
-
-def _as_text(symbol: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a symbol as a formula."""
-    runs = symbol.startswith(_FORMULA_STARTS) or symbol.lstrip().startswith(_FORMULA_STARTS)
-    return f"'{symbol}" if runs else symbol
-
-
-def _plain_number(value: Any) -> str:
-    """Every digit, but no exponent and no ".0", which brokers' importers reject."""
-    return np.format_float_positional(value, trim="-")
+    listed = {}
+    for name, values in columns_of(orders).items():
+        if name == "quantity":
+            listed["side"] = np.array(["SELL", "", "BUY"], object)[np.sign(values).astype(int) + 1]
+            listed["shares"] = np.abs(values)
+        if name not in LOCAL_COLUMNS or details.get("local_prices"):
+            listed[name] = values.round(_DECIMALS[name]) if name in _DECIMALS else values
+    return listed

@@ -11,10 +11,9 @@ from ....engine.errors import InputError
 from ....engine.model.inputs import listing
 from ....engine.portfolio import Strategy
 from ..._results import ValidatedMarket
-from ...ingest import hash_file
 from ...store import Run, Store
+from .books import Books
 from .orders import restore_orders
-from .revisions import compare_history
 
 _MOST_REVISIONS = 10
 
@@ -28,16 +27,15 @@ class Repeat:
 
 
 def already_run(market: ValidatedMarket, deposit: float = 0.0) -> Repeat | None:
-    config = market.trail.config
-    store = Store(config.store.path)
-    head = store.book_head(config.book.name)
+    books, config = Books(market), market.trail.config
+    head = books.head(config.book.name)
     if head is None or not is_repeat(head, market.last_date, deposit):
         return None
-    revised = compare_history(store, head, market.data.prices).failures
+    revised = books.revisions(head).failures
     notes = (
         *market.trail.notes,
         *(line for check in revised for line in check.lines(_MOST_REVISIONS)),
-        *repeat_notes(config, head),
+        *repeat_notes(config, head, books),
         *restore_orders(head),
     )
     return Repeat(head, notes)
@@ -97,13 +95,15 @@ def is_repeat(head: Run, day: date, deposit: float) -> bool:
     return day == head.as_of
 
 
-def repeat_notes(config: Config, head: Run) -> Iterator[str]:
+def repeat_notes(config: Config, head: Run, books: Books) -> Iterator[str]:
     """A repeated date names its first order list, which a corrected input does not change."""
     seen = head.record["inputs"]
     files = {
         str(path) for path in (config.book.positions, *map(Path, seen)) if path and path.is_file()
     }
-    edited = [Path(file).name for file in sorted(files) if seen.get(file) != hash_file(Path(file))]
+    edited = [
+        Path(file).name for file in sorted(files) if seen.get(file) != books.hash_file(Path(file))
+    ]
     stored = head.record["config"]
     for name, keys in json.loads(
         config.model_dump_json(include=set(Strategy.model_fields))

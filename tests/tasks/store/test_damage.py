@@ -6,9 +6,8 @@ import pytest
 
 from tests.support.project import assert_same_results, synthetic_prices
 from tests.tasks.store.test_store import publish
-from trimtab.tasks.optimize.book.orders import orders_csv
+from trimtab.tasks.optimize.book.orders import restore_orders
 from trimtab.tasks.store import Store, StoreError
-from trimtab.tasks.store.orders import restore_order_list
 from trimtab.tasks.store.prices import read_readable
 from trimtab.tasks.store.query import query
 
@@ -111,12 +110,12 @@ def test_an_order_list_is_written_again_but_never_from_a_lost_table(project):
     path = head.folder / "orders.csv"
     written = path.read_bytes()
     for damage in DAMAGE.values():
-        assert restore_order_list(head, orders_csv) == []
+        assert restore_orders(head) == []
         damage(path)
-        (note,) = restore_order_list(head, orders_csv)
+        (note,) = restore_orders(head)
         assert str(path) in note and path.read_bytes() == written
     assert len(list(head.folder.glob("orders.csv.changed-*"))) == 3
     path.unlink()
     (head.folder / "orders.parquet").unlink()
     with pytest.raises(StoreError, match=r"orders\.parquet is missing"):
-        restore_order_list(head, orders_csv)
+        restore_orders(head)

@@ -3,14 +3,16 @@ import io
 
 import pandas as pd
 
-from trimtab.tasks.optimize.book.orders import orders_csv
+from trimtab.data_contracts.config.orders import OrdersConfig
+from trimtab.tasks.optimize.book.orders import order_files
 
 
 def rows_of(assets, quantities):
     orders = pd.DataFrame(
         {"date": pd.Timestamp("2024-01-02"), "asset": assets, "quantity": quantities}
     )
-    return list(csv.DictReader(io.StringIO(orders_csv(orders).decode())))
+    text = order_files(orders, None, OrdersConfig(), {})["orders.csv"].decode()
+    return list(csv.DictReader(io.StringIO(text)))
 
 
 def test_a_formula_stays_text_and_other_symbols_are_unchanged():

@@ -1,0 +1,1 @@
+"""Rebalancing many accounts: the steps of one rebalance, a batch at a time."""

@@ -1,0 +1,82 @@
+"""From each account's keys and export to its portfolio. What accounts share is read once."""
+
+from collections.abc import Mapping, Sequence
+
+from ....data_contracts.config import Config
+from ....engine.errors import InputError
+from ....tasks._results import LoadedStrategy, Portfolio, ValidatedMarket, attempted, changed
+from ....tasks.ingest import Holdings, read_accounts
+from ....tasks.optimize.book.books import Books
+from ....tasks.optimize.book.export import RealAccount, read_export, real_account
+from ....tasks.optimize.book.loading import open_book
+from ....tasks.optimize.book.repeats import is_repeat
+from ....tasks.optimize.strategy.loading import load_strategy
+from ....tasks.store import Run
+from ....tasks.store.runs import timed_id
+from ..members import Member, joined_to_export, require_own_books
+
+_NO_PART_OF_A_STRATEGY = ("book.name", "book.positions", "orders.account")
+_MOST_STRATEGIES = 500
+
+
+class Opener:
+    """Opens the accounts of one sweep.
+
+    Attributes:
+        members: The accounts that are listed, and those that only the export has.
+        run_id: The sweep's. Each account's run records it, to show who should list its orders.
+    """
+
+    def __init__(
+        self, market: ValidatedMarket, listed: Sequence[Member], dry_run: bool, redo: bool
+    ) -> None:
+        self.books, self.run_id = Books(market), timed_id("sweep")
+        self._dry_run, self._redo, config = dry_run, redo, market.trail.config
+        files = filter(None, (config.sweep.table, config.sweep.positions))
+        hashes = {str(path): self.books.hash_file(path) for path in files}
+        self.market = changed(market, trail=market.trail.adding(inputs=hashes))
+        self._strategies: dict[str, LoadedStrategy] = {}
+        self._exported: Mapping[str, Holdings | InputError] = {}
+        if path := config.sweep.positions:
+            data = market.data
+            self._exported = read_accounts(
+                path, data.assets, config.data, rates=data.rates.iloc[-1]
+            )
+            listed = joined_to_export(config, listed, self._exported)
+        require_own_books(config, listed)
+        self.members = listed
+
+    def open(self, member: Member) -> Portfolio | Run | Exception:
+        """Work to do, the run that this date already has, or why the account cannot run."""
+        return attempted(self._open, member)
+
+    def _open(self, member: Member) -> Portfolio | Run:
+        config, day = member.config(self.market.trail.config), self.market.last_date
+        head = self.books.head(config.book.name)
+        is_done = head is not None and is_repeat(head, day, 0.0)
+        if head and is_done and not (self._redo or self._dry_run):
+            return head
+        strategy, real = self._strategy(member, config), self._export(member, config)
+        redo = self._redo and is_done
+        portfolio = open_book(strategy, self.books, head, real, redo=redo, dry_run=self._dry_run)
+        trail = portfolio.trail.adding(account=member.name, sweep=self.run_id)
+        return changed(portfolio, trail=trail)
+
+    def _strategy(self, member: Member, config: Config) -> LoadedStrategy:
+        keys = [item for item in member.settings.items() if item[0] not in _NO_PART_OF_A_STRATEGY]
+        key = repr((keys, config.book.positions is None))
+        market = changed(self.market, trail=changed(self.market.trail, config=config))
+        if key not in self._strategies:
+            if len(self._strategies) == _MOST_STRATEGIES:
+                self._strategies.clear()
+            self._strategies[key] = load_strategy.plain(market)
+        loaded = self._strategies[key]
+        return changed(loaded, market=market, trail=changed(loaded.trail, config=config))
+
+    def _export(self, member: Member, config: Config) -> RealAccount | None:
+        path = config.book.positions
+        if path is None or member.name not in self._exported:
+            return read_export(config, self.market)
+        if isinstance(held := self._exported[member.name], InputError):
+            raise held
+        return real_account(held, path.name, {}, self.market.data)

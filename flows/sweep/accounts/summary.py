@@ -1,0 +1,146 @@
+"""The sweep's own run, gathered as its accounts end."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from ....data_contracts.schemas import LOCAL_COLUMNS, TABLES
+from ....data_contracts.suites import Validation
+from ....engine.errors import InputError
+from ....tasks._results import Approved, AuditTrail
+from ....tasks.optimize.book.currencies import currency_details
+from ....tasks.optimize.book.orders import restore_orders, sweep_files
+from ....tasks.optimize.book.repeats import repeat_notes
+from ....tasks.report.formats import counted
+from ....tasks.store import Run
+from ...runtime.webhook import event_of
+from ..members import Member
+from ..ranking import completed_row, failed_row, rank_members, ranked_by
+from .issued import Issuers
+from .opening import Opener
+from .standing import standing
+
+_GATHERED = {"account_orders": "orders", "account_exchanges": "exchanges"}
+
+
+class Summary:
+    """It keeps only rows and sentences, so that the accounts' own results can be let go."""
+
+    def __init__(self, opener: Opener, dry_run: bool, redo: bool) -> None:
+        self._opener, self._market, self._dry_run, self._redo = opener, opener.market, dry_run, redo
+        self._config = opener.market.trail.config
+        self._issuers = Issuers(opener.books.store, opener.market.last_date)
+        self._accounts: list[dict[str, Any]] = []
+        self._members: list[dict[str, Any]] = []
+        self._rows = {view: [TABLES[view].remove(0).empty_table()] for view in _GATHERED}
+        self._notes: dict[str, list[str]] = {}
+        self._broker_accounts: dict[str, str] = {}
+        self._found = self._recovered = 0
+        self.first_error: Exception | None = None
+
+    @property
+    def count(self) -> int:
+        return len(self._accounts)
+
+    def add(self, member: Member, end: Run | Exception) -> None:
+        try:
+            row = (
+                self._failed(member, end) if isinstance(end, Exception) else self._ran(member, end)
+            )
+        except InputError as error:
+            row = self._failed(member, error)
+        self._accounts.append(
+            {"account": member.name, "book": str(member.settings["book.name"]), **row}
+        )
+
+    def ranking(self) -> pd.DataFrame:
+        return rank_members(self._config, self._members)
+
+    def trail(self, of_estimates: Sequence[Validation]) -> AuditTrail:
+        return self._market.trail.adding(
+            *self._opener.books.all_revisions,
+            *of_estimates,
+            notes=(*self._common_notes(), *self._own_notes()),
+            ranked_by=ranked_by(self._config),
+            reused=self._found - self._recovered,
+            broker_accounts=self._broker_accounts,
+            **currency_details(self._market.data),
+        )
+
+    def approved(self, trail: AuditTrail, ranking: pd.DataFrame) -> Approved:
+        common = set(trail.notes)
+        for row in self._accounts:
+            row["notes"] = " ".join(
+                n for n in self._notes.get(row["account"], ()) if n not in common
+            )
+        tables = {view: pa.concat_tables(parts) for view, parts in self._rows.items()}
+        if not trail.details["local_prices"]:
+            tables["account_orders"] = tables["account_orders"].drop_columns(list(LOCAL_COLUMNS))
+        tables = {
+            "accounts": pa.Table.from_pylist(self._accounts, TABLES["accounts"].remove(0)),
+            **tables,
+        }
+        frames = (table.to_pandas(date_as_object=False) for table in tables.values())
+        files = {} if self._dry_run else sweep_files(*frames, self._config.orders, trail.details)
+        return Approved(trail, "sweep", {"members": ranking, **tables}, files, self._opener.run_id)
+
+    def _failed(self, member: Member, error: Exception) -> dict[str, Any]:
+        self.first_error = self.first_error or error
+        self._members.append(row := failed_row(member, error))
+        message = row["message"]
+        if self._redo and (earlier := self._run_of_today(member)):
+            message += f" Its earlier run of this date, {earlier}, was not replaced."
+        return {"state": event_of(error), "message": message}
+
+    def _run_of_today(self, member: Member) -> str | None:
+        try:
+            head = self._opener.books.head(str(member.settings["book.name"]))
+        except InputError:
+            return None
+        return head.run_id if head and head.as_of == self._market.last_date else None
+
+    def _ran(self, member: Member, run: Run) -> dict[str, Any]:
+        is_found, sweep = run.details.get("sweep") != self._opener.run_id, self._opener.run_id
+        issuer, warnings, notes = None, [], run.details["notes"]
+        if is_found:
+            issuer = self._issuers.of(run)
+            warnings = list(repeat_notes(member.config(self._config), run, self._opener.books))
+            notes = [*([] if issuer else notes), *restore_orders(run)]
+        row = standing(run, warnings) | {"issued_by": issuer or sweep}
+        if issuer is None:
+            self._gather(member, run)
+        self._found += is_found
+        self._recovered += is_found and issuer is None
+        self._notes[member.name] = notes
+        turnover = (row["bought"] + row["sold"]) / 2 / row["value"] if row["value"] else 0.0
+        measures = {"turnover": turnover, "costs": row["costs"], "final_value": row["value"]}
+        self._members.append(completed_row(member, run.run_id, measures))
+        return row | ({"member_run_id": None, "issued_by": None} if self._dry_run else {})
+
+    def _gather(self, member: Member, run: Run) -> None:
+        tables = {view: run.arrow(own) for view, own in _GATHERED.items()}
+        for view, table in tables.items():
+            if len(table):
+                name = pa.repeat(pa.scalar(member.name, pa.string()), len(table))
+                schema = self._rows[view][0].schema
+                self._rows[view].append(pa.Table.from_arrays([name, *table.columns], schema=schema))
+        if number := member.settings.get("orders.account"):
+            self._broker_accounts[member.name] = number
+
+    def _common_notes(self) -> list[str]:
+        counts = Counter(note for notes in self._notes.values() for note in notes)
+        return [note for note, count in counts.items() if count == len(self._notes)]
+
+    def _own_notes(self) -> Iterator[str]:
+        if self._recovered:
+            yield (
+                f"An interrupted sweep had stored {counted(self._recovered, 'account')} and listed "
+                "no orders. Theirs are in this sweep's file, for the first time."
+            )
+        if self._redo and not any(row.get("replaces") for row in self._accounts):
+            yield f"--redo replaced no run of {self._market.last_date}."
+        if self._config.orders.account:
+            yield "orders.account is not used in a sweep, unless an account sets its own."

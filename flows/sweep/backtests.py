@@ -1,0 +1,88 @@
+"""The steps of a sweep of backtests."""
+
+from datetime import date
+from typing import Any
+
+from ...data_contracts.config import Config
+from ...data_contracts.schemas import METRICS
+from ...engine.errors import InputError
+from ...tasks._results import Approved, AuditTrail, Portfolio, ValidatedMarket, changed
+from ...tasks._step import begin, progress
+from ...tasks.ingest.step import patient_ingest
+from ...tasks.optimize.step import open_backtest
+from ...tasks.optimize.strategy.loading import load_strategy
+from ...tasks.optimize.tables import STRATEGY
+from ...tasks.store import Run, Store, StoreError
+from ...tasks.store.step import store_run
+from ...tasks.validate import validate_market, validate_orders
+from ..outcome import Outcome, record_refusal, reported
+from ..runtime.cluster import workers_for
+from .ending import require_a_survivor, tell_of_failures
+from .members import Member, list_members, member_run_id
+from .ranking import completed_row, failed_row, rank_members, ranked_by
+from .sharing import optimize_together
+
+
+def sweep_backtests(config: Config, as_of: date | None) -> Outcome:
+    members = list_members(config)
+    with workers_for(config.sweep, len(members)) as workers:
+        until = as_of or _last_needed(config, members)
+        market = validate_market(patient_ingest(config)(config, until, to_trade=False))
+        begin("load the members")
+        loaded = {member.name: _load(member, market) for member in members}
+        pending = {name: end for name, end in loaded.items() if isinstance(end, Portfolio)}
+        ends = {name: end for name, end in loaded.items() if not isinstance(end, Portfolio)}
+        reused = sum(isinstance(end, Run) for end in ends.values())
+        for name, optimized in optimize_together(pending, market.arrays, workers):
+            ends[name] = _finish(pending[name], optimized)
+            begin("run the members")
+            progress(len(ends), len(members))
+    ranking = rank_members(config, (_row(member, ends[member.name]) for member in members))
+    first = ends[members[0].name]
+    require_a_survivor(ranking, first if isinstance(first, Exception) else None, market.trail)
+    trail = tell_of_failures(market.trail, ranking)
+    trail = trail.adding(ranked_by=ranked_by(config), reused=reused)
+    return reported(store_run(Approved(trail, "sweep", {"members": ranking})))
+
+
+def _last_needed(config: Config, members: list[Member]) -> date | None:
+    """As in a lone backtest, rows after the end are neither read nor judged."""
+    varies = any("rebalance.end" in member.settings for member in members)
+    return None if varies else config.rebalance.end
+
+
+def _load(member: Member, shared: ValidatedMarket) -> Portfolio | Run | Exception:
+    """Work to do, a run that is already stored, or why this member cannot run."""
+    try:
+        config = member.config(shared.trail.config)
+        trail = AuditTrail(config, shared.last_date, inputs=shared.trail.inputs)
+        strategy = load_strategy.plain(changed(shared, trail=trail))
+        run_id = member_run_id(config, strategy.trail.inputs, shared.last_date)
+        stored = Store(config.store.path).find(run_id)
+        return stored or changed(open_backtest.plain(strategy), run_id=run_id)
+    except InputError as error:
+        return error
+
+
+def _finish(member: Portfolio, optimized: Portfolio | Exception) -> Run | Exception:
+    """Gate and store one member. Its failure is recorded; a failure of the store ends the sweep."""
+    try:
+        if isinstance(optimized, Exception):
+            raise optimized
+        return store_run.plain(validate_orders.plain(optimized))
+    except Exception as error:
+        if isinstance(error, StoreError):
+            if isinstance(error.__cause__, OSError):
+                raise
+            # A backtest of the same name is the same backtest.
+            if twin := Store(member.trail.config.store.path).find(member.run_id):
+                return twin
+        record_refusal(error, member.kind)
+        return error
+
+
+def _row(member: Member, end: Run | Exception) -> dict[str, Any]:
+    if isinstance(end, Exception):
+        return failed_row(member, end)
+    measures = end.table("metrics").set_index("portfolio").loc[STRATEGY]
+    return completed_row(member, end.run_id, {name: measures[name] for name in METRICS})

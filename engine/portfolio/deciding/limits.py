@@ -15,6 +15,8 @@ from .snapshot import Snapshot
 # Of a strategy with no limits. With fewer than 100 assets it is ten equal shares instead.
 DEFAULT_CAP = 0.1
 BORROWING = "margin_rate"
+# How the names of bounds on one asset begin.
+BOUND_KEYS = ("min_weight of", "max_weight of", "do_not_", "membership of", "the freeze of")
 # Cash is not forced into an order whose fee would take more than this share of it.
 _DEAR_FEE = 0.01
 

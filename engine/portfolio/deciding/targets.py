@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._types import Floats
+from ..._types import Bools, Floats
 from ...errors import InfeasibleError, InputError
 from ...model.costs import Costs
 from ...model.covariance import FactorCovariance
@@ -18,9 +18,10 @@ from ...model.objectives import MeanVariance
 from ..mandate.mandate import Mandate
 from ..strategy import Strategy
 from .choice import Choice, Problems, Solved
-from .limits import Wish
+from .limits import BOUND_KEYS, Wish
 from .recheck import NO_EXCESS
 
+_BUDGETS = ("budget", "cash band")
 _FREE = Costs.linear(0.0, 0.0)
 # Dearer than any gain in distance: nothing is traded that the bands and the cash do not need.
 _RELUCTANT = Costs.linear(10.0, 10.0)
@@ -68,15 +69,18 @@ class TargetSeeker:
         return self._problems.first_granted([objective], _FREE, [*(wishes or ()), *self._wishes()])
 
     def choice(self, solved: Solved, purpose: str = "", nearest: Solved | None = None) -> Choice:
-        problems, weights = self._problems, solved.weights
-        is_short = (abs(weights - self.centre) > self._band + NO_EXCESS).any()
-        binding = problems.binding((nearest or solved).solution) if is_short else {}
-        # No key is to blame for a floor of 0, nor for investing no more than there is.
-        universe = problems.snapshot.universe
-        blameless = {f"min_weight of {name}" for name in universe.names(problems.limits.lower == 0)}
-        blameless |= {f"the freeze of {name}" for name in universe.assets} | {"budget", "cash band"}
-        binding = {name: price for name, price in binding.items() if name not in blameless}
-        obstacles = [*binding] or (solved.limits.either_or() if is_short else [])
+        weights = solved.weights
+        is_off = abs(weights - self.centre) > self._band + NO_EXCESS
+        binding = self._problems.binding((nearest or solved).solution) if is_off.any() else {}
+        # A floor of 0 stops no long target, and no key is to blame for the budget.
+        bounds = self._bounds_in_the_way(weights, is_off)
+        binding = {
+            name: price
+            for name, price in binding.items()
+            if name in bounds or not (name in _BUDGETS or name.startswith(BOUND_KEYS))
+        }
+        obstacles = [*dict.fromkeys([*bounds, *binding])]
+        obstacles = obstacles or (solved.limits.either_or() if is_off.any() else [])
         no_margins = np.full(len(weights), np.nan)
         return Choice(
             weights,
@@ -89,6 +93,13 @@ class TargetSeeker:
             benchmark=self._aim,
             band=self._band,
         )
+
+    def _bounds_in_the_way(self, weights: Floats, is_off: Bools) -> list[str]:
+        limits, assets = self._problems.limits, self._problems.snapshot.universe.assets
+        is_short = weights < self.centre
+        is_stopped = np.isclose(weights, np.where(is_short, limits.upper, limits.lower))
+        stopped = np.flatnonzero(is_off & is_stopped).tolist()
+        return [f"{limits.key_behind(i, is_short[i])} of {assets[i]}" for i in stopped]
 
     def _invested(self) -> tuple[float, float]:
         """Cash is invested, unless the user gave it a band and it is inside."""

@@ -1,0 +1,322 @@
+"""Targets are wishes, and limits are hard."""
+
+from itertools import product
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support.markets import FREE, daily, fixed, simulate, synthetic_prices, wide
+from trimtab.engine import InfeasibleError, InputError, backtest
+from trimtab.engine.portfolio import Market, Strategy, decision_dates
+
+MIX = {"A": 0.6, "B": 0.2, "C": 0.2}
+
+
+def decide(targets, held=(), cash=0, objective=(), costs=FREE, prices=None, **sections):
+    """`held` is shares of A, B and so on, each at 100."""
+    prices = daily(**(prices or {asset: [100] for asset in "ABCD"}))
+    portfolio = {"holdings": dict(zip("ABCD", held, strict=False)), "cash": cash}
+    return simulate(
+        prices,
+        objective=fixed(**targets) | dict(objective),
+        costs=costs,
+        portfolio=portfolio | sections.pop("portfolio", {}),
+        **sections,
+    )
+
+
+def bought(run, column="value"):
+    return pytest.approx(dict(zip(run.orders["asset"], run.orders[column], strict=True)), abs=1e-6)
+
+
+def chosen(run):
+    return wide(run.weights, "optimal", "ABCD").iloc[0].to_numpy()
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.05, 0.5])
+def test_new_cash_goes_to_what_is_most_underweight(tolerance):
+    costs = FREE | {"table": pd.DataFrame({"buy_bps": [0, 1, 1]}, list("ABC"))}
+    limits = {"max_sell": 0}
+    run = decide(MIX, (80, 15, 5), 2000, {"tolerance": tolerance}, costs, constraints=limits)
+    assert chosen(run) * 12_000 == pytest.approx([8000, 2000, 2000, 0])
+
+
+def test_a_withdrawal_comes_from_what_is_most_overweight():
+    run = decide(MIX, (64, 19, 17), -500, {"tolerance": 0.05})
+    assert bought(run) == {"A": -500}
+
+
+@pytest.mark.parametrize(
+    ("limits", "weights", "named"),
+    [
+        ({"do_not_sell": ["D"]}, [1.6 / 3, 0.4 / 3, 0.4 / 3, 0.2], "do_not_sell of D"),
+        ({"max_turnover": 0.1}, [0.3, 0.3375, 0.225, 0.1375], "max_turnover"),
+        (
+            {"groups": [{"assets": ["A"], "max": 0.5, "name": "stock"}]},
+            [0.5, 0.7 / 3, 0.7 / 3, 0.1 / 3],
+            "stock",
+        ),
+        ({"max_weight": 0.4}, [0.4, 0.8 / 3, 0.8 / 3, 0.2 / 3], "max_weight of A"),
+        ({"do_not_buy": ["A"]}, [0.2, 1 / 3, 1 / 3, 0.4 / 3], "do_not_buy of A"),
+    ],
+)
+def test_targets_give_way_to_a_limit_which_is_named(limits, weights, named):
+    run = decide(MIX, (20, 37.5, 22.5, 20), constraints=limits)
+    assert chosen(run) == pytest.approx(weights)
+    assert named in run.solves["reason"][0]
+
+
+def test_a_smallest_trade_above_the_drift_leaves_the_portfolio_alone():
+    run = decide(MIX, (61, 20, 19), constraints={"min_trade": 0.05})
+    assert run.orders.empty and "min_trade" in run.solves["reason"][0]
+
+
+def test_what_the_limits_keep_from_being_invested_stays_in_cash():
+    run = decide(MIX, cash=1000, constraints={"max_buy": 0.3})
+    assert chosen(run) == pytest.approx([0.3, 0.2, 0.2, 0])
+
+
+def test_hard_limits_that_conflict_are_still_refused():
+    limits = {"do_not_sell": ["A"], "groups": [{"assets": ["A"], "max": 0.5, "name": "stock"}]}
+    with pytest.raises(InfeasibleError, match="stock"):
+        decide(MIX, (80, 10, 10), constraints=limits)
+
+
+@pytest.mark.parametrize("costs", [{"table": pd.DataFrame({"buy_bps": [9]}, ["B"])}, {"fee": 1}])
+def test_an_account_in_cash_buys_its_targets_whatever_the_costs(costs):
+    run = decide({"A": 0.6, "B": 0.36, "C": 0.04}, (), 10_000, {"tolerance": 0.05}, costs)
+    assert chosen(run) == pytest.approx([0.6, 0.36, 0.04, 0])
+
+
+@pytest.mark.parametrize("band", [{"min_cash": 0.02}, {"min_cash": 0.02, "max_cash": 0.2}])
+def test_no_more_cash_is_kept_than_was_asked_for(band):
+    run = decide(MIX, (), 10_000, {"tolerance": 0.05}, constraints=band)
+    assert chosen(run) == pytest.approx(0.98 * np.array([0.6, 0.2, 0.2, 0]))
+
+
+@pytest.mark.parametrize(
+    ("held", "keys", "orders"),
+    [
+        ((61, 39), {"tolerance": 0.05}, {}),
+        ((61, 39), {"tolerance": 0.05, "rebalance_to": "target"}, {}),
+        ((68, 32), {"tolerance": 0.05}, {"A": -300, "B": 300}),
+        ((68, 32), {"tolerance": 0.05, "rebalance_to": "target"}, {"A": -800, "B": 800}),
+        ((64, 36), {"tolerance": {"A": 0.05, "B": 0.02}}, {"A": -200, "B": 200}),
+        ((64, 36), {"tolerance": 0.05, "relative_tolerance": 0.025}, {"A": -300, "B": 300}),
+        ((64, 36), {"relative_tolerance": 0.25}, {}),
+    ],
+)
+def test_a_portfolio_trades_only_outside_its_band(held, keys, orders):
+    run = decide({"A": 0.6, "B": 0.4}, held, objective=keys)
+    assert bought(run) == orders
+    assert "_weight" not in run.solves["reason"][0] and run.binding.empty
+
+
+@pytest.mark.parametrize("tolerance", [5, {"A": 5}, pd.Series({"A": 5.0})])
+def test_a_band_in_percent_is_refused(tolerance):
+    with pytest.raises(InputError, match="is a fraction"):
+        decide(MIX, cash=1, objective={"tolerance": tolerance})
+
+
+def test_a_short_target_is_named_and_works_once_shorts_are_allowed():
+    with pytest.raises(InputError, match=r"target of B is below 0.*set constraints.min_weight"):
+        decide({"A": 1.3, "B": -0.3}, cash=1000)
+    run = decide({"A": 1.3, "B": -0.3}, cash=1000, constraints={"min_weight": -1})
+    assert bought(run) == {"A": 1300, "B": -300}
+
+
+def test_rounding_to_whole_shares_issues_nothing_below_the_smallest_order():
+    run = decide(
+        {"A": 0.4, "B": 0.3, "C": 0.3},
+        (401, 298, 300),
+        150,
+        portfolio={"lot_size": 1},
+        rebalance={"min_order": 0.02},
+    )
+    assert run.orders.empty
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_limits_give_the_nearest_portfolio_that_cvxpy_finds(seed):
+    random = np.random.default_rng(seed)
+    targets, held = random.dirichlet(np.ones(4)), random.dirichlet(np.ones(5))
+    limits = {"max_turnover": random.uniform(0.55, 0.9) * max(held[4], 0.3), "do_not_sell": ["A"]}
+    limits["groups"] = [{"assets": ["B", "C"], "max": held[1:3].sum() + held[4] / 2}]
+    run = decide(
+        dict(zip("ABCD", targets, strict=True)), held[:4], 100 * held[4], constraints=limits
+    )
+    x = cp.Variable(4, nonneg=True)
+    rows = [x[0] >= held[0], x[1] + x[2] <= limits["groups"][0]["max"], cp.sum(x) == 1]
+    rows.append(cp.norm1(x - held[:4]) <= 2 * limits["max_turnover"])
+    cp.Problem(cp.Minimize(cp.sum_squares(x - targets)), rows).solve(
+        cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12, tol_feas=1e-12
+    )
+    assert chosen(run) == pytest.approx(x.value, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_whole_shares_come_as_near_as_any_do(seed):
+    random = np.random.default_rng(seed)
+    prices, targets = random.choice([23.0, 57, 140, 410, 520], 3), random.dirichlet([3, 3, 3])
+    cash, cap = random.uniform(1000, 2500), targets[:2].sum() if seed % 2 else 1.0
+    run = decide(
+        dict(zip("ABC", targets, strict=True)),
+        cash=cash,
+        prices={asset: [price] for asset, price in zip("ABC", prices, strict=True)},
+        portfolio={"lot_size": 1},
+        constraints={"groups": [{"assets": ["A", "B"], "max": cap}]},
+    )
+
+    def distance(values):
+        misses = values - cash * targets
+        return (misses**2).sum(axis=-1) + misses.sum(axis=-1) ** 2
+
+    grids = np.meshgrid(*(np.arange(cash // price + 1) * price for price in prices))
+    every = np.stack(grids, axis=-1).reshape(-1, 3)
+    allowed = every[(every.sum(axis=1) <= cash) & (every[:, :2].sum(axis=1) <= cap * cash)]
+    found = wide(run.orders, "value", "ABC").iloc[0].to_numpy()
+    assert found[:2].sum() <= cap * cash
+    assert distance(found) == pytest.approx(distance(allowed).min())
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_whole_shares_keep_the_limits_if_any_rounding_does(seed):
+    random = np.random.default_rng(seed)
+    prices, targets = random.uniform(40, 300, 4), random.dirichlet([4] * 4)
+    pairs = [(0, 1), (1, 2), (0, 3)]
+    ends = [
+        (targets[[*p]].sum() - random.uniform(0, 0.03), targets[[*p]].sum() + 0.01) for p in pairs
+    ]
+    groups = [
+        {"assets": ["ABCD"[i] for i in pair], "min": low, "max": high}
+        for pair, (low, high) in zip(pairs, ends, strict=True)
+    ]
+    run = decide(
+        dict(zip("ABCD", targets, strict=True)),
+        cash=5000,
+        prices={asset: [price] for asset, price in zip("ABCD", prices, strict=True)},
+        portfolio={"lot_size": 1},
+        constraints={"groups": groups},
+    )
+    fewer = np.floor(5000 * targets / prices)
+    roundings = [(fewer + more) * prices / 5000 for more in product((0, 1), repeat=4)]
+    can_be_kept = any(
+        w.sum() <= 1
+        and all(low <= w[[*p]].sum() <= high for p, (low, high) in zip(pairs, ends, strict=True))
+        for w in roundings
+    )
+    assert run.portfolios["order_excess"][0] <= 1e-9 or not can_be_kept
+
+
+def test_a_decision_takes_the_latest_row_of_a_glide_path():
+    prices = pd.DataFrame(1.0, pd.bdate_range("2024-01-01", "2024-04-30"), ["A", "B"])
+    path = pd.DataFrame(
+        {"A": [1, 0.7], "B": [np.nan, 0.3]}, pd.to_datetime(["2024-01-15", "2024-04-01"])
+    )
+    run = backtest(prices, objective={"kind": "fixed_weights", "benchmark": path})
+    weights = wide(run.weights, "optimal", "AB")
+    assert weights.index.month.tolist() == [2, 3, 4]
+    assert weights["A"].tolist() == pytest.approx([1, 1, 0.7])
+    with pytest.raises(InputError, match=r"on 2024-04-01 add up to 1\.2"):
+        backtest(prices, objective={"kind": "fixed_weights", "benchmark": path.assign(A=[1, 0.9])})
+
+
+def with_policy(policy, **keys):
+    objective = {"kind": "fixed_weights", "policy": policy}
+    return backtest(synthetic_prices(90), estimate={"window": 40}, objective=objective, **keys)
+
+
+def test_a_function_gives_each_dates_targets():
+    def inverse_volatility(returns):
+        return (1 / returns.std()) / (1 / returns.std()).sum()
+
+    last = wide(with_policy(inverse_volatility).weights, "optimal", "ABCDEF").iloc[-1]
+    window = synthetic_prices(90).pct_change().loc[: last.name].iloc[-40:]
+    assert last.to_numpy() == pytest.approx(inverse_volatility(window).to_numpy())
+    with pytest.raises(InputError, match=r"objective\.policy add up to 6"):
+        with_policy(lambda returns: np.ones(6))
+
+
+def test_skfolio_gives_targets_means_and_covariances():
+    from skfolio.moments import ShrunkMu
+    from skfolio.optimization import HierarchicalRiskParity
+    from skfolio.prior import EmpiricalPrior
+
+    prices = synthetic_prices(90)
+    last = wide(with_policy(HierarchicalRiskParity()).weights, "optimal", "ABCDEF").iloc[-1]
+    window = prices.pct_change().loc[: last.name].iloc[-40:]
+    assert last.to_numpy() == pytest.approx(HierarchicalRiskParity().fit(window).weights_)
+    shrunk = ShrunkMu().fit(window).mu_
+    for keys, mean in (
+        ({"estimator": EmpiricalPrior}, window.mean()),
+        ({"estimator": EmpiricalPrior(), "mean": "zero"}, np.zeros(6)),
+        ({"estimator": ShrunkMu()}, shrunk),
+        ({"forecaster": ShrunkMu}, shrunk),
+    ):
+        moments = backtest(prices, estimate={"window": 40, **keys}).moments.tail(6)
+        assert moments["mean"].to_numpy() == pytest.approx(np.asarray(mean))
+        assert moments["volatility"].to_numpy() == pytest.approx(window.std().to_numpy())
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_max_sharpe_is_the_best_ratio_net_of_costs_that_cvxpy_finds(seed):
+    random, prices = np.random.default_rng(seed), synthetic_prices(41, seed=seed)
+    means, held = random.uniform(0.02, 0.3, 6), random.dirichlet(np.ones(6))
+    forecasts = pd.DataFrame([means / 252], prices.index[:1], prices.columns)
+    run = simulate(
+        prices,
+        estimate={"window": 40, "forecasts": forecasts, "covariance": "sample"},
+        objective={"kind": "max_sharpe", "horizon": 63},
+        costs={"buy_bps": 40, "sell_bps": 40},
+        constraints={"max_weight": 0.4},
+        portfolio={"holdings": held / prices.iloc[-1], "cash_rate": 0.03},
+        on=[40],
+    )
+    # With y = t·x and a net return of 1, the best ratio is the least variance.
+    y, t = cp.Variable(6, nonneg=True), cp.Variable(nonneg=True)
+    gain = (means / 4 - (1.03**0.25 - 1)) @ y - 0.004 * cp.norm1(y - t * held)
+    risk = cp.quad_form(y, 63 * prices.pct_change().cov().to_numpy())
+    cp.Problem(cp.Minimize(risk), [gain >= 1, cp.sum(y) == t, y <= 0.4 * t]).solve(cp.CLARABEL)
+    found = wide(run.weights, "optimal", "ABCDEF").iloc[0].to_numpy()
+    assert found == pytest.approx(y.value / t.value, abs=1e-4)
+
+
+def test_max_sharpe_says_when_nothing_beats_cash():
+    keys = {"estimate": {"window": 40, "mean": "zero"}, "on": [40], "costs": FREE}
+    run = simulate(synthetic_prices(41), objective={"kind": "max_sharpe"}, **keys)
+    safest = simulate(synthetic_prices(41), objective={"kind": "min_variance"}, **keys)
+    assert "No portfolio is expected to beat cash" in run.solves["reason"][0]
+    assert run.weights["optimal"].tolist() == pytest.approx(safest.weights["optimal"].tolist())
+
+
+def test_the_reason_is_what_explains_most_of_the_trade():
+    prices = synthetic_prices(41, 3)
+    forecasts = pd.DataFrame([[0.01, 0, -0.01]], prices.index[:1], prices.columns)
+    run = simulate(
+        prices,
+        estimate={"window": 40, "forecasts": forecasts},
+        constraints={"max_weight": 0.5},
+        portfolio={"holdings": np.array([0.2, 0.5004, 0.2996]) / prices.iloc[-1]},
+        on=[40],
+    )
+    assert "the objective gains" in run.solves["reason"][0]
+
+
+@pytest.mark.parametrize(
+    ("rebalance", "dates"),
+    [
+        ({"on": "last"}, ["01-31", "02-29", "03-28", "04-30"]),
+        ({"every": "half_year"}, ["01-02", "07-01"]),
+        ({"every": 40}, ["01-02", "02-27", "04-24", "06-19"]),
+    ],
+)
+def test_other_schedules_need_no_later_row(rebalance, dates):
+    days = pd.bdate_range("2024-01-02", "2024-08-15").drop("2024-03-29")
+    strategy = Strategy.of(objective=fixed(A=1), rebalance=rebalance)
+    found = decision_dates(Market.from_frames(pd.DataFrame({"A": 1.0}, days)), strategy)
+    assert [f"{day:%m-%d}" for day in found[:4]] == dates
+    for end in (found[1], found[1] - pd.Timedelta(days=1)):
+        known = Market.from_frames(pd.DataFrame({"A": 1.0}, days[days <= str(end)]))
+        assert decision_dates(known, strategy) == [day for day in found if day <= end]

@@ -1,0 +1,261 @@
+"""What a real account is told to trade, through the command."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support.project import Project
+from tests.support.webhook import webhook
+
+DAYS = pd.bdate_range("2024-01-01", "2024-03-29")
+LAST = "2024-03-29"
+TARGETS = """
+objective = {kind = "fixed_weights", benchmark = {A = 0.6, B = 0.3, C = 0.1}}
+costs = {buy_bps = 0, sell_bps = 0}
+"""
+
+
+def quiet_prices(days=DAYS, **levels):
+    """Each ends at its level, by default 100, after a history of small moves."""
+    levels = {"A": 100, "B": 100, "C": 100} | levels
+    wiggle = 1 + 0.004 * np.random.default_rng(0).normal(size=(len(days), len(levels)))
+    wiggle[-1] = 1
+    return pd.DataFrame(wiggle * list(levels.values()), days, list(levels)).rename_axis("date")
+
+
+def account(folder, prices, export, settings="", base=TARGETS):
+    project = Project.create(folder, prices)
+    project.configure(f'book.positions = "held.csv"\n{settings}', base)
+    exported(project, export)
+    return project
+
+
+def exported(project, rows):
+    header = "" if "symbol" in rows else "symbol,quantity\n"
+    (project.folder / "held.csv").write_text(header + rows.replace(";", "\n") + "\n")
+
+
+def orders(project, column="value"):
+    latest = project.query("from orders where date = (select max(date) from solves)")
+    return dict(zip(latest["asset"], latest[column], strict=True))
+
+
+def spent(project):
+    return sum(orders(project).values())
+
+
+def test_a_holding_whose_price_has_stopped_is_never_spent(tmp_path):
+    prices = quiet_prices()
+    prices.iloc[-13:, 2] = [100] + [np.nan] * 12
+    project = account(tmp_path, prices, "C,300;Cash,500")
+    assert "C on 2024-03-29: its price of 100 is from" in project.run("rebalance", code=3).err
+    exported(project, "symbol,quantity,price;C,300,100;Cash,500,1")
+    for day in ("2024-03-28", LAST):
+        project.run("rebalance", "--as-of", day)
+        assert orders(project) == pytest.approx({"A": 1000 / 3, "B": 500 / 3})
+    assert project.count("trades") == 0
+
+
+def test_an_optimizer_leaves_such_a_holding_alone_too(tmp_path):
+    prices = quiet_prices()
+    prices.iloc[-13:, 2] = [100] + [np.nan] * 12
+    export = "symbol,quantity,price;C,300,100;Cash,500,1"
+    project = account(tmp_path, prices, export, base="estimate.window = 30")
+    project.run("rebalance")
+    assert "C" not in orders(project) and 499 < spent(project) <= 500
+
+
+def test_scheduled_flows_add_nothing_to_a_real_account(tmp_path):
+    flows = "[{date = 2024-01-05, amount = 10_000}, {date = 2024-02-05, amount = 10_000}]"
+    project = account(tmp_path, quiet_prices(), "Cash,500", f"portfolio.flows = {flows}")
+    assert "not applied to a real account" in project.run("rebalance").out
+    assert spent(project) == pytest.approx(500)
+
+
+def test_a_withdrawal_is_raised_and_not_recorded_until_an_export_shows_it(tmp_path):
+    project = account(tmp_path, quiet_prices(), "A,66;B,26;C,8;Cash,0")
+    project.run("rebalance", "--deposit", -500)
+    assert spent(project) == pytest.approx(-500)
+    assert project.query("from ledger")[["value", "flow"]].to_numpy().tolist() == [[10_000, 0]]
+
+
+def test_the_share_of_a_fund_with_no_price_waits_in_cash(tmp_path):
+    prices = quiet_prices()
+    prices.iloc[-1, 0] = np.nan
+    project = account(tmp_path, prices, "Cash,10000")
+    assert "60% waits in cash" in project.run("rebalance").out
+    assert orders(project) == pytest.approx({"B": 3000, "C": 1000})
+
+
+@pytest.mark.parametrize("base", [TARGETS, 'estimate.window = 40\nobjective.kind = "min_variance"'])
+def test_a_saturday_puts_no_more_into_the_coin_than_a_friday(tmp_path, base):
+    prices = quiet_prices(pd.date_range("2024-01-01", "2024-03-30"))
+    prices["C"] = 100 * (prices["C"] / 100) ** 4
+    prices.loc[prices.index.day_of_week > 4, ["A", "B"]] = np.nan
+    project = account(tmp_path, prices, "Cash,10000", base=base)
+    project.run("rebalance")
+    assert set(orders(project)) <= {"C"} and spent(project) <= 1000 + 1e-6
+
+
+def test_a_price_that_was_cut_short_is_refused_unless_the_export_agrees(tmp_path):
+    prices = quiet_prices(C=386.57)
+    prices.iloc[-1, 2] = 38
+    project = account(tmp_path, prices, "A,50;B,40;C,3;Cash,0")
+    assert "has jumped" in project.run("rebalance", code=3).err
+    exported(project, "symbol,quantity,price;A,50,100;B,40,100;C,3,386.57;Cash,0,1")
+    assert "prices it at 386.57, and the market data at 38" in project.run("rebalance", code=3).err
+    exported(project, "symbol,quantity,price;A,50,100;B,40,100;C,3,38.1;Cash,0,1")
+    project.run("rebalance")
+    assert project.query("from ledger")["value"].tolist() == [9114]
+    assert "C" not in orders(project)
+
+
+def split_today(folder, export, settings=""):
+    """A splits four for one on the last day."""
+    prices = quiet_prices()
+    project = account(folder, prices, export, f'data.traded = "traded.csv"\n{settings}')
+    prices.assign(A=np.append(prices["A"][:-1] * 4, 100)).to_csv(folder / "traded.csv")
+    return project
+
+
+@pytest.mark.parametrize("stated", [False, True])
+def test_an_export_from_before_a_split_is_refused(tmp_path, stated):
+    (tmp_path / "actions.csv").write_text(f"date,asset,split\n{LAST},A,4\n")
+    settings = 'data.actions = "actions.csv"' * stated
+    project = split_today(tmp_path, "A,15;B,30;C,10;Cash,0", settings)
+    assert "a split of 4 for 1" in project.run("rebalance", code=3).err
+    project.run("rebalance", "--as-of", "2024-03-28")
+    # A broker may show the new price before the new shares.
+    exported(project, "symbol,quantity,price;A,15,100;B,30,100;C,10,100;Cash,0,1")
+    assert "still has 15 shares" in project.run("rebalance", code=3).err
+    exported(project, "symbol,quantity,price;A,60,100;B,30,100;C,10,100;Cash,0,1")
+    project.run("rebalance")
+    assert orders(project) == {}
+
+
+def test_a_split_that_only_restated_prices_show_is_caught_too(tmp_path):
+    prices = quiet_prices()
+    project = account(tmp_path, prices.assign(A=prices["A"] * 4), "A,15;B,30;C,10;Cash,0")
+    project.run("rebalance", "--as-of", "2024-03-28")
+    project.write_prices(prices)
+    assert "still has 15 shares" in project.run("rebalance", code=3).err
+
+
+def test_a_traded_price_that_jumps_alone_sizes_no_order(tmp_path):
+    project = split_today(tmp_path, "Cash,10000")
+    assert "the adjusted price does not show" in project.run("rebalance", code=3).err
+
+
+def test_an_export_that_values_a_fund_otherwise_is_refused_naming_both(tmp_path):
+    export = "symbol,quantity,market value;A,10,2800;Cash,,500"
+    project = account(tmp_path, quiet_prices(A=186.67), export)
+    assert "at 280, and the market data at 186.67" in project.run("rebalance", code=3).err
+    assert project.count("orders") == 0
+
+
+def test_an_export_from_before_the_last_orders_is_refused(tmp_path):
+    export = "symbol,quantity,date;A,{},{day};Cash,500,{day}"
+    project = account(tmp_path, quiet_prices(), export.format(10, day="2024-03-27"))
+    project.run("rebalance", "--as-of", "2024-03-27")
+    exported(project, export.format(11, day="2024-03-26"))
+    assert "dated 2024-03-26, before the orders" in project.run("rebalance", code=3).err
+    exported(project, export.format(10, day=LAST))
+    assert "WARNING" not in project.run("rebalance").out
+
+
+def test_an_unchanged_export_warns_wherever_the_orders_are_or_blocks(tmp_path):
+    with webhook() as (address, received):
+        project = account(tmp_path, quiet_prices(), "Cash,500", f'notify.webhook = "{address}"')
+        project.run("rebalance", "--as-of", "2024-03-27")
+        assert "WARNING" in project.run("rebalance", "--as-of", "2024-03-28").out
+    assert [post["event"] for post in received] == ["warning"]
+    listed = pd.read_csv(project.store / "runs/book-main-000002/orders.csv")
+    assert listed["warning"].str.contains("orders of 2024-03-27").all()
+    assert "WARNING" in (project.store / "reports/rebalance-main.html").read_text("utf-8")
+    project = account(
+        tmp_path, quiet_prices(), "Cash,500", 'contracts.severity.unchanged_export = "block"'
+    )
+    assert "would double them" in project.run("rebalance", code=3).err
+
+
+@pytest.mark.parametrize(("key", "most"), [("max_order_value", 6000), ("max_run_value", 10_000)])
+def test_caps_on_the_value_of_orders_catch_a_slip(tmp_path, key, most):
+    project = account(tmp_path, quiet_prices(), "Cash,100000", f"contracts.{key} = {most + 1}")
+    assert f"raise contracts.{key}" in project.run("rebalance", code=3).err
+    exported(project, "Cash,10000")
+    project.run("rebalance")
+
+
+def test_the_history_holds_only_what_the_exports_showed(tmp_path):
+    prices = quiet_prices()
+    project = account(tmp_path, prices, "A,10;Cash,9000")
+    project.run("rebalance", "--as-of", "2024-02-01")
+    project.run("rebalance")
+    ledger = project.query("from ledger order by date")
+    assert ledger["value"].tolist() == pytest.approx([9000 + 10 * prices["A"]["2024-02-01"], 1e4])
+    assert not ledger[["flow", "costs", "traded"]].to_numpy().any()
+    assert project.count("trades") == 0
+
+
+def test_the_export_wins_over_a_book_that_held_what_is_now_excluded(tmp_path):
+    project = account(tmp_path, quiet_prices(D=50), "D,10;Cash,500")
+    project.run("rebalance", "--as-of", "2024-03-27")
+    project = account(tmp_path, quiet_prices(D=50), "Cash,1000", 'data.exclude = ["D"]')
+    project.run("rebalance")
+    assert project.query("from differences where asset = 'D'")["book"].tolist() == [10]
+    assert spent(project) == pytest.approx(1000)
+
+
+def test_a_target_that_has_never_had_a_price_is_refused(tmp_path):
+    prices = quiet_prices()
+    prices.iloc[:-1, 2] = np.nan
+    project = account(tmp_path, prices, "Cash,500")
+    assert project.run("rebalance", "--as-of", "2024-03-27", code=2).err.count("C") >= 1
+
+
+def test_a_corrected_export_is_run_again_with_redo(tmp_path):
+    project = account(tmp_path, quiet_prices(), "Cash,50000")
+    project.run("rebalance")
+    exported(project, "Cash,500")
+    assert "run again with --redo" in project.run("rebalance").out
+    assert "is worth 500" in project.run("rebalance", "--dry-run").out
+    assert spent(project) == pytest.approx(50_000)
+    assert "replaces book-main-000001" in project.run("rebalance", "--redo").out
+    assert project.query("from orders")["value"].sum() == pytest.approx(500)
+    assert project.query("from runs order by created")["status"].tolist() == [
+        "replaced",
+        "completed",
+    ]
+    listed = pd.read_csv(project.store / "runs/book-main-000002/orders.csv")
+    assert set(listed["replaces"]) == {"book-main-000001"}
+    project.run("report", "--run", "book-main-000001")
+    assert "REPLACED" in (project.store / "reports/rebalance-main.html").read_text("utf-8")
+
+
+def test_a_paper_book_that_is_redone_equals_one_that_was_right_at_once(tmp_path):
+    settings = "portfolio.cash = 10_000"
+    right, redone = (Project.create(tmp_path / name, quiet_prices()) for name in "ab")
+    for project in (right, redone):
+        project.configure(settings, TARGETS)
+        project.run("rebalance", "--as-of", "2024-02-01")
+    redone.configure(settings, TARGETS.replace("A = 0.6, B = 0.3", "A = 0.3, B = 0.6"))
+    redone.run("rebalance", "--as-of", "2024-03-04", "--deposit", 5000)
+    assert "To replace it" in redone.run("rebalance", "--redo", "--as-of", LAST, code=2).err
+    assert "later date" in redone.run("rebalance", "--redo", "--as-of", "2024-02-01", code=2).err
+    redone.run("rebalance", "--redo", "--deposit", 50)
+    redone.configure(settings, TARGETS)
+    redone.run("rebalance", "--redo", "--as-of", "2024-03-01", "--deposit", 500)
+    right.run("rebalance", "--as-of", "2024-03-01", "--deposit", 500)
+    for project in (right, redone):
+        project.run("rebalance")
+    for view, rows in right.results().items():
+        pd.testing.assert_frame_equal(redone.results()[view], rows)
+
+
+def test_a_redo_that_is_refused_leaves_the_run_in_place(tmp_path):
+    project = account(tmp_path, quiet_prices(), "Cash,500")
+    assert "no run to replace" in project.run("rebalance", "--redo", code=2).err
+    project.run("rebalance")
+    exported(project, "symbol,quantity,price;A,5,300;Cash,0,1")
+    project.run("rebalance", "--redo", code=3)
+    assert spent(project) == pytest.approx(500)

@@ -39,11 +39,15 @@ def require_known(
         raise ShapeError(f"{where} names {listing(unknown)}, not found in {among}.{hint}")
 
 
+def require_once(labels: pd.Index, where: str) -> None:
+    if labels.has_duplicates:
+        repeated = listing(labels[labels.duplicated()].unique())
+        raise ShapeError(f"{where} lists {repeated} more than once. Give each asset once.")
+
+
 def rows_for(table: Labelled, assets: Sequence[str], where: str) -> Labelled:
     """The table with one row for each asset, in their order; blank where it has none."""
-    if table.index.has_duplicates:
-        repeated = listing(table.index[table.index.duplicated()].unique())
-        raise ShapeError(f"{where} lists {repeated} more than once. Give each asset once.")
+    require_once(table.index, where)
     return table.reindex(list(assets))
 
 

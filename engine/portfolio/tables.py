@@ -10,7 +10,7 @@ from .._settings import Settings
 from .._types import Bools, Floats
 from ..errors import InputError
 from ..estimation.history import Dates
-from ..estimation.labels import dated_rows, require_known, rows_for
+from ..estimation.labels import dated_rows, require_known, require_once
 from ..model.inputs import floats, listing
 
 
@@ -20,9 +20,11 @@ def by_asset(
     """One number per asset: `default` for those that are left out or blank."""
     if not len(values):
         return np.full(len(assets), float(default))
-    series = pd.Series(values)
-    require_known(series.index, assets, where)
-    given = floats(where, rows_for(series, assets, where))
+    if isinstance(values, pd.Series):
+        require_once(values.index, where)
+        values = dict(zip(values.index, values.tolist(), strict=True))
+    require_known(values, assets, where)
+    given = floats(where, [values.get(asset, np.nan) for asset in assets])
     return np.where(np.isnan(given), default, given)
 
 

@@ -49,7 +49,12 @@ class LastRun:
 
 @dataclass(frozen=True)
 class Listed:
-    """What the config forbids and allows. `borrowing` is a share of the account's value."""
+    """What the config forbids and allows.
+
+    Attributes:
+        borrowing, min_cash: As shares of the account's value.
+        lot: The most shares in any lot.
+    """
 
     do_not_trade: Collection[str] = ()
     do_not_buy: Collection[str] = ()
@@ -57,6 +62,8 @@ class Listed:
     do_not_hold: Collection[str] = ()
     may_short: Collection[str] = ()
     borrowing: float = 0.0
+    min_cash: float = 0.0
+    lot: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -70,10 +70,18 @@ def pretrade_rules(ticket: Ticket, prices: ObservedPrices, config: ContractsConf
 
 
 def _rule(name: str, breaches: Iterable[Breach], day: pd.Timestamp) -> Rule:
-    rows = pd.DataFrame(list(breaches), columns=["asset", "value", "message"])
-    return Rule(
-        name, rows.assign(date=day, measure=1.0), lambda row: row.message, _REMEDIES[name], high=0
-    )
+    found = list(breaches)
+    rows = _rows(found, day) if found else _NO_BREACH
+    return Rule(name, rows, lambda row: row.message, _REMEDIES[name], high=0)
+
+
+def _rows(breaches: list[Breach], day: pd.Timestamp) -> pd.DataFrame:
+    rows = pd.DataFrame(breaches, columns=["asset", "value", "message"])
+    return rows.assign(date=day, measure=1.0)
+
+
+# Most rules of most accounts have none, and a frame takes long to make.
+_NO_BREACH = _rows([], pd.Timestamp(0))
 
 
 class _Orders:
@@ -91,10 +99,14 @@ class _Orders:
         marks = latest if ticket.export else self._prices.trusted
         value, cash = float(self._held @ marks) + ticket.cash, ticket.cash
         credit = ticket.listed.borrowing * max(value, 0.0) if ticket.listed.borrowing else 0.0
-        # Earlier buys fill only as far as there is cash.
-        earlier = self._flying * marks
+        earlier, listed = self._flying * marks, ticket.listed
         cash -= earlier[earlier < 0].sum()
-        cash -= min(earlier[earlier > 0].sum(), max(cash, 0.0))
+        if not credit and (is_buy := earlier > 0).any():
+            # On paper, earlier buys are cut to the cash that there is, which can spare a lot.
+            lot = np.minimum(earlier, listed.lot * marks)[is_buy].max()
+            cash = max(cash - earlier[is_buy].sum(), min(cash, listed.min_cash * value + lot))
+        else:
+            cash -= earlier[earlier > 0].sum()
         buys, sales = self._values.clip(min=0).sum(), -self._values.clip(max=0).sum()
         costs = float(ticket.orders["estimated_cost"].to_numpy().sum())
         # Sales alone may leave a debt that they cannot clear.

@@ -36,10 +36,13 @@ def _listed(strategy: Strategy, assets: tuple[str, ...]) -> Listed:
     floors = dict.fromkeys(assets, limits.min_weight)
     if limits.table is not None and "min_weight" in limits.table:
         floors |= limits.table["min_weight"].dropna().to_dict()
+    lots = {} if strategy.portfolio.lots is None else strategy.portfolio.lots
     keys = ("do_not_trade", "do_not_buy", "do_not_sell", "do_not_hold")
     borrowing = max(limits.invested[1] - 1, 0.0)
     return Listed(
         *(set(getattr(limits, key)) for key in keys),
         may_short={str(asset) for asset, floor in floors.items() if floor < 0},
         borrowing=math.inf if borrowing and limits.soft.cash else borrowing,
+        min_cash=max(limits.min_cash or 0.0, 0.0),
+        lot=max([strategy.portfolio.lot_size, *dict(lots).values()]),
     )

@@ -2,16 +2,22 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from datetime import UTC, date, datetime
+from itertools import pairwise
 from types import SimpleNamespace
 
 import pytest
 
-from tests.support.project import Project, assert_same_results, synthetic_prices, trimtab
+from tests.support.project import SETTINGS, Project, assert_same_results, synthetic_prices, trimtab
 from tests.support.waiting import background, wait_for
-from trimtab import flows
+from tests.test_docs import BLOCK, ROOT
+from trimtab import flows, tasks
+from trimtab.data_contracts.suites import ContractError
+from trimtab.engine import InputError
+from trimtab.flows.runtime.artifacts import artifact_key
 from trimtab.flows.runtime.server import prefect_api
 from trimtab.tasks.ingest import TransientError, ingest
 from trimtab.tasks.ingest import step as ingest_step
@@ -71,6 +77,78 @@ def test_a_flow_stores_what_direct_does_and_publishes_artifacts(client, project)
     assert "fresh_data" in {row["contract"] for row in tables["trimtab-main-checks"]}
 
 
+STEPS = [
+    *("ingest market", "validate market", "load strategy", "load book", "estimate market"),
+    *("validate estimates", "optimize portfolio", "validate orders", "store run", "write report"),
+]
+
+
+def test_the_graph_has_the_steps_in_order_with_their_edges_and_the_log_the_findings(
+    client, project
+):
+    project.configure("contracts.min_observations = 100")
+    flows.rebalance_flow(project.config)
+    done = finished_tasks(client, len(STEPS))
+    names = {task["id"]: task["name"].rpartition("-")[0] for task in done}
+    assert list(names.values()) == STEPS
+    edges = {
+        names[task["id"]]: {
+            names[edge["id"]] for edges in task["task_inputs"].values() for edge in edges
+        }
+        for task in done
+    }
+    expected = {later: {earlier} for earlier, later in pairwise(STEPS)} | {"ingest market": set()}
+    expected["estimate market"] = {"load strategy"}
+    expected["optimize portfolio"] = {"load book", "validate estimates"}
+    assert edges == expected
+
+    def logged():
+        run = {"flow_run_id": {"any_": [last_flow_run(client)["id"]]}}
+        text = "\n".join(
+            log["message"] for log in newest(client, "logs", "TIMESTAMP_ASC", logs=run)
+        )
+        return "is worth 1,000,000" in text and "only 60 returns lie behind" in text
+
+    wait_for(logged, "the summary and the findings")
+
+
+def test_the_manuals_own_flow_runs_on_its_own_prices(client, project, monkeypatch):
+    monkeypatch.chdir(project.folder)
+    direct = Project.create(project.folder / "direct")
+    direct.run("rebalance")
+    project.config.write_text(SETTINGS)
+    page = BLOCK.findall((ROOT / "docs" / "prefect.md").read_text("utf-8"))
+    namespace = {"__name__": "example"}
+    exec(next(code for *_, code in page if "my_rebalance" in code), namespace)
+    assert len(namespace["my_rebalance"]()) == direct.count("orders") > 0
+    assert_same_results(project.results(), direct.results())
+    with pytest.raises(InputError, match="has already been run"):
+        namespace["my_rebalance"]()
+
+
+def test_the_tasks_are_prefects_and_let_no_gate_be_skipped(project):
+    from prefect import Task
+
+    assert all(isinstance(getattr(tasks, name), Task) for name in tasks.__all__)
+    data = tasks.ingest_market.fn(project.config)
+    with pytest.raises(InputError, match="takes the result of validate_market"):
+        tasks.load_strategy.fn(data)
+    strategy = tasks.load_strategy.fn(tasks.validate_market.fn(data))
+    book, estimates = tasks.load_book.fn(strategy), tasks.estimate_market.fn(strategy)
+    with pytest.raises(InputError, match="takes the result of validate_estimates"):
+        tasks.optimize_portfolio.fn(book, estimates)
+    with pytest.raises(InputError, match="takes the result of validate_orders"):
+        tasks.store_run.fn(
+            tasks.optimize_portfolio.fn(book, tasks.validate_estimates.fn(estimates))
+        )
+
+
+def test_books_whose_names_look_alike_have_an_artifact_key_each():
+    keys = {artifact_key(name, "orders") for name in ("a_b", "a-b", "A-b", "счёт", "фонд")}
+    assert len(keys) == 5 and "trimtab-a-b-orders" in keys
+    assert all(re.fullmatch("[a-z0-9-]+", key) for key in keys)
+
+
 def test_a_passing_fault_is_retried_and_a_refusal_is_not(client, project, monkeypatch):
     faults = [TransientError("The vendor is busy.")] * 2
 
@@ -82,9 +160,16 @@ def test_a_passing_fault_is_retried_and_a_refusal_is_not(client, project, monkey
     monkeypatch.setattr(ingest_step, "ingest", flaky)
     project.configure("schedule.retry_seconds = 0.01")
     assert trimtab("rebalance", project.config, "--as-of", "2021-06-01").code == 3
-    assert last_flow_run(client)["state_type"] == "FAILED"
-    tasks = [(task["state_type"], task["run_count"]) for task in finished_tasks(client, 4)]
-    assert tasks[:2] == [("COMPLETED", 3), ("FAILED", 1)]
+    refused = last_flow_run(client)
+    assert (refused["state_type"], refused["state_name"]) == ("FAILED", "Refused")
+    assert refused["state"]["message"].startswith("The market contract refused the run.")
+    assert refused["name"] == "main 2020-12-31"
+    with pytest.raises(ContractError, match="fresh_data"):
+        flows.rebalance_flow(project.config, date(2021, 6, 1))
+    faults.extend([TransientError("The vendor is busy.")] * 2)
+    assert trimtab("rebalance", project.config, "--as-of", "2021-06-01").code == 3
+    states = [(task["state_type"], task["run_count"]) for task in finished_tasks(client, 4)]
+    assert states[:2] == [("COMPLETED", 3), ("FAILED", 1)]
 
 
 def test_a_scheduled_run_is_as_of_its_slot_and_skips_holidays(client, project, monkeypatch):
@@ -99,7 +184,7 @@ def test_a_scheduled_run_is_as_of_its_slot_and_skips_holidays(client, project, m
     assert run_at(2020, 7, 1, 22) == "Skipped"  # a late run that the book has passed
     assert project.query("from solves")["date"].tolist() == [date(2020, 7, 6)]
     project.write_prices(synthetic_prices().loc[:"2020-08-03"])
-    assert run_at(2020, 8, 4, 22) == "Failed"  # After the close, yesterday's prices are stale.
+    assert run_at(2020, 8, 4, 22) == "Refused"  # After the close, yesterday's prices are stale.
     assert run_at(2020, 8, 4, 12) == "Completed"
 
 

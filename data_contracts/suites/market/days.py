@@ -35,7 +35,10 @@ def _missing(market: MarketData, days: np.ndarray, calendar: Calendar | None) ->
         steps = np.diff(days).astype(float) / DAYS_PER_ROW[market.frequency]
         absent, allowed, unit = np.round(steps) - 1, 0, f"{market.frequency} row"
     else:
-        absent, allowed, unit = np.busday_count(after, before), _LONGEST_HOLIDAY, "weekday"
+        # Day 0 was a Thursday.
+        friday, _, sunday = np.bincount(days.astype(int) % 7, minlength=7)[1:4]
+        week = "Sun Mon Tue Wed Thu" if sunday > 2 * friday else "Mon Tue Wed Thu Fri"
+        absent, allowed, unit = np.busday_count(after, before, week), _LONGEST_HOLIDAY, "weekday"
     if calendar is not None:
         # Where the calendar is not defined, a gap is judged as if there were none.
         known = (after >= np.datetime64(calendar.first)) & (before <= np.datetime64(calendar.last))

@@ -50,7 +50,7 @@ class AsRead:
     Attributes:
         values: Prices, or simple returns as fractions, as `kind` says.
         conflicts: Columns `date, asset, value, other`: a cell that was given two values.
-        local: `MarketData.prices` in each asset's own currency, if any was converted.
+        local: The market data in each asset's own currency, if any was converted.
     """
 
     kind: Kind
@@ -58,7 +58,7 @@ class AsRead:
     traded: pd.DataFrame | None
     volumes: pd.DataFrame | None
     conflicts: pd.DataFrame
-    local: pd.DataFrame | None = None
+    local: "MarketData | None" = None
     rates: RatesAsRead | None = None
 
 

@@ -14,11 +14,12 @@ from . import vocabulary
 from .arrow import compute
 from .files.content import stem
 from .files.dated import find_dated
-from .files.grid import Grid, Table
+from .files.grid import Grid
 from .files.labelled import find_labelled, open_labelled
 from .files.opening import open_file
+from .files.table import Table
 from .joining import Policy, Universe
-from .market.panel import read_panel
+from .market.reading import read_panel
 from .origin import Origin, listing
 from .tables import with_notes
 from .values.dates import read_dates
@@ -49,9 +50,7 @@ def _dated(
     source: Grid | Table, name: str, universe: Universe, missing: Policy, extra: Policy
 ) -> pd.DataFrame:
     panel = read_panel(source, "values", name, universe.aliases)
-    for date, asset, value, other in panel.conflicts.itertuples(index=False):
-        problem = f"{asset} has both {other:g} and {value:g} on {date.date()}. Keep one."
-        raise source.origin.error(problem)
+    panel.refuse_conflicts(source.origin)
     notes = panel.notes + universe.check(panel.assets, source.origin.name, missing, extra)
     return with_notes(panel.frame().reindex(columns=universe.assets), notes)
 

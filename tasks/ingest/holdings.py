@@ -86,11 +86,7 @@ def read_accounts(
     reader = _Reader(path, assets, config, rates)
     export = reader.export
     if "" in export.accounts:
-        raise export.origin.error(
-            f"this row belongs to no account. {export.tables[0].describe_columns()} Give it one.",
-            line=int(export.columns["line"][export.accounts[""][0]]),
-            setting='account_column = "NAME", if a column names them,',
-        )
+        raise export.no_account()
     accounts: dict[str, Holdings | InputError] = {}
     for name in export.chosen():
         try:
@@ -126,6 +122,8 @@ class _Reader:
         # Values of one asset in two currencies have no sum.
         alike = columns["value_currency"][rows] == columns["value_currency"][first][codes]
         values = np.bincount(codes, np.where(alike, columns["value"][rows], np.nan))
+        quantities = np.bincount(codes, columns["quantity"][rows])
+        values = np.where(quantities < 0, -np.abs(values), values)
         left_out: dict[str, float] = {}
         for row in others:
             left_out[row.asset] = left_out.get(row.asset, 0.0) + row.value
@@ -134,7 +132,7 @@ class _Reader:
         total, total_currency = _total(accounts)
         notes = self._notes(names, accounts, list(left_out), assets[np.bincount(codes) > 1])
         return Holdings(
-            _stated(np.bincount(codes, columns["quantity"][rows]), index, "quantity"),
+            _stated(quantities, index, "quantity"),
             cash,
             (*export.notes, *doubt, *notes),
             prices=_stated(columns["unit_price"][first], index, "price"),

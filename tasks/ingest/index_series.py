@@ -12,6 +12,7 @@ from .market.adjusting import with_stated_returns
 from .market.rates import latest
 from .origin import Origin, listing
 from .sources.files import read_files
+from .values.currencies import SHARED_SIGNS
 
 # An index is closed over Easter, and on holidays that the assets do not have.
 _LONGEST_CLOSURE_DAYS = 4
@@ -29,8 +30,7 @@ def read_index_series(
     if len(panel.assets) > 1:
         problem = f"it has several series: {listing(map(repr, panel.assets))}. Keep one."
         raise origin.error(problem, setting='value_column = "NAME", if each has a column,')
-    for date, _, value, other in panel.conflicts.itertuples(index=False):
-        raise origin.error(f"it has both {other:g} and {value:g} on {date.date()}. Keep one.")
+    panel.refuse_conflicts(origin)
     levels = (with_stated_returns(panel) if "returns" in panel.fields else panel).fields["values"]
     given = ~np.isnan(levels[:, 0])
     dates, levels = panel.days[given], levels[given, 0]
@@ -41,7 +41,9 @@ def read_index_series(
     levels = latest(dates, levels, days, _LONGEST_CLOSURE_DAYS) if len(dates) else levels
     if np.isnan(levels).all():
         raise origin.error(f"it has no level on the dates of the prices, {days[0]} to {days[-1]}.")
-    code = currency or panel.currencies.get(panel.assets[0])
+    stated = panel.currencies.get(panel.assets[0])
+    shared = market_data.base_currency in SHARED_SIGNS.get(stated or "", ())
+    code = currency or (None if shared else stated)
     rates, note = _rates(code, market_data, origin, must_convert=currency is not None)
     series = pd.Series(levels * rates, market_data.prices.index, name=panel.assets[0])
     series.attrs = {"notes": (*panel.notes, f"{origin.name}: {note}."), "hashes": hashes}
@@ -52,7 +54,7 @@ def _rates(
     currency: str | None, market: MarketData, origin: Origin, must_convert: bool
 ) -> tuple[np.ndarray | float, str]:
     base, code = market.base_currency, currency_code(currency or "")
-    if currency is None or code == base is not None or (base is None and not must_convert):
+    if currency is None or (base and code == base) or (base is None and not must_convert):
         return 1.0, "its levels are taken to be in the currency of the portfolio"
     if code not in market.rates:
         raise origin.error(

@@ -6,7 +6,7 @@ from typing import Literal
 from ...data_contracts.config.data import DataConfig
 from ...engine.errors import ShapeError
 from . import vocabulary
-from .files.grid import Table
+from .files.table import Table
 from .origin import listing
 from .values.labels import aliased, clean_label, describe_unknown, distinct_cells
 

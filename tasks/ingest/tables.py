@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...data_contracts.config.data import DataConfig
 from . import vocabulary
-from .files.grid import Table
 from .files.labelled import open_labelled
+from .files.table import Table
 from .joining import Policy, Universe
 from .origin import Origin, listing
 from .values.labels import read_labels, trusted

@@ -82,7 +82,7 @@ EX_DATE = _names("exdate exdividenddate exdivdate exdt extag effectivedate execu
 ACTION = _names("action actiontype event eventtype type kind")
 ACTION_VALUE = _names("value amount ratio factor")
 OTHER_FIELDS = ACTION_FIELDS + _names(
-    "open high low adjopen adjhigh adjlow adjvolume "
+    "open high low adjopen adjhigh adjlow adjvolume shrout sharesoutstanding "
     "change vwap openint bid ask turnover erster eröffnung hoch tief hoog laag otwarcie "
     "najwyższy najniższy ouverture plushaut plusbas apertura máximo mínimo massimo minimo "
     "abertura máxima mínima"
@@ -134,7 +134,7 @@ WEIGHT = _names(
     "poids pondération peso waga"
 )
 CURRENCY = _names("currency ccy curcd currencyprimary marketcurrency währung devise valuta moneda")
-SIDE = _names("side longshort positionside direction positiontype")
+SIDE = _names("side longshort positionside direction")
 PROBABILITY = _names("probability probabilities prob wahrscheinlichkeit probabilité kans")
 SCENARIO = _names("scenario scenarios scenarioid szenario draw sample")
 START = _names("start startdate from added dateadded")

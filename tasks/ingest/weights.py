@@ -10,11 +10,12 @@ from ...data_contracts.config.data import DataConfig
 from . import vocabulary
 from .files.content import stem
 from .files.date_column import locate, typed_date_column
-from .files.grid import Grid, Table
+from .files.grid import Grid
 from .files.labelled import find_labelled
 from .files.opening import open_file
+from .files.table import Table
 from .joining import Policy, Universe
-from .market.panel import read_panel
+from .market.reading import read_panel
 from .origin import Origin, listing, quoted
 from .positions.cash import CASH, names_cash
 from .values.dates import are_dates
@@ -44,17 +45,12 @@ def read_weights(
         _by_date(source, stem(path), universe) if table is None else _once(table, universe)
     )
     frame, said = _as_fractions(frame.fillna(0.0), origin)
-    is_cash = [
-        label == CASH or (label not in universe.known and names_cash(label)) for label in frame
-    ]
-    labels = [
-        label
-        for label in frame.columns[~np.array(is_cash)]
-        if label in universe.known or frame[label].any()
-    ]
-    checked = universe.check(labels, origin.name, "allow", extra)
+    rest = [str(label) for label in frame if label not in universe.known and frame[label].any()]
+    strangers = [label for label in rest if label != CASH and not names_cash(label)]
+    given = [asset for asset in universe.assets if asset in frame]
+    checked = universe.check([*given, *strangers], origin.name, "allow", extra)
     weights = frame.reindex(columns=pd.Index(universe.assets, name="asset"), fill_value=0.0)
-    if rest := [label for label in frame if label not in universe.known and frame[label].any()]:
+    if rest:
         most = frame.loc[:, rest].sum(axis=1).abs().max()
         said += (f"{origin.name}: {most:.2%} is in no asset of the prices: {listing(rest)}.",)
     result = weights if table is None else weights.iloc[0].rename("weight")
@@ -64,44 +60,36 @@ def read_weights(
 
 def _undated(source: Grid | Table, universe: Universe) -> Table | None:
     """The table with a row for each asset, unless the rows are for several dates."""
-    if isinstance(source, Table):
-        column = typed_date_column(source)
-        header = () if column is None else source.names
-    else:
-        start = locate(source.head(), source.origin)
-        header = (
-            () if start is None else [cell for row in source.head()[: start.row] for cell in row]
-        )
-        if start is None and any(are_dates(row[1:]) and row[2:] for row in source.head()[:1]):
-            return None
-    if not universe.spellings.isdisjoint(header) and _assets_across(source, universe):
+    if _has_dates_along_an_edge(source, universe.spellings):
         return None
     table = find_labelled(source, _EXPECTED, universe.spellings)
     symbols = universe.symbol_column(table)
     named = table.choose(table.origin.format.date_column, vocabulary.DATE)
     repeats = len(distinct_cells(table.columns[symbols])[0]) < len(table.lines)
-    for column in range(len(table.names)) if repeats else [] if named is None else [named]:
+    for column in range(len(table.names)):
         cells = distinct_cells(table.columns[column])[0]
-        if len(cells) > 1 and (column == named or are_dates(cells)):
+        # A fund's list of bonds has dates too, but each asset once.
+        if len(cells) > 1 and (column == named or (repeats and are_dates(cells))):
             return None
     return table
 
 
-def _assets_across(source: Grid | Table, universe: Universe) -> bool:
-    """Whether the first row with an asset in it is a header, and so has no number."""
+def _has_dates_along_an_edge(source: Grid | Table, symbols: set[str]) -> bool:
+    """Whether the assets run along the top and the dates down the side, or the other way."""
     if isinstance(source, Table):
-        return True
-    row = next(row for row in source.head() if not universe.spellings.isdisjoint(row))
-    return not any(is_number(cell) and cell not in universe.spellings for cell in row)
+        return not symbols.isdisjoint(source.names) and typed_date_column(source) is not None
+    head = source.head()
+    if (start := locate(head, source.origin)) is None:
+        return are_dates(head[0][1:])
+    above = [row for row in head[: start.row] if not symbols.isdisjoint(row)]
+    return bool(above) and not any(map(is_number, set(above[0]) - symbols))
 
 
 def _by_date(
     source: Grid | Table, name: str, universe: Universe
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     panel = read_panel(source, "values", name, universe.aliases)
-    for date, asset, value, other in panel.conflicts.itertuples(index=False):
-        problem = f"{asset} has both {other:g} and {value:g} on {date.date()}. Keep one."
-        raise source.origin.error(problem)
+    panel.refuse_conflicts(source.origin)
     for row, column in np.argwhere(np.isinf(panel.fields["values"]))[:1]:
         problem = f"the weight of {panel.assets[column]} on {panel.days[row]} is infinite."
         raise source.origin.error(f"{problem} Correct it.")
@@ -155,7 +143,7 @@ def _as_fractions(frame: pd.DataFrame, origin: Origin) -> tuple[pd.DataFrame, tu
         return frame / 100, (
             f"{origin.name}: the weights add up to about 100, so are percentages.",
         )
-    if sums.max() > _MOST_LEVERAGE or frame.abs().max(axis=None) > _MOST_LEVERAGE:
+    if sums.max() > _MOST_LEVERAGE or np.abs(frame.to_numpy()).max() > _MOST_LEVERAGE:
         raise origin.error(
             f"the weights add up to {sums.max():.6g}, which is neither about 1 nor about 100. "
             "Write 60% as 0.6 or 60%.",

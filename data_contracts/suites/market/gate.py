@@ -1,7 +1,6 @@
 """All the market contracts in one batch, and the quarantine that follows from them."""
 
 import datetime
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ def validate_market(
     units = unit_rules(market)
     judged = _in_the_right_unit(market, units, config)
     # A rate's moves would hide a frozen price, and its gaps are reported as its own.
-    local = market if market.raw.local is None else replace(market, prices=market.raw.local)
+    local = market if market.raw.local is None else market.raw.local
     rules = [
         *units,
         *value_rules(market, judged, hold),

@@ -7,13 +7,16 @@ import pandas as pd
 
 from ...config.contracts import ContractsConfig
 from ...market_data import MarketData
-from ..rules import Rule
+from ..rules import Rule, tuples
 from .cells import blocks, located
 
 # Within this many decades of 100 or 1,000, a move is a change of unit: 79 to 126 times.
 _UNIT_BAND = 0.1
 # A spike has reverted when no more than this share of it is left, in logarithms.
 _LEFT_OF_SPIKE = 0.2
+# An ordinary dividend moves the traded price by less than this factor, and a split by more.
+_UNSTATED_FACTOR = 1.15
+_UNADJUSTED = "a likely split or spin-off that was not adjusted"
 
 
 def move_rules(
@@ -43,10 +46,15 @@ def move_rules(
         rules.append(
             Rule(
                 "split_jump",
-                moves.assign(measure=np.where(is_unit | reverts, np.nan, factor)),
-                lambda row: f"{_move(row)}: a likely split or spin-off that was not adjusted",
-                "Use adjusted prices. If the move is real, raise contracts.jump_factor, or set "
-                'contracts.severity.split_jump = "warn".',
+                _with_unstated(
+                    moves.assign(
+                        measure=np.where(is_unit | reverts, np.nan, factor), why=_UNADJUSTED
+                    ),
+                    _unstated(market, judged, hold),
+                ),
+                lambda row: f"{_move(row)}: {row.why}",
+                "Use adjusted prices, or state the split in data.actions. If the move is real, "
+                'raise contracts.jump_factor, or set contracts.severity.split_jump = "warn".',
                 high=config.jump_factor,
             )
         )
@@ -68,6 +76,37 @@ def move_rules(
             )
         )
     return rules
+
+
+def _with_unstated(moves: pd.DataFrame, unstated: pd.DataFrame) -> pd.DataFrame:
+    return (
+        pd.concat([moves, unstated]).sort_values("date", kind="stable") if len(unstated) else moves
+    )
+
+
+def _unstated(market: MarketData, judged: np.ndarray, hold: int) -> pd.DataFrame:
+    """Where traded prices part from the adjusted ones, and the stated actions do not say why.
+
+    The ledger takes those actions to be all that there were, and would book the step as a loss.
+    """
+    if market.traded is None or not market.stated_actions:
+        return pd.DataFrame()
+    ratios, stated = (
+        market.traded / market.prices,
+        market.prices.columns.isin(market.stated_actions),
+    )
+    steps = _large_moves(ratios, judged & stated, _UNSTATED_FACTOR, hold)
+    by_asset, found = market.actions.groupby("asset").indices, []
+    for step in tuples(steps):
+        traded = market.traded[step.asset].where(ratios[step.asset].notna()).iloc[: step.row + 1]
+        since, (before, value) = traded.dropna().index[-2], traded.dropna().iloc[-2:]
+        actions = market.actions.iloc[by_asset.get(step.asset, [])]
+        actions = actions.loc[(actions["date"] > since) & (actions["date"] <= step.date)]
+        growth = (actions["split"] * (1 + actions["dividend"] / value)).to_numpy().prod()
+        if abs(np.log(growth * step.value / step.before)) > np.log(_UNSTATED_FACTOR):
+            found.append(step._replace(value=value, before=before))
+    why = "as traded but not as adjusted, which no stated split or dividend explains"
+    return pd.DataFrame(found).assign(measure=np.inf, why=why)
 
 
 def _move(row: Any) -> str:

@@ -65,9 +65,10 @@ def _faults(read: RatesAsRead) -> list[Rule]:
 
 
 def _stale(market: MarketData, config: ContractsConfig) -> Rule:
-    local = market.prices if market.raw.local is None else market.raw.local
-    lost = (local.notna() & market.prices.isna()).T.groupby(dict(market.currencies)).any().T
-    columns, starts, stops = runs(pd.DataFrame(lost).to_numpy())
+    local = market.prices if market.raw.local is None else market.raw.local.prices
+    codes = pd.Index([market.currencies[asset] for asset in market.assets])
+    lost = (local.notna() & market.prices.isna()).T.groupby(codes).any().T
+    columns, starts, stops = runs(lost.to_numpy())
     # One missing day matters when it is the day of the orders.
     measure = np.where(stops == len(lost), np.inf, stops - starts)
     return Rule(

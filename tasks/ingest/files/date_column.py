@@ -11,7 +11,7 @@ from ..values.date_forms import is_date, is_plainly_date
 from ..values.labels import distinct_cells
 from ..values.number_forms import is_number
 from ..vocabulary import fold
-from .grid import Table
+from .table import Table
 
 Rows = list[list[str]]
 _MOST_COLUMNS = 100

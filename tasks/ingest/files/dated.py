@@ -11,8 +11,9 @@ from ..values.labels import distinct_cells
 from ..values.number_forms import is_missing, is_number
 from ..vocabulary import is_total
 from .date_column import Rows, explain_absence, locate, typed_date_column
-from .grid import Grid, Table, text_columns
+from .grid import Grid, text_columns
 from .headers import read_header, split_joined_names
+from .table import Table
 
 
 def find_dated(source: Grid | Table) -> tuple[Table, int]:
@@ -60,7 +61,8 @@ def _first_table(grid: Grid) -> tuple[Table, int, Grid | None]:
         stop, skipped = body.scan()
         rows = body.dated_rows[body.dated_rows < stop]
     table = grid.table(header.row, header.names, rows)
-    table = replace(table, owners=header.owners).skipping(skipped)
+    units = next((tuple(cells) for cells in head[first : start.row] if any(cells)), ())
+    table = replace(table, owners=header.owners, units=units).skipping(skipped)
     return table, start.column, grid.from_row(stop) if stop < len(grid) else None
 
 

@@ -10,7 +10,7 @@ from ..values.labels import clean_label
 from ..values.number_forms import is_missing
 from ..vocabulary import FIELDS, fold
 from .date_column import Rows, Start
-from .grid import Table
+from .table import Table
 
 _TUPLE = re.compile(r"""\(['"](.*)['"], ['"](.*)['"]\)""")
 _JOINT = re.compile(r"[._ ]")

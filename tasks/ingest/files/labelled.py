@@ -10,9 +10,10 @@ import pyarrow as pa
 from ..origin import Origin, listing
 from ..values.number_forms import is_number
 from ..vocabulary import fold
-from .grid import Grid, Table
+from .grid import Grid
 from .opening import open_file
 from .sections import Section, find_sections
+from .table import Table
 
 
 def open_labelled(
@@ -53,7 +54,17 @@ def sections_of(grid: Grid, expected: Collection[str], symbols: Collection[str])
     name = head[header][0]
     if len(grid.columns) == 1 and (fold(name) not in names or name in symbols):
         grid, header = _with_header(grid), 0
-    return find_sections(grid, header, symbols)
+    sections = find_sections(grid, header, symbols)
+    for row, cells in enumerate(grid.head()[: sections[0].headers[0]]):
+        is_entry = any(cell in symbols for cell in cells) and any(map(is_number, cells))
+        if is_entry and grid.origin.format.table is None:
+            raise grid.origin.error(
+                f"this looks like an entry, but the header is on line {sections[0].line}. Give "
+                "it a header with the same names.",
+                line=grid.first_line + row,
+                setting="table = 1, to leave it out,",
+            )
+    return sections
 
 
 def numbered(sections: Sequence[Section]) -> list[Section]:

@@ -12,7 +12,8 @@ from ..origin import Origin
 from ..values.labels import clean_label
 from .content import read_bytes, unpack
 from .delimited import read_delimited
-from .grid import Grid, Table
+from .grid import Grid
+from .table import Table
 from .workbook import read_workbook
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

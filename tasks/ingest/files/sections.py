@@ -10,8 +10,9 @@ import pyarrow as pa
 from ..arrow import compute
 from ..values.labels import clean_label
 from ..values.number_forms import is_missing, is_number
-from ..vocabulary import ASSET, fold, is_known, is_total
-from .grid import Grid, Table, take_rows
+from ..vocabulary import ACCOUNT, ASSET, ASSET_CLASS, fold, is_known, is_total
+from .grid import Grid, take_rows
+from .table import Table
 
 _UNIT = re.compile(r"\W+|[(\[].*[)\]]|bps?|shares|units|pcs|USD|EUR|GBP|CHF")
 _SYMBOL = re.compile(r"[\w^$=.&/*+-]+(?: \w+){0,2}")
@@ -106,7 +107,9 @@ def _oddly_labelled(grid: Grid, names: list[str]) -> np.ndarray:
     odd = [
         label
         for label in words.to_pylist()
-        if is_total(label) or label.strip() in ("", "-", "--", names[place])
+        if is_total(label)
+        or label.strip() in ("", "-", "--", names[place])
+        or fold(label) in ACCOUNT
     ]
     return np.flatnonzero(compute.is_in(grid.columns[place], pa.array(odd, pa.string())).to_numpy())
 
@@ -130,7 +133,7 @@ def _headers(grid: Grid, odd: dict[int, list[str]], header: int, known: set[str]
         if tuple(cells) in seen or _starts_table(grid, odd, row, odd[found[-1]]):
             found.append(row)
             seen.add(tuple(cells))
-    # A table of scenarios has its assets in the header.
+    # A header may have symbols in it, as that of scenarios does.
     return sorted({*found, *(row for row, cells in odd.items() if cells == odd[header])})
 
 
@@ -168,17 +171,29 @@ def _set_aside(
         # SUM and MAX are tickers too, and a holding with no prices must be refused, not skipped.
         if totals := [n for n in named if is_total(n) and not (n.isupper() and len(n) <= 4)]:
             section.totals[row] = totals[0]
-        elif filled and _is_remark(cells, filled, width, section.grid.widths[row] < width):
-            section.remarks[row] = filled[0]
+        elif filled and _is_remark(cells, filled, width, bool(section.grid.widths[row] < width)):
+            section.remarks[row] = title_of(cells)
         elif filled:
             continue
         aside.append(row)
     return aside
 
 
+def title_of(cells: list[str]) -> str:
+    """The text of a heading. Of `Account,123` that is the number."""
+    filled = [cell for cell in cells if cell]
+    return " ".join(" ".join(filled[_names_account(filled) :]).split())
+
+
+def _names_account(filled: list[str]) -> bool:
+    return len(filled) == 2 and fold(filled[0]) in ACCOUNT
+
+
 def _is_remark(cells: list[str], filled: list[str], width: int, short: bool) -> bool:
-    if len(filled) == 1 and width > 2:
-        return not _TICKER.fullmatch(filled[0])
+    if len(filled) == 1 and width > 2 and cells[0]:
+        return fold(filled[0]) in ASSET_CLASS or not _TICKER.fullmatch(filled[0])
+    if _names_account(filled):
+        return True
     if any(map(is_number, filled)):
         return False
     if all(map(_UNIT.fullmatch, filled)) and not cells[0].isalnum():

@@ -1,4 +1,4 @@
-"""Splits and dividends as stated: in a table of their own, or in a vendor's columns."""
+"""Splits and dividends as stated in a table of their own."""
 
 import re
 from collections.abc import Sequence
@@ -10,9 +10,9 @@ import pandas as pd
 from ....data_contracts.config.data import DataConfig
 from ....data_contracts.market_data import no_actions
 from .. import vocabulary
-from ..files.grid import Table
 from ..files.labelled import find_labelled
 from ..files.opening import open_file
+from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, listing, quoted
 from ..values.dates import are_dates, read_dates
@@ -45,7 +45,7 @@ def read_actions(
     _refuse_unread_amounts(table, used, [date, symbols])
     labels = universe.resolve(read_labels(table, symbols))
     dates = read_dates(table, date)
-    rows = _frame(dates.by_row(), labels, splits, dividends)
+    rows = action_rows(dates.by_row(), labels, splits, dividends)
     _refuse_doubles(table, rows)
     notes = (
         *table.notes,
@@ -171,40 +171,7 @@ def _strangers(labels: Sequence[str], universe: Universe, origin: Origin) -> tup
     return (left_out,) if unknown else ()
 
 
-def column_actions(
-    table: Table, columns: Sequence[int], days: np.ndarray, assets: np.ndarray
-) -> tuple[pd.DataFrame, set[str]]:
-    """The actions in a vendor's `columns`, and the assets for which those state every one.
-
-    `days` and `assets` have an entry for each row.
-    """
-    part = table.select(columns)
-    splits = _column_splits(part, days, assets)
-    paid = part.find_all(vocabulary.DIVIDEND)
-    dividends = np.nansum(read_numbers(part, paid), axis=1)
-    # Yahoo adds a fund's capital gains to its dividends on some dates and not on others.
-    unsure = np.nansum(read_numbers(part, part.find_all(vocabulary.CAPITAL_GAINS)), axis=1) > 0
-    whole = set(assets) - set(assets[unsure]) if splits is not None and paid else set()
-    splits = np.ones(len(days)) if splits is None else splits
-    rows = np.flatnonzero(((splits != 1) & (splits > 0)) | (dividends > 0))
-    found = _frame(days[rows], assets[rows], splits[rows], dividends[rows])
-    return found.drop_duplicates(), whole
-
-
-def _column_splits(table: Table, days: np.ndarray, assets: np.ndarray) -> np.ndarray | None:
-    if (column := table.find(vocabulary.SPLIT)) is not None:
-        return read_ratios(table, column)
-    if (column := table.find(vocabulary.ADDED_SHARES)) is not None:
-        return 1 + read_numbers(table, [column])[:, 0]
-    if (column := table.find(vocabulary.LATER_SPLITS)) is not None:
-        factors = pd.Series(read_numbers(table, [column])[:, 0])
-        rising = factors.where(factors > 0).iloc[np.argsort(days, kind="stable")].dropna()
-        before = rising.groupby(assets[rising.index]).shift()
-        return (before / rising).reindex(factors.index).to_numpy()
-    return None
-
-
-def _frame(
+def action_rows(
     days: np.ndarray, assets: Sequence[str] | np.ndarray, splits: np.ndarray, dividends: np.ndarray
 ) -> pd.DataFrame:
     columns = {

@@ -88,7 +88,8 @@ def _events(panel: Panel, actions: pd.DataFrame, field: str) -> pd.DataFrame:
     columns = pd.Index(panel.assets).get_indexer(pd.Index(actions["asset"]))
     rows = np.searchsorted(panel.days, actions["date"].to_numpy().astype("datetime64[D]"))
     values, inside = panel.fields[field], np.zeros(len(rows), bool)
-    for column, places in pd.Series(columns).groupby(columns).indices.items():
+    for places in pd.Series(columns).groupby(columns).indices.values():
+        column = columns[places][0]
         priced = np.flatnonzero(values[:, column] > 0)
         at = np.searchsorted(priced, rows[places])
         inside[places] = (at > 0) & (at < len(priced))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..files.grid import Table
+from ..files.table import Table
 from ..values.dates import Dates
 from ..values.labels import distinct_cells
 from ..values.numbers import read_numbers
@@ -54,13 +54,13 @@ def find_bars(values: np.ndarray) -> tuple[int, int, list[int]] | None:
     Assets at different levels also lie between each other, but further apart than they move in a
     day. Funds on one index stay close, but do not jump about within the range.
     """
-    values = values[np.isfinite(values).sum(axis=1) >= 3]
+    values = values[np.isfinite(values).sum(axis=1) >= 3][-250:]
     best = None
     for high, low in np.ndindex(values.shape[1], values.shape[1]) if len(values) > 1 else ():
         top, bottom = values[:, [high]], values[:, [low]]
-        span = _typical(top - bottom)
-        near = span <= 8 * _typical(np.diff(top, axis=0)) and span < 0.5 * _typical(top)
-        if not (span > 0 and near and np.mean((bottom > 0) & (bottom <= top)) >= _NEARLY_ALL):
+        if np.mean((bottom > 0) & (bottom <= top) & (top < 2 * bottom)) < _NEARLY_ALL:
+            continue
+        if not 0 < _typical(top - bottom) <= 8 * _typical(np.diff(top, axis=0)):
             continue
         inside = ((values >= bottom) & (values <= top)).mean(axis=0) >= _NEARLY_ALL
         inside[[high, low]] = False

@@ -17,9 +17,9 @@ from ..files.labelled import find_labelled
 from ..files.opening import open_file
 from ..joining import Universe
 from ..origin import Origin, listing
-from ..values.currencies import currency_column, read_code
+from ..values.currencies import SHARED_SIGNS, currency_column, read_code
 from ..values.labels import by_cell, read_labels
-from .panel import one_currency_each
+from .denomination import one_currency_each
 from .rates import fixed_rates, read_rates
 
 
@@ -29,6 +29,7 @@ def in_base_currency(
     """`stated` has the currencies that the source names. Those in the config beat them."""
     told, notes, hashes = _told(config, market.assets)
     named = {a: code for a in market.assets if (code := told.get(a) or stated.get(a))}
+    named = _without_signs(named, config.base_currency)
     base = config.base_currency or _only_currency(named)
     if base is None:
         return market
@@ -36,8 +37,8 @@ def in_base_currency(
     unnamed = [asset for asset in market.assets if asset not in named]
     if unnamed and foreign and not isinstance(config.currencies, dict):
         raise InputError(
-            f"No currency is given for {listing(map(repr, unnamed))}, and the other assets have "
-            "several. Name theirs in data.currencies."
+            f"No currency is given for {listing(map(repr, unnamed))}, while some assets "
+            f"are not in {base}. Name theirs in data.currencies."
         )
     days = market.prices.index.to_numpy().astype("datetime64[D]")
     rates, read = fixed_rates(base, len(days)).values, None
@@ -87,6 +88,19 @@ def _told(
     return told, notes, {str(config.currencies): digest}
 
 
+def _without_signs(named: dict[str, str], base: str | None) -> dict[str, str]:
+    """A bare "$" is the base if it can be. Alone it says nothing, and else it is asked about."""
+    if base is None and len(set(named.values())) == 1:
+        return {asset: code for asset, code in named.items() if code not in SHARED_SIGNS}
+    for asset, sign in named.items() if base else ():
+        if base not in SHARED_SIGNS.get(sign, (base,)):
+            raise InputError(
+                f"The prices of {asset!r} are marked {sign}, and the base currency is {base}. "
+                "Name each asset's currency in data.currencies."
+            )
+    return {a: base if base and code in SHARED_SIGNS else code for a, code in named.items()}
+
+
 def _only_currency(named: Mapping[str, str]) -> str | None:
     codes = set(named.values())
     if len(codes) > 1:
@@ -113,7 +127,7 @@ def _converted(market: MarketData, foreign: Mapping[str, str]) -> MarketData:
     actions = market.actions
     # A dividend is paid at the last rate known, so that a gap in the rates loses none.
     rows = market.prices.index.searchsorted(actions["date"], "right") - 1
-    columns = market.rates.columns.get_indexer(actions["asset"].map(market.currencies))
+    columns = market.rates.columns.get_indexer(pd.Index(actions["asset"].map(market.currencies)))
     paid_at = np.where(rows >= 0, market.rates.ffill().to_numpy()[rows, columns], np.nan)
     paid_at = np.where(actions["asset"].isin(list(foreign)) & (actions["dividend"] > 0), paid_at, 1)
     note = f"Prices in {_by_currency(foreign)} are converted to {market.base_currency}."
@@ -123,5 +137,5 @@ def _converted(market: MarketData, foreign: Mapping[str, str]) -> MarketData:
         traded=None if market.traded is None else market.traded * rates,
         actions=actions.assign(dividend=actions["dividend"] * paid_at),
         notes=(*market.notes, note),
-        raw=replace(market.raw, local=market.prices),
+        raw=replace(market.raw, local=market),
     )

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from .. import vocabulary
-from ..files.grid import Table
+from ..files.table import Table
 from ..origin import listing, toml_text
 from ..values.dates import Dates
 from ..values.numbers import holds_numbers
@@ -116,10 +116,8 @@ def with_better_prices(
 
 def unnamed_close(table: Table, dates: Dates, columns: list[int]) -> int | None:
     """The close, where columns that would pass for assets behave as the fields of one."""
-    if (
-        len(columns) > 4 * _MOST_FIELDS
-        or not 1 < len(columns := _numeric(table, columns)) <= _MOST_FIELDS
-    ):
+    columns = _numeric(table, columns) if len(columns) < 100 else []
+    if not 1 < len(columns) <= _MOST_FIELDS:
         return None
     values = Sample.of(table, dates, None).numbers(columns)
     values = np.where(np.isfinite(values), values, np.nan)

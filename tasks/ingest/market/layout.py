@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from .. import vocabulary
-from ..files.grid import Table
+from ..files.table import Table
 from ..origin import listing
 from ..values.currencies import currency_column
 from ..values.dates import Dates, are_dates, possible_days

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from ..files.grid import Table
+from ..files.table import Table
 from .fields import Content
 
 

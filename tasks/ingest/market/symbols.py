@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import vocabulary
 from ..arrow import compute
-from ..files.grid import Table
+from ..files.table import Table
 from ..origin import listing, toml_text
 from ..values.date_forms import is_plainly_date
 from ..values.labels import aliased, distinct_cells

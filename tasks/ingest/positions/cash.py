@@ -8,7 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..files.grid import Table, text_columns
+from ..files.grid import text_columns
+from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, quoted
 from ..values.currencies import CODES, currency_in

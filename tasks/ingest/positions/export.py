@@ -1,8 +1,6 @@
-"""The tables of a file that hold positions, as the rows of each account."""
+"""A file of positions, as the rows of each account."""
 
 import datetime
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -11,21 +9,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ....engine.errors import InputError
 from .. import vocabulary
-from ..files.grid import Grid, Table
-from ..files.labelled import left_out_tables, numbered, sections_of
+from ..files.grid import Grid
+from ..files.labelled import left_out_tables
 from ..files.opening import open_file
-from ..files.sections import Section
+from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, listing, toml_text
 from ..vocabulary import fold
 from .cash import cash_beside, may_be_cash
 from .dating import stated_date
 from .rows import Columns, Row, read_rows
-
-_EXPECTED = vocabulary.ASSET + vocabulary.QUANTITY + vocabulary.MARKET_VALUE
-_ACCOUNT_NUMBER = re.compile(r"\S*\d{3}\S*|\D{0,40}\S*\d{3}\S*\D{0,20}")
-_PAGE = re.compile(r"(?:page|seite)\b", re.IGNORECASE)
+from .tables import account_titles, outside_lines, place_rows, position_tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +63,16 @@ class Export:
                 problem = f"it has no account {pattern!r}. {self.describe_accounts()}"
                 raise self.origin.error(problem, setting="account")
             chosen += found
+        if "" in self.accounts and "" not in chosen:
+            raise self.no_account()
         return list(dict.fromkeys(chosen))
+
+    def no_account(self) -> InputError:
+        return self.origin.error(
+            f"this row belongs to no account. {self.tables[0].describe_columns()} Give it one.",
+            line=int(self.columns["line"][self.accounts[""][0]]),
+            setting='account_column = "NAME", if a column names them,',
+        )
 
     def describe_accounts(self) -> str:
         if list(self.accounts) == [""]:
@@ -78,13 +83,14 @@ class Export:
 def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool = False) -> Export:
     source, _ = open_file(path, origin)
     parts, notes, tables, adds_up = [], [], [], False
-    sections, others = ([], []) if isinstance(source, Table) else _sections(source, universe)
+    sections, others = ([], []) if isinstance(source, Table) else position_tables(source, universe)
+    titles = account_titles(sections)
     for section in sections or [None]:
         table = source if section is None else section.table(with_totals=True, strict=False)
         assert isinstance(table, Table)
         totals = [] if section is None else [section.grid.first_line + r for r in section.totals]
         columns, roles, said = read_rows(table, universe, np.isin(table.lines, totals), with_basis)
-        _place(columns, table, section, roles.get("account"))
+        place_rows(columns, table, section, roles.get("account"), titles)
         adds_up |= "account" in roles and fold(table.names[roles["account"]]) in vocabulary.ACCOUNT
         parts.append(columns)
         tables.append(table)
@@ -94,7 +100,7 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
     accounts = pd.Series(columns["line"]).groupby(columns.pop("account"), sort=False).indices
     date, cash = None, []
     if isinstance(source, Grid):
-        outside = list(_outside(source, sections))
+        outside = list(outside_lines(source, sections))
         date, said = stated_date([cells for _, cells in outside], origin)
         cash = cash_beside(outside, tables[0]) if len(accounts) == 1 else []
         notes += [*said, *left_out_tables(others)]
@@ -103,8 +109,10 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
 
 
 def _survey(columns: Columns, universe: Universe) -> Columns:
-    """Each row's place among the assets, or -1, and whether it is plain: an asset's only row in
-    its account, with nothing to sort out. Most are, and need no look of their own."""
+    """Each row's place among the assets, or -1, and whether it is plain.
+
+    A plain row is its asset's only one in its account, and needs no look of its own. Most are.
+    """
     codes, labels = pd.factorize(columns["label"])
     position = {asset: place for place, asset in enumerate(universe.assets)}
     place = np.array([position.get(asset, -1) for asset in universe.resolve(labels)])[codes]
@@ -117,84 +125,3 @@ def _survey(columns: Columns, universe: Universe) -> Columns:
     )
     plain = ~odd & (place >= 0) & np.isfinite(columns["quantity"]) & (columns["quantity"] != 0)
     return {"position": np.arange(len(place)), "place": place, "is_plain": plain}
-
-
-def _sections(grid: Grid, universe: Universe) -> tuple[list[Section], list[Section]]:
-    """The tables of positions, and the others."""
-    keys = grid.origin.format
-    told = [fold(name) for name in (keys.asset_column, keys.value_column) if name]
-    found = sections_of(grid, (*_EXPECTED, *told), universe.spellings)
-    chosen = numbered(found) or (
-        found if len(found) == 1 else _with_positions(found, told, universe)
-    )
-    if not any(len(section.rows) for section in chosen):
-        raise grid.origin.error("it has a header and no rows of data.")
-    return [s for s in chosen if len(s.rows)], [s for s in found if s not in chosen]
-
-
-def _with_positions(found: list[Section], told: list[str], universe: Universe) -> list[Section]:
-    """Of several tables, each that has quantities and is no list of trades or payments."""
-    counted = [s for s in found if s.count((*vocabulary.QUANTITY, *told))]
-    chosen = [section for section in counted if not section.count(vocabulary.TRANSACTION)]
-    if chosen and chosen[0].tag:
-        best = max(chosen, key=lambda section: section.count(_EXPECTED))
-        return [section for section in chosen if section.tag == best.tag]
-    unclear = [s for s in found if s not in chosen and not s.count(vocabulary.TRANSACTION)]
-    spellings = universe.spellings
-    if chosen and not any(spellings & set(c) for s in unclear for _, c in s.grid.each(s.rows)):
-        return chosen
-    tables = (
-        f"{number} on line {section.line} ({listing(filter(None, section.names), 6)})"
-        for number, section in enumerate(found, 1)
-    )
-    raise found[0].grid.origin.error(
-        f"it is unclear which of its tables hold the positions: {listing(tables)}.",
-        setting="table = NUMBER",
-    )
-
-
-def _place(columns: Columns, table: Table, section: Section | None, account: int | None) -> None:
-    """Give each row the line of its heading, and its account, from a column or a heading."""
-    marks = [] if section is None else sorted([*section.headers, *section.remarks])
-    first_line = 0 if section is None else section.grid.first_line
-    above = np.searchsorted(marks, table.lines - first_line)
-    columns["heading"] = first_line + np.array([0, *marks])[above]
-    if account is not None:
-        names = columns["account"]
-        follows = columns["is_total"] | ((names == "") & (columns["lot"] != ""))
-        follows &= ~np.isin(names, list(set(names[~follows]))) if follows.any() else False
-        names = names[np.maximum.accumulate(np.where(follows, 0, np.arange(len(names))))]
-        columns["account"] = names
-        # The fields of a line of the wrong length may have moved, and its account with them.
-        for row in table.misfits:
-            if account and not columns["is_total"][row]:
-                raise table.misfits[row]
-    elif section is not None and (titles := _account_titles(section)):
-        places = np.searchsorted(list(titles), table.lines - first_line)
-        columns["account"] = np.array(["", *titles.values()], object)[places]
-
-
-def _account_titles(section: Section) -> dict[int, str]:
-    """By row, the title over each repeat of the header, or else each heading with a number."""
-    titles = {}
-    if len(section.headers) > 1:
-        first = section.headers[0]
-        top = {r: c[0] for r, c in section.grid.each(np.arange(max(0, first - 2), first)) if c[0]}
-        lone = top | section.remarks
-        for header in section.headers:
-            title = lone.get(header - 1) or lone.get(header - 2) or ""
-            if title and not _PAGE.match(title) and fold(title) not in vocabulary.ASSET_CLASS:
-                titles[header] = " ".join(title.split())
-    if len(titles) > 1:
-        return titles
-    return {row: text for row, text in section.remarks.items() if _ACCOUNT_NUMBER.fullmatch(text)}
-
-
-def _outside(grid: Grid, sections: list[Section]) -> Iterator[tuple[int, list[str]]]:
-    """The line and the filled cells of each title, footer and row of another table."""
-    outside = np.ones(len(grid), bool)
-    for section in sections:
-        outside[section.rows] = outside[section.headers] = outside[list(section.totals)] = False
-    for row, cells in grid.each(np.flatnonzero(outside)):
-        if filled := [cell for cell in cells if cell]:
-            yield grid.first_line + row, filled

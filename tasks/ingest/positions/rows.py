@@ -7,10 +7,10 @@ import numpy as np
 
 from ....engine.errors import InputError
 from .. import vocabulary
-from ..files.grid import Table
+from ..files.table import Table
 from ..joining import Universe
-from ..values.currencies import currency_column, currency_in, read_code
-from ..values.date_forms import is_plainly_date
+from ..values.currencies import SHARED_SIGNS, currency_column, currency_in, mark_of, read_code
+from ..values.date_forms import is_date, is_plainly_date
 from ..values.labels import by_cell, distinct_cells, distinct_labels
 from ..values.number_forms import is_missing
 from ..values.numbers import holds_numbers, read_numbers
@@ -21,7 +21,9 @@ _PER_SHARE = re.compile(r"share|unit", re.IGNORECASE)
 _PRICE_SLACK = 0.02
 # Bonds are priced in percent, London's shares in pence, and options for one share of a hundred.
 _SCALES = (1.0, 0.01, 100.0)
-_NUMBERS = ("quantity", "price", "value", "local", "multiplier")
+_NUMBERS = ("quantity", "value", "basis", "cost")
+# A word in place of one of these is a blank.
+_HINTS = ("price", "local", "multiplier")
 
 
 class Row(NamedTuple):
@@ -62,11 +64,12 @@ def read_rows(
     """The table's rows, the column that gave each field, and the notes."""
     roles = _roles(table, universe, is_total, with_basis)
     faults = dict(table.misfits)
-    numeric = [role for role in (*_NUMBERS, "basis", "cost") if role in roles]
-    numbers = read_numbers(table, [roles[role] for role in numeric], faults=faults)
     blank = np.full(len(table.lines), np.nan)
-    columns: Columns = dict.fromkeys((*_NUMBERS, "basis", "cost"), blank)
-    columns |= zip(numeric, numbers.T, strict=True)
+    columns: Columns = dict.fromkeys((*_NUMBERS, *_HINTS), blank)
+    for group, spoiled in ((_NUMBERS, faults), (_HINTS, {})):
+        found = [role for role in group if role in roles]
+        numbers = read_numbers(table, [roles[role] for role in found], faults=spoiled)
+        columns |= zip(found, numbers.T, strict=True)
     for role in ("account", "pocket", "as_of"):
         columns[role] = _text(table, roles.get(role))
     columns |= _labels(table, roles, universe) | _currencies(table, roles)
@@ -85,6 +88,9 @@ def _unit_prices(columns: Columns) -> Columns:
     """The price of one unit with its currency, and whether the value contradicts the row."""
     quantity, price = columns["quantity"], columns["price"]
     own, valued_in = columns["currency"], columns["value_currency"]
+    with np.errstate(all="ignore"):
+        in_pounds = np.abs(quantity * price / columns["value"] - 100) < 100 * _PRICE_SLACK
+    valued_in = np.where(in_pounds & (own == "GBX"), "GBP", valued_in)
     converted = (own != "") & (own != valued_in)
     value = np.where(converted, columns["local"], columns["value"])
     with np.errstate(all="ignore"):
@@ -98,6 +104,7 @@ def _unit_prices(columns: Columns) -> Columns:
     derived = (np.isnan(price) | off_scale) & (implied > 0)
     return {
         "misvalued": (miss > slack) | ((columns["value"] < 0) & (quantity > 0)),
+        "value_currency": valued_in,
         "unit_price": np.where(derived, implied, price),
         "price_currency": np.where(derived | (own == ""), valued_in, own),
     }
@@ -174,7 +181,7 @@ def _labels(table: Table, roles: dict[str, int], universe: Universe) -> Columns:
     lot = np.where(in_place, table.lines.astype(str), "") if any(dated) else np.full(len(codes), "")
     lot = lot.astype(object) + _text(table, roles.get("lot"))
     if "acquired" in roles:
-        has_date = by_cell(table, roles["acquired"], is_plainly_date).astype(bool)
+        has_date = by_cell(table, roles["acquired"], is_date).astype(bool)
         in_place |= has_date & (labels == "")
         lot += np.where(has_date, acquired, "")
         # Two lots of one day differ in their cost.
@@ -209,6 +216,7 @@ def _marked(table: Table, column: int) -> np.ndarray:
         return codes
     # Beside another mark, a sign that several currencies share is at least not that other one.
     cells, places = distinct_cells(table.columns[column])
-    marks = [currency_in(cell) or next((s for s in "$¥" if s in cell), "") for cell in cells]
-    marked = np.array(marks, object)[places]
-    return np.where(marked == "", codes, marked) if len(set(marks) - {"", "¥"}) else codes
+    marks = [mark_of(cell) for cell in cells]
+    marked, kinds = np.array(marks, object)[places], set(marks) - {""}
+    is_telling = len(kinds) > 1 or not kinds <= SHARED_SIGNS.keys()
+    return np.where(marked == "", codes, marked) if is_telling else codes

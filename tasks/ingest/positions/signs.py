@@ -6,7 +6,7 @@ import numpy as np
 
 from ....engine.errors import InputError
 from .. import vocabulary
-from ..files.grid import Table
+from ..files.table import Table
 from ..origin import quoted, toml_text
 from ..values.labels import by_cell
 from ..values.number_forms import is_missing
@@ -29,7 +29,12 @@ def side_column(table: Table, columns: list[int], quantity: int) -> int | None:
     told = table.origin.format.side_column
     if told is not None:
         return table.require(told) if told else None
-    if named := [column for column in table.find_all(vocabulary.SIDE) if column in columns]:
+    named = table.find_all(vocabulary.SIDE)
+    # This one is as often a class of assets.
+    named += [
+        c for c in table.find_all(["positiontype"]) if table.few_words(c) & (_SHORT | {"long"})
+    ]
+    if named := [column for column in named if column in columns]:
         return named[0]
     for column in columns:
         name, words = table.names[column], table.few_words(column)
@@ -37,7 +42,11 @@ def side_column(table: Table, columns: list[int], quantity: int) -> int | None:
             continue
         if _ABOUT_SHORTS.search(name.replace("_", " ")):
             marks = by_cell(table, column, lambda cell: not _says_no(cell)).astype(bool)
-        elif words & _SHORT and (len(words) <= 3 or "short" in words):
+        elif (
+            "short" in words
+            or words == {"1", "-1"}
+            or (words & _SHORT - {"-1"} and len(words) <= 3)
+        ):
             marks = by_cell(table, column, lambda cell: cell.lower() in _SHORT).astype(bool)
         else:
             continue
@@ -73,7 +82,7 @@ def signed(
     words = by_cell(table, side, lambda c: "" if is_missing(c) or (is_flag and _says_no(c)) else c)
     sides = {word: word.lower() in _SHORT | yes for word in set(words)}
     unclear = {word for word in sides if word and not sides[word] and word.lower() not in _LONG}
-    for row in np.flatnonzero(~is_total & ~np.isnan(shares)) if unclear else ():
+    for row in np.flatnonzero(~is_total & ~np.isnan(shares)).tolist() if unclear else ():
         if words[row] in unclear:
             faults[row] = table.origin.error(
                 f"{quoted(words[row])} under {table.title(side)} is neither long nor short. Write "

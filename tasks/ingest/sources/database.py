@@ -9,7 +9,8 @@ from ....data_contracts.config.data import DataConfig, DuckDBSource
 from ....engine.errors import InputError
 from .. import limits
 from ..files.opening import typed_table
-from ..market.panel import Panel, read_panel
+from ..market.panel import Panel
+from ..market.reading import read_panel
 from ..origin import Origin, TransientError
 
 # An extension would be downloaded from the network without the user's asking.

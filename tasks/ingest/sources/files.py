@@ -8,7 +8,8 @@ from ....data_contracts.config.data import DataConfig, FileFormat
 from ..files.content import expand, stem
 from ..files.opening import open_file
 from ..market.fields import Content
-from ..market.panel import Panel, merge, read_panel
+from ..market.panel import Panel, merge
+from ..market.reading import read_panel
 from ..market.symbols import is_one_to_one
 from ..origin import Origin, toml_text
 from ..values.labels import clean_label

@@ -6,7 +6,8 @@ import pyarrow as pa
 from ....data_contracts.config.data import DataConfig, FileFormat
 from ..files.opening import typed_table
 from ..market.fields import Content
-from ..market.panel import Panel, read_panel
+from ..market.panel import Panel
+from ..market.reading import read_panel
 from ..origin import Origin, listing
 
 

@@ -11,7 +11,8 @@ import pyarrow as pa
 from ....data_contracts.config.data import DataConfig, FileFormat, YahooSource
 from ....engine.errors import InputError
 from ..files.opening import typed_table
-from ..market.panel import Panel, read_panel
+from ..market.panel import Panel
+from ..market.reading import read_panel
 from ..origin import Origin, TransientError, listing
 from ..values.labels import aliased
 from . import yahoo_cache
@@ -103,18 +104,13 @@ class _Update:
         rest = [t for t in tickers if t not in self.fetched and t not in self.failed]
         for ticker, reply in self._fetch(dict.fromkeys(rest, self.source.start)).items():
             self._replace(ticker, reply)
-        latest: dict[str, datetime.date] = {}
-        for reply in self.replies.values():
-            latest[reply.zone] = max(reply.last, latest.get(reply.zone, reply.last))
-        for ticker, reply in self.replies.items():
-            if _ends_early(reply, latest[reply.zone]):
-                self.failed.setdefault(ticker, _ENDS_EARLY)
+        self.failed = dict.fromkeys(_ending_early(self.replies), _ENDS_EARLY) | self.failed
 
     def histories(self) -> Histories:
         """All that the cache should hold. Only a run that failed leaves any marked as fresh."""
         histories = self.cached | self.fetched
         if not self.failed:
-            return {t: rows.assign(**{"fresh until": pd.NaT}) for t, rows in histories.items()}
+            return {t: rows.assign(**{"fresh until": None}) for t, rows in histories.items()}
         done = {t: rows for t, rows in self.fetched.items() if t not in self.failed}
         return histories | {
             t: r.assign(**{"fresh until": _now() + _RESUME}) for t, r in done.items()
@@ -150,10 +146,21 @@ class _Update:
             self.fetched[ticker] = reply.rows
 
 
-def _ends_early(reply: Reply, peers_last: datetime.date) -> bool:
-    """Behind Yahoo's own last trade, or behind the exchange by more than a late price is."""
-    behind = np.busday_count(reply.last, reply.last_trade or reply.last)
-    return bool(behind > reply.lags or np.busday_count(reply.last, peers_last) > 1 + reply.lags)
+def _ending_early(replies: dict[str, Reply]) -> list[str]:
+    """The tickers behind Yahoo's own last trade, or behind their exchange by more than a day."""
+    latest: dict[str, datetime.date] = {}
+    for reply in replies.values():
+        latest[reply.exchange] = max(reply.last, latest.get(reply.exchange, reply.last))
+    behind = [
+        t for t, r in replies.items() if np.busday_count(r.last, latest[r.exchange]) > 1 + r.lags
+    ]
+    # One ticker alone, whose last trade Yahoo confirms, is halted.
+    if len(behind) == 1 and replies[behind[0]].last_trade is not None:
+        behind = []
+    cut = [
+        t for t, r in replies.items() if np.busday_count(r.last, r.last_trade or r.last) > r.lags
+    ]
+    return [ticker for ticker in replies if ticker in (*behind, *cut)]
 
 
 def _lacks_rows(reply: pd.DataFrame, history: pd.DataFrame) -> bool:

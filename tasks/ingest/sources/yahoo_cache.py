@@ -66,4 +66,4 @@ def covers(history: pd.DataFrame | None, start: datetime.date) -> bool:
 
 def can_extend(history: pd.DataFrame | None, start: datetime.date) -> bool:
     """Rows cached without their actions and currency are fetched once more."""
-    return covers(history, start) and history is not None and history["currency"].notna().all()
+    return history is not None and covers(history, start) and not history["currency"].hasnans

@@ -24,12 +24,12 @@ class Reply:
     """A ticker's rows, with the first and last day on which Yahoo says that it traded.
 
     Attributes:
-        zone: Its exchange's time zone, by which tickers with the same holidays are known.
+        exchange: Its name or else its time zone, by which tickers with the same holidays are known.
         lags: Whether its last price comes after the day's end, as a mutual fund's does.
     """
 
     rows: pd.DataFrame
-    zone: str
+    exchange: str
     first_trade: datetime.date | None
     last_trade: datetime.date | None
     lags: bool
@@ -88,7 +88,8 @@ def _reply(symbol: str, start: datetime.date, quotes: pd.DataFrame, about: Any) 
     rows = rows.dropna(subset="Adj Close").drop_duplicates("date", keep="last").sort_values("date")
     first, last = (_day(about.get(key), index) for key in ("firstTradeDate", "regularMarketTime"))
     rows = rows.reindex(columns=list(COLUMNS)).astype(COLUMNS)
-    return Reply(rows, str(index.tz), first, last, about.get("instrumentType") == "MUTUALFUND")
+    exchange = str(about.get("exchangeName") or index.tz)
+    return Reply(rows, exchange, first, last, about.get("instrumentType") == "MUTUALFUND")
 
 
 def _day(moment: Any, index: pd.DatetimeIndex) -> datetime.date | None:

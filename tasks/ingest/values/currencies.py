@@ -4,7 +4,7 @@ import re
 
 from ....data_contracts.currencies import currency_code
 from .. import vocabulary
-from ..files.grid import Table
+from ..files.table import Table
 from ..origin import quoted
 from .labels import distinct_cells
 from .number_forms import is_missing
@@ -16,7 +16,8 @@ CODES = vocabulary.words(
     "ARS CLP COP PEN"
 )
 _SIGNS = {"€": "EUR", "£": "GBP"}
-_MARK = re.compile(r"\b[A-Z]{2}[A-Za-z]\b|[€£]")
+SHARED_SIGNS = {"$": ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "MXN"), "¥": ("JPY", "CNY")}
+_MARK = re.compile(r"(?<![^\W\d])[A-Z]{2}[A-Za-z](?![^\W\d])|[€£]")
 
 
 def currency_in(text: str) -> str:
@@ -24,6 +25,13 @@ def currency_in(text: str) -> str:
     found = {_SIGNS.get(mark) or currency_code(mark) for mark in _MARK.findall(text)}
     codes = [code for code in found if code in CODES]
     return codes[0] if len(codes) == 1 else ""
+
+
+def mark_of(amount: str) -> str:
+    """The currency written on an amount, or else a sign that several currencies share."""
+    if amount[:1].isdigit() and amount[-1].isdigit():
+        return ""
+    return currency_in(amount) or next((sign for sign in SHARED_SIGNS if sign in amount), "")
 
 
 def currency_column(table: Table, columns: list[int]) -> int | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..arrow import compute
-from ..files.grid import Table
+from ..files.table import Table
 from ..origin import quoted
 from .date_forms import YEARS, Written, full_year, parse_date
 from .labels import distinct_cells

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import pyarrow as pa
 
 from ..arrow import compute
-from ..files.grid import Table
+from ..files.table import Table
 from .number_forms import PARTS, RESPELLINGS, VALID_DIGITS
 
 _SAMPLE_CELLS = 200

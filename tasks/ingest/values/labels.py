@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..arrow import compute
-from ..files.grid import Table
+from ..files.table import Table
 from ..origin import listing, quoted, toml_text
 
 _INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff]")

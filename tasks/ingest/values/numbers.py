@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ....engine.errors import InputError
 from ..arrow import compute
-from ..files.grid import Table
+from ..files.table import Table
 from ..origin import quoted
 from .decimal_mark import decimal_mark, tidy
 from .labels import distinct_cells

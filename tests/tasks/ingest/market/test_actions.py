@@ -111,6 +111,14 @@ def test_a_jump_that_the_split_does_not_explain_is_still_flagged(tmp_path):
     assert "split_jump" in failures(validate_market(found, ContractsConfig()))
 
 
+@pytest.mark.parametrize("table", [TABLE.replace("01-05", "01-10"), TABLE.replace("2:1", "3:2")])
+def test_a_split_stated_wrongly_is_flagged_though_the_adjusted_prices_are_smooth(tmp_path, table):
+    columns = {"Adj Close": 48 + np.arange(12) / 100, "Close": TRADED}
+    assert failures(validate_market(market(tmp_path, columns), ContractsConfig())) == {}
+    found = failures(validate_market(market(tmp_path, columns, table), ContractsConfig()))
+    assert found == {"split_jump": [("A", "2024-01-05")]}
+
+
 @pytest.mark.parametrize(
     ("table", "reason"),
     [

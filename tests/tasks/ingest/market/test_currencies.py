@@ -65,6 +65,20 @@ def test_currencies_from_a_column_or_a_table(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "date,DE,US\n,EUR,USD\n2024-01-04,10,30\n",
+        "date,DE,US\n2024-01-04,€10,$30\n",
+        "date,ticker,close\n2024-01-04,DE,10 EUR\n2024-01-04,US,$30\n",
+    ],
+)
+def test_currencies_in_a_row_of_units_or_on_the_numbers(tmp_path, text):
+    with pytest.raises(InputError, match=r"EUR \(DE\).*Set base_currency"):
+        read(tmp_path, text)
+    assert market(tmp_path, prices=text, currencies=None).prices.iloc[0].tolist() == [12.5, 30]
+
+
+@pytest.mark.parametrize(
     ("keys", "reason"),
     [
         ({"rates": None}, r'prices in EUR \(DE\), GBX \(UK\)\. Set rates = "FILE"'),

@@ -102,6 +102,15 @@ def test_the_date_is_stated_or_none(tmp_path, text, keys, day):
         ("Symbol,Short?,Qty\nKLM,N,4\nXYZ,Y,8\n", "could mark", {"side_column": "Short?"}, [4, -8]),
         ("Symbol,Side,Qty\nKLM,Long,4\nXYZ,Myyty,8\n", "neither", {"side_column": ""}, [4, 8]),
         (SECTIONS, 'account = "Joint ...41"', {"account": "Joint ...41"}, [40]),
+        (SECTIONS.replace("Pension ...42", "Account,42"), '"42"', {"account": "42"}, [2, 8]),
+        (
+            SECTIONS.replace("Value\nKLM,2", "Amount\nKLM,2"),
+            "2 accounts",
+            {"account": "P*"},
+            [2, 8],
+        ),
+        ("Paper,Owned\nXYZ,8\n\nSymbol,Qty\nKLM,4\n", "line 2: this looks like", {"table": 1}, [4]),
+        ("Symbol,Qty,Date Sold\nKLM,4,2024-01-05\n", "not trades", {"table": 1}, [4]),
         (SECTIONS, r'account = "\*"', {"account": "*"}, [42, 8]),
         (COLUMN, "2 accounts", {"account": ["B*"]}, [2, 8]),
         (
@@ -167,7 +176,16 @@ def test_each_account_is_read_by_itself(tmp_path, text):
         assert (first.cash, isinstance(second, InputError)) == (75.5, True)
 
 
+def test_pence_beside_pounds_and_a_word_for_a_price(tmp_path):
+    text = "Symbol,Qty,Price,Value,Currency\nKLM,40,250,100,GBX\nXYZ,8,halted,16,GBP\n"
+    book = holdings(tmp_path, text, data={"base_currency": "GBP"})
+    assert book.prices.to_dict() == {"KLM": 250, "XYZ": 2}
+    assert (book.price_currencies["KLM"], book.value_currencies["KLM"]) == ("GBX", "GBP")
+
+
 def test_a_row_with_no_account_fails_the_file(tmp_path):
+    with pytest.raises(InputError, match="line 5: this row belongs to no account"):
+        holdings(tmp_path, COLUMN.replace("A1,Cash", ",Cash"), account="A1")
     with pytest.raises(InputError, match="line 4: this row belongs to no account"):
         run(read_accounts, tmp_path, COLUMN.replace("B2,XYZ", ",XYZ"))
 

@@ -5,6 +5,9 @@ and runs the default contracts. The peer imports pyarrow and Great Expectations 
 `pyarrow.csv.read_csv`, with the better of its default block size and a large one. Memory is the
 process's peak resident size. Scaling compares the work alone, without imports, with that on a
 tenth of the assets. A tenth of the assets list late, and a tenth end early.
+
+An export of many accounts is compared with pandas reading it and making each account's three
+Series, which checks nothing.
 """
 
 import json
@@ -21,6 +24,7 @@ import pyarrow.csv
 from .harness import Figure, duration
 
 ASSETS, DAYS = 5000, 20 * 252
+ACCOUNTS, POSITIONS = 10_000, 100
 
 _TIMED = """
 import json, resource, sys, time
@@ -41,7 +45,7 @@ _OURS = _TIMED.format(
     imports="""
 from trimtab.data_contracts.config import parse_config
 from trimtab.tasks.ingest import ingest
-from trimtab.tasks.validate import validate_market""",
+from trimtab.data_contracts.suites.market.gate import validate_market""",
     work="""
 config = parse_config({"data": {"prices": sys.argv[1]}})
 market = ingest(config.data)
@@ -52,6 +56,32 @@ _PEER = _TIMED.format(
     imports="from pyarrow import csv",
     work="csv.read_csv(sys.argv[1], csv.ReadOptions(block_size=int(sys.argv[2])))",
 )
+_OUR_ACCOUNTS = _TIMED.format(
+    imports="""
+from pathlib import Path
+from trimtab.tasks.ingest import Holdings, read_accounts""",
+    work="""
+accounts = read_accounts(Path(sys.argv[1]), [f"S{n:04}" for n in range(600)])
+assert all(isinstance(account, Holdings) for account in accounts.values())""",
+)
+_PEER_ACCOUNTS = _TIMED.format(
+    imports="import pandas",
+    work="""
+groups = pandas.read_csv(sys.argv[1], index_col="Symbol").groupby("Account")
+accounts = {name: (rows["Quantity"], rows["Price"], rows["Value"]) for name, rows in groups}""",
+)
+
+
+def write_accounts(path: Path) -> Path:
+    random = np.random.default_rng(0)
+    with path.open("w") as file:
+        file.write("Account,Symbol,Quantity,Price,Value\n")
+        for account in range(ACCOUNTS):
+            assets = random.permutation(600)[: POSITIONS - 1]
+            for asset, shares in zip(assets, random.integers(1, 500, len(assets)), strict=True):
+                file.write(f"U{account},S{asset:04},{shares},12.5,{shares * 12.5}\n")
+            file.write(f"U{account},Cash,,,100.25\n")
+    return path
 
 
 def write_prices(path: Path, assets: int) -> Path:
@@ -79,6 +109,8 @@ def run() -> Iterator[Figure]:
         tenth = measure(_OURS, small, DAYS, ASSETS // 10)
         peer = min(measure(_PEER, large, block)["total"] for block in (1 << 20, 1 << 25))
         ours = measure(_OURS, large, DAYS, ASSETS)
+        export = write_accounts(Path(folder, "accounts.csv"))
+        accounts, grouped = (measure(s, export)["work"] for s in (_OUR_ACCOUNTS, _PEER_ACCOUNTS))
     work = "Ingest and validate 5,000 assets × 20 years"
     yield Figure(
         f"{work}, against a pyarrow read and the GX import",
@@ -94,4 +126,11 @@ def run() -> Iterator[Figure]:
         "× the time",
         at_most=12,
         detail=f"{duration(ours['work'])} against {duration(tenth['work'])}, imports left out",
+    )
+    yield Figure(
+        "Read 10,000 accounts of 100 rows, against pandas grouping them unchecked",
+        accounts / grouped,
+        "× the time",
+        at_most=3,
+        detail=f"{duration(accounts)} against {duration(grouped)}",
     )

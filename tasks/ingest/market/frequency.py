@@ -50,8 +50,8 @@ def check_future(days: np.ndarray) -> tuple[str, ...]:
     usual = max(int(np.quantile(steps, 0.5, method="lower")), 4) if len(steps) else 4
     # A period is dated at its end, and it is tomorrow somewhere.
     ahead = np.flatnonzero(days > np.datetime64("today") + (usual if usual > 4 else 1))
-    for row in ahead:
-        if not row or steps[row - 1] > 3 * usual:
+    for row in ahead[ahead > 0]:
+        if steps[row - 1] > 3 * usual:
             raise InputError(
                 f"The market data has a row dated {days[row]}, which is in the future. Correct "
                 "the date, or set date_order under [data] if the day and month are swapped."

@@ -6,6 +6,7 @@ import duckdb
 import pyarrow as pa
 
 from ....data_contracts.config.data import DataConfig, DuckDBSource
+from ....data_contracts.config.redaction import redact
 from ....engine.errors import InputError
 from .. import limits
 from ..files.opening import typed_table
@@ -44,7 +45,8 @@ def _fetch(source: DuckDBSource, origin: Origin) -> pa.Table:
             raise TransientError(
                 f"{origin.name} is locked by a process that writes to it. Run again when it ends."
             ) from error
-        raise origin.error(f"{error}\nCheck [data.duckdb] in the config.") from None
+        problem = redact(str(error), quoting=source.query or "")
+        raise origin.error(f"{problem}\nCheck [data.duckdb] in the config.") from None
 
 
 def _statement(source: DuckDBSource, origin: Origin) -> str:

@@ -7,8 +7,8 @@ import pytest
 from tests.support.gates import failures
 from tests.support.reading import read, save
 from trimtab.data_contracts.config.contracts import ContractsConfig
+from trimtab.data_contracts.suites.market.gate import validate_market
 from trimtab.engine.errors import InputError
-from trimtab.tasks.validate import validate_market
 
 DAYS = pd.bdate_range("2024-01-01", periods=12, name="date")
 # One share pays 4 on the third row and becomes two on the fifth. Nothing else moves.

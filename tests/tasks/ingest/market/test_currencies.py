@@ -8,9 +8,9 @@ import pytest
 from tests.support.gates import failures
 from tests.support.reading import read, save
 from trimtab.data_contracts.config.contracts import ContractsConfig
+from trimtab.data_contracts.suites.market.gate import validate_market
 from trimtab.engine.errors import InputError
 from trimtab.tasks.ingest import read_index_series
-from trimtab.tasks.validate import validate_market
 
 PRICES = "date,DE,UK,US\n2024-01-04,10,200,30\n2024-01-05,11,200,30\n2024-01-08,11,210,31\n"
 CURRENCIES = {"DE": "EUR", "UK": "GBp"}

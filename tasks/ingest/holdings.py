@@ -114,7 +114,9 @@ class _Reader:
         rows = np.concatenate([account.held for account in accounts])
         kept = columns["place"][rows] >= 0
         rows, others = rows[kept], export.rows(rows[~kept]) if not kept.all() else []
-        places, first, codes = np.unique(columns["place"][rows], True, True)
+        places, first, codes = np.unique(
+            columns["place"][rows], return_index=True, return_inverse=True
+        )
         first, index, assets = rows[first], self.index.take(places), self.names[places]
         cash_rows = [row for account in accounts for row in account.cash]
         cash, by_currency = total_cash(cash_rows, self.rates, self.origin)
@@ -132,7 +134,7 @@ class _Reader:
         total, total_currency = _total(accounts)
         notes = self._notes(names, accounts, list(left_out), assets[np.bincount(codes) > 1])
         return Holdings(
-            _stated(quantities, index, "quantity"),
+            _stated(np.where(quantities == 0, np.nan, quantities), index, "quantity"),
             cash,
             (*export.notes, *doubt, *notes),
             prices=_stated(columns["unit_price"][first], index, "price"),

@@ -71,6 +71,8 @@ class Universe:
         if best is None or not (named or matches(best) or best == 0):
             problem = f"no column of symbols was found. {table.describe_columns()}"
             raise table.origin.error(problem, setting='asset_column = "NAME"')
+        if table.names[best] in self.known and best not in named:
+            raise table.origin.error("it has no header. Add a first line that names the columns.")
         return best
 
 

@@ -17,7 +17,7 @@ from .positions.account import read_account
 from .positions.export import Export, read_export
 from .positions.rows import Row
 from .tables import with_notes
-from .values.date_forms import is_date
+from .values.date_forms import parse_date
 from .values.dates import read_dates
 
 
@@ -62,9 +62,9 @@ def read_lots(path: Path, assets: Iterable[str], config: DataConfig | None = Non
 
 
 def _known(lot: Row, origin: Origin) -> Row:
-    if not is_date(lot.acquired):
-        written = f" ({quoted(lot.acquired)})" if lot.acquired else ""
-        problem = f"has no date{written}. Give each lot a line, with its date under `acquired`."
+    if (written := parse_date(lot.acquired)) is None or written.form == "period":
+        cell = f" ({quoted(lot.acquired)})" if lot.acquired else ""
+        problem = f"has no date{cell}. Give each lot a line, with its date under `acquired`."
     elif not math.isfinite(lot.basis) or lot.basis < 0 < lot.quantity:
         problem = "has no known basis. Fill in what it cost, from your records or your broker."
     else:

@@ -93,6 +93,8 @@ def _by_date(
     for row, column in np.argwhere(np.isinf(panel.fields["values"]))[:1]:
         problem = f"the weight of {panel.assets[column]} on {panel.days[row]} is infinite."
         raise source.origin.error(f"{problem} Correct it.")
+    if np.isnan(panel.fields["values"]).all():
+        raise source.origin.error("it has dates and no weights. Fill them in.")
     return panel.frame().dropna(how="all"), panel.notes
 
 

@@ -98,6 +98,16 @@ CASH FUND (USD),,,USD,"55,00","50,00"
 KLM NV,KLM,40,EUR,"500,00","500,00"
 XYZ NV,XYZ,8,EUR,"200,00","200,00"
 """,
+    "totals in other words": """\
+Account total,775.50
+
+Symbol,Quantity,Price,Value
+KLM,40,12.50,500
+XYZ,8,25.00,200
+Total stocks,,,700
+Cash,1,75.50,
+Cash total,,,75.50
+""",
     "repeats that the total proves": """\
 Symbol,Quantity,Value
 KLM,20,250

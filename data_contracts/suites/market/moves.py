@@ -50,7 +50,7 @@ def move_rules(
                     moves.assign(
                         measure=np.where(is_unit | reverts, np.nan, factor), why=_UNADJUSTED
                     ),
-                    _unstated(market, judged, hold),
+                    _unstated(market, judged, hold).assign(measure=2 * config.jump_factor),
                 ),
                 lambda row: f"{_move(row)}: {row.why}",
                 "Use adjusted prices, or state the split in data.actions. If the move is real, "
@@ -106,7 +106,7 @@ def _unstated(market: MarketData, judged: np.ndarray, hold: int) -> pd.DataFrame
         if abs(np.log(growth * step.value / step.before)) > np.log(_UNSTATED_FACTOR):
             found.append(step._replace(value=value, before=before))
     why = "as traded but not as adjusted, which no stated split or dividend explains"
-    return pd.DataFrame(found).assign(measure=np.inf, why=why)
+    return pd.DataFrame(found).assign(why=why)
 
 
 def _move(row: Any) -> str:

@@ -70,7 +70,7 @@ def _stale(market: MarketData, config: ContractsConfig) -> Rule:
     lost = (local.notna() & market.prices.isna()).T.groupby(codes).any().T
     columns, starts, stops = runs(lost.to_numpy())
     # One missing day matters when it is the day of the orders.
-    measure = np.where(stops == len(lost), np.inf, stops - starts)
+    measure = stops - starts + config.stale_rows * (stops == len(lost))
     return Rule(
         "stale_prices",
         located(lost, starts, columns, stops, measure=measure, value=stops - starts),

@@ -14,6 +14,8 @@ _SAMPLE_ROWS = 20_000
 FEW_ROWS, ENOUGH_ROWS = 10, 30
 # Vendors' highs and lows are wrong on a few days.
 _NEARLY_ALL = 0.95
+# An open, a close, and an adjusted close or an average.
+_MOST_INSIDE = 3
 # A return of four decimals differs from the exact one by less than this.
 ROUNDING = 6e-5
 
@@ -64,10 +66,12 @@ def find_bars(values: np.ndarray) -> tuple[int, int, list[int]] | None:
             continue
         inside = ((values >= bottom) & (values <= top)).mean(axis=0) >= _NEARLY_ALL
         inside[[high, low]] = False
+        if inside.sum() > _MOST_INSIDE:
+            continue
         if len(values) >= FEW_ROWS:
             with np.errstate(all="ignore"):
                 jumps = np.diff((values - bottom) / (top - bottom), axis=0)
-            inside &= np.array([_typical(column) > 0.1 for column in jumps.T])
+            inside &= np.array([_typical(column) > 0.15 for column in jumps.T])
         if inside.sum() > (0 if best is None else len(best[2])):
             best = high, low, np.flatnonzero(inside).tolist()
     return best

@@ -129,11 +129,12 @@ def unnamed_close(table: Table, dates: Dates, columns: list[int]) -> int | None:
         rest = [c for c in range(len(columns)) if c not in (high, low, *inner)]
         with_volume = any(behaviour.is_volume(values[:, c], level) for c in rest)
         close = behaviour.closing(values, inner)
-        likely = len(inner) > 1 and (worded or (close is not None and len(values) >= FEW_ROWS))
-        if not (enough or with_volume or likely):
+        outside = sum(behaviour.could_be_price(values[:, c], level) for c in rest)
+        # Among many assets, a few rows of some always look like a bar.
+        likely = with_volume or (close is not None and (worded or len(values) >= FEW_ROWS))
+        if not (enough or (likely and outside <= 1)):
             return None
-        alone = not any(behaviour.could_be_price(values[:, c], level) for c in rest)
-        if close is not None and alone and (enough or with_volume):
+        if close is not None and not outside and (enough or with_volume):
             return columns[close]
         seen = "high, low and close"
     elif (worded or enough) and len(columns) <= 4 and _has_volume(values):

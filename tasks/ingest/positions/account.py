@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
@@ -11,6 +11,7 @@ from ....engine.errors import InputError, ShapeError
 from ..joining import Universe
 from ..origin import Origin, listing, quoted
 from ..values.labels import describe_unknown, is_option
+from ..vocabulary import is_total
 from .cash import CASH, currency_of, is_cash, without_summary
 from .checks import Checked, check_account
 from .export import Export
@@ -44,9 +45,15 @@ def read_account(
             raise row.fault
         elif is_cash(row, universe, origin):
             cash.append(row)
-        elif row.quantity != 0 and not (row.value == 0 and math.isnan(row.quantity)):
+        elif _is_subtotal(row) and universe.unknown([row.asset]):
+            totals.append(row)
+        elif not _is_empty(row):
             held.setdefault(row.asset, []).append(row)
+    if parts := [row for row in cash if not _is_subtotal(row)]:
+        cash, totals = parts, totals + [row for row in cash if _is_subtotal(row)]
     cash = cash or without_summary(export.cash, rates)
+    # A title's total includes the cash, even where the file does not list it.
+    totals += export.totals if cash else []
     lots, doubts = dict(held), _repeated_cash(cash, origin)
     for asset, rows in held.items():
         held[asset], lots[asset] = _summaries_and_lots(rows, origin, doubts)
@@ -55,7 +62,23 @@ def read_account(
     checked = check_account(export, counted, cash, totals)
     if doubts and not checked.proved:
         raise doubts[0]
+    if named := [quoted(row.label) for row in totals if not row.is_total]:
+        note = f"{origin.name}: took {listing(named)} for totals."
+        checked = replace(checked, notes=(*checked.notes, note))
     return Account(counted, each, cash, checked)
+
+
+def _is_subtotal(row: Row) -> bool:
+    """Whether a row such as "Total stocks" has a value alone. It must then add up."""
+    words = row.label.split()
+    is_named = len(words) > 1 and (is_total(words[0]) or is_total(words[-1]))
+    return is_named and math.isnan(row.quantity) and math.isfinite(row.value)
+
+
+def _is_empty(row: Row) -> bool:
+    return (
+        not abs(row.value) > 1 if row.quantity == 0 else math.isnan(row.quantity) and row.value == 0
+    )
 
 
 def _with(places: np.ndarray, rows: dict[str, list[Row]]) -> np.ndarray:
@@ -73,7 +96,7 @@ def _summaries_and_lots(
     for pocket in dict.fromkeys(pockets):
         group = [row for row, own in zip(rows, pockets, strict=True) if own == pocket]
         bare, marked = [r for r in group if not r.lot], [r for r in group if r.lot]
-        if len(bare) == 1 and marked and _sums(bare[0], marked):
+        if len(bare) == 1 and _is_summary(bare[0], marked):
             positions, lots = positions + bare, lots + marked
             continue
         positions, lots = positions + group, lots + group
@@ -84,6 +107,13 @@ def _summaries_and_lots(
         if len(group) > 1 and (bare or sums_up or len({r.lot for r in group}) < len(group)):
             doubts.append(_repeated(group, origin))
     return positions, lots
+
+
+def _is_summary(row: Row, lots: Sequence[Row]) -> bool:
+    """After one lot of the same size, or at another cost, it may be a lot of unknown date."""
+    costs_more = abs(row.basis - sum(lot.basis for lot in lots)) > 0.02 * abs(row.basis)
+    in_place = len(lots) > 1 or (len(lots) == 1 and row.line < lots[0].line)
+    return in_place and _sums(row, lots) and not costs_more
 
 
 def _sums(summary: Row, lots: Sequence[Row]) -> bool:

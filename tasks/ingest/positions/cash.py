@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..origin import Origin, quoted
 from ..values.currencies import CODES, currency_in
 from ..values.number_forms import is_number
 from ..values.numbers import read_numbers
+from ..vocabulary import is_total
 from .rows import Row
 
 # The alias that marks a row, such as a sweep fund, as cash.
@@ -69,7 +71,9 @@ def currency_of(row: Row) -> str:
 def value_of(row: Row) -> tuple[float, str]:
     """What the export says that a row of cash is worth, and in which currency."""
     if math.isnan(row.value):
-        return row.quantity, currency_of(row)
+        # Some write the amount as the price of one unit.
+        as_price = row.quantity == 1 and not math.isnan(row.price)
+        return row.price if as_price else row.quantity, currency_of(row)
     return row.value, row.value_currency or currency_of(row)
 
 
@@ -122,17 +126,32 @@ def cash_beside(lines: Iterable[tuple[int, list[str]]], table: Table) -> list[Ro
         if amounts and (closing or (place == 0 and len(amounts) == 1)):
             found.append((line, cells[place], amounts[0], currency_in(" ".join(cells)), closing))
     found = [cash for cash in found if cash[4]] or found
+    return _as_rows([cash[:4] for cash in found], table)
+
+
+def total_above(lines: Iterable[tuple[int, list[str]]], table: Table) -> list[Row]:
+    """The titles that are a word for the total and then an amount."""
+    found = [
+        (line, *cells, currency_in(cells[1]))
+        for line, cells in lines
+        if line < table.lines[0] and len(cells) == 2 and is_total(cells[0]) and is_number(cells[1])
+    ]
+    return _as_rows(found, table)
+
+
+def _as_rows(found: Sequence[tuple[Any, ...]], table: Table) -> list[Row]:
+    """Rows from a line, a label, an amount and a currency each."""
     if not found:
         return []
-    lines_found, labels, amounts, codes, _ = zip(*found, strict=True)
-    column = text_columns([[amount] for amount in amounts], 1)
+    lines, labels, amounts, codes = zip(*found, strict=True)
     # The numbers of the positions settle the decimal mark, where the amounts do not.
-    small = replace(table, names=("cash", *table.names), columns=[*column, *table.columns])
-    values = read_numbers(replace(small, lines=np.array(lines_found)), [0])[:, 0].tolist()
+    columns = [*text_columns([[amount] for amount in amounts], 1), *table.columns]
+    small = replace(table, names=(labels[0], *table.names), columns=columns, lines=np.array(lines))
+    values = read_numbers(small, [0])[:, 0].tolist()
     blank = Row._make([-1, 0, "", CASH, *[math.nan] * 5, *[""] * 5, False, None])
     return [
         blank._replace(line=line, label=label, value=value, currency=code, value_currency=code)
-        for line, label, value, code in zip(lines_found, labels, values, codes, strict=True)
+        for line, label, value, code in zip(lines, labels, values, codes, strict=True)
     ]
 
 

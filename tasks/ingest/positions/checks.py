@@ -9,6 +9,7 @@ import numpy as np
 
 from ....engine.errors import InputError
 from ..origin import quoted
+from ..vocabulary import is_total
 from .cash import value_of
 from .export import Export
 from .rows import Row
@@ -76,7 +77,8 @@ def _match_totals(
     if len(codes.union(total.value_currency for total in totals) - {""}) > 1:
         return Checked()
     if math.isnan(everything):
-        return Checked(totals[0] if len(totals) == 1 and totals[0].line > lines.max() else None)
+        is_whole = len(totals) == 1 and is_total(totals[0].label) and totals[0].line > lines.max()
+        return Checked(totals[0] if is_whole else None)
     rounding = len(values) * (0.005 if (values % 1).any() else 0.5)
     whole = None
     for total in totals:
@@ -86,8 +88,9 @@ def _match_totals(
             continue
         edges = {*columns["heading"][held].tolist(), *(t.line for t in totals), 0, math.inf}
         spans = ((lines > min(e, total.line)) & (lines < max(e, total.line)) for e in edges)
-        # A subtotal may leave out the cash.
-        sums = [values[:stop][span[:stop]].sum() for span in spans for stop in (len(held), None)]
+        # A subtotal may be of the positions, of the cash or of both.
+        kinds = slice(len(held)), slice(len(held), None), slice(None)
+        sums = [values[kind][span[kind]].sum() for span in spans for kind in kinds]
         sums += [export.worth] if len(export.accounts) > 1 else []
         if all(abs(found - total.value) > slack for found in sums):
             raise export.origin.error(

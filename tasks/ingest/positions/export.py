@@ -18,7 +18,7 @@ from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, listing, toml_text
 from ..vocabulary import fold
-from .cash import cash_beside, may_be_cash
+from .cash import cash_beside, may_be_cash, total_above
 from .dating import stated_date
 from .rows import Columns, Row, read_rows
 from .tables import account_titles, outside_lines, place_rows, position_tables
@@ -31,7 +31,7 @@ class Export:
     Attributes:
         adds_up: Whether the accounts are one portfolio unless the config says otherwise.
         date: What a title or footer gives as the date of the positions.
-        cash: The rows of cash that stand outside the table of positions.
+        cash, totals: The rows of those that stand outside the table of positions.
     """
 
     origin: Origin
@@ -40,6 +40,7 @@ class Export:
     adds_up: bool
     date: datetime.date | None
     cash: list[Row]
+    totals: list[Row]
     notes: tuple[str, ...]
     tables: list[Table]
 
@@ -95,17 +96,22 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         parts.append(columns)
         tables.append(table)
         notes += [*table.notes, *said]
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    columns = parts[0]
+    if len(parts) > 1:
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in columns}
     columns |= _survey(columns, universe)
     accounts = pd.Series(columns["line"]).groupby(columns.pop("account"), sort=False).indices
-    date, cash = None, []
+    date, cash, stated = None, [], []
     if isinstance(source, Grid):
         outside = list(outside_lines(source, sections))
         date, said = stated_date([cells for _, cells in outside], origin)
-        cash = cash_beside(outside, tables[0]) if len(accounts) == 1 else []
+        if len(accounts) == 1:
+            cash, stated = cash_beside(outside, tables[0]), total_above(outside, tables[0])
         notes += [*said, *left_out_tables(others)]
     accounts = {str(name): np.asarray(rows) for name, rows in accounts.items()}
-    return Export(origin, columns, accounts, adds_up, date, cash, (*dict.fromkeys(notes),), tables)
+    return Export(
+        origin, columns, accounts, adds_up, date, cash, stated, (*dict.fromkeys(notes),), tables
+    )
 
 
 def _survey(columns: Columns, universe: Universe) -> Columns:

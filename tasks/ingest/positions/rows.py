@@ -14,7 +14,7 @@ from ..values.date_forms import is_date, is_plainly_date
 from ..values.labels import by_cell, distinct_cells, distinct_labels
 from ..values.number_forms import is_missing
 from ..values.numbers import holds_numbers, read_numbers
-from .signs import side_column, signed
+from .signs import is_short, side_column
 
 _PER_SHARE = re.compile(r"share|unit", re.IGNORECASE)
 # A price may be a moment older than the value beside it.
@@ -73,7 +73,9 @@ def read_rows(
     for role in ("account", "pocket", "as_of"):
         columns[role] = _text(table, roles.get(role))
     columns |= _labels(table, roles, universe) | _currencies(table, roles)
-    columns["quantity"] = signed(table, roles.get("side"), columns["quantity"], is_total, faults)
+    short = is_short(table, roles.get("side"), ~is_total & ~np.isnan(columns["quantity"]), faults)
+    columns["quantity"] = np.where(short, -np.abs(columns["quantity"]), columns["quantity"])
+    columns["value"] = np.where(short, -np.abs(columns["value"]), columns["value"])
     each = columns.pop("cost") * columns["quantity"]
     columns["basis"] = np.where(np.isnan(columns["basis"]), each, columns["basis"])
     columns["fault"] = np.full(len(blank), None, object)
@@ -101,9 +103,10 @@ def _unit_prices(columns: Columns) -> Columns:
         )
         implied = np.abs(columns["value"] / quantity)
         off_scale = ~converted & (np.abs(np.log(price / implied)) > np.log(2))
+    price = np.where(price > 0, price, np.nan)
     derived = (np.isnan(price) | off_scale) & (implied > 0)
     return {
-        "misvalued": (miss > slack) | ((columns["value"] < 0) & (quantity > 0)),
+        "misvalued": (miss > slack) | ((columns["value"] < 0) & (quantity > 0)) | (quantity == 0),
         "value_currency": valued_in,
         "unit_price": np.where(derived, implied, price),
         "price_currency": np.where(derived | (own == ""), valued_in, own),
@@ -178,8 +181,8 @@ def _labels(table: Table, roles: dict[str, int], universe: Universe) -> Columns:
     labels = np.array([cell if cell.strip("-") else "" for cell in cells], object)[codes]
     in_place = np.array(dated, bool)[codes]
     acquired = np.where(in_place, labels, _text(table, roles.get("acquired")))
-    lot = np.where(in_place, table.lines.astype(str), "") if any(dated) else np.full(len(codes), "")
-    lot = lot.astype(object) + _text(table, roles.get("lot"))
+    lot = _text(table, roles.get("lot"))
+    lot[in_place] = table.lines[in_place].astype(str)
     if "acquired" in roles:
         has_date = by_cell(table, roles["acquired"], is_date).astype(bool)
         in_place |= has_date & (labels == "")

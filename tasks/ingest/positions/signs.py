@@ -14,12 +14,12 @@ from ..values.numbers import read_numbers
 from ..vocabulary import fold
 
 _SHORT = vocabulary.words(
-    "short s sht sh -1 sell sold sld shortsale sellshort leerverkauf verkauf vente courte corto "
-    "corta venta venda vendita kort krótka 空 売 売建 卖"
+    "short s sht sh -1 debit dr sell sold sld shortsale sellshort leerverkauf verkauf vente courte "
+    "corto corta venta venda vendita kort krótka 空 売 売建 卖"
 )
 _LONG = vocabulary.words(
-    "long l lng 1 +1 buy bought bot b cash margin kauf achat longue largo larga compra acquisto "
-    "lang długa 多 買 買建 买"
+    "long l lng 1 +1 credit cr buy bought bot b cash margin kauf achat longue largo larga compra "
+    "acquisto lang długa 多 買 買建 买"
 )
 _ABOUT_SHORTS = re.compile(r"\bshort\b(?![ -]*(?:term|name|desc|interest|ratio))|^isshort$", re.I)
 
@@ -65,16 +65,12 @@ def _says_no(cell: str) -> bool:
     return is_missing(cell) or cell.lower().strip("0.,") in ("", "n", "no", "false", "long")
 
 
-def signed(
-    table: Table,
-    side: int | None,
-    shares: np.ndarray,
-    is_total: np.ndarray,
-    faults: dict[int, InputError],
+def is_short(
+    table: Table, side: int | None, counted: np.ndarray, faults: dict[int, InputError]
 ) -> np.ndarray:
-    """The shares, negative where the side is short. A side that is neither is a fault."""
+    """For each row, whether its side is short. On a `counted` row, an unknown side is a fault."""
     if side is None:
-        return shares
+        return np.zeros(len(counted), bool)
     # Under a header such as "Short?", yes is short.
     name = table.names[side].replace("_", " ")
     is_flag = bool(_ABOUT_SHORTS.search(name)) and "long" not in name.lower()
@@ -82,7 +78,7 @@ def signed(
     words = by_cell(table, side, lambda c: "" if is_missing(c) or (is_flag and _says_no(c)) else c)
     sides = {word: word.lower() in _SHORT | yes for word in set(words)}
     unclear = {word for word in sides if word and not sides[word] and word.lower() not in _LONG}
-    for row in np.flatnonzero(~is_total & ~np.isnan(shares)).tolist() if unclear else ():
+    for row in np.flatnonzero(counted).tolist() if unclear else ():
         if words[row] in unclear:
             faults[row] = table.origin.error(
                 f"{quoted(words[row])} under {table.title(side)} is neither long nor short. Write "
@@ -90,4 +86,4 @@ def signed(
                 line=int(table.lines[row]),
                 setting='side_column = "", to pass over that column,',
             )
-    return np.where([sides[word] for word in words], -np.abs(shares), shares)
+    return np.array([sides[word] for word in words])

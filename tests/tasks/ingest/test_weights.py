@@ -74,6 +74,7 @@ def test_percentages_and_what_is_left_out_are_said(tmp_path):
         ("symbol,weight\nKLM,inf\nXYZ,0.4\n", r"weights\.csv, line 2: 'KLM' has no finite"),
         ("symbol,weight\nKLM,0.5\nKLM,0.5\n", "lines 2, 3"),
         ("symbol,shares\nKLM,60\nXYZ,40\n", "no column of weights.*value_column"),
+        ("KLM,0.6\nXYZ,0.4\n", "no header"),
         ("date,KLM\n2024-01-01,inf\n", "KLM on 2024-01-01 is infinite"),
     ],
 )

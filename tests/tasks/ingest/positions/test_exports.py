@@ -133,6 +133,10 @@ def test_each_refusal_has_a_remedy_that_works(tmp_path, text, reason, remedy, qu
     [
         ("Symbol,Acquired,Qty\nKLM,Various,9\nKLM,2023-01-05,4\nKLM,2023-02-06,4\n", "lines 2, 3"),
         ("Symbol,Acquired,Qty\nKLM,2023-01-05,8\nKLM,2023-01-05,4\nKLM,2023-02-06,4\n", "lines 2"),
+        ("Symbol,Acquired,Qty\nKLM,2023-01-05,4\nKLM,Various,4\n", "lines 2, 3"),
+        ("Symbol,Qty,Value\nKLM,0,50\n", "cannot be worth"),
+        (f"Total value,990\n{VALUED}", "line 1: it states a total of 990"),
+        (f"{VALUED}Total Return Fund,,,60\n", "line 5: it states a total of 60"),
         ("Symbol,Qty\nCash,5\nCash,5\n", "'Cash' is on lines 2, 3"),
         ("Symbol,Qty,Value\nKLM,4,-50\n", "cannot be worth"),
         ("Symbol,Qty,Foo\nCash,5,USD\nCash,900,JPY\n", "JPY and USD.*base_currency"),
@@ -218,6 +222,7 @@ def test_lots_in_each_form(tmp_path, text):
         (LOTS.replace("110", "unknown"), "line 3.*not a number"),
         (LOTS + "XYZ,1,Various,5\n", r"line 4.*no date \('Various'\)"),
         (LOTS.replace("2023-06", "2123-06"), "line 3.*in the future"),
+        (LOTS.replace("2023-06-20", "2023"), "line 3.*no date"),
         (LOTS.replace("basis", "cost"), "no column of cost.*Name it basis"),
     ],
 )

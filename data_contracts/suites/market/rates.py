@@ -55,8 +55,8 @@ def _faults(read: RatesAsRead) -> list[Rule]:
             "split_jump",
             read.jumps.assign(measure=1),
             lambda row: (
-                f"the rate goes from {row.before:.6g} to {row.value:.6g}, as one does that is "
-                "turned over or mistyped, and is set aside"
+                f"the rate goes from {row.before:.6g} to {row.value:.6g}, and is set aside: it may "
+                "be inverted or mistyped"
             ),
             "Correct the rate. If the move is real, raise data.rate_jump_factor.",
             high=0,

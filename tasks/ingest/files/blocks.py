@@ -29,30 +29,36 @@ def side_by_side(grid: Grid) -> list[tuple[Grid, str]]:
     if len(dated) < 2:
         return []
     cells = [[row[c] for row in body if not is_missing(row[c])] for c in range(len(head[0]))]
-    names = [fold(head[header][column]) for column in dated]
-    repeated = len({_COPY.sub("", name) for name in names}) == 1
-    if grid.origin.format.date_column is not None and len(set(names)) > 1:
+    names = {fold(head[header][column]) for column in dated}
+    alike = len({_COPY.sub("", name) for name in names}) == 1
+    is_told = grid.origin.format.date_column is not None and len(names) > 1
+    if is_told or not _are_blocks(cells, dated, alike):
         return []
-    others = [some for column, some in enumerate(cells) if some and column not in dated]
-    numeric = all(is_number(some[0]) for some in others) and not any(cells[: dated[0]])
     edges = list(pairwise([*dated, len(cells)]))
-    if not (repeated or numeric) or not all(any(cells[left + 1 : right]) for left, right in edges):
-        return []
-    if len(set(cells[dated[0]])) < len(cells[dated[0]]) and not repeated:
-        return []
-    labels = [head[header][c] for left, right in edges for c in range(left + 1, right) if cells[c]]
-    titled = len(set(labels)) < len(labels) or any(fold(label) in FIELDS for label in labels)
-    blocks = []
-    for left, right in edges:
-        title = _title(head[:header], left, right) if titled else ""
-        if titled and not title:
+    labels = [head[header][c] for c in range(len(cells)) if cells[c] and c not in dated]
+    titles = [""] * len(edges)
+    if len(set(labels)) < len(labels) or any(fold(label) in FIELDS for label in labels):
+        titles = [_title(head[:header], left, right) for left, right in edges]
+        if not any(titles) and not alike:
+            return []  # One asset's fields, with another date among them.
+        if not all(titles):
             raise grid.origin.error(
-                f"column {left + 1} starts a table with dates of its own, and no title above it "
-                "names its asset. Add one, or remove the second column of dates.",
+                f"column {dated[titles.index('')] + 1} starts a table with dates of its own, and "
+                "no title above it names its asset. Add one, or keep one column of dates.",
                 line=grid.first_line + header,
             )
-        blocks.append((_block(grid.from_row(header), left, right, bool(title)), title))
-    return blocks
+    below = grid.from_row(header)
+    return [(_block(below, *edge, bool(t)), t) for edge, t in zip(edges, titles, strict=True)]
+
+
+def _are_blocks(cells: list[list[str]], dated: list[int], named_alike: bool) -> bool:
+    """Whether each column of dates leads columns of its own. `cells` has each one's first few."""
+    led = [[c for c in cells[a + 1 : b] if c] for a, b in pairwise([*dated, len(cells)])]
+    if any(cells[: dated[0]]) or not all(led):
+        return False
+    days = cells[dated[0]]
+    numeric = all(is_number(column[0]) for block in led for column in block)
+    return named_alike or (numeric and len(set(days)) == len(days))
 
 
 def _title(above: Rows, left: int, right: int) -> str:

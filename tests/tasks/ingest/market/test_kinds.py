@@ -61,6 +61,12 @@ def test_each_asset_keeps_its_own_dates(tmp_path, text):
     )
 
 
+def test_another_date_among_one_assets_fields_is_left_out(tmp_path):
+    market = read(tmp_path, "Date,Close,Settles,Volume\n" + BLOCKS.format("").split("\n,")[0])
+    assert market.prices.iloc[:, 0].tolist() == [1.5, 2.5]
+    assert "prices.csv: left out 'Settles'." in market.notes
+
+
 def test_own_dates_that_cannot_be_sorted_out_are_refused(tmp_path):
     with pytest.raises(InputError, match="no title above it"):
         read(tmp_path, "Date,Close,Date,Close\n" + BLOCKS.format(""))

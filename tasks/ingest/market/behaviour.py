@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..files.grid import Table
+from ..files.table import Table
 from ..values.dates import Dates
 from ..values.labels import distinct_cells
 from ..values.numbers import read_numbers
@@ -14,6 +14,8 @@ _SAMPLE_ROWS = 20_000
 FEW_ROWS, ENOUGH_ROWS = 10, 30
 # Vendors' highs and lows are wrong on a few days.
 _NEARLY_ALL = 0.95
+# An open, a close, and an adjusted close or an average.
+_MOST_INSIDE = 3
 # A return of four decimals differs from the exact one by less than this.
 ROUNDING = 6e-5
 
@@ -54,20 +56,22 @@ def find_bars(values: np.ndarray) -> tuple[int, int, list[int]] | None:
     Assets at different levels also lie between each other, but further apart than they move in a
     day. Funds on one index stay close, but do not jump about within the range.
     """
-    values = values[np.isfinite(values).sum(axis=1) >= 3]
+    values = values[np.isfinite(values).sum(axis=1) >= 3][-250:]
     best = None
     for high, low in np.ndindex(values.shape[1], values.shape[1]) if len(values) > 1 else ():
         top, bottom = values[:, [high]], values[:, [low]]
-        span = _typical(top - bottom)
-        near = span <= 8 * _typical(np.diff(top, axis=0)) and span < 0.5 * _typical(top)
-        if not (span > 0 and near and np.mean((bottom > 0) & (bottom <= top)) >= _NEARLY_ALL):
+        if np.mean((bottom > 0) & (bottom <= top) & (top < 2 * bottom)) < _NEARLY_ALL:
+            continue
+        if not 0 < _typical(top - bottom) <= 8 * _typical(np.diff(top, axis=0)):
             continue
         inside = ((values >= bottom) & (values <= top)).mean(axis=0) >= _NEARLY_ALL
         inside[[high, low]] = False
+        if inside.sum() > _MOST_INSIDE:
+            continue
         if len(values) >= FEW_ROWS:
             with np.errstate(all="ignore"):
                 jumps = np.diff((values - bottom) / (top - bottom), axis=0)
-            inside &= np.array([_typical(column) > 0.1 for column in jumps.T])
+            inside &= np.array([_typical(column) > 0.15 for column in jumps.T])
         if inside.sum() > (0 if best is None else len(best[2])):
             best = high, low, np.flatnonzero(inside).tolist()
     return best

@@ -10,6 +10,7 @@ import pandas as pd
 from ....data_contracts.config.data import DataConfig
 from ....data_contracts.market_data import AsRead, Kind, MarketData
 from ....engine.errors import InputError
+from ....engine.portfolio.market.frequency import refuse_changed_frequency
 from ..origin import listing, toml_text
 from ..sources.files import read_files
 from ..sources.frames import read_frame
@@ -17,7 +18,7 @@ from ..values.labels import aliased, bare_symbol, describe_unknown
 from .actions import read_actions
 from .adjusting import fit_to_actions, with_stated_returns
 from .converting import in_base_currency
-from .frequency import check_future, compound, day_before, infer_frequency, refuse_changed_frequency
+from .frequency import check_future, compound, day_before, infer_frequency
 from .panel import Panel
 
 Read = tuple[Panel, dict[str, str]]

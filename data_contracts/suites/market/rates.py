@@ -55,8 +55,8 @@ def _faults(read: RatesAsRead) -> list[Rule]:
             "split_jump",
             read.jumps.assign(measure=1),
             lambda row: (
-                f"the rate goes from {row.before:.6g} to {row.value:.6g}, as one does that is "
-                "turned over or mistyped, and is set aside"
+                f"the rate goes from {row.before:.6g} to {row.value:.6g}, and is set aside: it may "
+                "be inverted or mistyped"
             ),
             "Correct the rate. If the move is real, raise data.rate_jump_factor.",
             high=0,
@@ -65,11 +65,12 @@ def _faults(read: RatesAsRead) -> list[Rule]:
 
 
 def _stale(market: MarketData, config: ContractsConfig) -> Rule:
-    local = market.prices if market.raw.local is None else market.raw.local
-    lost = (local.notna() & market.prices.isna()).T.groupby(dict(market.currencies)).any().T
-    columns, starts, stops = runs(pd.DataFrame(lost).to_numpy())
+    local = market.prices if market.raw.local is None else market.raw.local.prices
+    codes = pd.Index([market.currencies[asset] for asset in market.assets])
+    lost = (local.notna() & market.prices.isna()).T.groupby(codes).any().T
+    columns, starts, stops = runs(lost.to_numpy())
     # One missing day matters when it is the day of the orders.
-    measure = np.where(stops == len(lost), np.inf, stops - starts)
+    measure = stops - starts + config.stale_rows * (stops == len(lost))
     return Rule(
         "stale_prices",
         located(lost, starts, columns, stops, measure=measure, value=stops - starts),

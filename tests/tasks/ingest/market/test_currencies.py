@@ -8,9 +8,9 @@ import pytest
 from tests.support.gates import failures
 from tests.support.reading import read, save
 from trimtab.data_contracts.config.contracts import ContractsConfig
+from trimtab.data_contracts.suites.market.gate import validate_market
 from trimtab.engine.errors import InputError
 from trimtab.tasks.ingest import read_index_series
-from trimtab.tasks.validate import validate_market
 
 PRICES = "date,DE,UK,US\n2024-01-04,10,200,30\n2024-01-05,11,200,30\n2024-01-08,11,210,31\n"
 CURRENCIES = {"DE": "EUR", "UK": "GBp"}
@@ -62,6 +62,20 @@ def test_currencies_from_a_column_or_a_table(tmp_path):
     table.write_text("symbol,currency\nDE,EUR\nUK,GBX\n")
     with pytest.raises(InputError, match="No currency is given for 'US'"):
         market(tmp_path, currencies=table)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,DE,US\n,EUR,USD\n2024-01-04,10,30\n",
+        "date,DE,US\n2024-01-04,€10,$30\n",
+        "date,ticker,close\n2024-01-04,DE,10 EUR\n2024-01-04,US,$30\n",
+    ],
+)
+def test_currencies_in_a_row_of_units_or_on_the_numbers(tmp_path, text):
+    with pytest.raises(InputError, match=r"EUR \(DE\).*Set base_currency"):
+        read(tmp_path, text)
+    assert market(tmp_path, prices=text, currencies=None).prices.iloc[0].tolist() == [12.5, 30]
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.internals import create_dataframe_from_blocks
 
 from .._types import Floats, Ints
 from ..estimation.diagnostics import BLANK_REPORT
@@ -113,8 +114,13 @@ _COLUMNS: dict[str, dict[str, type]] = {
     "estimates": {name: type(blank) for name, blank in BLANK_REPORT.items()},
     "portfolios": {name: type(blank) for name, blank in BLANK_REVIEW.items()},
 }
-# Most frames of one date's run are empty, and building them costs more than its solve.
+# Most frames of one date's run are empty.
 _EMPTY: dict[str, pd.DataFrame] = {}
+
+
+@cache
+def _header(table: str) -> pd.Index:
+    return pd.Index(["date", *_COLUMNS[table]])
 
 
 @lru_cache(maxsize=4)
@@ -174,26 +180,27 @@ class Recorder:
             self._scenarios(row, estimates.universe.columns, estimates.scenarios)
 
     def frame(self, table: str) -> pd.DataFrame:
-        if self._chunks[table]:
-            return self._built(table)
-        if table not in _EMPTY:
-            _EMPTY[table] = self._built(table)
-        return _EMPTY[table].copy(deep=False)
-
-    def _built(self, table: str) -> pd.DataFrame:
+        """From ready arrays, since pandas' own constructor costs more than a small solve."""
         kinds, chunks = _COLUMNS[table], self._chunks[table]
+        if not chunks and table in _EMPTY:
+            return _EMPTY[table].copy(deep=False)
         rows, *columns = zip(*chunks, strict=True) if chunks else [()] * (len(kinds) + 1)
         several = bool(chunks) and np.ndim(chunks[0][1]) > 0
         rows = np.repeat(np.array(rows, int), [len(part) for part in columns[0]] if several else 1)
-        frame: dict[str, Any] = {"date": self._history.dates[rows].astype("datetime64[s]")}
-        for (name, kind), parts in zip(kinds.items(), columns, strict=True):
+        arrays: list[Any] = [self._history.dates[rows].astype("datetime64[s]")[None]]
+        for kind, parts in zip(kinds.values(), columns, strict=True):
             if kind is str:
-                frame[name] = pd.array([t for p in parts for t in p] if several else parts, "str")
+                arrays.append(pd.array([t for p in parts for t in p] if several else parts, "str"))
                 continue
             values = np.asarray(np.concatenate(parts) if several else parts, dtype=kind)
-            is_asset = kind is _ASSET
-            frame[name] = _labels(self._history.assets).take(values) if is_asset else values
-        return pd.DataFrame(frame, copy=False)
+            arrays.append(_labels(self._history.assets)[values] if kind is _ASSET else values[None])
+        blocks = [(array, np.array([place])) for place, array in enumerate(arrays)]
+        frame = create_dataframe_from_blocks(
+            blocks, pd.RangeIndex(len(rows)), _header(table).view()
+        )
+        if not chunks:
+            _EMPTY[table] = frame.copy()
+        return frame
 
     def result(self, book: Book) -> SimulationResult:
         frames: dict[str, Any] = {table: self.frame(table) for table in _COLUMNS}

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -67,27 +67,25 @@ def move_folders(moves: Mapping[Path, Path]) -> None:
 
 def _write(path: Path, content: bytes | pa.Table, sync: bool) -> None:
     with path.open("wb") as file:
-        if isinstance(content, bytes):
-            file.write(content)
-        else:
-            _write_parquet(content, file)
+        file.write(content if isinstance(content, bytes) else _as_parquet(content))
         if sync:
             file.flush()
             os.fsync(file.fileno())
 
 
-def _write_parquet(table: pa.Table, file: BinaryIO) -> None:
+def _as_parquet(table: pa.Table) -> pa.Buffer:
     """Dictionaries and statistics of a few rows cost more time and space than they save."""
-    is_long = len(table) > _FEW_ROWS
-    texts = [column.name for column in table.schema if column.type == pa.string()]
+    is_long, sink = len(table) > _FEW_ROWS, pa.BufferOutputStream()
     pq.write_table(
         table,
-        file,
+        sink,
         compression="zstd",
-        use_dictionary=texts if is_long else False,
+        use_dictionary=is_long and [c.name for c in table.schema if c.type != pa.float64()],
         write_statistics=len(table) > _MANY_ROWS,
+        store_schema=False,
         write_page_checksum=True,
     )
+    return sink.getvalue()
 
 
 def replace_file(path: Path, content: bytes) -> None:

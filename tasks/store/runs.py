@@ -7,11 +7,12 @@ import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -214,23 +215,32 @@ def timed_id(kind: str) -> str:
 
 def _conformed(name: str, rows: Rows, run_id: str) -> pa.Table:
     """As its view's Arrow table. A missing column is a fault, not a column of nulls."""
-    is_frame = isinstance(rows, pd.DataFrame)
-    given: Any = (
-        dict(rows.items()) if is_frame else dict(zip(rows.column_names, rows.columns, strict=True))
-    )
-    schema = TABLES[name]
-    if name.endswith("orders") and not given.keys() >= set(LOCAL_COLUMNS):
-        schema = pa.schema([column for column in schema if column.name not in LOCAL_COLUMNS])
-    columns = [pa.repeat(pa.scalar(run_id, pa.string()), len(rows))]
-    for column in list(schema)[1:]:
-        values = _as_arrow(given[column.name]) if is_frame else given[column.name]
-        columns.append(values if values.type == column.type else values.cast(column.type))
-    return pa.Table.from_arrays(columns, schema=schema)
+    if isinstance(rows, pd.DataFrame):
+        given = {label: column.values for label, column in rows.items()}
+    else:
+        given = dict(zip(rows.column_names, rows.columns, strict=True))
+    schema, kinds = _layout(name, given.keys() >= set(LOCAL_COLUMNS))
+    columns = [_as_arrow(given[label], kind) for label, kind in kinds]
+    owner = pa.repeat(pa.scalar(run_id, pa.string()), len(rows))
+    return pa.Table.from_arrays([owner, *columns], schema=schema)
 
 
-def _as_arrow(values: pd.Series) -> Any:
-    """Arrow takes a column's array several times faster than the column."""
-    return pa.array(values.values, from_pandas=True)
+@cache
+def _layout(name: str, has_local_prices: bool) -> tuple[pa.Schema, list[tuple[str, pa.DataType]]]:
+    """The schema of a view's file, and its columns after `run_id`."""
+    absent = LOCAL_COLUMNS if name.endswith("orders") and not has_local_prices else ()
+    columns = [column for column in TABLES[name] if column.name not in absent]
+    return pa.schema(columns), [(column.name, column.type) for column in columns[1:]]
+
+
+def _as_arrow(values: Any, kind: pa.DataType) -> Any:
+    if isinstance(values, np.ndarray) and values.dtype.kind == "M" and kind == pa.date32():
+        values = values.astype("datetime64[D]")
+    if hasattr(values, "__arrow_array__"):
+        values = values.__arrow_array__()
+    elif not isinstance(values, pa.ChunkedArray):
+        values = pa.array(values, from_pandas=True)
+    return values if values.type == kind else values.cast(kind)
 
 
 def _widened(table: pa.Table, name: str) -> pa.Table:
@@ -245,9 +255,15 @@ def _empty(name: str) -> pa.Table:
 
 
 def _without_secrets(config: str) -> str:
-    if redact(config) == config:
+    """Searched a setting at a time, since the accounts of a sweep share nearly all of theirs."""
+    if not any(map(_has_secret, config.split(',"'))):
         return config
     return json.dumps(redact_settings(json.loads(config)))
+
+
+@lru_cache(maxsize=4096)
+def _has_secret(setting: str) -> bool:
+    return redact(setting) != setting
 
 
 def _checksum(content: bytes) -> str:

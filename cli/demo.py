@@ -41,6 +41,10 @@ cash = 1_000_000
 [rebalance]
 every = "month"
 
+[report]
+cost_blind = true  # a baseline that decides as if trading were free, and pays for it
+groups = "sectors.csv"
+
 # `trimtab sweep` tries every combination of these.
 [sweep.grid]
 "objective.risk_aversion" = [2, 5, 20]
@@ -49,10 +53,12 @@ every = "month"
 
 
 def write_demo(parent: Path) -> Path:
-    """Write prices and a config into a new folder under `parent`, and return the config."""
+    """Write the data and a config into a new folder under `parent`, and return the config."""
     with writing_to(parent):
         folder = _new_folder(parent)
-        synthetic_prices().to_csv(folder / "prices.csv", float_format="%.4f")
+        (prices := synthetic_prices()).to_csv(folder / "prices.csv", float_format="%.4f")
+        sectors = {"asset": prices.columns, "sector": np.repeat(_SECTORS, _PER_SECTOR)}
+        pd.DataFrame(sectors).to_csv(folder / "sectors.csv", index=False)
         config = folder / "trimtab.toml"
         config.write_text(_CONFIG, encoding="utf-8")
     return config

@@ -1,11 +1,13 @@
 """What a strategy is compared with: the same dates, universe, lag, costs and flows."""
 
 import datetime as dt
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from ..errors import TrimtabError
+from ..estimation.estimator import Estimates
 from ..model.solution import WarmStart
 from .accounting.book import Book
 from .deciding.choice import Choice
@@ -15,9 +17,56 @@ from .deciding.snapshot import Snapshot
 from .mandate.periods import flows_by_date
 from .mandate.schedule import Schedule
 from .market.market import Market
-from .record import Recorder
-from .simulation import DateLoop
+from .record import Recorder, SimulationResult
+from .simulation import DateLoop, simulate
 from .strategy import Strategy
+
+COST_BLIND = "ignoring costs"
+
+
+def variants(strategy: Strategy) -> dict[str, Strategy]:
+    """By name, the baselines that are the strategy itself, deciding differently.
+
+    Each must have the strategy's dates and estimates, which it shares.
+    """
+    found = {}
+    if strategy.report.cost_blind and weighs_costs(strategy):
+        found[COST_BLIND] = strategy.changed("costs", weigh=False)
+    return found
+
+
+def weighs_costs(strategy: Strategy) -> bool:
+    return strategy.costs.weigh and not strategy.follows_targets
+
+
+def simulate_variants(
+    market: Market,
+    strategy: Strategy,
+    books: Mapping[str, Book],
+    until: dt.date,
+    decide_on: Sequence[dt.date],
+    raise_on: Collection[dt.date],
+    estimates: Callable[[int], Estimates] | None,
+) -> dict[str, SimulationResult]:
+    """Carry each variant that has not ended from its book through one span of the strategy."""
+    parts = {}
+    for name, variant in variants(strategy).items():
+        if books[name].ended:
+            continue
+        try:
+            parts[name] = simulate(
+                market,
+                variant,
+                books[name],
+                until=until,
+                decide_on=[day for day in decide_on if day <= until],
+                raise_on=[day for day in raise_on if day <= until],
+                estimates=estimates,
+            )
+        except TrimtabError as error:
+            error.add_note(f'This stopped the baseline "{name}", which [report] can leave out.')
+            raise
+    return parts
 
 
 def baselines(

@@ -1,10 +1,10 @@
 """The optimize step, for a backtest, a rebalance and a member of a sweep alike."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import field
 from datetime import date
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...data_contracts.suites import Validation
@@ -18,10 +18,16 @@ from ...engine.portfolio import (
     baselines,
 )
 from ...engine.portfolio.estimating import estimate_key
-from ...engine.portfolio.mandate.schedule import Schedule, last_row
+from ...engine.portfolio.legs import (
+    backtest_dates,
+    extended,
+    latest_books,
+    simulate_span,
+    whole_variants,
+)
 from ...engine.portfolio.notes import with_notes
+from ...engine.portfolio.performance.analysis import check_report
 from ...engine.portfolio.record import joined
-from ...engine.portfolio.simulation import simulate
 from .._results import LoadedStrategy, Portfolio, ValidatedEstimates, changed, require, result
 from .._step import Step, progress
 
@@ -31,20 +37,10 @@ def open_backtest(strategy: LoadedStrategy) -> Portfolio:
     """The book that `[portfolio]` opens, with the strategy's whole schedule before it."""
     require(strategy, LoadedStrategy, "open_backtest", "load_strategy")
     market, settings = strategy.market, strategy.settings
-    schedule, last = Schedule.of(market.arrays, settings), last_row(market.arrays, settings, None)
-    rows = schedule.rows(last)
-    raising = np.setdiff1d(schedule.withdrawals(int(rows[0]), last), rows)
-    dates, raise_only = (
-        market.arrays.dates[x].tolist() for x in (np.union1d(rows, raising), raising)
-    )
+    dates, raise_only = backtest_dates(market.arrays, settings)
+    trail = strategy.trail.adding(notes=check_report(market.arrays, settings, dates[0]))
     return Portfolio(
-        strategy.trail,
-        "backtest",
-        market,
-        settings,
-        strategy.opening,
-        dates,
-        raise_only=frozenset(raise_only),
+        trail, "backtest", market, settings, strategy.opening, dates, raise_only=raise_only
     )
 
 
@@ -64,11 +60,20 @@ def optimize_portfolio(portfolio: Portfolio, checked: ValidatedEstimates) -> Por
 
 
 @result
+class Beside:
+    """Each variant's result over a span, and after the last span the other baselines' ledgers."""
+
+    variants: Mapping[str, SimulationResult]
+    ledgers: Mapping[str, pd.DataFrame]
+
+
+@result
 class Leg:
     """A portfolio's way through one span. It names no file, so that a worker can run it.
 
     Attributes:
         opening: A backtest's first book, which its baselines start from too.
+        variant_books: Where each variant of a backtest's strategy stands.
     """
 
     strategy: Strategy
@@ -78,29 +83,30 @@ class Leg:
     instructions: Mapping[str, Any]
     is_last: bool
     opening: Book | None
+    variant_books: Mapping[str, Book] = field(default_factory=dict)
 
     def run(
         self,
         market: Market,
         span: EstimateSpan,
         progress: Callable[[int, int], None] | None = None,
-    ) -> tuple[SimulationResult, Mapping[str, pd.DataFrame]]:
-        """The span's result, and after a backtest's last span the ledgers of its baselines."""
+    ) -> tuple[SimulationResult, Beside]:
         ending = self.instructions if self.is_last else {"until": self.dates[-1]}
-        estimates = span.by_row.__getitem__ if self.strategy.uses_estimates else None
-        part = simulate(
+        part, variants = simulate_span(
             market,
             self.strategy,
             self.book,
-            decide_on=[day for day in self.dates if day not in self.raise_only],
-            raise_on=self.raise_only.intersection(self.dates),
+            self.variant_books,
+            self.dates,
+            self.raise_only,
+            span,
             **ending,
-            estimates=estimates,
             progress=progress,
         )
-        if self.opening is None or not (self.is_last or part.book.ended):
-            return part, {}
-        return part, baselines(market, self.strategy, self.opening, part.book.date)
+        ledgers = {}
+        if self.opening is not None and (self.is_last or part.book.ended):
+            ledgers = baselines(market, self.strategy, self.opening, part.book.date)
+        return part, Beside(variants, ledgers)
 
 
 def next_leg(portfolio: Portfolio, covered: Sequence[date]) -> Leg:
@@ -111,7 +117,7 @@ def next_leg(portfolio: Portfolio, covered: Sequence[date]) -> Leg:
             "These estimates do not cover the portfolio's next dates. Give estimate_market "
             "portfolio.dates, or the first part of them."
         )
-    parts = portfolio.parts
+    parts, is_backtest = portfolio.parts, portfolio.kind == "backtest"
     return Leg(
         portfolio.strategy,
         parts[-1].book if parts else portfolio.book,
@@ -119,17 +125,20 @@ def next_leg(portfolio: Portfolio, covered: Sequence[date]) -> Leg:
         portfolio.raise_only,
         portfolio.instructions,
         len(dates) == len(portfolio.dates),
-        portfolio.book if portfolio.kind == "backtest" else None,
+        portfolio.book if is_backtest else None,
+        latest_books(portfolio.strategy, portfolio.book, portfolio.variants) if is_backtest else {},
     )
 
 
 def after_leg(
     portfolio: Portfolio,
     leg: Leg,
-    ended: tuple[SimulationResult, Mapping[str, pd.DataFrame]],
+    ended: tuple[SimulationResult, Beside],
     validation: Validation | None,
 ) -> Portfolio:
-    part, others = ended
+    part, beside = ended
+    if beside.variants:
+        portfolio = changed(portfolio, variants=extended(portfolio.variants, beside.variants))
     parts, trail = (*portfolio.parts, part), portfolio.trail
     if validation is not None:
         trail = trail.adding(validation)
@@ -143,4 +152,13 @@ def after_leg(
     if is_real:
         orders = zip(whole.orders["asset"], whole.orders["quantity"].tolist(), strict=True)
         trail = trail.adding(orders=dict(orders))
-    return changed(portfolio, trail=trail, dates=(), parts=(whole,), baselines=others, is_done=True)
+    variants = whole_variants(portfolio.market.arrays, portfolio.strategy, portfolio.variants)
+    return changed(
+        portfolio,
+        trail=trail,
+        dates=(),
+        parts=(whole,),
+        variants={name: (variant,) for name, variant in variants.items()},
+        baselines={**beside.ledgers, **{name: run.ledger for name, run in variants.items()}},
+        is_done=True,
+    )

@@ -1,44 +1,49 @@
-"""The charts of a backtest."""
+"""A backtest's page."""
 
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
 from ...engine.portfolio import curve, yearly_returns
-from ..optimize.tables import STRATEGY
+from ...engine.portfolio.performance.analysis import STRATEGY
+from ...engine.portfolio.performance.metrics import opening_capital
+from ...engine.portfolio.performance.references import RISK_FREE
+from ...engine.portfolio.performance.relative import rolling_risk, rolling_window, underwater
 from ..store import Run
-from . import tables
-from .charts import (
-    BLUE,
-    GREY,
-    ORANGE,
-    PALETTE,
-    Chart,
-    Trace,
-    category_axis,
-    chart,
-    percent_axis,
-    series,
-)
-from .formats import Table, counted
+from . import breakdowns, performance, tables
+from .charts import BLUE, GREY, ORANGE, Chart, Trace, category_axis, chart, percent_axis, series
+from .formats import Figures, Table, whole
+from .weights import assets_held, weight_charts
 
 _MOST_LIMITS = 200
 
 
-def backtest_blocks(run: Run) -> Iterator[Chart | Table]:
-    ledgers = {STRATEGY: run.table("ledger")}
-    for name, ledger in run.table("baselines").groupby("portfolio", sort=False):
-        ledgers[str(name)] = ledger.reset_index(drop=True)
-    curves = {name: curve(ledger) for name, ledger in ledgers.items()}
-    weights, solves = run.table("weights"), run.table("solves")
-    yield tables.performance(run)
+def backtest_blocks(run: Run) -> Iterator[Chart | Table | Figures]:
+    ledger, weights, solves = (run.table(name) for name in ("ledger", "weights", "solves"))
+    ledgers = {STRATEGY: ledger}
+    for name, other in run.table("baselines").groupby("portfolio", sort=False):
+        ledgers[str(name)] = other.reset_index(drop=True)
+    own, opening = curve(ledger), opening_capital(ledger)
+    references = _references(run, own)
+    curves = {name: curve(ledger) for name, ledger in ledgers.items()} | references
+    yield performance.key_figures(run)
+    yield performance.performance(run)
+    yield performance.comparison(run)
     yield value_chart(curves, wide=False)
-    yield _drawdown(curves)
-    if len(weights):
-        yield _weights(weights, solves["date"])
-    yield _turnover_and_costs(ledgers[STRATEGY])
-    yield _yearly_returns(ledgers)
-    yield _assets_held(weights, solves["date"])
+    falls = {name: underwater(values, opening) for name, values in curves.items()}
+    caption = "The fall from the highest value so far."
+    yield chart("Drawdown", _lines(falls), y=percent_axis(), caption=caption)
+    if ledger["flow"].any():
+        yield _deposits(ledger)
+    yield performance.monthly(ledger)
+    yield _yearly_returns(ledgers, references)
+    yield performance.worst_drawdowns(own, opening)
+    yield from _rolling_risk(own, references)
+    yield from weight_charts(weights, solves["date"])
+    yield from breakdowns.exposures(run)
+    yield from breakdowns.contributions(run)
+    yield _turnover_and_costs(ledger)
+    yield assets_held(weights, solves["date"])
     yield _iterations(solves)
     yield tables.solver_health(run)
     yield tables.binding(run, _MOST_LIMITS)
@@ -49,50 +54,61 @@ def value_chart(curves: Mapping[str, pd.Series], wide: bool, caption: str = "") 
     return chart("Value", _lines(curves), y={"hoverformat": ",.0f"}, caption=caption, wide=wide)
 
 
+def _references(run: Run, own: pd.Series) -> dict[str, pd.Series]:
+    """The benchmark and the index, each starting from the strategy's value on its first date."""
+    curves = {}
+    for name, rows in run.table("reference_levels").groupby("reference", sort=False):
+        if name != RISK_FREE:
+            levels = rows.set_index("date")["level"]
+            curves[str(name)] = levels * own[levels.index[0]]
+    return curves
+
+
 def _lines(curves: Mapping[str, pd.Series]) -> Iterator[Trace]:
     for position, (name, values) in enumerate(curves.items()):
         first = position == 0
         yield series(name, values, line={"width": 2 if first else 1.1}, zorder=int(first))
 
 
-def _drawdown(curves: Mapping[str, pd.Series]) -> Chart:
-    falls = {name: values / values.cummax() - 1 for name, values in curves.items()}
-    caption = "The fall from the highest value so far."
-    return chart("Drawdown", _lines(falls), y=percent_axis(), caption=caption)
-
-
-def _weights(weights: pd.DataFrame, decisions: pd.Series) -> Chart:
-    wide = weights.pivot(index="date", columns="asset", values="optimal")
-    wide = wide.reindex(pd.DatetimeIndex(decisions)).fillna(0.0)
-    sizes = wide.abs().mean().sort_values(ascending=False, kind="stable")
-    held = sizes.index[sizes.to_numpy() > 0]
-    named, others = held[: len(PALETTE)], held[len(PALETTE) :]
-    bands = [(str(asset), [asset], color) for asset, color in zip(named, PALETTE, strict=False)]
-    if len(others):
-        bands.append((counted(len(others), "other"), list(others), "#d5dae1"))
-    traces = [trace for name, assets, color in bands for trace in _band(name, wide[assets], color)]
-    caption = "The optimal weights of each decision, largest on average first."
-    return chart(
-        "Weights", traces, y=percent_axis(), caption=caption, wide=True, barmode="relative"
+def _deposits(ledger: pd.DataFrame) -> Chart:
+    daily = ledger.set_index("date")
+    # The first close already counts that day's flow.
+    flows, opening = daily["flow"].iloc[1:], opening_capital(ledger)
+    paid_in = opening + flows.reindex(daily.index, fill_value=0.0).cumsum()
+    traces = [
+        series("value", daily["value"], line={"width": 2}),
+        series("paid in, less withdrawals", paid_in, line={"shape": "hv", "color": GREY}),
+    ]
+    deposited, withdrawn = flows.clip(lower=0).sum(), -flows.clip(upper=0).sum()
+    caption = (
+        f"Opened with {whole(opening)}; {whole(deposited)} deposited and {whole(withdrawn)} "
+        f"withdrawn; a gain of {whole(daily['value'].iloc[-1] - paid_in.iloc[-1])}."
     )
+    y = {"hoverformat": ",.0f", "rangemode": "tozero"}
+    return chart("Deposits and value", traces, y=y, caption=caption, wide=True)
 
 
-def _band(name: str, weights: pd.DataFrame, color: str) -> Iterator[Trace]:
-    """Long positions stack above zero and short ones below."""
-    sides = {"long": weights.clip(lower=0).sum(axis=1), "short": weights.clip(upper=0).sum(axis=1)}
-    present = {side: values for side, values in sides.items() if values.any()}
-    for position, (side, values) in enumerate(present.items()):
-        legend = {"legendgroup": name, "showlegend": position == 0}
-        if len(values) == 1:
-            yield series(name, values, "bar", marker={"color": color}, **legend)
-        else:
-            line = {"width": 0, "shape": "hv", "color": color}
-            yield series(name, values, stackgroup=side, fillcolor=color, line=line, **legend)
+def _rolling_risk(own: pd.Series, references: Mapping[str, pd.Series]) -> Iterator[Chart]:
+    window = rolling_window(own.index)
+    if len(own) <= window + 1:
+        return
+    risks = {"volatility": rolling_risk(own, window)}
+    for name, levels in references.items():
+        risks[f"{name}'s volatility"] = rolling_risk(levels, window)
+        risks[f"tracking error to the {name}"] = rolling_risk(own, window, levels)
+    yield chart(
+        "Rolling risk",
+        _lines(risks),
+        y=percent_axis() | {"rangemode": "tozero"},
+        caption=f"A year's, measured over the {window:,} rows up to each date.",
+        wide=True,
+        showlegend=True,
+    )
 
 
 def _turnover_and_costs(ledger: pd.DataFrame) -> Chart:
     daily = ledger.set_index("date")
-    turnover = (daily["traded"] / 2 / daily["value"]).resample("MS").sum()
+    turnover = (daily["traded"] / 2 / daily["value"].where(daily["value"] > 0)).resample("MS").sum()
     paid = daily["costs"].cumsum()
     traces = [
         series("one-way turnover in the month", turnover, "bar", marker={"color": BLUE}),
@@ -103,26 +119,20 @@ def _turnover_and_costs(ledger: pd.DataFrame) -> Chart:
     return chart("Turnover and costs", traces, y=percent_axis(), yaxis2=right)
 
 
-def _yearly_returns(ledgers: Mapping[str, pd.DataFrame]) -> Chart:
+def _yearly_returns(
+    ledgers: Mapping[str, pd.DataFrame], references: Mapping[str, pd.Series]
+) -> Chart:
     years = {name: yearly_returns(ledger) for name, ledger in ledgers.items()}
+    for name, levels in references.items():
+        ends = levels.groupby(levels.index.to_series().dt.year).last()
+        years[name] = ends / ends.shift(fill_value=levels.iloc[0]) - 1
     traces = (series(name, returns, "bar") for name, returns in years.items())
     x = category_axis(len(years[STRATEGY]))
     caption = "The first and the last year may be partial."
     return chart("Yearly returns", traces, x=x, y=percent_axis(), caption=caption)
 
 
-def _assets_held(weights: pd.DataFrame, decisions: pd.Series) -> Chart:
-    flags = pd.DataFrame(
-        {"held": weights["optimal"] != 0, "traded": weights["optimal"] != weights["target"]}
-    )
-    counts = flags.groupby(weights["date"]).sum().reindex(pd.DatetimeIndex(decisions), fill_value=0)
-    traces = (
-        series(name, counts[name], line={"shape": "hv", "width": 1.3}) for name in map(str, counts)
-    )
-    return chart("Assets held and traded", traces, y={"rangemode": "tozero"}, height=220)
-
-
 def _iterations(solves: pd.DataFrame) -> Chart:
     iterations = solves.set_index("date")["iterations"].astype(float)
     trace = series("iterations", iterations, mode="markers", marker={"size": 4, "color": GREY})
-    return chart("Solver iterations", [trace], y={"rangemode": "tozero"}, height=220)
+    return chart("Solver iterations", [trace], y={"rangemode": "tozero"}, height=180, wide=True)

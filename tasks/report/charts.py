@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ PALETTE = (
     *(BLUE, ORANGE, GREEN, "#b8485e", "#7a5fb0", "#58a9d6"),
     *("#c4a71f", "#8a6142", "#de87b4", "#79b356", "#29445f", "#f0b27a"),
 )
+PALE, INK = "#d5dae1", "#1c2430"
 _FEWEST_SLOTS = 6
 _GRID = "#e9ecf0"
 
@@ -58,9 +59,13 @@ def series(name: str, values: pd.Series, kind: str = "scatter", **style: Any) ->
     """A series against its index, of dates or of labels."""
     index = values.index
     dated = isinstance(index, pd.DatetimeIndex)
-    x = list(index.strftime("%Y-%m-%d")) if dated else labels(index)
+    x = days(index) if dated else labels(index)
     mode = {"mode": "lines" if len(values) > 1 else "markers"} if kind == "scatter" else {}
     return {"type": kind, "name": text(name), "x": x, "y": numbers(values), **mode, **style}
+
+
+def days(dates: pd.Index) -> list[str]:
+    return dates.to_numpy("datetime64[D]").astype(str).tolist()
 
 
 def text(label: object) -> str:
@@ -75,6 +80,19 @@ def labels(values: Iterable[object]) -> list[str]:
 def numbers(values: Iterable[float]) -> list[float | None]:
     """JSON has no NaN, and a chart needs no more than eight digits."""
     return [float(f"{value:.8g}") if math.isfinite(value) else None for value in values]
+
+
+def stacked(name: str, weights: pd.DataFrame, color: str) -> Iterator[Trace]:
+    """The sum of some columns, as a band. Long positions stack above zero and short ones below."""
+    sides = {"long": weights.clip(lower=0).sum(axis=1), "short": weights.clip(upper=0).sum(axis=1)}
+    present = {side: values for side, values in sides.items() if values.any()}
+    for position, (side, values) in enumerate(present.items()):
+        legend = {"legendgroup": name, "showlegend": position == 0}
+        if len(values) == 1:
+            yield series(name, values, "bar", marker={"color": color}, **legend)
+        else:
+            line = {"width": 0, "shape": "hv", "color": color}
+            yield series(name, values, stackgroup=side, fillcolor=color, line=line, **legend)
 
 
 def percent_axis(title: str | None = None, digits: int = 2) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Tables of formatted text, which the terminal and the HTML page both show."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,12 @@ Format = Callable[[Any], str]
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text. `omitted` counts the rows that were left out."""
+    """Rows of text. `omitted` counts the rows that were left out.
+
+    Attributes:
+        wide: Two blocks that are not share a row of the page.
+        shades: For each cell, how green (up to 1) or red (down to -1) the page makes it.
+    """
 
     title: str
     headers: tuple[str, ...]
@@ -20,6 +25,15 @@ class Table:
     rows: list[tuple[str, ...]]
     omitted: int = 0
     caption: str = ""
+    wide: bool = True
+    shades: Sequence[Sequence[float]] = ()
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The few numbers that a page leads with, by their labels."""
+
+    values: Mapping[str, str]
 
 
 def tabulate(
@@ -46,6 +60,10 @@ def percent(value: float) -> str:
 
 def weight(value: float) -> str:
     return f"{value:z,.2%}"
+
+
+def signed(value: float) -> str:
+    return f"{value:+z,.2%}"
 
 
 def money(value: float) -> str:

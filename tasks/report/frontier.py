@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..store import Run
 from . import tables
-from .charts import Chart, Trace, chart, numbers, percent_axis
+from .charts import INK, Chart, Trace, chart, numbers, percent_axis
 from .formats import Table, amount, significant, tabulate, weight
 
 _MOST_TRADES = 5000
@@ -19,9 +19,9 @@ def frontier_blocks(run: Run) -> Iterator[Chart | Table]:
         "Frontiers",
         [*traces, _today(run)],
         x=percent_axis("volatility, a year"),
-        y=percent_axis("expected return, a year"),
+        y=percent_axis("expected return a year, net of costs"),
         wide=True,
-        caption=tables.FRONTIER_RETURN,
+        caption="The costs of moving to each point are deducted once a horizon.",
         hovermode="closest",
         height=440,
     )
@@ -43,7 +43,7 @@ def _frontier(points: pd.DataFrame) -> Trace:
         "mode": "lines+markers",
         "name": {0: "no costs", 1: "your costs"}.get(multiple, f"{multiple:g} × your costs"),
         "x": numbers(points["volatility"]),
-        "y": numbers(points["yearly_return"]),
+        "y": numbers(points["net_return"]),
         "hovertext": [f"point {point}" for point in points["point"]],
         "marker": {"size": 5},
     }
@@ -58,5 +58,5 @@ def _today(run: Run) -> Trace:
         "name": "today's portfolio",
         "x": [(scale * max(facts["held_variance"], 0.0)) ** 0.5],
         "y": [scale * facts["held_return"]],
-        "marker": {"symbol": "diamond", "size": 13, "color": "#1c2430"},
+        "marker": {"symbol": "diamond", "size": 13, "color": INK},
     }

@@ -11,7 +11,8 @@ from ..store.files import replace_file
 from . import tables
 from .backtest import backtest_blocks
 from .charts import Chart
-from .formats import Table
+from .estimate import estimate_blocks
+from .formats import Figures, Table
 from .frontier import frontier_blocks
 from .rebalance import rebalance_blocks
 from .summary import headline
@@ -28,11 +29,12 @@ def write_report(store: Store, run: Run, path: Path | None = None) -> Path:
 
 
 def render(store: Store, run: Run) -> str:
-    blocks = [block for block in _blocks(store, run) if isinstance(block, Chart) or block.rows]
+    blocks = [block for block in _blocks(store, run) if not isinstance(block, Table) or block.rows]
     figures = [block.figure for block in blocks if isinstance(block, Chart)]
     checks = run.table("checks")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
+    environment.tests["figures"] = lambda block: isinstance(block, Figures)
     return environment.from_string(_asset(__package__, "page.html")).render(
         title=_title(run),
         headline=_superseded(store, run) + headline(run),
@@ -46,12 +48,14 @@ def render(store: Store, run: Run) -> str:
     )
 
 
-def _blocks(store: Store, run: Run) -> Iterator[Chart | Table]:
+def _blocks(store: Store, run: Run) -> Iterator[Chart | Table | Figures]:
     match run.kind if run.status == "completed" else None:
         case "backtest":
             yield from backtest_blocks(run)
         case "rebalance":
             yield from rebalance_blocks(run)
+        case "estimate":
+            yield from estimate_blocks(run)
         case "sweep":
             yield from sweep_blocks(store, run)
         case "frontier":

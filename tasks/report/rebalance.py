@@ -1,4 +1,4 @@
-"""The charts of one rebalance."""
+"""A rebalance's page."""
 
 from collections.abc import Iterator
 
@@ -6,19 +6,37 @@ import numpy as np
 import pandas as pd
 
 from ..store import Run
-from . import tables
-from .charts import BLUE, GREEN, GREY, ORANGE, Chart, category_axis, chart, percent_axis, series
-from .formats import Table
+from . import orders, tables
+from .charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    Chart,
+    category_axis,
+    chart,
+    percent_axis,
+    series,
+)
+from .formats import Figures, Table
 
 _MOST_BARS = 40
 
 
-def rebalance_blocks(run: Run) -> Iterator[Chart | Table]:
-    orders, margins = run.table("orders"), tables.nearest_first(run)
+def rebalance_blocks(run: Run) -> Iterator[Chart | Table | Figures]:
+    placed, drifts, margins = run.table("orders"), orders.drifts(run), tables.nearest_first(run)
+    follows_targets = run.record["config"]["objective"]["kind"] == "fixed_weights"
+    aim = "target" if follows_targets else "benchmark"
+    yield orders.key_figures(run)
+    yield orders.orders(run)
+    yield orders.exchanges(run)
+    yield orders.allocation(drifts, aim)
+    if len(drifts):
+        yield _drift(drifts, aim)
+    elif len(placed):
+        yield _before_and_after(placed)
     yield tables.differences(run)
-    yield tables.orders(run)
-    if len(orders):
-        yield _before_and_after(orders)
     staying = margins.loc[(margins["state"] == "stays") & np.isfinite(margins["distance"])]
     if len(staying):
         yield _distances(staying)
@@ -28,8 +46,28 @@ def rebalance_blocks(run: Run) -> Iterator[Chart | Table]:
     yield tables.solver_health(run)
 
 
-def _before_and_after(orders: pd.DataFrame) -> Chart:
-    largest = orders.loc[orders["value"].abs().nlargest(_MOST_BARS).index].set_index("asset")
+def _drift(drifts: pd.DataFrame, aim: str) -> Chart:
+    furthest = drifts.head(_MOST_BARS)
+    traces = [
+        series("now", furthest["drift"], "bar", marker={"color": GREY}),
+        series("after the orders", furthest["drift_after"], "bar", marker={"color": BLUE}),
+    ]
+    if len(bands := furthest["band"].loc[lambda band: band > 0]):
+        mark = {"symbol": "line-ew", "size": 18, "line": {"width": 2, "color": INK}}
+        traces.append(series("band", pd.concat([bands, -bands]), mode="markers", marker=mark))
+    return chart(
+        f"Drift from the {aim}",
+        traces,
+        x=category_axis(len(furthest)),
+        y=percent_axis(),
+        caption=f"Furthest first{_share(len(drifts))}.",
+        wide=True,
+        height=260,
+    )
+
+
+def _before_and_after(placed: pd.DataFrame) -> Chart:
+    largest = placed.loc[placed["value"].abs().nlargest(_MOST_BARS).index].set_index("asset")
     traces = [
         series("before", largest["weight_before"], "bar", marker={"color": GREY}),
         series("after", largest["weight_after"], "bar", marker={"color": BLUE}),
@@ -39,7 +77,7 @@ def _before_and_after(orders: pd.DataFrame) -> Chart:
         traces,
         x=category_axis(len(largest)),
         y=percent_axis(),
-        caption=f"Largest order first{_share(len(orders))}.",
+        caption=f"Largest order first{_share(len(placed))}.",
         wide=True,
     )
 

@@ -80,10 +80,14 @@ def _estimate(run: Run) -> str:
 
 def _backtest(run: Run) -> str:
     ledger = run.table("ledger")
+    last, ending = ledger.iloc[-1], ""
+    if last["value"] <= 0:
+        is_emptied = last["value"] == 0 and last["flow"] < 0
+        ending = " Then the money ran out." if is_emptied else " Then the account was ruined."
     return (
         f"{day(ledger['date'].iloc[0])} to {run.as_of}: "
         f"{counted(len(run.table('solves')), 'decision')} and "
-        f"{counted(len(run.table('trades')), 'trade')}."
+        f"{counted(len(run.table('trades')), 'trade')}.{ending}"
     )
 
 

@@ -10,47 +10,17 @@ from .formats import (
     basis_points,
     day,
     money,
-    percent,
     significant,
     tabulate,
     weight,
     whole,
 )
+from .orders import cash, orders
+from .performance import METRICS, comparison, performance
 
-FRONTIER_RETURN = "Return is a year's, on what stays invested after costs."
+__all__ = ["METRICS", "cash", "comparison", "orders", "performance"]
+
 _SEVERITY_ORDER = {"block": 0, "quarantine": 1, "warn": 2}
-METRICS = {
-    "Growth": ("growth", percent),
-    "Volatility": ("volatility", percent),
-    "Sharpe": ("sharpe", money),
-    "Drawdown": ("drawdown", percent),
-    "Turnover": ("turnover", percent),
-    "Costs": ("costs", whole),
-    "Final value": ("final_value", whole),
-}
-
-
-def performance(run: Run) -> Table:
-    caption = "Growth, volatility and one-way turnover are per year, after costs."
-    columns = {"Portfolio": ("portfolio", str), **METRICS}
-    return tabulate("Performance", run.table("metrics"), columns, caption=caption)
-
-
-def orders(run: Run, most: int | None = None) -> Table:
-    frame = run.table("orders")
-    frame = frame.assign(
-        side=np.where(frame["quantity"] < 0, "SELL", "BUY"), shares=frame["quantity"].abs()
-    )
-    columns = {
-        "Asset": ("asset", str),
-        "Side": ("side", str),
-        "Shares": ("shares", amount),
-        "Price": ("price", amount),
-        "Est. cost": ("estimated_cost", money),
-        "Before": ("weight_before", weight),
-        "After": ("weight_after", weight),
-    }
-    return tabulate("Orders", frame, columns, most)
 
 
 def fills(run: Run) -> Table:
@@ -80,7 +50,7 @@ def differences(run: Run, most: int | None = None) -> Table:
 
 def nearest_first(run: Run) -> pd.DataFrame:
     """The last decision's margins: assets that trade, then the rest by their distance from it."""
-    frame = run.table("margins")
+    frame = run.table("margins").dropna(subset=["buy_margin", "sell_margin"], how="all")
     traded, frozen = frame["optimal"] != frame["target"], frame["frozen"].astype(bool)
     frame = frame.assign(
         state=np.select([frozen, traded], ["frozen", "trades"], "stays"),
@@ -195,7 +165,10 @@ def frontier(run: Run, ends_only: bool = False) -> Table:
         "Held": ("held", whole),
         "Traded": ("traded", whole),
     }
-    caption = f'{FRONTIER_RETURN} "Net" also deducts them, once a horizon.'
+    caption = (
+        "Return is a year's, on what stays invested after costs. "
+        '"Net" also deducts them, once a horizon.'
+    )
     return tabulate(
         "Ends of each frontier" if ends_only else "Points", frame, columns, None, caption
     )

@@ -1,6 +1,7 @@
 """A backtest's page."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -29,11 +30,12 @@ def backtest_blocks(run: Run) -> Iterator[Chart | Table | Figures]:
     yield performance.key_figures(run)
     yield performance.performance(run)
     yield performance.comparison(run)
-    yield value_chart(curves, wide=False)
+    has_flows, grown = ledger["flow"].iloc[1:].any(), value_chart(curves, wide=False)
+    yield replace(grown, title="Growth of the opening capital") if has_flows else grown
     falls = {name: underwater(values, opening) for name, values in curves.items()}
     caption = "The fall from the highest value so far."
     yield chart("Drawdown", _lines(falls), y=percent_axis(), caption=caption)
-    if ledger["flow"].any():
+    if has_flows:
         yield _deposits(ledger)
     yield performance.monthly(ledger)
     yield _yearly_returns(ledgers, references)

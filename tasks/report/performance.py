@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.portfolio import metrics, yearly_returns
+from ...engine.portfolio.baselines import COST_BLIND
 from ...engine.portfolio.performance.metrics import monthly_returns
 from ...engine.portfolio.performance.references import BENCHMARK, RISK_FREE
 from ...engine.portfolio.performance.relative import drawdowns
@@ -50,6 +51,8 @@ def performance(run: Run) -> Table:
         "Growth (time-weighted), the money-weighted return, volatility and one-way turnover are "
         f"per year, after costs.{_risk_free(run)}"
     )
+    if (frame["portfolio"] == COST_BLIND).any():
+        caption += f' "{COST_BLIND}" decides as if trading were free, and pays for it.'
     return tabulate("Performance", frame, columns, caption=caption)
 
 

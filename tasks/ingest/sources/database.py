@@ -6,10 +6,12 @@ import duckdb
 import pyarrow as pa
 
 from ....data_contracts.config.data import DataConfig, DuckDBSource
+from ....data_contracts.config.redaction import redact
 from ....engine.errors import InputError
 from .. import limits
 from ..files.opening import typed_table
-from ..market.panel import Panel, read_panel
+from ..market.panel import Panel
+from ..market.reading import read_panel
 from ..origin import Origin, TransientError
 
 # An extension would be downloaded from the network without the user's asking.
@@ -43,7 +45,8 @@ def _fetch(source: DuckDBSource, origin: Origin) -> pa.Table:
             raise TransientError(
                 f"{origin.name} is locked by a process that writes to it. Run again when it ends."
             ) from error
-        raise origin.error(f"{error}\nCheck [data.duckdb] in the config.") from None
+        problem = redact(str(error), quoting=source.query or "")
+        raise origin.error(f"{problem}\nCheck [data.duckdb] in the config.") from None
 
 
 def _statement(source: DuckDBSource, origin: Origin) -> str:

@@ -7,8 +7,8 @@ import pytest
 from tests.support.gates import failures
 from tests.support.reading import read, save
 from trimtab.data_contracts.config.contracts import ContractsConfig
+from trimtab.data_contracts.suites.market.gate import validate_market
 from trimtab.engine.errors import InputError
-from trimtab.tasks.validate import validate_market
 
 DAYS = pd.bdate_range("2024-01-01", periods=12, name="date")
 # One share pays 4 on the third row and becomes two on the fifth. Nothing else moves.
@@ -109,6 +109,14 @@ def test_actions_between_two_prices_apply_in_their_order(tmp_path):
 def test_a_jump_that_the_split_does_not_explain_is_still_flagged(tmp_path):
     found = market(tmp_path, {"A": [100.0] * 4 + [20.0] * 8}, "date,asset,split\n2024-01-05,A,2\n")
     assert "split_jump" in failures(validate_market(found, ContractsConfig()))
+
+
+@pytest.mark.parametrize("table", [TABLE.replace("01-05", "01-10"), TABLE.replace("2:1", "3:2")])
+def test_a_split_stated_wrongly_is_flagged_though_the_adjusted_prices_are_smooth(tmp_path, table):
+    columns = {"Adj Close": 48 + np.arange(12) / 100, "Close": TRADED}
+    assert failures(validate_market(market(tmp_path, columns), ContractsConfig())) == {}
+    found = failures(validate_market(market(tmp_path, columns, table), ContractsConfig()))
+    assert found == {"split_jump": [("A", "2024-01-05")]}
 
 
 @pytest.mark.parametrize(

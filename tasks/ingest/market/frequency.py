@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ....data_contracts.market_data import DAYS_PER_ROW, Frequency
+from ....engine.errors import InputError
 
 _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
 _FIRST_LEVEL = 100.0
@@ -15,6 +16,21 @@ def infer_frequency(days: np.ndarray) -> Frequency:
     if step <= 4:  # A long weekend is still one trading day.
         return "daily"
     return min(DAYS_PER_ROW, key=lambda name: abs(np.log(step / DAYS_PER_ROW[name])))
+
+
+def check_future(days: np.ndarray) -> tuple[str, ...]:
+    """Refuse rows that a wrong date has put in the future, and note a series that runs into it."""
+    steps = np.diff(days).astype(int)
+    usual = max(int(np.quantile(steps, 0.5, method="lower")), 4) if len(steps) else 4
+    # A period is dated at its end, and it is tomorrow somewhere.
+    ahead = np.flatnonzero(days > np.datetime64("today") + (usual if usual > 4 else 1))
+    for row in ahead[ahead > 0]:
+        if steps[row - 1] > 3 * usual:
+            raise InputError(
+                f"The market data has a row dated {days[row]}, which is in the future. Correct "
+                "the date, or set date_order under [data] if the day and month are swapped."
+            )
+    return (f"The rows from {days[ahead[0]]} on are in the future.",) if len(ahead) else ()
 
 
 def day_before(days: np.ndarray, frequency: Frequency) -> np.datetime64:

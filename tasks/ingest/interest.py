@@ -7,7 +7,7 @@ import pandas as pd
 from ...data_contracts.config.data import DataConfig
 from .files.content import stem
 from .files.opening import open_file
-from .market.panel import read_panel
+from .market.reading import read_panel
 from .origin import Origin, listing
 
 # A higher number is far likelier to be a percentage.

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ...data_contracts.schemas import TABLES
 from ..store import Run
 from .formats import Figures, Table, amount, money, signed, tabulate, weight, whole
 
@@ -22,7 +21,7 @@ def orders(run: Run, most: int | None = None) -> Table:
         "Asset": ("asset", str),
         "Side": ("side", str),
         "Shares": ("shares", amount),
-        **(local if "currency" in frame and frame["currency"].notna().any() else {}),
+        **(local if frame["currency"].notna().any() else {}),
         "Price": ("price", amount),
         "Value": ("worth", money),
         "Est. cost": ("estimated_cost", money),
@@ -81,8 +80,6 @@ def allocation(frame: pd.DataFrame, aim: str) -> Table:
 
 
 def exchanges(run: Run) -> Table:
-    names = ["currency", "cash", "needed", "exchange", "rate"]
-    frame = run.table("exchanges") if "exchanges" in TABLES else pd.DataFrame(columns=names)
     columns = {
         "Currency": ("currency", str),
         "Held": ("cash", money),
@@ -91,7 +88,7 @@ def exchanges(run: Run) -> Table:
         "Rate": ("rate", amount),
     }
     caption = "Each amount is in its own currency. The rate is in the base currency, with no fee."
-    return tabulate("Currencies to exchange", frame, columns, caption=caption)
+    return tabulate("Currencies to exchange", run.table("exchanges"), columns, caption=caption)
 
 
 def _cash_flows(run: Run) -> dict[str, float]:

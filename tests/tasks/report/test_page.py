@@ -5,17 +5,19 @@ import pytest
 from tests.support.project import Project, synthetic_prices
 
 SYMBOLS = ["7203", "</script><i>A", "<b>B</b>", "AT&T", "%{y}"]
-PAGES = {"backtest": 7, "rebalance-main": 2, "sweep": 3, "frontier": 1}
+PAGES = {"backtest": 9, "rebalance-main": 2, "sweep": 3, "estimate": 1, "frontier": 1}
 
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     settings = 'constraints.min_weight = 0.01\nsweep.grid."costs.buy_bps" = [1, 9]'
+    settings += '\nreport.groups = {7203 = "<i>x</i>"}'
     project = Project.create(tmp_path_factory.mktemp("report"), synthetic_prices(SYMBOLS), settings)
     project.run("backtest")
     project.run("sweep")
     for day in ("2020-06-01", "2020-07-01"):
         project.run("rebalance", "--as-of", day)
+    project.run("estimate")
     project.run("frontier")
     return project
 
@@ -55,5 +57,6 @@ def test_every_page_draws_offline_in_a_browser_with_names_as_text(project):
         browser.close()
     assert faults == []
     assert all(address.startswith("file:") for address in requests)
-    assert set(SYMBOLS) <= shown["backtest"] & shown["rebalance-main"]
+    assert set(SYMBOLS) <= shown["backtest"] & shown["rebalance-main"] & shown["estimate"]
+    assert "<i>x</i>" in shown["backtest"]
     assert "today's portfolio" in shown["frontier"]

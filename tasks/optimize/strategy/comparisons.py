@@ -35,19 +35,19 @@ def report_keys(loader: Loader, market: ValidatedMarket) -> Keys:
 def _groups(path: Path, loader: Loader, market: ValidatedMarket) -> pd.Series:
     config = market.trail.config
     named = config.report.group_column
-    table = read_asset_table(
-        path,
-        market.arrays.assets,
-        config.data,
-        text=(columns := (named,) if named else _USUAL_GROUP_COLUMNS),
-        optional=columns,
-        missing="allow",
-        extra="allow",
-    )
-    loader.record(path, table.attrs["notes"])
-    if table.columns.empty:
-        raise InputError(
-            f"{path} has no column named {' or '.join(columns)}. Set report.group_column to the "
-            "header of its groups."
+    columns = (named,) if named else _USUAL_GROUP_COLUMNS
+    try:
+        table = read_asset_table(
+            path,
+            market.arrays.assets,
+            config.data,
+            text=columns,
+            optional=columns,
+            missing="allow",
+            extra="allow",
         )
+    except InputError as error:
+        error.add_note("report.groups needs symbols, and a column named by report.group_column.")
+        raise
+    loader.record(path, table.attrs["notes"])
     return table.iloc[:, 0]

@@ -1,5 +1,7 @@
 """What the pages say, before a browser draws it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,7 +50,7 @@ def test_a_run_that_ends_early_has_a_page_of_finite_numbers(tmp_path, settings, 
     cells = [
         cell for block in blocks.values() for row in getattr(block, "rows", ()) for cell in row
     ]
-    assert [cell for cell in cells if "inf" in cell or "nan" in cell] == []
+    assert [cell for cell in cells if re.search(r"\b(inf|nan)\b", cell)] == []
     if "ruined" in ending:
         assert blocks["Contributions"].rows[-1][2] == "-100.00%"
         assert blocks["Worst drawdowns"].rows[0][::3] == ("100.0%", "not yet")

@@ -6,8 +6,6 @@ import pandas as pd
 from ..store import Run
 from .formats import Figures, Table, amount, money, signed, tabulate, weight, whole
 
-_CASH = ["Cash before", "Sales", "Purchases", "Est. costs", "Cash left"]
-
 
 def orders(run: Run, most: int | None = None) -> Table:
     frame = run.table("orders")
@@ -32,14 +30,15 @@ def orders(run: Run, most: int | None = None) -> Table:
 
 
 def cash(run: Run) -> Table:
-    frame = pd.DataFrame([_cash_flows(run)] if len(run.table("orders")) else [], columns=_CASH)
-    columns = {name: (name, money) for name in _CASH}
+    sums = _cash_flows(run)
+    frame = pd.DataFrame([sums] if len(run.table("orders")) else [], columns=list(sums))
+    columns = {name: (name, money) for name in sums}
     return tabulate("Cash", frame, columns, caption="If every order fills at the price shown.")
 
 
 def key_figures(run: Run) -> Figures:
     value, count = run.table("ledger")["value"].iloc[-1], len(run.table("orders"))
-    sums = _cash_flows(run) if count else {"Cash": _closing_cash(run)}
+    sums = _cash_flows(run) if count else {"Cash left": _closing_cash(run)}
     figures = {"Value": money(value), "Orders": whole(count)}
     return Figures(figures | {name: money(total) for name, total in sums.items()})
 
@@ -94,9 +93,15 @@ def exchanges(run: Run) -> Table:
 def _cash_flows(run: Run) -> dict[str, float]:
     placed = run.table("orders")
     values, costs = placed["value"], placed["estimated_cost"].sum()
-    before, spent = _cash_before(run, placed), values.sum() + costs
-    sums = before, -values.clip(upper=0).sum(), values.clip(lower=0).sum(), costs, before - spent
-    return dict(zip(_CASH, map(float, sums), strict=True))
+    before, withdrawal = _cash_before(run, placed), _withdrawal(run)
+    return {
+        "Cash before": before + withdrawal,
+        **({"Withdrawal": withdrawal} if withdrawal else {}),
+        "Sales": -values.clip(upper=0).sum(),
+        "Purchases": values.clip(lower=0).sum(),
+        "Est. costs": costs,
+        "Cash left": before - values.sum() - costs,
+    }
 
 
 def _cash_before(run: Run, placed: pd.DataFrame) -> float:
@@ -105,7 +110,7 @@ def _cash_before(run: Run, placed: pd.DataFrame) -> float:
     held = run.table("targets")["weight"]
     if held.empty and settings["drift"]:
         held = run.table("weights")["target"]
-    if len(held):
+    if len(held) and len(placed):
         moved = (placed["weight_after"] - placed["weight_before"]).abs().sum()
         return placed["value"].abs().sum() / moved * (1 - held.sum())
     if settings["lag"] or run.details.get("positions") is not None:
@@ -114,6 +119,10 @@ def _cash_before(run: Run, placed: pd.DataFrame) -> float:
 
 
 def _closing_cash(run: Run) -> float:
-    """A real account's ledger shows its export, from which a withdrawal has yet to be taken."""
-    close, is_real = run.table("ledger").iloc[-1], run.details.get("positions") is not None
-    return close["cash"] - close["owed"] + run.details.get("deposit", 0.0) * is_real
+    close = run.table("ledger").iloc[-1]
+    return close["cash"] - close["owed"] - _withdrawal(run)
+
+
+def _withdrawal(run: Run) -> float:
+    """A real account's ledger shows its export, from which this has yet to be taken."""
+    return 0.0 if run.details.get("positions") is None else -run.details.get("deposit", 0.0)

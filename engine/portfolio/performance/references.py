@@ -115,10 +115,11 @@ def benchmark_path(
         after = slice(start + 1, end + 1)
         values = bought * np.cumprod(1 + returns[after], axis=0)
         total = values.sum(axis=1) + (1 - bought.sum()) * cash[after] / cash[start]
-        # One with short positions can be ruined, and ends there.
-        total[np.minimum.accumulate(total) <= 0] = np.nan
         levels[after] = levels[start] * total
-        held[start], held[after] = bought, values / total[:, None]
+        held[start], held[after] = bought, values / np.where(total > 0, total, np.nan)[:, None]
+    # One that borrows can be ruined, and ends there as an account does.
+    for ruin in np.flatnonzero(levels <= 0)[:1]:
+        levels[ruin], levels[ruin + 1 :], held[ruin:] = 0.0, np.nan, np.nan
     return levels, held
 
 

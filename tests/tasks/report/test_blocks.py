@@ -52,6 +52,7 @@ def test_a_run_that_ends_early_has_a_page_of_finite_numbers(tmp_path, settings, 
     ]
     assert [cell for cell in cells if re.search(r"\b(inf|nan)\b", cell)] == []
     if "ruined" in ending:
+        assert blocks["Performance"].rows[-1][:2] == ("benchmark", "-100.0%")
         assert blocks["Contributions"].rows[-1][2] == "-100.00%"
         assert blocks["Worst drawdowns"].rows[0][::3] == ("100.0%", "not yet")
 
@@ -67,6 +68,7 @@ def test_a_real_accounts_page_has_its_drift_and_the_cash_after_a_withdrawal(tmp_
     assert blocks["Against the target"].rows[0][:4] == ("A", "60.00%", "100.00%", "+40.00%")
     assert not any("worth trading" in title for title in blocks)
     assert blocks["Every asset in the decision"].rows == []
+    assert list(key_figures(run).values.values())[2:4] == ["500.00", "2,000.00"]
     left = 500 - 2000 - orders["value"].sum() - orders["estimated_cost"].sum()
     assert number(key_figures(run).values["Cash left"]) == pytest.approx(left, abs=0.005)
 

@@ -58,6 +58,8 @@ class Severities(Section):
     enough_cash: Literal["block"] = "block"
     enough_shares: Literal["block"] = "block"
     restricted_lists: Literal["block"] = "block"
+    matching_lots: Literal["block"] = "block"
+    wash_sales: _RunLevel = "block"
     observed_prices: _RunLevel = "block"
     order_value: _RunLevel = "block"
     run_value: _RunLevel = "block"

@@ -43,6 +43,8 @@ MEANINGS = {
     "enough_cash": "Cash, sales and the credit that is allowed pay for the buys and the costs",
     "enough_shares": "No sale exceeds its holding, unless shorts are allowed",
     "restricted_lists": "No order breaks one of the config's lists",
+    "matching_lots": "The lots to sell add up to the sales, and are held",
+    "wash_sales": "No order makes a wash sale",
     "observed_prices": "Every order has a price that was observed on its date",
     "order_value": "No order is above contracts.max_order_value",
     "run_value": "The orders add up to no more than contracts.max_run_value",

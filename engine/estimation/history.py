@@ -42,6 +42,10 @@ class History:
     priced: Bools
     suspect: Bools | None = None
 
+    def day(self, row: int) -> int:
+        """Counted from 1970."""
+        return int(self.dates[row].astype(np.int64))
+
     def date(self, row: int) -> dt.date:
         return self.dates[row].item()
 

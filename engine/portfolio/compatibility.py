@@ -26,6 +26,8 @@ def uses_scenarios(sections: Any) -> bool:
 def check_sections(sections: Any) -> None:
     """Raise ValueError, naming the keys, unless the settings can all be honoured."""
     _check_solvable(sections)
+    if sections.tax.regime:
+        _check_taxable(sections)
     estimate, objective, limits = sections.estimate, sections.objective, sections.constraints
     if limits.max_tracking_error is not None and not objective.has_benchmark:
         raise ValueError("constraints.max_tracking_error needs objective.benchmark")
@@ -62,6 +64,18 @@ def _check_solvable(sections: Any) -> None:
     ):
         if applies and (names := in_use(sections, refused)):
             raise ValueError(f"objective.{what} cannot be combined with {names[0]}")
+
+
+def _check_taxable(sections: Any) -> None:
+    objective, tax = sections.objective, sections.tax
+    if sections.constraints.min_weight < 0 or not sections.rebalance.drift:
+        raise ValueError("[tax] cannot be combined with shorts, nor with rebalance.drift = false")
+    is_weighed = tax.weight > 0 or tax.gain_budget is not None
+    if is_weighed and (objective.periods > 1 or objective.kind in ("least_risk", "prospect")):
+        raise ValueError(
+            'look-ahead, "least_risk" and "prospect" cannot weigh taxes: set tax.weight = 0, with '
+            "no gain_budget, to only keep the lots"
+        )
 
 
 def in_use(sections: Any, names: Iterable[str]) -> list[str]:

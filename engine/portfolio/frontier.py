@@ -12,15 +12,15 @@ from ..model.limits import LinearLimit
 from .accounting.book import Book
 from .accounting.reconcile import require_prices
 from .compatibility import NOT_WITH_LEAST_RISK, in_use
+from .date_loop import open_account
 from .deciding.limits import Limits
 from .deciding.simulator import Simulator
 from .deciding.snapshot import Snapshot
 from .mandate.schedule import last_row
 from .market.market import Market
-from .simulation import open_account
 from .strategy import Strategy
 
-_LEFT_OUT = (*NOT_WITH_LEAST_RISK, "costs.fee", "costs.borrow_bps")
+_LEFT_OUT = (*NOT_WITH_LEAST_RISK, "costs.fee", "costs.borrow_bps", "tax.regime")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,8 @@ def frontier_inputs(
 def as_least_risk(strategy: Strategy) -> Strategy:
     """The strategy with a frontier's objective, and without the limits that it cannot take."""
     keys = [name.split(".")[1] for name in NOT_WITH_LEAST_RISK if name.startswith("constraints.")]
-    return strategy.changed("objective", kind="least_risk").without("constraints", *keys, "soft")
+    untaxed = strategy.changed("tax", regime=None)
+    return untaxed.changed("objective", kind="least_risk").without("constraints", *keys, "soft")
 
 
 def _snapshot(market: Market, simulator: Simulator, book: Book, row: int) -> Snapshot:

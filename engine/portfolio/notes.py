@@ -26,7 +26,7 @@ def with_notes(
     is_real: bool = False,
 ) -> SimulationResult:
     simulator = Simulator(market, strategy, is_real)
-    parts = (*[_late_start] * is_backtest, _ending, _mandate, _unweighed, _actions, _unpaid)
+    parts = (*[_late_start] * is_backtest, _ending, _mandate, _unweighed, _actions, _unpaid, _taxes)
     return replace(result, notes=tuple(note for part in parts for note in part(simulator, result)))
 
 
@@ -129,4 +129,21 @@ def _unpaid(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
         yield (
             f"The adjusted prices of {listing(names)} imply dividends that the stated actions do "
             "not list, so the ledger does not pay them. Add them to data.actions."
+        )
+
+
+def _taxes(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
+    strategy = simulator.strategy
+    if strategy.tax.regime is None:
+        return
+    if simulator.closes.actions is None:
+        yield (
+            "The data has one kind of price. If it is adjusted, dividends count as growth in the "
+            "shares: they add nothing to a basis and are taxed as gains, and a real lot's basis "
+            "is compared with adjusted prices. data.traded or data.actions tells them apart."
+        )
+    if strategy.follows_targets and strategy.tax.weight:
+        yield (
+            "Targets avoid wash sales and sell the lots of least tax, but do not weigh the tax or "
+            'harvest losses. objective.kind = "tracking_error" does both.'
         )

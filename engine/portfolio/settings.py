@@ -308,3 +308,35 @@ class Solver(Settings):
     method: Literal["auto", "active_set", "interior_point"] = "auto"
     node_limit: Count = 2000
     time_limit: Positive | None = None
+
+
+class TaxKeys(Settings, Generic[Table]):
+    regime: Literal["us", "average_cost", "fifo"] | None = None
+    short_rate: Share | None = None
+    long_rate: Share | None = None
+    lots: Table | None = None
+    weight: NonNegative = 1.0
+    min_loss: Share | None = None
+    gain_budget: NonNegative | None = None
+    avoid_wash_sales: bool = True
+    identical: tuple[tuple[str, ...], ...] = ()
+    related: Table | None = None
+    carried_short: NonNegative = 0.0
+    carried_long: NonNegative = 0.0
+    deduction: NonNegative | None = None
+    paid_from: Literal["outside", "account"] = "outside"
+
+    @property
+    def rates(self) -> tuple[float, float]:
+        """Short and long term."""
+        short = self.short_rate or 0.0
+        return short, short if self.long_rate is None else self.long_rate
+
+    @model_validator(mode="after")
+    def _has_a_regime_and_a_rate(self) -> Self:
+        given = [key for key in self.model_fields_set if getattr(self, key) is not None]
+        if given and (self.regime is None or self.short_rate is None):
+            raise ValueError('taxes need a regime ("us", "average_cost" or "fifo") and short_rate')
+        if self.regime != "us" and (self.identical or self.related is not None):
+            raise ValueError('identical and related are for the wash sales of regime = "us"')
+        return self

@@ -1,7 +1,7 @@
-"""The date loop. Arrays only: pandas is met before it starts and after it ends."""
+"""Carrying a book through the market, for a backtest and a rebalance alike."""
 
 import datetime as dt
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +11,9 @@ from .._blas import threads_for
 from ..errors import InputError
 from ..estimation.estimator import Estimates
 from ..model.inputs import listing, number
-from .accounting.account import Account
 from .accounting.book import Book
-from .accounting.ledger import Fills
-from .accounting.reconcile import differences, require_prices, within
-from .accounting.shares import Applied
-from .deciding.decide import Decision, Policy, decide
+from .date_loop import DateLoop
+from .deciding.decide import Decision
 from .deciding.policy import Optimizer
 from .deciding.simulator import Simulator
 from .estimating import RollingEstimates
@@ -25,6 +22,7 @@ from .market.market import Market
 from .notes import with_notes
 from .record import Recorder, SimulationResult
 from .strategy import Strategy
+from .taxes.tables import gains_frame, lot_sales_frame, open_lots_frame, years_frame
 
 
 def advance(market: Market, strategy: Strategy, book: Book, **options: Any) -> SimulationResult:
@@ -85,158 +83,31 @@ def simulate(
         decisions = loop.on_paper(book, first, last, deposit)
     else:
         decisions = loop.for_real(book, first, last, positions, deposit)
+    decision = None
     with threads_for():
         for done, decision in enumerate(decisions, start=1):
             recorder.decision(decision)
             if progress is not None:
                 progress(done, max(len(deciding), done))
-    return replace(recorder.result(loop.closing_book()), decided_from=loop.decided_from)
+    result = replace(recorder.result(loop.closing_book()), decided_from=loop.decided_from)
+    return replace(result, **_tax_frames(simulator, loop, decision))
 
 
-class DateLoop:
-    """Steps an account through the rows, recording its fills and closes."""
-
-    def __init__(
-        self,
-        simulator: Simulator,
-        policy: Policy,
-        recorder: Recorder,
-        deciding: Collection[int],
-        raising: Collection[int],
-    ) -> None:
-        self._simulator, self._policy, self._recorder = simulator, policy, recorder
-        self._deciding, self._raising = set(deciding), set(raising)
-        self._ledger, self._marks = simulator.ledger, simulator.closes.marks
-        self._ended = ""
-        self.decided_from: Book | None = None
-
-    def on_paper(
-        self, book: Book, first: int | None, last: int, deposit: float = 0.0
-    ) -> Iterator[Decision]:
-        """From row `first`, or for a new book from its first decision, until it ends or `last`."""
-        ledger, recorder = self._ledger, self._recorder
-        account, restated = open_account(self._simulator, book, first)
-        start = min(self._deciding, default=last) if first is None else first
-        if first is None:
-            require_prices(account, self._simulator.closes, start)
-            held = np.flatnonzero(account.quantities)
-            account.recent.append((start, held, (account.quantities * self._marks[start])[held]))
-        recorder.actions(start, restated)
-        for row in range(start, last + 1):
-            financing, is_open = 0.0, first is not None or row > start
-            if is_open:
-                financing = ledger.carry_into(account, row)
-                recorder.actions(row, ledger.shares.carry_into(account, row))
-            flow = ledger.apply_flows(account, row, is_first=row == start)
-            fills = ledger.close_delisted(account, row) + ledger.fill_due(account, row)
-            if row == last:
-                self._take(account, row, deposit)
-                flow += deposit
-            if is_open and (flow < 0 or account.value(self._marks[row]) <= 0):
-                flow += self._end_if_spent(account, row, flow, fills)
-            if not self._ended:
-                yield from self._decide(account, row, is_last=row == last)
-                fills += ledger.fill_due(account, row) if account.pending else []
-            self._close(account, row, fills, flow, financing)
-            if self._ended:
-                return
-
-    def for_real(
-        self, book: Book, first: int | None, last: int, positions: Book, deposit: float
-    ) -> Iterator[Decision]:
-        """The export is the only truth. A withdrawal is set aside, and is not yet history."""
-        closes = self._simulator.closes
-        account = Account.from_book(positions, closes.history.assets)
-        require_prices(account, closes, last)
-        if first is not None:
-            expected = self._expected(book, first, last)
-            for difference in differences(expected, account, book, closes.history.assets):
-                self._recorder.add("differences", last, *difference)
-            account.optimum, account.warm_start = expected.optimum, expected.warm_start
-        # The export's cash counts the flows so far. They must not arrive if the book goes on paper.
-        self._ledger.apply_flows(scratch := account.copy(), last, is_first=True)
-        account.flows, cash = scratch.flows, account.cash
-        self._take(account, last, deposit)
-        yield from self._decide(account, last, is_last=False)
-        account.cash = cash
-        self._close(account, last, [], 0.0, 0.0)
-
-    def closing_book(self) -> Book:
-        simulator = self._simulator
-        book = self._account.to_book(
-            simulator.closes, self._row, simulator.strategy.may_borrow_cash
-        )
-        return replace(book, ended=self._ended)
-
-    def _expected(self, book: Book, first: int, last: int) -> Account:
-        """The account, had its last orders filled as they were written."""
-        known = within(book, self._simulator.closes.history.assets)
-        account, _ = open_account(self._simulator, known, first, needs_prices=False)
-        for orders in account.pending:
-            account.quantities[orders.columns] += orders.quantities
-            account.cash -= float(orders.quantities @ self._marks[first - 1, orders.columns])
-        account.pending = []
-        for row in range(first, last + 1):
-            self._ledger.shares.carry_into(account, row)
-        return account
-
-    def _take(self, account: Account, row: int, deposit: float) -> None:
-        if deposit < 0 and (value := account.value(self._marks[row])) <= -deposit:
-            raise InputError(
-                f"{-deposit:,.2f} cannot be withdrawn from a book that is worth {value:,.2f}."
-            )
-        account.cash += deposit
-
-    def _decide(self, account: Account, row: int, is_last: bool) -> Iterator[Decision]:
-        raises_cash = row not in self._deciding
-        if raises_cash and not (row in self._raising and self._ledger.needs_cash(account, row)):
-            return
-        decision = decide(self._simulator, self._policy, account, row, raises_cash)
-        if is_last:
-            issued = decision.orders is not None and decision.orders.quantities.any()
-            before = replace(account, pending=account.pending[: -1 if issued else None])
-            self.decided_from = before.to_book(self._simulator.closes, row, True, anchored=False)
-        yield decision
-
-    def _end_if_spent(self, account: Account, row: int, flow: float, fills: list[Fills]) -> float:
-        """End an account that is ruined, or cannot pay a withdrawal. Returns the part unpaid."""
-        value, closing = account.value(self._marks[row]), self._ledger.liquidation(account, row)
-        left = value - float(closing.costs.sum())
-        if left > 0:
-            return 0.0
-        account.pending = []
-        if left - flow <= 0:
-            self._ended = "ruined"
-            account.cash -= min(flow, 0.0)
-            return -min(flow, 0.0)
-        self._ended = "emptied"
-        fills.append(closing)
-        account.cash, account.quantities[:], account.accrued[:] = 0.0, 0.0, 0.0
-        return -left
-
-    def _close(
-        self, account: Account, row: int, fills: list[Fills], flow: float, financing: float
-    ) -> None:
-        self._account, self._row = account, row
-        cash, owed = account.cash_and_owed(self._simulator.strategy.may_borrow_cash)
-        value = account.value(self._marks[row])
-        self._recorder.close(
-            row, fills, value=value, cash=cash, owed=owed, flow=flow, financing=financing
-        )
-
-
-def open_account(
-    simulator: Simulator, book: Book, first: int | None, needs_prices: bool = True
-) -> tuple[Account, Applied | None]:
-    """The book in arrays, with its shares rescaled where the vendor has restated their prices."""
-    closes = simulator.closes
-    account = Account.from_book(book, closes.history.assets)
-    if first is None:
-        return account, None
-    if needs_prices:
-        require_prices(account, closes, first - 1)
-    account.remember(book, closes.history)
-    return account, simulator.ledger.shares.restate(account, book, first - 1)
+def _tax_frames(simulator: Simulator, loop: DateLoop, last: Decision | None) -> dict[str, Any]:
+    if (lots := loop.account.lots) is None:
+        return {}
+    day, marks = simulator.closes.history.day(loop.row), simulator.closes.marks[loop.row]
+    frames = {
+        "gains": gains_frame(lots.sales, lots.rules.assets),
+        "tax_lots": open_lots_frame(lots, day),
+        "taxes": years_frame(lots, marks, day),
+    }
+    if last and last.orders and (queue := last.snapshot.queue):
+        snapshot, orders = last.snapshot, last.orders.quantities
+        each = snapshot.quote.outlay(orders) / np.where(orders == 0, 1.0, orders)
+        rates, assets = simulator.strategy.tax.rates, snapshot.universe.assets
+        frames["lot_sales"] = lot_sales_frame(queue, assets, -orders, each, snapshot.day, rates)
+    return frames
 
 
 def _first_new_row(market: Market, book: Book, last: int) -> int | None:

@@ -2,15 +2,25 @@
 
 from typing import Any, Generic, Self
 
+import pandas as pd
 from pydantic import ValidationError, model_validator
 
 from .._settings import Code, Column, Settings, Table, section
 from ..errors import InputError
 from ..estimation.labels import Frame, Series
 from ..estimation.settings import EstimateKeys, ScenarioKeys
+from ..model.inputs import floats
 from .compatibility import check_sections, uses_scenarios
 from .report_settings import ReportKeys
-from .settings import ConstraintKeys, CostKeys, ObjectiveKeys, PortfolioKeys, Rebalance, Solver
+from .settings import (
+    ConstraintKeys,
+    CostKeys,
+    ObjectiveKeys,
+    PortfolioKeys,
+    Rebalance,
+    Solver,
+    TaxKeys,
+)
 
 # By rows a year. Coarse data needs more than a year to give an estimate.
 _DEFAULT_WINDOWS = {52: 104, 26: 52, 12: 36, 4: 20, 2: 20, 1: 10}
@@ -25,6 +35,7 @@ class Sections(Settings, Generic[Table, Column, Code]):
     costs: CostKeys[Table] = section()
     constraints: ConstraintKeys[Table] = section()
     portfolio: PortfolioKeys[Column] = section()
+    tax: TaxKeys[Table] = section()
     rebalance: Rebalance = section()
     solver: Solver = section()
     report: ReportKeys[Column] = section()
@@ -42,7 +53,7 @@ class Strategy(Sections[Frame, Series | dict[str, float], Any]):
     def of(cls, **sections: Any) -> Self:
         """From a dict of keys for each section."""
         try:
-            return cls.model_validate(sections)
+            return cls.model_validate(sections)._holding_its_lots()
         except ValidationError as error:
             faults = (
                 f"{'.'.join(map(str, fault['loc'])) or 'settings'}: "
@@ -50,6 +61,17 @@ class Strategy(Sections[Frame, Series | dict[str, float], Any]):
                 for fault in error.errors()
             )
             raise InputError("; ".join(faults) + ". docs/config.md lists the keys.") from None
+
+    def _holding_its_lots(self) -> Self:
+        """Lots alone can open an account."""
+        lots = self.tax.lots
+        if lots is None or self.portfolio.holdings is not None:
+            return self
+        names = lots.get("asset", lots.get("symbol"))
+        if names is None or "quantity" not in lots:
+            return self
+        shares = pd.Series(floats("tax.lots' quantity", lots["quantity"]), pd.Index(names).map(str))
+        return self.changed("portfolio", holdings=shares.groupby(level=0).sum())
 
     def changed(self, section: str, **keys: Any) -> Self:
         """A copy with some keys of one section set differently. They are not checked."""

@@ -2,11 +2,13 @@
 
 from .facts import Export, LastRun, Listed, ObservedPrices, Ticket
 from .gate import pretrade_rules, validate_ticket
+from .lots import LotTicket
 
 __all__ = [
     "Export",
     "LastRun",
     "Listed",
+    "LotTicket",
     "ObservedPrices",
     "Ticket",
     "pretrade_rules",

@@ -24,6 +24,9 @@ _REMEDIES = {
     "enough_cash": _DEFECT,
     "enough_shares": _DEFECT,
     "restricted_lists": _DEFECT,
+    "matching_lots": _DEFECT,
+    "wash_sales": "Wait until the 30 days are over, or loosen the limit that forces the trade. To "
+    'accept the wash sale, set contracts.severity.wash_sales = "warn".',
     "observed_prices": "Correct the price. If the asset has split, state that in data.actions.",
     "order_value": "Check the inputs. If the order is right, raise contracts.max_order_value.",
     "run_value": "Check the inputs. If the orders are right, raise contracts.max_run_value.",
@@ -57,6 +60,11 @@ def pretrade_rules(ticket: Ticket, prices: ObservedPrices, config: ContractsConf
         breaches["order_value"] = orders.too_large(config.max_order_value)
     if config.max_run_value is not None:
         breaches["run_value"] = orders.too_much(config.max_run_value)
+    if ticket.lots is not None:
+        shares = dict(zip(ticket.orders["asset"], ticket.orders["quantity"], strict=True))
+        latest = {asset: prices.latest[prices.column[asset]] for asset in shares}
+        breaches["matching_lots"] = ticket.lots.mismatches(shares)
+        breaches["wash_sales"] = ticket.lots.wash_sales(shares, latest, prices.day.date())
     if ticket.export is not None:
         export = _Comparison(ticket, ticket.export, prices, config, orders.quantities != 0)
         breaches |= {

@@ -14,6 +14,8 @@ from ...model.inputs import listing
 from ...model.solution import WarmStart
 from ..market.closes import Closes
 from ..tables import by_asset
+from ..taxes.lots import TaxLots
+from ..taxes.storing import to_plain
 from .anchors import anchors, recent_fills
 from .book import Book, PendingOrders
 
@@ -46,6 +48,7 @@ class Account:
     warm_start: WarmStart | None
     flows: dict[str, float]
     recent: list[tuple[int, Ints, Floats]] = field(default_factory=list)
+    lots: TaxLots | None = None
 
     def value(self, marks: Floats) -> float:
         return float((self.quantities + self.accrued) @ marks) + self.cash
@@ -55,7 +58,11 @@ class Account:
 
     def copy(self) -> Self:
         return replace(
-            self, quantities=self.quantities.copy(), accrued=self.accrued.copy(), recent=[]
+            self,
+            quantities=self.quantities.copy(),
+            accrued=self.accrued.copy(),
+            recent=[],
+            lots=self.lots and self.lots.copy(),
         )
 
     @classmethod
@@ -127,6 +134,7 @@ class Account:
             optimum=None if self.optimum is None else named(self.optimum),
             warm_start=None if self.warm_start is None else self.warm_start.to_json(),
             flows=dict(self.flows),
+            tax=to_plain(self.lots) if self.lots and anchored else None,
             anchors=anchors(closes, row, involved, recent) if anchored else {},
             recent={
                 assets[column]: {str(dates[at]): value for at, value in fills.items()}

@@ -4,7 +4,7 @@ import datetime as dt
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -49,6 +49,7 @@ class Book:
             later restatement of the price history is recognised from them.
         recent: By asset and ISO date, the value that was lately bought, negative if sold.
         ended: Why the account can go no further: "emptied" or "ruined". Otherwise empty.
+        tax: The lots and what is remembered of their sales; None without `[tax]`.
     """
 
     cash: float = 0.0
@@ -63,6 +64,7 @@ class Book:
     anchors: dict[str, dict[str, float]] = field(default_factory=dict)
     recent: dict[str, dict[str, float]] = field(default_factory=dict)
     ended: str = ""
+    tax: dict[str, Any] | None = None
 
     def to_json(self) -> str:
         pending = [vars(orders) for orders in self.pending]

@@ -49,16 +49,16 @@ def fit_to_cash(orders: Floats, firm: Bools, quote: Quote, cash: float) -> Float
     return np.where(quote.outlay(orders) < 0, orders, 0.0)
 
 
-def raise_cash(orders: Floats, held: Floats, quote: Quote, cash: float) -> Floats:
+def raise_cash(orders: Floats, sellable: Floats, quote: Quote, cash: float) -> Floats:
     """The orders, with the sales enlarged until they pay their own costs and what is owed."""
     for _ in range(_MOST_STEPS):
         shortfall = float(quote.outlay(orders).sum()) - cash
-        growing = (orders < 0) & (orders > -held)
+        growing = (orders < 0) & (orders > -sellable)
         if shortfall <= ROUNDING * quote.value or not growing.any():
             break
         sold = -float(orders[growing] @ quote.prices[growing])
         larger = lots_away_from_zero(orders * (1 + shortfall / sold), quote.lots)
-        orders = np.where(growing, np.maximum(larger, -held), orders)
+        orders = np.where(growing, np.maximum(larger, -sellable), orders)
     return orders
 
 

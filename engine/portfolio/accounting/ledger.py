@@ -7,9 +7,11 @@ import numpy as np
 
 from ..._types import Bools, Floats, Ints
 from ...estimation.history import DAYS_PER_YEAR
-from ..mandate.periods import flows_by_date
+from ..mandate.periods import flows_by_date, last_year_due
 from ..market.closes import Closes
 from ..strategy import Strategy
+from ..taxes.queue import trade
+from ..taxes.rules import tax_years
 from .account import Account, WorkingOrders
 from .costs import CostModel
 from .funding import fit_to_cash, is_affordable, settled
@@ -103,7 +105,8 @@ class Ledger:
         prices = self._closes.marks[row, columns] * (1 - self._strategy.rebalance.delist_haircut)
         account.cash -= float(quantities @ prices)
         account.quantities[columns] = 0.0
-        return [Fills("delisting", columns, quantities, prices, np.zeros(len(columns)))]
+        fills = Fills("delisting", columns, quantities, prices, np.zeros(len(columns)))
+        return [self.book_lots(account, fills, row)]
 
     def fill_due(self, account: Account, row: int) -> list[Fills]:
         """Fill the orders whose lag has passed. One whose asset cannot trade today waits."""
@@ -118,6 +121,29 @@ class Ledger:
                 waiting.append(batch)
         account.pending = waiting
         return fills
+
+    def book_lots(self, account: Account, fills: Fills, row: int) -> Fills:
+        if account.lots is not None:
+            amounts = fills.quantities * fills.prices + fills.costs
+            day, marks = self._closes.history.day(row), self._closes.marks[row]
+            trade(account.lots, day, fills.columns, fills.quantities, amounts, marks)
+        return fills
+
+    def pay_tax(self, account: Account, row: int) -> float:
+        """Take in related purchases, and pay the years that are due. Returns it as a flow."""
+        if (lots := account.lots) is None:
+            return 0.0
+        history, settings = self._closes.history, self._strategy.tax
+        if lots.rules.related:
+            columns = [related.column for related in lots.rules.related]
+            lots.wash(history.day(row), self._closes.marks[row], columns)
+        if settings.paid_from != "account":
+            return 0.0
+        due = range(lots.first_year, last_year_due(history.date(row)) + 1)
+        taxes = {found.year: found.tax for found in tax_years(lots.realized, due, settings)}
+        flow, lots.paid = sum(lots.paid.values()) - sum(taxes.values()), taxes
+        account.cash += flow
+        return flow
 
     def projected(self, account: Account, row: int) -> Account:
         """The account as it would be if its orders in flight filled at today's prices."""
@@ -155,4 +181,5 @@ class Ledger:
         account.cash = settled(account.cash - float(orders @ quote.prices + costs.sum()), value)
         done = orders != 0
         account.recent.append((row, columns[done], (orders * quote.prices)[done]))
-        return Fills("order", columns[done], orders[done], quote.prices[done], costs[done])
+        fills = Fills("order", columns[done], orders[done], quote.prices[done], costs[done])
+        return self.book_lots(account, fills, row)

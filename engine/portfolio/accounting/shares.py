@@ -7,6 +7,7 @@ import numpy as np
 from ..._types import Bools, Floats, Ints
 from ..market.actions import LEAST_ACTION, guess_split
 from ..market.closes import Closes
+from ..taxes.queue import trade
 from .account import Account
 from .anchors import restatements
 from .book import Book
@@ -44,7 +45,10 @@ class Shares:
         is_exact = actions.is_stated.copy()
         for column, ratio in actions.splits.get(row, {}).items():
             splits[column], is_exact[column] = ratio, (row, column) in actions.stated_splits
-        return self._multiply(account, row, growth, splits, is_exact, "inferred")
+        before = account.quantities
+        applied = self._multiply(account, row, growth, splits, is_exact, "inferred")
+        self._follow_with_lots(account, before, splits, row, applied)
+        return applied
 
     def restate(self, account: Account, book: Book, row: int) -> Applied | None:
         """Apply the actions up to the book's `row` that its prices did not show at the time."""
@@ -57,7 +61,8 @@ class Shares:
         # What was bought after the ex-date is set aside, and stays as it is.
         later = excess / np.where(factors == 1, 1.0, factors - 1)
         later = np.where(self._lots > 0, np.round(later), later)
-        was_closed = account.quantities == 0
+        before = account.quantities
+        was_closed = before == 0
         account.quantities = account.quantities - later
         # An order is in the shares of the close that sized it, which may have shown the action.
         sized = [orders.quantities for orders in account.pending]
@@ -72,7 +77,33 @@ class Shares:
         account.accrued[gone] += account.quantities[gone]
         account.quantities[gone] = 0.0
         self.pay_accrued(account, gone, row)
+        # Adjusted prices fold a dividend into the shares, as they do a split.
+        ratios = np.divide(account.quantities, before, splits.copy(), where=~was_closed)
+        is_plain = (self._lots > 0) & (later == 0)
+        self._follow_with_lots(account, before, np.where(is_plain, splits, ratios), row, None)
         return applied
+
+    def _follow_with_lots(
+        self, account: Account, before: Floats, splits: Floats, row: int, applied: Applied | None
+    ) -> None:
+        """A reinvested dividend is a purchase, and a fraction that is paid out is a sale."""
+        if (lots := account.lots) is None:
+            return
+        change, marks = account.quantities - before * splits, self._closes.marks[row]
+        is_traded = (self._lots > 0) & (change < -1e-9)
+        if applied is not None:
+            is_traded[applied.columns] |= (applied.dividends > 0) & (self._lots == 0)[
+                applied.columns
+            ]
+        # What is left is the rounding of the prices.
+        factors = np.divide(
+            account.quantities, before, splits.copy(), where=(before != 0) & ~is_traded
+        )
+        for column in np.flatnonzero(factors != 1).tolist():
+            lots.scale(column, float(factors[column]))
+        if len(columns := np.flatnonzero(is_traded)):
+            day = self._closes.history.day(row)
+            trade(lots, day, columns, change[columns], (change * marks)[columns], marks)
 
     def pay_accrued(self, account: Account, columns: Ints, row: int) -> None:
         account.cash += float(account.accrued[columns] @ self._closes.marks[row, columns])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Floats
+from ..._types import Bools, Floats
 from ...model.constraints import Constraints, DiscreteLimits
 from ...model.limits import Limit, LinearLimit
 from ..compatibility import can_weigh_fees
@@ -16,7 +16,14 @@ from .snapshot import Snapshot
 DEFAULT_CAP = 0.1
 BORROWING = "margin_rate"
 # How the names of bounds on one asset begin.
-BOUND_KEYS = ("min_weight of", "max_weight of", "do_not_", "membership of", "the freeze of")
+BOUND_KEYS = (
+    "min_weight of",
+    "max_weight of",
+    "do_not_",
+    "membership of",
+    "the freeze of",
+    "the wash sale",
+)
 # Cash is not forced into an order whose fee would take more than this share of it.
 _DEAR_FEE = 0.01
 
@@ -56,6 +63,14 @@ class Limits:
         closed = np.clip(0.0, target - max_sell, target + max_buy)
         self.settled = np.where(snapshot.frozen, target, closed)
         self.lower, self.upper = self._bounds()
+        self._is_washed: tuple[Bools, Bools] | None = None
+
+    def avoid_wash_sales(self, floor: Floats, barred: Bools) -> None:
+        """Tighten the bounds, as far as the mandate's own allow."""
+        lower, upper, held = self.lower, self.upper, self._snapshot.target
+        self.lower = np.clip(np.where(floor > 0, floor, -np.inf), lower, upper)
+        self.upper = np.clip(np.where(barred, held, np.inf), self.lower, upper)
+        self._is_washed = self.lower != lower, self.upper != upper
 
     def constraints(self, wish: Wish | None = None) -> Constraints:
         lower, upper = self.lower, self.upper
@@ -108,6 +123,8 @@ class Limits:
         """The user's key that sets a bound of the mandate."""
         mandate, snapshot = self._mandate, self._snapshot
         column = snapshot.universe.columns[asset]
+        if self._is_washed and self._is_washed[bool(is_upper)][asset]:
+            return "the wash sale"
         if snapshot.frozen[asset]:
             return "do_not_trade" if mandate.do_not_trade[column] else "the freeze"
         if snapshot.leaving[asset]:

@@ -62,7 +62,7 @@ def size_orders(
         orders = sizing.placeable(sizing.rounded(orders))
     orders = sizing.funded(orders)
     if cash < 0:
-        orders = raise_cash(orders, snapshot.held, quote, cash)
+        orders = raise_cash(orders, sizing.sellable(), quote, cash)
     if in_lots:
         orders = sizing.mended(orders)
         orders = sizing.nearest(orders) if keeps_close else orders
@@ -137,6 +137,23 @@ class _Sizing:
         found = within_limits(options, self.ideal, quote, cash, self.limits, self.reached)
         is_better = self._excess(found) < self._excess(orders) - NO_EXCESS
         return found if is_better and is_affordable(found, quote, cash) else orders
+
+    def sellable(self) -> Floats:
+        """The shares that may be sold of each long position, within its own limits."""
+        snapshot, quote = self.snapshot, self.snapshot.quote
+        if self.limits is None:
+            return snapshot.held
+        floor = np.maximum(
+            self.limits.constraints.lower, snapshot.target - self.limits.constraints.max_sell
+        )
+        room = (
+            (snapshot.weights - floor)
+            * quote.value
+            / np.where(quote.prices > 0, quote.prices, np.inf)
+        )
+        return np.where(
+            floor > 0, np.minimum(lots_toward_zero(room, quote.lots), snapshot.held), snapshot.held
+        )
 
     def placeable(self, orders: Floats) -> Floats:
         """Without those that are worth less than `min_order` or their fee."""

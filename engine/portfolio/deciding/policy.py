@@ -17,11 +17,13 @@ from .caps import caps
 from .choice import Choice, Problems, Solved
 from .limits import Limits, Wish
 from .objectives import Objectives
+from .orders import size_orders
 from .recheck import NO_EXCESS, in_config_words
 from .sharpe import NO_GAIN, best_ratio
 from .simulator import Simulator
 from .snapshot import Snapshot
 from .targets import TargetSeeker
+from .taxes import TaxPlanner, TaxTerms
 
 
 class Optimizer:
@@ -69,12 +71,29 @@ class _Decision:
             self._rows = float(simulator.closes.history.rows_a_year[snapshot.row])
             self._covariance = scaled(self._covariance, self._rows)
         self._solved: list[Problems] = []
+        self._tax: TaxTerms | None = None
 
     @property
     def seconds(self) -> float:
         return sum(problems.seconds for problems in self._solved)
 
     def choose(self) -> Choice:
+        snapshot = self._snapshot
+        if snapshot.lots is None or snapshot.queue is None:
+            return self._choose(None)
+        cash = self._simulator.ledger.buying_power(snapshot.cash, snapshot.quote.value)
+
+        def sized(choice: Choice) -> Floats:
+            weights, keeps_close = np.asarray(choice.weights), choice.band is not None
+            return size_orders(snapshot, weights, cash, choice.limits, keeps_close).quantities
+
+        planner = TaxPlanner(
+            snapshot, snapshot.lots, snapshot.queue, not self._strategy.follows_targets
+        )
+        return planner.choose(self._choose, sized)
+
+    def _choose(self, tax: TaxTerms | None) -> Choice:
+        self._tax = tax
         snapshot, held = self._snapshot, self._snapshot.target
         if snapshot.raises_cash:
             most = self._strategy.constraints.invested[1]
@@ -115,12 +134,18 @@ class _Decision:
             *(row.limit(snapshot.universe, benchmark) for row in simulator.mandate.rows),
             *caps(strategy.constraints, snapshot, benchmark, self._covariance, scenarios),
         ]
-        limits = Limits(simulator.mandate, strategy, snapshot, rows)
+        limits, tax = Limits(simulator.mandate, strategy, snapshot, rows), self._tax
+        if tax is not None:
+            limits.avoid_wash_sales(tax.floor, tax.barred)
         self._solved.append(
             problems := Problems(snapshot, limits, strategy.solver, self._warm_start)
         )
         if self._estimates is None or strategy.follows_targets:
-            seeker = TargetSeeker(problems, simulator.mandate, strategy, benchmark)
+            seeker = TargetSeeker(
+                problems, simulator.mandate, strategy, benchmark, tax and tax.costs
+            )
+            if tax is not None and tax.is_pressed:
+                return seeker.choice(seeker.nearest(wishes, centre))
             return seeker.choice(seeker.nearest(wishes, centre)) if wishes else seeker.choose()
         solved, reason = self._optimum(problems, self._estimates, [*(wishes or ()), None])
         return Choice(
@@ -137,6 +162,8 @@ class _Decision:
         self, problems: Problems, estimates: Estimates, wishes: list[Wish | None]
     ) -> tuple[Solved, str]:
         kind, costs, benchmark = self._strategy.objective.kind, self._costs(), self._benchmark
+        if self._tax is not None and self._tax.costs is not None:
+            costs += self._tax.costs
         if kind in SCENARIO_KINDS and estimates.scenarios is not None:
             objective = self._objectives.over(estimates.scenarios, benchmark)
             return problems.first_granted([objective], costs, wishes), ""

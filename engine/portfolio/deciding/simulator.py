@@ -16,6 +16,8 @@ from ..mandate.schedule import Schedule
 from ..market.closes import closes_of
 from ..market.market import Market
 from ..strategy import Strategy
+from ..taxes.queue import LotQueue
+from ..taxes.rules import TaxRules
 from .snapshot import Snapshot
 
 
@@ -30,6 +32,9 @@ class Simulator:
         self.cost_model = CostModel(self.closes, strategy)
         self.ledger = Ledger(self.closes, self.cost_model, strategy)
         self.mandate = Mandate(self.closes.history, strategy)
+        self.tax_rules = TaxRules(strategy.tax, market.assets) if strategy.tax.regime else None
+        if self.tax_rules and self.mandate.allows_shorts:
+            raise InputError("[tax] cannot be combined with the shorts of constraints.table.")
         self.schedule = Schedule(self.closes, self.mandate, strategy)
         self._universe = Universe(np.zeros(0, dtype=np.int64), ())
 
@@ -89,6 +94,7 @@ class Simulator:
         kept = ~eligible & (~unwanted | self.mandate.do_not_sell)
         frozen = ~self.cost_model.tradable(row) | self.mandate.do_not_trade | kept
         unknown = eligible & ~self.closes.observed[row] & ~self.mandate.do_not_trade & (marks > 0)
+        day = self.closes.history.day(row)
         caps_volume = self.strategy.constraints.max_volume_share is not None
         return Snapshot(
             row=row,
@@ -103,5 +109,8 @@ class Simulator:
             unknown=unknown[columns],
             leaving=(unwanted & ~frozen)[columns],
             volume=self.cost_model.volume(row)[columns] / value if caps_volume else None,
+            day=day,
+            lots=account.lots,
+            queue=account.lots and LotQueue.of(account.lots, columns, marks[columns], day),
             raises_cash=raises_cash,
         )

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ..._types import Bools, Floats
 from ...estimation.history import Universe
 from ..accounting.costs import Quote
+from ..taxes.lots import TaxLots
+from ..taxes.queue import LotQueue
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Snapshot:
         unknown: Frozen only because the price is missing or suspect.
         leaving: To be closed, as fast as the limits on trading allow.
         volume: The mean value traded a row, as a weight, when a limit needs it.
+        day: Counted from 1970.
+        lots, queue: With `[tax]`, the open lots, and the universe's in their order of sale.
         raises_cash: The decision is off the schedule, and only meant to pay for a withdrawal.
     """
 
@@ -36,6 +40,9 @@ class Snapshot:
     unknown: Bools
     leaving: Bools
     volume: Floats | None
+    day: int
+    lots: TaxLots | None
+    queue: LotQueue | None
     raises_cash: bool = False
 
     @property

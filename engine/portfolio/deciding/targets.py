@@ -29,8 +29,15 @@ _RELUCTANT = Costs.linear(10.0, 10.0)
 
 class TargetSeeker:
     def __init__(
-        self, problems: Problems, mandate: Mandate, strategy: Strategy, benchmark: Floats
+        self,
+        problems: Problems,
+        mandate: Mandate,
+        strategy: Strategy,
+        benchmark: Floats,
+        tax: Costs | None = None,
     ) -> None:
+        """`tax` is weighed against the distance, to keep gains within their budget."""
+        self._tax = tax or _FREE
         self._problems, self._strategy = problems, strategy
         snapshot, limits = problems.snapshot, problems.limits
         self._held, most = snapshot.target, strategy.constraints.invested[1]
@@ -66,7 +73,9 @@ class TargetSeeker:
     def nearest(self, wishes: list[Wish] | None = None, centre: Floats | None = None) -> Solved:
         """The nearest weights under the first of the wishes that the limits allow."""
         objective = _toward(self.centre if centre is None else centre)
-        return self._problems.first_granted([objective], _FREE, [*(wishes or ()), *self._wishes()])
+        return self._problems.first_granted(
+            [objective], self._tax, [*(wishes or ()), *self._wishes()]
+        )
 
     def choice(self, solved: Solved, purpose: str = "", nearest: Solved | None = None) -> Choice:
         weights = solved.weights

@@ -59,6 +59,15 @@ def flows_by_date(flows: Iterable[Flow], until: dt.date) -> dict[str, float]:
     return dict(sorted(amounts.items()))
 
 
+def tax_date(year: int) -> dt.date:
+    """When an account that pays its own tax pays that of `year`."""
+    return dt.date(year + 1, 4, 15)
+
+
+def last_year_due(date: dt.date) -> int:
+    return date.year - 1 if date >= tax_date(date.year - 1) else date.year - 2
+
+
 def _occurrences(flow: Flow, last: dt.date) -> Iterator[dt.date]:
     """Counted from the first, so that the 31st is the 31st again after a short month."""
     for number in count() if flow.every else [0]:

@@ -13,7 +13,7 @@ from ..market.closes import Closes, closes_of
 from ..market.market import Market
 from ..strategy import Strategy
 from .mandate import Mandate
-from .periods import first_rows, flows_by_date, last_rows
+from .periods import first_rows, flows_by_date, last_rows, tax_date
 
 # A weekend with a holiday on either side.
 _CLOSURE = np.timedelta64(4, "D")
@@ -49,8 +49,13 @@ class Schedule:
     def withdrawals(self, first: int, last: int) -> Ints:
         """The rows from `first` to `last` on which a withdrawal's cash is to be raised."""
         flows = flows_by_date(self._strategy.portfolio.flows, self._dates[last].item())
-        dates = np.array([date for date, amount in flows.items() if amount < 0], "datetime64[D]")
-        rows = self._delayed(np.unique(np.searchsorted(self._dates, dates)))
+        due = [date for date, amount in flows.items() if amount < 0]
+        if self._strategy.tax.paid_from == "account":
+            years = range(self._dates[0].item().year, self._dates[last].item().year)
+            due += [str(tax_date(year)) for year in years]
+        rows = self._delayed(
+            np.unique(np.searchsorted(self._dates, np.array(due, "datetime64[D]")))
+        )
         rows = np.union1d(rows, [*self._returns_after(rows)]).astype(np.int64)
         return rows[(rows >= first) & (rows <= last)]
 

@@ -1,0 +1,86 @@
+"""The lots to sell, against the orders, the account's lots and its recent trades."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+_WINDOW = dt.timedelta(days=30)
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class LotTicket:
+    """What a taxable account adds to its order list.
+
+    Attributes:
+        sales: Columns `asset`, `acquired` and `quantity`.
+        lots: A real account's, in those columns and `basis`. None on paper.
+        bought, sold_at_a_loss: By asset, the dates of such trades here or in related accounts.
+            None where wash sales are not avoided.
+        groups: The assets that count as identical.
+    """
+
+    sales: pd.DataFrame
+    lots: pd.DataFrame | None
+    bought: Mapping[str, Collection[dt.date]] | None
+    sold_at_a_loss: Mapping[str, Collection[dt.date]]
+    groups: Collection[Collection[str]]
+
+    def mismatches(self, orders: Mapping[str, float]) -> Iterator[tuple[str, float, str]]:
+        listed = _totals(self.sales, "asset")
+        for asset in sorted({*listed, *(a for a, quantity in orders.items() if quantity < 0)}):
+            sold, named = -orders.get(asset, 0.0), listed.get(asset, 0.0)
+            if abs(sold - named) > _ROUNDING * sold:
+                yield asset, named, f"the order sells {sold:g} shares, and its lots have {named:g}"
+        if self.lots is None:
+            return
+        held = _totals(self.lots[self.lots["asset"].isin(listed)], "asset", "acquired")
+        for (asset, acquired), shares in _totals(self.sales, "asset", "acquired").items():
+            # A broker rounds the shares of its lots.
+            if shares > (there := held.get((asset, acquired), 0.0)) + 1e-3:
+                yield (
+                    asset,
+                    shares,
+                    f"{shares:g} shares of {acquired:%Y-%m-%d} are sold, of {there:g}",
+                )
+
+    def wash_sales(
+        self, orders: Mapping[str, float], prices: Mapping[str, float], day: dt.date
+    ) -> Iterator[tuple[str, float, str]]:
+        if self.bought is None:
+            return
+        sales = self.sales
+        worth = sales["quantity"] * sales["asset"].map(prices)
+        losing = set(sales.loc[worth < sales["basis"] * (1 - 1e-9), "asset"])
+        buying = {asset for asset, quantity in orders.items() if quantity > 0}
+        for asset in sorted(buying):
+            if (when := self._near(self.sold_at_a_loss, asset, day)) is not None:
+                yield asset, orders[asset], f"buying it washes the loss of {when}"
+            elif sold := losing & self._identical(asset):
+                yield asset, orders[asset], f"buying it washes this list's loss on {min(sold)}"
+        for asset in sorted(losing):
+            if (when := self._near(self.bought, asset, day)) is not None:
+                yield asset, orders[asset], f"its loss is washed by the purchase of {when}"
+
+    def _identical(self, asset: str) -> set[str]:
+        found = {asset}
+        for _ in self.groups:
+            found = found.union(*(group for group in self.groups if found.intersection(group)))
+        return found
+
+    def _near(
+        self, dates: Mapping[str, Collection[dt.date]], asset: str, day: dt.date
+    ) -> dt.date | None:
+        own = (date for name in self._identical(asset) for date in dates.get(name, ()))
+        return max((date for date in own if abs(date - day) <= _WINDOW), default=None)
+
+
+def _totals(table: pd.DataFrame, *keys: str) -> dict:
+    totals: dict = defaultdict(float)
+    labels = zip(*(table[key].tolist() for key in keys), strict=True)
+    for label, quantity in zip(labels, table["quantity"].tolist(), strict=True):
+        totals[label if len(keys) > 1 else label[0]] += quantity
+    return dict(totals)

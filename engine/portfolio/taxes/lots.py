@@ -1,0 +1,214 @@
+"""An account's open lots, and what purchases, sales and wash sales do to them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._types import Bools, Floats
+from .rules import WASH_DAYS, TaxRules, is_long_term, year_of
+
+# What is left of a lot, as a share of the trade, that is only rounding.
+_DUST = 1e-9
+# A related account's purchase may be told of this late.
+_KEPT_DAYS = 120
+
+
+class Lot(NamedTuple):
+    """`acquired` starts its holding period, which a wash sale puts before the day it was `bought`.
+
+    Attributes:
+        basis: Of the whole lot, with the costs of buying it.
+        is_replacement: It has absorbed a loss, and can absorb no other.
+    """
+
+    acquired: int
+    bought: int
+    quantity: float
+    basis: float
+    is_replacement: bool = False
+
+    def part(self, quantity: float) -> "Lot":
+        return self._replace(quantity=quantity, basis=self.basis * quantity / self.quantity)
+
+
+class Sale(NamedTuple):
+    """A lot's sale. With no quantity, it adjusts the earlier sale that has its `serial`."""
+
+    serial: int
+    day: int
+    column: int
+    acquired: int
+    quantity: float
+    proceeds: float
+    basis: float
+    disallowed: float = 0.0
+
+
+class Loss(NamedTuple):
+    """The shares of a sale at a loss that nothing has replaced yet, and the loss on them."""
+
+    serial: int
+    day: int
+    column: int
+    acquired: int
+    bought: int
+    shares: float
+    amount: float
+
+
+@dataclass
+class TaxLots:
+    """Its members are replaced and not changed, so that a copy is cheap.
+
+    Attributes:
+        open: By the market's column, oldest purchase first.
+        realized: By year, the net short and long gains.
+        related_used: By ISO date and asset, the shares of a related purchase that washed a loss.
+        paid: By year, the tax that the account itself has paid.
+        sales: Those that are still to be recorded.
+    """
+
+    rules: TaxRules
+    first_year: int
+    open: dict[int, tuple[Lot, ...]]
+    losses: tuple[Loss, ...] = ()
+    realized: dict[int, tuple[float, float]] = field(default_factory=dict)
+    related_used: dict[str, float] = field(default_factory=dict)
+    paid: dict[int, float] = field(default_factory=dict)
+    serial: int = 0
+    sales: list[Sale] = field(default_factory=list)
+
+    def copy(self) -> Self:
+        tables = {name: dict(getattr(self, name)) for name in ("open", "realized", "related_used")}
+        return replace(self, **tables, sales=[])
+
+    def quantity(self, column: int) -> float:
+        return sum(lot.quantity for lot in self.open.get(column, ()))
+
+    def buy(self, day: int, column: int, quantity: float, basis: float) -> None:
+        """Call `wash` once all of a day's purchases are made."""
+        lots = (*self.open.get(column, ()), Lot(day, day, quantity, basis))
+        self.open[column] = pooled(lots) if self.rules.settings.regime == "average_cost" else lots
+
+    def sell(self, day: int, column: int, taken: Iterable[tuple[int, float]], price: float) -> None:
+        """Call `wash` once all of a day's sales are made.
+
+        Args:
+            taken: The place of each lot among the asset's, and the shares to take from it.
+            price: Net of the costs of selling.
+        """
+        lots: list[Lot | None] = list(self.open[column])
+        for place, shares in sorted(taken):
+            lot = self.open[column][place]
+            is_whole = shares >= lot.quantity * (1 - _DUST)
+            sold = lot if is_whole else lot.part(shares)
+            lots[place] = None if is_whole else lot.part(lot.quantity - shares)
+            self.serial += 1
+            proceeds, facts = sold.quantity * price, (self.serial, day, column, sold.acquired)
+            self._record(Sale(*facts, sold.quantity, proceeds, sold.basis))
+            if self.rules.has_wash_sales and proceeds < sold.basis:
+                loss = Loss(*facts, sold.bought, sold.quantity, sold.basis - proceeds)
+                self.losses = (*self.losses, loss)
+        self.open[column] = tuple(filter(None, lots))
+        if not self.open[column]:
+            del self.open[column]
+
+    def scale(self, column: int, factor: float) -> None:
+        """One share has become `factor` shares. No basis changes."""
+        if column in self.open:
+            lots = self.open[column]
+            self.open[column] = tuple(lot._replace(quantity=lot.quantity * factor) for lot in lots)
+        if any(loss.column == column for loss in self.losses):
+            self.losses = tuple(
+                loss._replace(shares=loss.shares * factor) if loss.column == column else loss
+                for loss in self.losses
+            )
+
+    def lately_bought(self, day: int) -> Bools:
+        """By asset, whether a sale at a loss on `day` could be washed by a known purchase."""
+        if not self.rules.has_wash_sales:
+            return self.rules.spread([])
+        own = [i for i, lots in self.open.items() if lots[-1].bought >= day - WASH_DAYS]
+        near = (r for r in self.rules.related if r.shares > 0 and abs(r.day - day) <= WASH_DAYS)
+        return self.rules.spread([*own, *(related.column for related in near)])
+
+    def lately_sold(self, day: int) -> Bools:
+        """By asset, whether a purchase on `day` would wash a loss, here or in a related account."""
+        own = [loss.column for loss in self.losses if day - loss.day <= WASH_DAYS]
+        near = (r for r in self.rules.related if r.shares < 0 and abs(r.day - day) <= WASH_DAYS)
+        return self.rules.spread([*own, *(related.column for related in near)])
+
+    def wash(self, day: int, marks: Floats, columns: Sequence[int]) -> None:
+        """Match the losses, oldest first, with the purchases up to `day`, oldest first.
+
+        Args:
+            columns: The assets whose purchases or losses have changed.
+        """
+        is_changed = self.rules.spread(columns).tolist()
+        left = (
+            self._matched(loss, day, marks) if is_changed[loss.column] else loss
+            for loss in sorted(self.losses, key=lambda loss: (loss.day, loss.acquired))
+            if day - loss.day <= _KEPT_DAYS
+        )
+        self.losses = tuple(filter(None, left))
+
+    def _matched(self, loss: Loss, today: int, marks: Floats) -> Loss | None:
+        """What is left of a loss. Another asset replaces it value for value."""
+        whole = loss.shares
+        while loss.shares > _DUST * whole:
+            if (found := self._first_replacement(loss, today)) is None:
+                return loss
+            column, spare, place = found
+            for_each = marks[loss.column] / marks[column] if marks[column] else 1.0
+            shares = min(loss.shares, spare / for_each)
+            amount = loss.amount * shares / loss.shares
+            if isinstance(place, str):
+                self.related_used[place] = self.related_used.get(place, 0.0) + shares * for_each
+            else:
+                self._absorb(column, place, shares * for_each, amount, loss.day - loss.acquired)
+            self._record(Sale(*loss[:4], 0.0, 0.0, 0.0, amount))
+            loss = loss._replace(shares=loss.shares - shares, amount=loss.amount - amount)
+        return None
+
+    def _first_replacement(self, loss: Loss, today: int) -> tuple[int, float, int | str] | None:
+        """Its column, its spare shares, and its place among the lots or its related key."""
+        members, found = self.rules.members(loss.column), []
+        for column in members:
+            for place, lot in enumerate(self.open.get(column, ())):
+                # What is left of the purchase that was sold does not replace it.
+                is_same = (column, lot.bought) == (loss.column, loss.bought)
+                if abs(lot.bought - loss.day) <= WASH_DAYS and not (lot.is_replacement or is_same):
+                    found.append((lot.bought, column, lot.quantity, place))
+        for day, column, shares in self.rules.related:
+            if column in members and abs(day - loss.day) <= WASH_DAYS and day <= today:
+                key = f"{np.datetime64(day, 'D')} {self.rules.assets[column]}"
+                if (spare := shares - self.related_used.get(key, 0.0)) > _DUST * abs(shares):
+                    found.append((day, column, spare, key))
+        return min(found, key=lambda candidate: candidate[0])[1:] if found else None
+
+    def _absorb(self, column: int, place: int, shares: float, amount: float, days: int) -> None:
+        """Add a loss and its holding period to some of a lot's shares."""
+        lots = self.open[column]
+        lot = lots[place]
+        is_whole = shares >= lot.quantity * (1 - _DUST)
+        part = lot if is_whole else lot.part(shares)
+        rest = () if is_whole else (lot.part(lot.quantity - shares),)
+        washed = Lot(part.acquired - days, part.bought, part.quantity, part.basis + amount, True)
+        self.open[column] = (*lots[:place], washed, *rest, *lots[place + 1 :])
+
+    def _record(self, sale: Sale) -> None:
+        self.sales.append(sale)
+        self.realize(sale.day, sale.acquired, sale.proceeds - sale.basis + sale.disallowed)
+
+    def realize(self, day: int, acquired: int, gain: float) -> None:
+        short, long = self.realized.get(year_of(day), (0.0, 0.0))
+        is_long = is_long_term(acquired, day)
+        self.realized[year_of(day)] = (short, long + gain) if is_long else (short + gain, long)
+
+
+def pooled(lots: Sequence[Lot]) -> tuple[Lot, ...]:
+    """Each at the average cost of them all."""
+    each = sum(lot.basis for lot in lots) / sum(lot.quantity for lot in lots)
+    return tuple(lot._replace(basis=each * lot.quantity) for lot in lots)

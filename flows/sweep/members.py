@@ -101,6 +101,11 @@ def book_of(account: str) -> str:
 
 
 def require_own_books(config: Config, members: Sequence[Member]) -> None:
+    if config.orders.account:
+        raise ConfigError(
+            "orders.account would send every account's orders to one. Leave it out: an account's "
+            "name is its number, unless it sets its own orders.account."
+        )
     books = [str(member.settings["book.name"]).casefold() for member in members]
     if shared := _repeated(books):
         names = (m.name for m, book in zip(members, books, strict=True) if book == shared)

@@ -142,5 +142,3 @@ class Summary:
             )
         if self._redo and not any(row.get("replaces") for row in self._accounts):
             yield f"--redo replaced no run of {self._market.last_date}."
-        if self._config.orders.account:
-            yield "orders.account is not used in a sweep, unless an account sets its own."

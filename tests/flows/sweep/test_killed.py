@@ -1,0 +1,67 @@
+"""Real sweeps, really killed: each order reaches exactly one sweep's file."""
+
+import itertools
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.support.firm import HELD, TABLE, firm, read_text_table
+from tests.support.waiting import background
+
+pytestmark = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+
+KILLED = -9
+ORDERS = sorted(
+    [
+        *(["001", "A", "60"], ["001", "B", "30"], ["001", "C", "10"]),
+        *(["002", "A", "50"], ["002", "B", "-50"], ["003", "A", "1"]),
+    ]
+)
+
+
+@pytest.fixture(scope="module")
+def ask():
+    command = [sys.executable, "-m", "tests.support.forked_runs"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with background(command, cwd=Path(__file__).parents[3], **pipes) as process:
+
+        def ask(project, times=1, **how):
+            runs = [["sweep", str(project.config), "--direct", "--strict"]] * times
+            print(json.dumps({"runs": runs, **how}), file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield ask
+
+
+def three_accounts(folder):
+    return firm(folder, f"{TABLE}003,bold\n", f"{HELD};003,Cash,100")
+
+
+def assert_issued_once(project):
+    files = pd.concat(map(read_text_table, project.store.glob("runs/*-sweep-*/orders.csv")))
+    assert sorted(files[["account", "asset", "quantity"]].to_numpy().tolist()) == ORDERS
+    assert len(list(project.store.glob("runs/book-*"))) == 3
+
+
+def test_a_kill_at_every_write_step(tmp_path, ask):
+    assert ask(three_accounts(tmp_path / "warm"), fork=False) == [0]
+    stored = set()
+    for write_step in itertools.count():
+        project = three_accounts(tmp_path / str(write_step))
+        if ask(project, write_step=write_step) != [KILLED]:
+            break
+        stored.add(len(list(project.store.glob("runs/*"))))
+        assert ask(project, fork=False) == [0]
+        assert_issued_once(project)
+    assert stored == {0, 1, 2, 3, 4}
+
+
+def test_sweeps_at_once_issue_each_order_once(tmp_path, ask):
+    project = three_accounts(tmp_path)
+    assert ask(project, times=3) == [0, 0, 0]
+    assert_issued_once(project)

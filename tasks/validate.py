@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..data_contracts.config.contracts import ContractsConfig
+from ..data_contracts.market_data import MarketData
 from ..data_contracts.suites import Check, Finding, Validation, decisions, estimates
 from ..data_contracts.suites.market import gate
 from ..data_contracts.suites.pretrade import ObservedPrices, pretrade_rules
@@ -40,16 +41,34 @@ def validate_market(ingested: IngestedMarket, after_close: bool = False) -> Vali
     validation = gate.validate_market(data, contracts, ingested.fresh_on)
     trail = ingested.trail.passing(validation)
     suspect = suspect_prices(data, validation, contracts)
+    prices, traded, unconverted = _carried_over_rate_gaps(data)
     arrays = Market.from_frames(
-        data.prices,
-        data.traded,
+        prices,
+        traded,
         data.volumes,
         validation.quarantine,
-        suspect=suspect,
+        suspect=suspect if unconverted is None else suspect | unconverted,
         actions=data.actions if len(data.actions) or data.stated_actions else None,
         stated=data.stated_actions,
     )
     return ValidatedMarket(trail, data, arrays, ObservedPrices(data, suspect.to_numpy()))
+
+
+def _carried_over_rate_gaps(
+    data: MarketData,
+) -> tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame | None]:
+    """The prices, the traded prices, and where they are only the last that could be converted.
+
+    Left blank for long, an asset that lacks only its exchange rate would be closed as delisted.
+    """
+    prices, traded = data.prices, data.traded
+    if data.raw.local is None or not (gaps := prices.isna() & data.raw.local.notna()).any(
+        axis=None
+    ):
+        return prices, traded, None
+    if traded is not None:
+        traded = traded.mask(gaps, traded.ffill())
+    return prices.mask(gaps, prices.ffill()), traded, gaps & prices.ffill().notna()
 
 
 @Step

@@ -114,7 +114,8 @@ class Summary:
             self._gather(member, run)
         self._found += is_found
         self._recovered += is_found and issuer is None
-        self._notes[member.name] = notes
+        # That the account was picked from the export is no news here.
+        self._notes[member.name] = [note for note in notes if f"read {member.name!r}," not in note]
         turnover = (row["bought"] + row["sold"]) / 2 / row["value"] if row["value"] else 0.0
         measures = {"turnover": turnover, "costs": row["costs"], "final_value": row["value"]}
         self._members.append(completed_row(member, run.run_id, measures))

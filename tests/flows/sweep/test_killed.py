@@ -1,8 +1,9 @@
 """Real sweeps, really killed: each order reaches exactly one sweep's file."""
 
-import itertools
 import json
 import os
+import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,8 @@ from tests.support.waiting import background
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 
-KILLED = -9
+# Without Linux's one call to sync a batch, each of its files is a step.
+STEPS = (0, 1, 2, 5, 12) if sys.platform == "linux" else range(45)
 ORDERS = sorted(
     [
         *(["001", "A", "60"], ["001", "B", "30"], ["001", "C", "10"]),
@@ -48,14 +50,15 @@ def assert_issued_once(project):
     assert len(list(project.store.glob("runs/book-*"))) == 3
 
 
-def test_a_kill_at_every_write_step(tmp_path, ask):
-    assert ask(three_accounts(tmp_path / "warm"), fork=False) == [0]
+def test_a_kill_before_among_and_after_the_renames(tmp_path, ask):
+    warm = three_accounts(tmp_path / "warm")
+    assert ask(warm, fork=False) == [0]
     stored = set()
-    for write_step in itertools.count():
+    for write_step in STEPS:
         project = three_accounts(tmp_path / str(write_step))
-        if ask(project, write_step=write_step) != [KILLED]:
-            break
-        stored.add(len(list(project.store.glob("runs/*"))))
+        shutil.copytree(warm.store, project.store, ignore=shutil.ignore_patterns("runs"))
+        if ask(project, write_step=write_step) == [-signal.SIGKILL]:
+            stored.add(len(list(project.store.glob("runs/*"))))
         assert ask(project, fork=False) == [0]
         assert_issued_once(project)
     assert stored == {0, 1, 2, 3, 4}

@@ -13,10 +13,10 @@ from trimtab.tasks.store import Store
 
 ASSETS = tuple("ABCDEF")
 DAYS = ("2020-06-01", "2020-07-15")
-COUNT = 7
+COUNT = 6
 SHARED = """
 data.prices = "../prices.csv"
-estimate.window = 60
+estimate.min_history = 30
 contracts.max_order_value = 60000
 contracts.severity.plausible_volatility = "{severity}"
 [[contracts.expectations]]
@@ -70,7 +70,7 @@ def content(store, book):
     return found
 
 
-@seed_blocks(quick=2, thorough=60, size=2)
+@seed_blocks(quick=1, thorough=60, size=10)
 def test_each_account_of_a_sweep_ends_as_it_would_alone(tmp_path, monkeypatch, seeds):
     monkeypatch.setattr(flow, "_MOST_IN_A_BATCH", 4)
     states = set()

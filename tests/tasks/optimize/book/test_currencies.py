@@ -130,6 +130,32 @@ def test_a_missing_or_stale_rate_moves_no_money(tmp_path, pounds_until):
     )
     paper.run("rebalance")
     assert rows(paper, "orders.csv", "asset quantity") == ["DE 125", "US 240"]
+    invested = account(
+        tmp_path / "invested",
+        None,
+        f"{FREE}portfolio.cash = 30000\nrebalance.lag = 0\n",
+        pounds_until=pounds_until,
+    )
+    for day in (FIRST, LAST):
+        invested.run("rebalance", "--as-of", day)
+    assert (
+        invested.count("trades where asset = 'UK'")
+        == invested.count("orders where asset = 'UK'")
+        == 1
+    )
+
+
+@pytest.mark.parametrize(
+    ("held", "pounds_until", "code", "message"),
+    [
+        ("Cash,100,1,GBP", "2024-03-28", 2, "no current exchange rate"),
+        ("UK,4000,250,GBX;Cash,100,1,USD", "2024-03-08", 3, "confirmed_prices"),
+    ],
+)
+def test_a_real_account_is_not_valued_at_an_old_rate(tmp_path, held, pounds_until, code, message):
+    project = account(tmp_path, f"{HEADER};{held}", pounds_until=pounds_until)
+    assert message in project.run("rebalance", code=code).err
+    assert project.count("orders") == 0
 
 
 def test_a_sweep_lists_local_prices_and_each_accounts_exchanges(tmp_path):

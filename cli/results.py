@@ -66,10 +66,12 @@ def _tables(run: Run) -> Iterator[Table]:
     match run.kind:
         case "backtest":
             yield tables.performance(run)
+            yield tables.comparison(run)
         case "rebalance":
             yield tables.differences(run, _MOST_ROWS)
             # A dry run has no order list to refer to.
             yield tables.orders(run, _MOST_ROWS if run.stored else None)
+            yield tables.cash(run)
             yield tables.binding(run, _MOST_LIMITS)
         case "sweep" if accounts.is_of_accounts(run):
             yield accounts.net_orders(run, _MOST_ROWS)

@@ -6,6 +6,8 @@ Any other change needs a new version.
 
 import pyarrow as pa
 
+from .report_schemas import REPORT_TABLES
+
 FORMAT_VERSION = 1
 
 _TEXT, _NUMBER, _COUNT, _DATE = pa.string(), pa.float64(), pa.int64(), pa.date32()
@@ -21,7 +23,7 @@ def _numbers(*names: str) -> dict[str, pa.DataType]:
 
 METRICS = ("growth", "volatility", "sharpe", "drawdown", "turnover", "costs", "final_value")
 # A sweep does not rank by these.
-FURTHER_METRICS = ("money_weighted",)
+FURTHER_METRICS = ("money_weighted", "sortino")
 _LEDGER = _numbers("value", "cash", "owed", "flow", "costs", "traded", "financing")
 _ORDER = {
     "date": _DATE,
@@ -132,4 +134,5 @@ TABLES: dict[str, pa.Schema] = {
     "frontier_trades": _of_a_run(
         cost_multiple=_NUMBER, point=_COUNT, asset=_TEXT, weight=_NUMBER, trade=_NUMBER
     ),
+    **REPORT_TABLES,
 }

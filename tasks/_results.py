@@ -158,6 +158,7 @@ class Portfolio:
         is_done: Whether they reach the end.
         run_id: Given where a run must not be stored twice.
         cash_by_currency: The cash whose currency a real account's export names.
+        variants: By name, the `parts` of each variant of a backtest's strategy.
     """
 
     trail: AuditTrail
@@ -175,6 +176,7 @@ class Portfolio:
     is_done: bool = False
     run_id: str = ""
     cash_by_currency: Mapping[str, float] = field(default_factory=dict)
+    variants: Mapping[str, tuple[SimulationResult, ...]] = field(default_factory=dict)
 
 
 @result

@@ -6,12 +6,12 @@ from typing import Any
 from ...data_contracts.config import Config
 from ...data_contracts.schemas import METRICS
 from ...engine.errors import InputError
+from ...engine.portfolio.performance.analysis import STRATEGY
 from ...tasks._results import Approved, AuditTrail, Portfolio, ValidatedMarket, changed
 from ...tasks._step import begin, progress
 from ...tasks.ingest.step import patient_ingest
 from ...tasks.optimize.step import open_backtest
 from ...tasks.optimize.strategy.loading import load_strategy
-from ...tasks.optimize.tables import STRATEGY
 from ...tasks.store import Run, Store, StoreError
 from ...tasks.store.step import store_run
 from ...tasks.validate import validate_market, validate_orders

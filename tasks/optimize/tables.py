@@ -1,13 +1,10 @@
 """A portfolio's results, and the estimates behind them, as the store's tables and files."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 
-from ...data_contracts.schemas import FURTHER_METRICS, METRICS
-from ...engine.portfolio import metrics
 from .._results import Approved, AuditTrail, Portfolio
 from ..store.estimates import covariance_tables
+from .analysis import backtest_tables
 from .book.currencies import (
     currency_details,
     exchange_note,
@@ -18,8 +15,6 @@ from .book.currencies import (
 )
 from .book.orders import BOOK_FILE, order_files
 from .book.ticket import ticket_of
-
-STRATEGY = "strategy"
 
 _RESULT_TABLES = (
     *("weights", "orders", "trades", "ledger", "solves"),
@@ -35,9 +30,7 @@ def as_approved(portfolio: Portfolio, trail: AuditTrail) -> Approved:
     if has_foreign_assets(data):
         tables["orders"] = with_local_prices(result.orders, data)
     if portfolio.kind == "backtest":
-        ledgers = [ledger.assign(portfolio=name) for name, ledger in portfolio.baselines.items()]
-        tables["baselines"] = pd.concat(ledgers)
-        tables["metrics"] = _metrics({STRATEGY: result.ledger, **portfolio.baselines})
+        tables |= backtest_tables(portfolio)
         return Approved(trail, portfolio.kind, tables, {}, portfolio.run_id)
     if result.last_estimates is not None:
         tables |= covariance_tables(result.last_estimates, portfolio.market.last_date, trail.config)
@@ -56,8 +49,3 @@ def _exchanges(portfolio: Portfolio) -> pd.DataFrame | None:
     if not (is_mixed and (ticket := ticket_of(portfolio))):
         return None
     return exchanges(ticket.orders, data, ticket.cash, named if ticket.export else None)
-
-
-def _metrics(ledgers: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    rows = [{"portfolio": name, **metrics(ledger)} for name, ledger in ledgers.items()]
-    return pd.DataFrame(rows).reindex(columns=["portfolio", *METRICS, *FURTHER_METRICS])

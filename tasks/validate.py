@@ -62,9 +62,8 @@ def _carried_over_rate_gaps(
     Left blank for long, an asset that lacks only its exchange rate would be closed as delisted.
     """
     prices, traded = data.prices, data.traded
-    if data.raw.local is None or not (gaps := prices.isna() & data.raw.local.notna()).any(
-        axis=None
-    ):
+    local = data.raw.local
+    if local is None or not (gaps := prices.isna() & local.prices.notna()).any(axis=None):
         return prices, traded, None
     if traded is not None:
         traded = traded.mask(gaps, traded.ffill())

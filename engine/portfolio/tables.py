@@ -22,7 +22,7 @@ def by_asset(
         return np.full(len(assets), float(default))
     if isinstance(values, pd.Series):
         require_once(values.index, where)
-        values = dict(zip(values.index, values.tolist(), strict=True))
+        values = dict(zip(values.index.tolist(), values.tolist(), strict=True))
     require_known(values, assets, where)
     given = floats(where, [values.get(asset, np.nan) for asset in assets])
     return np.where(np.isnan(given), default, given)
@@ -59,7 +59,8 @@ def is_among(labels: Sequence[str] | pd.DataFrame, assets: Sequence[str], where:
     if not names:
         return np.zeros(len(assets), dtype=bool)
     require_known(names, assets, where)
-    return np.isin(assets, names)
+    listed = set(names)
+    return np.array([asset in listed for asset in assets])
 
 
 def membership_by_row(table: pd.DataFrame | None, dates: Dates, assets: Sequence[str]) -> Bools:

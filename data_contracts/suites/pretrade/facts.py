@@ -96,6 +96,7 @@ class ObservedPrices:
         self.traded = self.adjusted if data.traded is None else data.traded.to_numpy()
         self.stated = data.stated_actions
         self.day = self.dates[-1]
+        self._witnesses: dict[str, dict[str, float]] = {}
 
     def spread(self, values: Mapping[str, float], blank: float = 0.0) -> np.ndarray:
         array = np.full(len(self.assets), blank)
@@ -131,7 +132,11 @@ class ObservedPrices:
 
     def witnesses(self, asset: str) -> dict[str, float]:
         """Its latest trusted price and an earlier one, by which to recognise a restatement."""
-        column = self.column[asset]
+        if asset not in self._witnesses:
+            self._witnesses[asset] = self._find_witnesses(self.column[asset])
+        return self._witnesses[asset]
+
+    def _find_witnesses(self, column: int) -> dict[str, float]:
         start = max(self.last_row[column] - _USUAL_ROWS, 0)
         rows = start + np.flatnonzero(self.is_seen[start:, column] & ~self.suspect[start:, column])
         ends = rows[[0, -1]] if len(rows) else rows

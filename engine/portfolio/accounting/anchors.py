@@ -7,6 +7,7 @@ A correction changes a few prices and leaves older ones alone, and changes no sh
 
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import median
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _WITNESSES = 3
 _PLAIN_SPLIT = 1.45
 # Smaller changes to a stored price are the vendor's rounding.
 _LEAST_RESTATEMENT = 1e-6
+# The accounts of a sweep hold the same assets on the same dates.
+_KNOWN: WeakKeyDictionary[Closes, dict[tuple[object, ...], dict[str, float]]] = WeakKeyDictionary()
 
 
 def recent_fills(
@@ -42,21 +45,25 @@ def anchors(
     closes: Closes, row: int, held: Ints, recent: Mapping[int, Mapping[int, float]]
 ) -> dict[str, dict[str, float]]:
     """A few old prices of each asset, and the last ones up to each fill and up to `row`."""
-    days, first = closes.history.dates, max(row - 2 * _OLD[0], 0)
-    names = np.datetime_as_string(days[first : row + 1]).tolist()
-    found = {}
-    for column in sorted({*held.tolist(), *recent}):
+    assets = closes.history.assets
+    return {
+        assets[column]: dict(_of_asset(closes, row, column, tuple(recent.get(column, ()))))
+        for column in sorted({*held.tolist(), *recent})
+    }
+
+
+def _of_asset(closes: Closes, row: int, column: int, fills: tuple[int, ...]) -> dict[str, float]:
+    known, first = _KNOWN.setdefault(closes, {}), max(row - 2 * _OLD[0], 0)
+    if (key := (row, column, fills)) not in known:
         seen = np.flatnonzero(closes.observed[first : row + 1, column])
-        ends = np.searchsorted(seen, [at - first for at in (*recent.get(column, ()), row)], "right")
+        ends = np.searchsorted(seen, [at - first for at in (*fills, row)], "right")
         old = np.searchsorted(seen, [row - first - lag for lag in _OLD], "right") - 1
         chosen = {max(int(place), rank) for rank, place in enumerate(old)}
         chosen.update(end - back for end in ends.tolist() for back in range(1, _WITNESSES + 1))
-        rows = seen[sorted(place for place in chosen if 0 <= place < len(seen))]
-        prices = _per_share_of(closes, row, column, rows + first).tolist()
-        found[closes.history.assets[column]] = dict(
-            zip(map(names.__getitem__, rows), prices, strict=True)
-        )
-    return found
+        rows = first + seen[sorted(place for place in chosen if 0 <= place < len(seen))]
+        days = np.datetime_as_string(closes.history.dates[rows]).tolist()
+        known[key] = dict(zip(days, _per_share_of(closes, row, column, rows).tolist(), strict=True))
+    return known[key]
 
 
 def restatements(book: Book, closes: Closes, row: int) -> tuple[Floats, Floats]:
@@ -66,10 +73,13 @@ def restatements(book: Book, closes: Closes, row: int) -> tuple[Floats, Floats]:
     """
     factors, excess = np.ones(closes.marks.shape[1]), np.zeros(closes.marks.shape[1])
     rows = {
-        day: at for at, day in enumerate(np.datetime_as_string(closes.history.dates[: row + 1]))
+        day: at
+        for at, day in enumerate(np.datetime_as_string(closes.history.dates[: row + 1]).tolist())
     }
     rows[ROW_BEFORE] = max(row - 1, 0)
     for column, asset in enumerate(closes.history.assets):
+        if asset not in book.anchors or book.anchors[asset] == _of_asset(closes, row, column, ()):
+            continue
         stored = {rows[day]: p for day, p in book.anchors.get(asset, {}).items() if day in rows}
         seen = np.array(sorted(at for at in stored if closes.observed[at, column]), dtype=np.int64)
         if not len(seen):

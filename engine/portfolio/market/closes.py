@@ -12,7 +12,7 @@ from .actions import Actions, StatedActions, actions_by_row
 from .market import Market
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Closes:
     """Arrays of dates × assets.
 

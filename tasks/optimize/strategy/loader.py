@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 
@@ -36,6 +37,8 @@ Keys = dict[str, Any]
 _USUAL_GROUP_COLUMNS = ("group", "sector")
 # The similarity at which an unknown column is taken for a slip of the keyboard.
 _MISSPELT = 0.75
+# The accounts of a sweep name the same few models.
+_TABLES: WeakKeyDictionary[MarketData, dict[tuple[Any, ...], pd.DataFrame]] = WeakKeyDictionary()
 
 
 class Loader:
@@ -190,9 +193,13 @@ class Loader:
     def _read(
         self, reader: Callable[..., pd.DataFrame], path: Path, **options: Any
     ) -> pd.DataFrame:
-        table = reader(path, self._assets, self._config.data, **options)
-        self.record(path, table.attrs["notes"])
-        return table
+        known, digest = _TABLES.setdefault(self._data, {}), hash_file(path)
+        key = (reader, path, digest, repr(options))
+        if key not in known:
+            known[key] = reader(path, self._assets, self._config.data, **options)
+        self.hashes[str(path)] = digest
+        self.notes.extend(known[key].attrs["notes"])
+        return known[key]
 
     def _plain(self, path: Path, **options: Any) -> pd.DataFrame:
         table = read_table(path, self._config.data, **options)

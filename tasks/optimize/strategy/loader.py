@@ -58,7 +58,7 @@ class Loader:
             keys["factor_covariance"] = table.set_index("factor")
         if section.forecast_tables:
             keys["forecasts"] = tuple(
-                self._read(read_dated_table, path, missing="allow", extra="allow")
+                self.read(read_dated_table, path, missing="allow", extra="allow")
                 for path in section.forecast_tables
             )
         for key in ("estimator", "forecaster"):
@@ -75,13 +75,13 @@ class Loader:
         section = self._config.scenarios
         if section.file is None:
             return dict(section)
-        return dict(section) | {"file": self._read(read_scenarios, section.file)}
+        return dict(section) | {"file": self.read(read_scenarios, section.file)}
 
     def objective(self) -> Keys:
         section = self._config.objective
         benchmark: Any = section.benchmark
         if isinstance(benchmark, Path):
-            benchmark = self._read(read_weights, benchmark)
+            benchmark = self.read(read_weights, benchmark)
         elif isinstance(benchmark, dict):
             benchmark = self._weights(benchmark, "objective.benchmark")
         keys = dict(section) | {"benchmark": benchmark}
@@ -116,11 +116,11 @@ class Loader:
         if section.table is not None:
             keys["table"] = self._overrides(section.table, LIMIT_COLUMNS)
         for key in ("do_not_trade", "do_not_buy", "do_not_sell", "do_not_hold"):
-            keys[key] = self._symbols(keys[key], f"constraints.{key}")
+            keys[key] = self.symbols(keys[key], f"constraints.{key}")
         if section.membership is not None:
-            keys["membership"] = self._read(read_membership, section.membership)
+            keys["membership"] = self.read(read_membership, section.membership)
         keys["groups"] = tuple(
-            group.model_copy(update={"assets": self._symbols(group.assets, "constraints.groups")})
+            group.model_copy(update={"assets": self.symbols(group.assets, "constraints.groups")})
             for group in section.groups
         )
         columns = [group.column for group in section.groups if group.column]
@@ -188,11 +188,9 @@ class Loader:
                 )
 
     def _by_asset(self, path: Path, **options: Any) -> pd.DataFrame:
-        return self._read(read_asset_table, path, missing="allow", **options)
+        return self.read(read_asset_table, path, missing="allow", **options)
 
-    def _read(
-        self, reader: Callable[..., pd.DataFrame], path: Path, **options: Any
-    ) -> pd.DataFrame:
+    def read(self, reader: Callable[..., pd.DataFrame], path: Path, **options: Any) -> pd.DataFrame:
         known, digest = _TABLES.setdefault(self._data, {}), hash_file(path)
         key = (reader, path, digest, repr(options))
         if key not in known:
@@ -206,7 +204,7 @@ class Loader:
         self.record(path, table.attrs["notes"])
         return table
 
-    def _symbols(self, given: Path | Iterable[str], where: str) -> tuple[str, ...]:
+    def symbols(self, given: Path | Iterable[str], where: str) -> tuple[str, ...]:
         if not isinstance(given, Path):
             return tuple(match_assets(given, self._assets, self._config.data, where))
         table = read_asset_table(
@@ -218,7 +216,7 @@ class Loader:
 
     def _weights(self, given: Mapping[str, float], where: str) -> dict[str, float]:
         weights: dict[str, float] = {}
-        for asset, weight in zip(self._symbols(given, where), given.values(), strict=True):
+        for asset, weight in zip(self.symbols(given, where), given.values(), strict=True):
             weights[asset] = weights.get(asset, 0.0) + weight
         return weights
 

@@ -7,6 +7,7 @@ from ..._results import LoadedStrategy, ValidatedMarket, require
 from ..._step import Step
 from .comparisons import report_keys
 from .loader import Loader
+from .taxes import tax_keys
 from .unused import unused_settings
 
 
@@ -23,6 +24,7 @@ def load_strategy(market: ValidatedMarket) -> LoadedStrategy:
         costs=loader.costs(),
         constraints=loader.constraints(),
         portfolio=loader.portfolio(),
+        tax=tax_keys(loader, config, market.data),
         rebalance=loader.rebalance(),
         solver=config.solver,
         report=report_keys(loader, market),

@@ -18,14 +18,15 @@ def read_interest_rates(path: Path, config: DataConfig | None) -> pd.Series:
     """Annual rates as fractions, by rising date. `attrs` has its "notes"."""
     origin = Origin.of_table(path, config)
     source, _ = open_file(path, origin)
-    panel = read_panel(source, "returns", stem(path), {})
+    panel = read_panel(source, "values", stem(path), {})
     if len(panel.assets) > 1:
         problem = f"it has several series: {listing(map(repr, panel.assets))}. Keep one."
         raise origin.error(problem, setting='value_column = "NAME", if each has a column,')
     for date, _, value, other in panel.conflicts.itertuples(index=False):
         raise origin.error(f"it has both {other:g} and {value:g} on {date.date()}. Keep one.")
-    (values,) = panel.fields.values()
-    rates = pd.Series(values[:, 0], pd.DatetimeIndex(panel.days)).dropna()
+    rates = pd.Series(panel.fields["values"][:, 0], pd.DatetimeIndex(panel.days)).dropna()
+    if rates.empty:
+        raise origin.error("it has no rates.")
     is_stated = "percent" in origin.format.model_fields_set
     if not is_stated and (most := rates.abs().max()) > _HIGHEST_FRACTION:
         raise origin.error(

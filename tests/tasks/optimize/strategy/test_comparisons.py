@@ -39,6 +39,14 @@ def test_a_rate_is_read_in_the_unit_that_is_stated(tmp_path, cell, settings):
     assert "a risk-free 5.00% a year" in project.run("backtest").out
 
 
+def test_a_yield_is_read_from_a_vendors_file_of_closes(tmp_path):
+    bills = "Date,Open,High,Low,Close,Adj Close,Volume\n2019-12-31,1,3,1,2,2,0\n"
+    settings = 'report.risk_free = "bills.csv"\n'
+    settings += 'data.files."bills.csv" = {percent = true, value_column = "Close"}'
+    project = project_with(tmp_path, settings, bills=bills)
+    assert "a risk-free 2.00% a year" in project.run("backtest").out
+
+
 def test_a_rate_that_may_be_a_percentage_is_refused(tmp_path):
     bills = "Date,Rate\n2019-12-31,0.3\n2020-01-02,0.4\n"
     project = project_with(tmp_path, 'report.risk_free = "bills.csv"', bills=bills)

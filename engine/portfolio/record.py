@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.internals import create_dataframe_from_blocks
+import pyarrow as pa
+from pandas.api.internals import create_dataframe_from_blocks  # pyright: ignore
 
 from .._types import Floats, Ints
 from ..estimation.diagnostics import BLANK_REPORT
@@ -114,6 +115,7 @@ _COLUMNS: dict[str, dict[str, type]] = {
     "estimates": {name: type(blank) for name, blank in BLANK_REPORT.items()},
     "portfolios": {name: type(blank) for name, blank in BLANK_REVIEW.items()},
 }
+_TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 # Most frames of one date's run are empty.
 _EMPTY: dict[str, pd.DataFrame] = {}
 
@@ -124,8 +126,12 @@ def _header(table: str) -> pd.Index:
 
 
 @lru_cache(maxsize=4)
-def _labels(assets: tuple[str, ...]) -> Any:
-    return pd.array(assets, "str")
+def _labels(assets: tuple[str, ...]) -> pa.Array:
+    return pa.array(assets, pa.large_string())
+
+
+def _texts(values: pa.Array) -> Any:
+    return pd.arrays.ArrowStringArray(values, dtype=_TEXT)  # pyright: ignore[reportCallIssue]
 
 
 class Recorder:
@@ -190,10 +196,12 @@ class Recorder:
         arrays: list[Any] = [self._history.dates[rows].astype("datetime64[s]")[None]]
         for kind, parts in zip(kinds.values(), columns, strict=True):
             if kind is str:
-                arrays.append(pd.array([t for p in parts for t in p] if several else parts, "str"))
+                texts = [text for part in parts for text in part] if several else parts
+                arrays.append(_texts(pa.array(texts, pa.large_string(), from_pandas=True)))
                 continue
             values = np.asarray(np.concatenate(parts) if several else parts, dtype=kind)
-            arrays.append(_labels(self._history.assets)[values] if kind is _ASSET else values[None])
+            is_asset, assets = kind is _ASSET, self._history.assets
+            arrays.append(_texts(_labels(assets).take(values)) if is_asset else values[None])
         blocks = [(array, np.array([place])) for place, array in enumerate(arrays)]
         frame = create_dataframe_from_blocks(
             blocks, pd.RangeIndex(len(rows)), _header(table).view()

@@ -32,7 +32,7 @@ def ranked_by(config: Config) -> str:
     return by if config.sweep.run == "backtest" or by == "costs" else "turnover"
 
 
-def completed_row(member: Member, run_id: str, measures: Mapping[str, float]) -> dict[str, Any]:
+def completed_row(member: Member, run_id: str, measures: Mapping[str, Any]) -> dict[str, Any]:
     return _row(member) | {
         "status": "completed",
         "message": "",

@@ -148,7 +148,7 @@ def _replaced_since(store: Store, run: Run) -> Table:
     accounts = run.table("accounts").dropna(subset="member_run_id")
     runs = (Run(run.folder.with_name(name)) for name in accounts["member_run_id"])
     later = [after and after.run_id for after in map(store.replacement, runs)]
-    replaced = accounts.assign(later=later).dropna(subset="later")
+    replaced = accounts.assign(later=np.array(later, object)).dropna(subset="later")
     columns = {"Account": ("account", str), "Replaced by": ("later", str)}
     return tabulate("REPLACED since: do not place these accounts' orders", replaced, columns)
 

@@ -76,11 +76,12 @@ def _write(path: Path, content: bytes | pa.Table, sync: bool) -> None:
 def _as_parquet(table: pa.Table) -> pa.Buffer:
     """Dictionaries and statistics of a few rows cost more time and space than they save."""
     is_long, sink = len(table) > _FEW_ROWS, pa.BufferOutputStream()
+    labels: Any = is_long and [field.name for field in table.schema if field.type != pa.float64()]
     pq.write_table(
         table,
         sink,
         compression="zstd",
-        use_dictionary=is_long and [c.name for c in table.schema if c.type != pa.float64()],
+        use_dictionary=labels,
         write_statistics=len(table) > _MANY_ROWS,
         store_schema=False,
         write_page_checksum=True,

@@ -12,7 +12,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -234,13 +233,14 @@ def _layout(name: str, has_local_prices: bool) -> tuple[pa.Schema, list[tuple[st
 
 
 def _as_arrow(values: Any, kind: pa.DataType) -> Any:
-    if isinstance(values, np.ndarray) and values.dtype.kind == "M" and kind == pa.date32():
-        values = values.astype("datetime64[D]")
-    if hasattr(values, "__arrow_array__"):
-        values = values.__arrow_array__()
-    elif not isinstance(values, pa.ChunkedArray):
-        values = pa.array(values, from_pandas=True)
-    return values if values.type == kind else values.cast(kind)
+    if isinstance(values, pa.ChunkedArray):
+        array = values
+    elif hasattr(values, "__arrow_array__"):
+        array = values.__arrow_array__()
+    else:
+        is_days = values.dtype.kind == "M" and kind == pa.date32()
+        array = pa.array(values.astype("datetime64[D]") if is_days else values, from_pandas=True)
+    return array if array.type == kind else array.cast(kind)
 
 
 def _widened(table: pa.Table, name: str) -> pa.Table:

@@ -83,8 +83,8 @@ class Summary:
             "accounts": pa.Table.from_pylist(self._accounts, TABLES["accounts"].remove(0)),
             **tables,
         }
-        frames = (table.to_pandas(date_as_object=False) for table in tables.values())
-        files = {} if self._dry_run else sweep_files(*frames, self._config.orders, trail.details)
+        frames = {view: table.to_pandas(date_as_object=False) for view, table in tables.items()}
+        files = {} if self._dry_run else sweep_files(frames, self._config.orders, trail.details)
         return Approved(trail, "sweep", {"members": ranking, **tables}, files, self._opener.run_id)
 
     def _failed(self, member: Member, error: Exception) -> dict[str, Any]:
@@ -109,7 +109,7 @@ class Summary:
             issuer = self._issuers.of(run)
             warnings = list(repeat_notes(member.config(self._config), run, self._opener.books))
             notes = [*([] if issuer else notes), *restore_orders(run)]
-        row = standing(run, warnings) | {"issued_by": issuer or sweep}
+        row: dict[str, Any] = standing(run, warnings) | {"issued_by": issuer or sweep}
         if issuer is None:
             self._gather(member, run)
         self._found += is_found

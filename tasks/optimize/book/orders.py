@@ -18,6 +18,7 @@ BOOK_FILE = "book.json"
 BROKER_FILE, EXCHANGES_FILE, NET_FILE = "broker.csv", "exchanges.csv", "net.csv"
 REMARKS = ("replaces", "warning")
 
+_SWEEP_VIEWS = ("accounts", "account_orders", "account_exchanges")
 # Estimates lose their rounding noise. Quantities and prices keep every digit.
 _DECIMALS = {"value": 8, "estimated_cost": 8, "weight_before": 12, "weight_after": 12}
 
@@ -43,13 +44,9 @@ def order_files(
 
 
 def sweep_files(
-    accounts: pd.DataFrame,
-    orders: pd.DataFrame,
-    exchanges: pd.DataFrame,
-    settings: OrdersConfig,
-    details: Mapping[str, Any],
+    views: Mapping[str, pd.DataFrame], settings: OrdersConfig, details: Mapping[str, Any]
 ) -> dict[str, bytes]:
-    """From a sweep's views `accounts`, `account_orders` and `account_exchanges`."""
+    accounts, orders, exchanges = (views[name] for name in _SWEEP_VIEWS)
     owners = pd.Index(accounts["account"]).get_indexer(pd.Index(orders["account"]))
     listed = _listed(orders.drop(columns="member_run_id"), details)
     for name in REMARKS:
@@ -104,8 +101,7 @@ def _files_of(run: Run) -> dict[str, bytes]:
     settings = OrdersConfig.model_validate(run.record["config"].get("orders", {}))
     if run.kind != "sweep":
         return order_files(run.table("orders"), run.table("exchanges"), settings, run.details)
-    views = map(run.table, ("accounts", "account_orders", "account_exchanges"))
-    return sweep_files(*views, settings, run.details)
+    return sweep_files({name: run.table(name) for name in _SWEEP_VIEWS}, settings, run.details)
 
 
 def _listed(orders: pd.DataFrame, details: Mapping[str, Any]) -> dict[str, np.ndarray]:

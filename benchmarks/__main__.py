@@ -7,6 +7,7 @@ from .harness import Figure
 
 NAMES = (
     "pipeline",
+    "accounts",
     "active_set",
     "backtest",
     "scale",

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...market_data import MarketData
+from .lots import LotTicket
 
 # The rows over which an asset's usual move is measured.
 _USUAL_ROWS = 60
@@ -84,6 +85,7 @@ class Ticket:
     in_flight: Mapping[str, float] = field(default_factory=dict)
     export: Export | None = None
     last: LastRun | None = None
+    lots: LotTicket | None = None
 
 
 class ObservedPrices:

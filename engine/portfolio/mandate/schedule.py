@@ -40,7 +40,7 @@ class Schedule:
 
     def due_between(self, decided: int, row: int) -> bool:
         """Whether a decision falls after the row `decided`, by `row`."""
-        rows = self._candidates(row)
+        rows = self._candidates(row, decided)
         if isinstance(every := self._strategy.rebalance.every, int):
             rows = self._delayed(rows[rows >= decided + every][:1])
         later = [*rows, *self._follow_ups(np.array([decided]))]
@@ -59,7 +59,8 @@ class Schedule:
         rows = np.union1d(rows, [*self._returns_after(rows)]).astype(np.int64)
         return rows[(rows >= first) & (rows <= last)]
 
-    def _candidates(self, last: int) -> Ints:
+    def _candidates(self, last: int, since: int = 0) -> Ints:
+        """Those of periods that ended well before the row `since` may be left out."""
         settings = self._strategy.rebalance
         if isinstance(settings.every, int) or settings.every == "day":
             return self._within(np.arange(len(self._dates)), last)
@@ -67,7 +68,8 @@ class Schedule:
             starts = last_rows(self._dates, settings.every, settings.calendar)
         else:
             starts = first_rows(self._dates, settings.every)
-        return self._within(self._delayed(starts), last)
+        first = max(int(np.searchsorted(starts, since)) - 2, 0)
+        return self._within(self._delayed(starts[first:]), last)
 
     def _within(self, rows: Ints, last: int) -> Ints:
         settings, dates = self._strategy.rebalance, self._dates[rows]

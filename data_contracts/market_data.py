@@ -79,6 +79,7 @@ class MarketData:
             row. `split` is new shares for each old one, or 1. `dividend` is the cash for each
             share of that date, or 0.
         stated_actions: The assets for which no row in `actions` means that there was none.
+        coming_splits: In those columns, the splits that are stated for after the last row.
         base_currency: That of `prices`, `traded` and the dividends, if any currency is known.
             They are NaN where the rate is missing, stale or suspect. `raw` is not converted.
         currencies: Each asset's own, if there is a base. Pence are "GBX".
@@ -97,6 +98,7 @@ class MarketData:
     base_currency: str | None = None
     currencies: Mapping[str, str] = field(default_factory=dict)
     rates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    coming_splits: pd.DataFrame = field(default_factory=no_actions)
 
     @property
     def assets(self) -> tuple[str, ...]:

@@ -67,6 +67,7 @@ class Severities(Section):
     export_total: _RunLevel = "block"
     confirmed_prices: _RunLevel = "block"
     fresh_export: _RunLevel = "block"
+    export_age: _RunLevel = "warn"
     unchanged_export: _RunLevel = "warn"
 
 

@@ -17,6 +17,7 @@ from .expectations import expectation_of, measures_of, suite_name
 from .findings import Check, Validation
 from .market.gate import validate_market
 from .pretrade import Export, Listed, ObservedPrices, Ticket, validate_ticket
+from .pretrade.lots import LotTicket
 from .session import own_context
 
 _DAYS = pd.bdate_range("2024-01-02", periods=4)
@@ -52,7 +53,9 @@ def _specimens(config: ContractsConfig) -> Iterator[Validation]:
     yield validate_portfolios(_any_frame(), config)
     yield validate_orders(_any_frame(), _any_frame(), config)
     no_orders = pd.DataFrame(columns=["asset", "quantity", "price", "estimated_cost"], dtype=float)
-    ticket = Ticket(no_orders, {}, 1.0, Listed(), export=Export(""))
+    no_sales = pd.DataFrame(columns=["asset", "acquired", "quantity", "basis"], dtype=float)
+    lots = LotTicket(no_sales, None, None, {}, ())
+    ticket = Ticket(no_orders, {}, 1.0, Listed(), export=Export(""), lots=lots)
     prices = ObservedPrices(_market("prices"), np.zeros((len(_DAYS), 1), dtype=bool))
     yield validate_ticket(ticket, prices, config)
 

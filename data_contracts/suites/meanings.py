@@ -52,6 +52,7 @@ MEANINGS = {
     "export_total": "The export's total agrees with its rows at the market data's prices",
     "confirmed_prices": "The export confirms each suspect price that matters",
     "fresh_export": "The export is from after the last orders and the last splits",
+    "export_age": "The export and the prices are within a week of each other",
     "unchanged_export": "The export has changed since the last orders",
     "revised_history": "Past prices are those that the book's last run saw",
     "usable_estimates": "The estimates can be optimized on",

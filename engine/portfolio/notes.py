@@ -11,6 +11,7 @@ from .compatibility import can_weigh_fees
 from .deciding.limits import DEFAULT_CAP
 from .deciding.simulator import Simulator
 from .mandate.groups import UNCLASSIFIED, unclassified
+from .mandate.periods import flows_by_date
 from .market.market import Market
 from .record import SimulationResult
 from .strategy import Strategy
@@ -26,7 +27,18 @@ def with_notes(
     is_real: bool = False,
 ) -> SimulationResult:
     simulator = Simulator(market, strategy, is_real)
-    parts = (*[_late_start] * is_backtest, _ending, _mandate, _unweighed, _actions, _unpaid, _taxes)
+    parts = (
+        *[_late_start] * is_backtest,
+        _ending,
+        _mandate,
+        _drift,
+        _frozen,
+        _early_flows,
+        _unweighed,
+        _actions,
+        _unpaid,
+        _taxes,
+    )
     return replace(result, notes=tuple(note for part in parts for note in part(simulator, result)))
 
 
@@ -76,6 +88,45 @@ def _mandate(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
                 f"limit on {column}: {listing(held['asset'].unique())}. To limit them, add the "
                 f'group {{ column = "{column}", name = "{UNCLASSIFIED}", max = … }}.'
             )
+
+
+def _drift(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
+    strategy = simulator.strategy
+    if strategy.rebalance.drift:
+        return
+    keys = ("max_buy", "max_sell", "max_turnover", "max_trades", "max_volume_share", "min_trade")
+    if simulator.is_real:
+        yield "A real account starts from its export, so rebalance.drift = false is not applied."
+    elif capped := [key for key in keys if key in strategy.constraints.model_fields_set]:
+        yield (
+            f"With rebalance.drift = false, {listing(capped)} limits the change in the optimum. "
+            "The orders also undo the holdings' drift, and may go beyond it."
+        )
+
+
+def _frozen(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
+    if not simulator.is_real or result.margins.empty:
+        return
+    assets, held, frozen = (result.margins[key].to_numpy() for key in ("asset", "target", "frozen"))
+    listed = simulator.strategy.constraints.do_not_trade
+    if names := [asset for asset in assets[frozen & (held != 0)] if asset not in listed]:
+        yield (
+            f"{listing(names)} is kept as it is, whatever its limits: it has no trusted price, "
+            "too little history, or is in quarantine."
+        )
+
+
+def _early_flows(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
+    flows = simulator.strategy.portfolio.flows
+    if not flows or simulator.is_real or not (booked := result.ledger["flow"].iloc[0]):
+        return
+    first = result.ledger["date"].iloc[0].date()
+    earlier = flows_by_date(flows, first)
+    if len(earlier) > 1 and np.isclose(sum(earlier.values()), booked):
+        yield (
+            f"The {len(earlier)} flows from {min(earlier)} to {first} were booked together, as "
+            f"{booked:,.2f}, when the account opened."
+        )
 
 
 def _unweighed(simulator: Simulator, result: SimulationResult) -> Iterator[str]:

@@ -38,6 +38,7 @@ class LastRun:
         prices: By asset and ISO date, two of the traded prices that it saw.
         ordered_on: The date of the latest orders, by that run or an earlier one.
         unseen_since: That date, if no export has changed since.
+        exported_on: The latest date that an export has had.
     """
 
     date: dt.date
@@ -46,6 +47,7 @@ class LastRun:
     prices: Mapping[str, Mapping[str, float]]
     ordered_on: dt.date | None
     unseen_since: dt.date | None
+    exported_on: dt.date | None = None
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ class ObservedPrices:
         self.column = {asset: i for i, asset in enumerate(self.assets)}
         self.adjusted, self.actions, self.suspect = data.prices.to_numpy(), data.actions, suspect
         self.traded = self.adjusted if data.traded is None else data.traded.to_numpy()
-        self.stated = data.stated_actions
+        self.stated, self.coming_splits = data.stated_actions, data.coming_splits
         self.day = self.dates[-1]
         self._witnesses: dict[str, dict[str, float]] = {}
 
@@ -133,14 +135,14 @@ class ObservedPrices:
         return np.nan_to_num(moves.quantile(0.68).to_numpy())
 
     def witnesses(self, asset: str) -> dict[str, float]:
-        """Its latest trusted price and an earlier one, by which to recognise a restatement."""
+        """Its latest price and an earlier one, by which to recognise a restatement."""
         if asset not in self._witnesses:
             self._witnesses[asset] = self._find_witnesses(self.column[asset])
         return self._witnesses[asset]
 
     def _find_witnesses(self, column: int) -> dict[str, float]:
         start = max(self.last_row[column] - _USUAL_ROWS, 0)
-        rows = start + np.flatnonzero(self.is_seen[start:, column] & ~self.suspect[start:, column])
+        rows = start + np.flatnonzero(self.is_seen[start:, column])
         ends = rows[[0, -1]] if len(rows) else rows
         return {self._iso_dates[row]: float(self.traded[row, column]) for row in ends}
 

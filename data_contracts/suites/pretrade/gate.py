@@ -9,7 +9,7 @@ from ...config.contracts import ContractsConfig
 from ..findings import Validation
 from ..rules import Rule, judge
 from .facts import Export, ObservedPrices, Ticket
-from .splits import missed_splits, unexplained_today
+from .splits import imminent, missed_splits, unexplained_today
 
 Breach = tuple[str | None, float, str]
 
@@ -19,6 +19,7 @@ _ROUNDING = 1e-9
 _USUAL_MOVES, _LEAST_GAP, _MOST_GAP = 6.0, 0.05, 0.25
 # A difference that moves the account's value by less than this share changes no order.
 _TRIFLE = 1e-3
+_WEEK = 7
 _DEFECT = "This should not happen. Do not trade on it, and report it with the config."
 _REMEDIES = {
     "enough_cash": _DEFECT,
@@ -27,7 +28,8 @@ _REMEDIES = {
     "matching_lots": _DEFECT,
     "wash_sales": "Wait until the 30 days are over, or loosen the limit that forces the trade. To "
     'accept the wash sale, set contracts.severity.wash_sales = "warn".',
-    "observed_prices": "Correct the price. If the asset has split, state that in data.actions.",
+    "observed_prices": "Correct the price. If the asset has split, state that in data.actions. "
+    "If it is about to, wait for the ex-date's close, or list it in constraints.do_not_trade.",
     "order_value": "Check the inputs. If the order is right, raise contracts.max_order_value.",
     "run_value": "Check the inputs. If the orders are right, raise contracts.max_run_value.",
     "export_prices": "Export the positions again, or correct the prices: they must be those that "
@@ -35,8 +37,10 @@ _REMEDIES = {
     "export_total": "Export the positions again, or correct the prices.",
     "confirmed_prices": "Correct the price. If it is right, export the positions with each one's "
     "price or value. To leave the holding out of the portfolio, list it in data.exclude.",
-    "fresh_export": "Export the positions again, with their prices or values. If an action was "
-    "no split, state it in data.actions.",
+    "fresh_export": "Export the positions again, with their prices or values, and use prices that "
+    "are as late. If an action was no split, state it in data.actions. If the export is right as "
+    'it is, set contracts.severity.fresh_export = "warn" for this run.',
+    "export_age": "Export the positions again, or bring the prices up to date.",
     "unchanged_export": "If those orders were placed, these would double them: place none, export "
     "the positions again, and use --redo if this run was stored. If they were never placed, an "
     'export with a later date passes, as does contracts.severity.unchanged_export = "warn".',
@@ -72,6 +76,7 @@ def pretrade_rules(ticket: Ticket, prices: ObservedPrices, config: ContractsConf
             "export_total": export.other_total(),
             "confirmed_prices": export.unconfirmed(),
             "fresh_export": export.stale(),
+            "export_age": export.far_from_the_prices(),
             "unchanged_export": export.unchanged(),
         }
     return [_rule(name, found, prices.day) for name, found in breaches.items()]
@@ -153,10 +158,17 @@ class _Orders:
     def unpriced(self) -> Iterator[Breach]:
         prices, export = self._prices, self._ticket.export
         jumps = unexplained_today(prices) if export else {}
+        coming = imminent(prices, export.date) if export else {}
         for i, price in zip(self._columns.tolist(), self._ticket.orders["price"], strict=True):
             asset, observed = prices.assets[i], prices.traded[-1, i]
             if prices.suspect[-1, i] or not abs(price / observed - 1) <= _ROUNDING:
                 yield asset, price, f"the order's price of {price:g} was not observed on this date"
+            elif split := coming.get(asset):
+                yield (
+                    asset,
+                    price,
+                    f"it splits {split.ratio:.4g} for 1 on {split.date}, after this price",
+                )
             elif export and asset in jumps and asset not in export.prices:
                 yield (
                     asset,
@@ -257,7 +269,18 @@ class _Comparison:
                 np.nan,
                 (f"{export.name} is dated {export.date}, before the orders of {last.ordered_on}"),
             )
+        elif export.date and last and last.exported_on and export.date < last.exported_on:
+            yield (
+                None,
+                np.nan,
+                f"{export.name} is dated {export.date}, before the export of {last.exported_on}",
+            )
         yield from missed_splits(self._ticket, self._prices, self._agrees)
+
+    def far_from_the_prices(self) -> Iterator[Breach]:
+        export, day = self._export, self._prices.day.date()
+        if export.date and self._is_ordered.any() and (days := abs(export.date - day).days) > _WEEK:
+            yield None, days, f"{export.name} is dated {export.date}, and the prices {day}"
 
     def unchanged(self) -> Iterator[Breach]:
         last = self._ticket.last

@@ -15,6 +15,7 @@ _LEAST_SPLIT = np.log(1.095)
 # With no earlier export to compare with, one is doubted for this many rows after a split.
 _RECENT_ROWS = 3
 _SAME_FACTOR = 0.02
+_SMALL_SPLITS, _PLAIN_SPLIT = np.log([11 / 10, 6 / 5, 5 / 4, 4 / 3, 7 / 5]), np.log(1.45)
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Split:
 def splits_after(prices: ObservedPrices, row: int) -> dict[str, Split]:
     """Those that are stated, and unstated jumps between the adjusted and the traded price."""
     actions, found = prices.actions, {}
-    later = actions[actions["date"] > prices.dates[row]]
+    later = actions[(actions["date"] > prices.dates[row]) & (actions["date"] <= prices.day)]
     explained = set(zip(later["asset"], prices.dates.searchsorted(later["date"]), strict=True))
     for asset, own in later[later["split"] != 1].groupby("asset"):
         found[str(asset)] = Split(
@@ -54,6 +55,16 @@ def unexplained_today(prices: ObservedPrices) -> dict[str, Split]:
     return {asset: split for asset, split in splits.items() if not split.is_stated}
 
 
+@lru_cache(maxsize=8)
+def imminent(prices: ObservedPrices, exported_on: dt.date | None) -> dict[str, Split]:
+    """Stated splits that the prices lack, and that the export or the next session will have."""
+    coming = prices.coming_splits
+    by = max(prices.day + pd.offsets.BDay(), pd.Timestamp(exported_on or prices.day))
+    near = coming[coming["date"] <= by]
+    rows = zip(near["asset"], near["split"], near["date"], strict=True)
+    return {asset: Split(ratio, date.date(), True) for asset, ratio, date in rows}
+
+
 def missed_splits(
     ticket: Ticket, prices: ObservedPrices, is_confirmed: np.ndarray
 ) -> Iterator[tuple[str, float, str]]:
@@ -72,10 +83,18 @@ def missed_splits(
             yield asset, split.ratio, f"the export of {export.date} is from before {what}"
         elif is_before:
             yield asset, split.ratio, f"the export still has {held:g} shares after {what}"
-        elif is_before is None and asset in lately and not _saw(last, lately[asset]):
+        elif is_before is None and (asset in since or not _saw(last, split)):
             is_dated = export.date is not None and export.date >= split.date
             if not (is_dated or is_confirmed[prices.column[asset]]):
                 yield asset, split.ratio, f"nothing in the export shows that it follows {what}"
+    for asset, split in imminent(prices, export.date).items():
+        is_earlier = export.date < split.date if export.date else is_confirmed[prices.column[asset]]
+        if ticket.held.get(asset) and not is_earlier:
+            yield (
+                asset,
+                split.ratio,
+                f"the export may have the split of {split.date}, and the prices have not",
+            )
 
 
 def _saw(last: LastRun | None, split: Split) -> bool:
@@ -93,9 +112,16 @@ def _since(last: LastRun, prices: ObservedPrices) -> dict[str, Split]:
         factors = factors[np.isfinite(factors)]
         if not len(factors) or abs(factors[-1]) <= _LEAST_SPLIT or np.ptp(factors) > _SAME_FACTOR:
             continue
-        if not _is_paid_out(prices, asset, last.date, factors[-1]):
+        if _is_like_a_split(factors[-1]) and not _is_paid_out(
+            prices, asset, last.date, factors[-1]
+        ):
             found[asset] = Split(float(np.exp(factors[-1])), prices.day.date(), False)
     return found
+
+
+def _is_like_a_split(factor: float) -> bool:
+    """A year of high dividends restates prices as far as a small split, but by no round ratio."""
+    return factor < 0 or factor > _PLAIN_SPLIT or bool((abs(_SMALL_SPLITS - factor) < 0.01).any())
 
 
 def _is_paid_out(prices: ObservedPrices, asset: str, since: dt.date, factor: float) -> bool:
@@ -114,8 +140,11 @@ def _is_before(held: float, last: LastRun, asset: str, ratio: float) -> bool | N
         (old * ratio, (old + ordered) * ratio, old * ratio + ordered),
     )
     # A fraction of a share is paid out in cash.
+    fraction = min(1.0, abs(held) / 20)
+    if -1e-6 * abs(held) <= split[1] - held <= fraction and not np.isclose(held, unsplit).any():
+        return False
     fits = [
         min(ends) - slack <= held <= max(ends) + 1e-6 * abs(held)
-        for ends, slack in ((unsplit, 1e-6 * abs(held)), (split, min(1.0, abs(held) / 20)))
+        for ends, slack in ((unsplit, 1e-6 * abs(held)), (split, fraction))
     ]
     return None if fits[0] == fits[1] else fits[0]

@@ -11,6 +11,8 @@ ROUNDING = 1e-13
 _LOT_ROUNDING = 1e-9
 # Each step gains the digits of a cost rate, so a handful reach `ROUNDING`.
 _MOST_STEPS = 50
+# Cash is not forced into an order whose fee would take more than this share of it.
+DEAR_FEE = 0.01
 
 
 def lots_toward_zero(orders: Floats, lots: Floats) -> Floats:
@@ -60,6 +62,20 @@ def raise_cash(orders: Floats, sellable: Floats, quote: Quote, cash: float) -> F
         larger = lots_away_from_zero(orders * (1 + shortfall / sold), quote.lots)
         orders = np.where(growing, np.maximum(larger, -sellable), orders)
     return orders
+
+
+def pooled(wanted: Floats, amount: float, quote: Quote) -> Floats:
+    """Shares worth `amount`, in as many of the largest of `wanted` as can each be a fair order."""
+    sizes = wanted * quote.prices
+    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    fair = np.maximum(
+        np.maximum(quote.worthwhile, quote.fees / DEAR_FEE), quote.lots * quote.prices
+    )
+    scales = amount / np.cumsum(sizes[ranked])
+    count = max(int((scales >= np.maximum.accumulate(fair[ranked] / sizes[ranked])).sum()), 1)
+    shares = np.zeros(len(wanted))
+    shares[ranked[:count]] = wanted[ranked[:count]] * scales[count - 1]
+    return shares
 
 
 def _shrunk(orders: Floats, flexible: Bools, quote: Quote, cash: float) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from ..._types import Bools, Floats
 from ...model.constraints import Constraints, DiscreteLimits
 from ...model.limits import Limit, LinearLimit
+from ..accounting.funding import DEAR_FEE
 from ..compatibility import can_weigh_fees
 from ..mandate.mandate import BUDGET_ROUNDING, Mandate
 from ..strategy import Strategy
@@ -24,8 +25,6 @@ BOUND_KEYS = (
     "the freeze of",
     "the wash sale",
 )
-# Cash is not forced into an order whose fee would take more than this share of it.
-_DEAR_FEE = 0.01
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ class Limits:
         if spare <= BUDGET_ROUNDING or self._strategy.objective.kind == "least_risk":
             return least, most
         quote = snapshot.quote
-        worthwhile = np.maximum(self._own("min_trade"), quote.fees / quote.value / _DEAR_FEE)
+        worthwhile = np.maximum(self._own("min_trade"), quote.fees / quote.value / DEAR_FEE)
         is_idle = snapshot.target.any() and spare < worthwhile.min(where=snapshot.free, initial=1.0)
         return (least - spare if is_idle and snapshot.free.any() else least), most
 
@@ -133,9 +132,17 @@ class Limits:
             ("max_weight", mandate.do_not_buy) if is_upper else ("min_weight", mandate.do_not_sell)
         )
         bound = (self.upper if is_upper else self.lower)[asset]
-        if listed[column] and bound == snapshot.target[asset]:
+        if listed[column] and bound == snapshot.weights[asset]:
             return "do_not_buy" if is_upper else "do_not_sell"
         return key
+
+    def renamed(self, name: str) -> str:
+        """The engine's name for a bound on one asset, as the user's key."""
+        kind, _, asset = name.partition(" of ")
+        assets = self._snapshot.universe.assets
+        if kind not in ("lower bound", "upper bound") or asset not in assets:
+            return name
+        return f"{self.key_behind(assets.index(asset), kind == 'upper bound')} of {asset}"
 
     def _own(self, key: str) -> Floats:
         return self._mandate.per_asset[key][self._snapshot.universe.columns]
@@ -158,7 +165,7 @@ class Limits:
 
     def _bounds(self) -> tuple[Floats, Floats]:
         snapshot, mandate = self._snapshot, self._mandate
-        lower, upper, held = self._own("min_weight"), self._own("max_weight"), snapshot.target
+        lower, upper, held = self._own("min_weight"), self._own("max_weight"), snapshot.weights
         if self._strategy.has_default_cap:
             cap = max(DEFAULT_CAP, 1 / (DEFAULT_CAP * max(snapshot.free.sum(), 1)))
             upper = np.minimum(upper, cap) if cap < 1 else upper

@@ -7,12 +7,15 @@ import numpy as np
 
 from ..._types import Bools, Floats
 from ..accounting.funding import (
+    DEAR_FEE,
     ROUNDING,
     fit_to_cash,
     is_affordable,
     lots_away_from_zero,
     lots_toward_zero,
+    pooled,
     raise_cash,
+    settled,
 )
 from .recheck import NO_EXCESS, HardLimits
 from .rounding import nearest_lots, within_limits
@@ -30,11 +33,13 @@ class Orders:
         quantities: Signed shares; 0 where there is no order.
         ideal: The shares that would reach the optimum, before lots, costs and `min_order`.
         reached: The optimum, moved by the difference between the two.
+        owed: The debt that they leave to an account that has no credit.
     """
 
     quantities: Floats
     ideal: Floats
     reached: Floats
+    owed: float
 
 
 def size_orders(
@@ -66,7 +71,11 @@ def size_orders(
     if in_lots:
         orders = sizing.mended(orders)
         orders = sizing.nearest(orders) if keeps_close else orders
-    return Orders(orders, ideal, sizing.reached(orders))
+    if sizing.owed(orders):
+        orders = sizing.with_pooled_sales(orders)
+    elif keeps_close and not placed[ideal > 0].all():
+        orders = sizing.with_pooled_buys(orders)
+    return Orders(orders, ideal, sizing.reached(orders), sizing.owed(orders))
 
 
 @dataclass(frozen=True)
@@ -137,6 +146,38 @@ class _Sizing:
         found = within_limits(options, self.ideal, quote, cash, self.limits, self.reached)
         is_better = self._excess(found) < self._excess(orders) - NO_EXCESS
         return found if is_better and is_affordable(found, quote, cash) else orders
+
+    def owed(self, orders: Floats) -> float:
+        cash, quote = self.snapshot.cash, self.snapshot.quote
+        if cash >= 0 or self.cash > cash:
+            return 0.0
+        return max(settled(float(quote.outlay(orders).sum()) - cash, quote.value), 0.0)
+
+    def with_pooled_sales(self, orders: Floats) -> Floats:
+        """Fewer and larger sales for a debt, where each of the optimum's is too small to place."""
+        quote, sellable = self.snapshot.quote, self.sellable()
+        least = np.divide(quote.worthwhile, quote.prices, np.zeros(len(orders)), where=sellable > 0)
+        wanted = np.where((orders == 0) & (sellable > least), np.maximum(-self.ideal, 0.0), 0.0)
+        while wanted.any() and (owed := self.owed(orders)):
+            shares = pooled(wanted, owed + quote.fees.max(), quote)
+            sold = lots_away_from_zero(np.maximum(shares, least * (shares > 0)), quote.lots)
+            orders = orders - np.minimum(sold, sellable.clip(min=0.0))
+            orders = raise_cash(orders, sellable, quote, self.snapshot.cash)
+            wanted = np.where(shares > 0, 0.0, wanted)
+        return orders
+
+    def with_pooled_buys(self, orders: Floats) -> Floats:
+        """The same for new cash, if that keeps the limits."""
+        quote = self.snapshot.quote
+        spare = self.cash - float(quote.outlay(orders).sum())
+        amount = min(spare, float((self.ideal - orders) @ quote.prices))
+        if amount <= 0:
+            return orders
+        shares = pooled(np.where(self.placed, 0.0, self.ideal.clip(min=0.0)), amount, quote)
+        shares = lots_toward_zero(shares, quote.lots)
+        buys = fit_to_cash(shares, np.zeros(len(shares), dtype=bool), quote, spare)
+        larger = orders + self.placeable(buys) * (buys * quote.prices * DEAR_FEE >= quote.fees)
+        return larger if self._excess(larger) <= self._excess(orders) + NO_EXCESS else orders
 
     def sellable(self) -> Floats:
         """The shares that may be sold of each long position, within its own limits."""

@@ -41,9 +41,10 @@ class Optimizer:
         try:
             choice = decision.choose()
         except InfeasibleError as error:
+            conflict = decision.in_config_words(error)
             if self._strategy.rebalance.on_infeasible == "stop":
-                raise _dated(error, f"On {day}: ", snapshot) from None
-            choice = Choice(None, "infeasible", f"Held. {in_config_words(str(error))}")
+                raise _dated(conflict, f"On {day}: ", snapshot) from None
+            choice = Choice(None, "infeasible", f"Held. {conflict}")
         except (SolverError, UnboundedError) as error:
             raise type(error)(f"On {day}: {error}") from error
         return replace(choice, estimates=estimates, seconds=decision.seconds)
@@ -76,6 +77,17 @@ class _Decision:
     @property
     def seconds(self) -> float:
         return sum(problems.seconds for problems in self._solved)
+
+    def in_config_words(self, error: InfeasibleError) -> InfeasibleError:
+        text, names = str(error), {}
+        for name in sorted({*error.limits, *error.relaxation}, key=len, reverse=True):
+            key = self._solved[-1].limits.renamed(name) if self._solved else name
+            text, names[name] = text.replace(name, key), in_config_words(key)
+        return InfeasibleError(
+            in_config_words(text),
+            [names[name] for name in error.limits],
+            {names[name]: amount for name, amount in error.relaxation.items()},
+        )
 
     def choose(self) -> Choice:
         snapshot = self._snapshot
@@ -202,8 +214,8 @@ def _dated(error: InfeasibleError, when: str, snapshot: Snapshot) -> InfeasibleE
     frozen = int(snapshot.frozen.sum())
     note = f" {frozen} of the {len(snapshot.frozen)} assets could not be traded." if frozen else ""
     return InfeasibleError(
-        f"{when}{in_config_words(str(error))}{note} "
+        f"{when}{error}{note} "
         'To keep the holdings on such dates, set rebalance.on_infeasible = "hold".',
-        [in_config_words(name) for name in error.limits],
-        {in_config_words(name): amount for name, amount in error.relaxation.items()},
+        error.limits,
+        error.relaxation,
     )

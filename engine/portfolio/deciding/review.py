@@ -89,7 +89,8 @@ def reason(decision: Decision, costs: Floats) -> str:
     choice, orders = decision.choice, decision.orders
     if orders is None:
         return choice.reason
-    return f"{_account_of(decision, orders, costs)} {choice.reason}".rstrip()
+    owed = f" {orders.owed:,.2f} is still owed." * (orders.owed >= 0.005)
+    return f"{_account_of(decision, orders, costs)}{owed} {choice.reason}".rstrip()
 
 
 def _account_of(decision: Decision, orders: Orders, costs: Floats) -> str:

@@ -20,13 +20,16 @@ from ..taxes.queue import LotQueue
 from ..taxes.rules import TaxRules
 from .snapshot import Snapshot
 
+# An index always has a few members that are too new to estimate.
+_MOST_ABSENT = 0.05
+
 
 class Simulator:
     def __init__(self, market: Market, strategy: Strategy, is_real: bool = False) -> None:
         self.strategy, delist_after = strategy, strategy.rebalance.delist_after
         # Whether a fund that a real account aims at has closed is for its owner to say.
-        self._keeps_targets = is_real and strategy.names_targets
-        if self._keeps_targets and not strategy.uses_estimates:
+        self.is_real = is_real
+        if is_real and strategy.names_targets and not strategy.uses_estimates:
             delist_after = len(market.dates) + 1
         self.closes = closes_of(market, delist_after, as_quoted=is_real)
         self.cost_model = CostModel(self.closes, strategy)
@@ -54,25 +57,29 @@ class Simulator:
 
     def benchmark(self, snapshot: Snapshot, estimates: Estimates | None) -> Floats:
         """Over the snapshot's universe."""
+        if self.is_real and self.mandate.targets.is_named:
+            self._require_benchmark(snapshot.row)
         if estimates is not None and estimates.benchmark is not None:
             return estimates.benchmark
-        weights, history = self.mandate.benchmark(snapshot.row), self.closes.history
-        day = history.date(snapshot.row)
-        if self._keeps_targets:
-            wanted = (self.mandate.targets.on(snapshot.row) != 0) & self.mandate.members[
-                snapshot.row
-            ]
-            if (absent := np.flatnonzero(wanted & (weights == 0))).size:
-                raise InputError(
-                    f"On {day}, {listing(history.assets[i] for i in absent)} has a target, but too "
-                    "few prices to be bought. Add its prices, or take it out of the benchmark."
-                )
+        weights, day = self.mandate.benchmark(snapshot.row), self.closes.history.date(snapshot.row)
         if self.mandate.targets.is_named and not weights.any():
             raise InputError(
                 f"On {day}, objective.benchmark gives no weight to any asset that may be bought. "
                 "Give it a row for that date or an earlier one, and its assets prices."
             )
         return weights[snapshot.universe.columns]
+
+    def _require_benchmark(self, row: int) -> None:
+        """A real account's benchmark is not rescaled over what is left of it."""
+        mandate, history = self.mandate, self.closes.history
+        wanted = abs(mandate.targets.on(row)) * mandate.members[row]
+        absent = wanted * ~mandate.eligible(row)
+        if absent.sum() > (0.0 if self.strategy.names_targets else _MOST_ABSENT) * wanted.sum():
+            names = listing(history.assets[i] for i in np.flatnonzero(absent))
+            raise InputError(
+                f"On {history.date(row)}, {names} has a target, but too few prices to be bought. "
+                "Add its prices, or take it out of the benchmark."
+            )
 
     def snapshot(self, account: Account, row: int, raises_cash: bool = False) -> Snapshot:
         account = self.ledger.projected(account, row)
@@ -84,7 +91,7 @@ class Simulator:
                 "has no weights. Check portfolio.cash, the withdrawals and the leverage."
             )
         weights = (account.quantities + account.accrued) * marks / value
-        drifts = self.strategy.rebalance.drift
+        drifts = self.strategy.rebalance.drift or self.is_real
         target = weights if drifts or account.optimum is None else account.optimum
         eligible, unwanted = self.mandate.eligible(row), self.mandate.unwanted(row)
         columns = np.flatnonzero(eligible | (account.quantities != 0) | (target != 0))
@@ -93,7 +100,7 @@ class Simulator:
             self._universe = Universe(columns, tuple(assets[i] for i in columns))
         kept = ~eligible & (~unwanted | self.mandate.do_not_sell)
         frozen = ~self.cost_model.tradable(row) | self.mandate.do_not_trade | kept
-        unknown = eligible & ~self.closes.observed[row] & ~self.mandate.do_not_trade & (marks > 0)
+        unknown = eligible & ~self.closes.trusted[row] & ~self.mandate.do_not_trade & (marks > 0)
         day = self.closes.history.day(row)
         caps_volume = self.strategy.constraints.max_volume_share is not None
         return Snapshot(

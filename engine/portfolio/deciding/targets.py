@@ -41,10 +41,12 @@ class TargetSeeker:
         self._problems, self._strategy = problems, strategy
         snapshot, limits = problems.snapshot, problems.limits
         self._held, most = snapshot.target, strategy.constraints.invested[1]
-        # What the settled assets leave over is shared out in proportion.
+        # What the settled assets leave over is shared out by size, to longs and shorts alike.
         wanted = benchmark * snapshot.free
         room = most - limits.settled[~snapshot.free].sum()
-        self.centre = np.where(snapshot.free, wanted * room / (wanted.sum() or 1.0), limits.settled)
+        shares = abs(wanted) / (abs(wanted).sum() or 1.0)
+        spread = wanted + (room - wanted.sum()) * shares
+        self.centre = np.where(snapshot.free, spread, limits.settled)
         self._aim = benchmark * most
         self._band = mandate.targets.bands(self._aim, snapshot.universe.columns)
         shorts = (benchmark < 0) & (limits.lower == 0) & snapshot.free
@@ -90,11 +92,14 @@ class TargetSeeker:
         }
         obstacles = [*dict.fromkeys([*bounds, *binding])]
         obstacles = obstacles or (solved.limits.either_or() if is_off.any() else [])
+        reason = f"The limits keep it from its targets: {listing(obstacles)}." * bool(obstacles)
+        if weights.sum() > self._strategy.constraints.invested[1] + NO_EXCESS:
+            reason = f"Cash stays below min_cash, since too little may be sold. {reason}".rstrip()
         no_margins = np.full(len(weights), np.nan)
         return Choice(
             weights,
             solved.solution.status,
-            f"The limits keep it from its targets: {listing(obstacles)}." * bool(obstacles),
+            reason,
             replace(solved.solution, buy_margin=no_margins, sell_margin=no_margins),
             solved.limits,
             purpose=purpose,
@@ -127,6 +132,9 @@ class TargetSeeker:
         yield Wish(lower, upper, self._invested())
         yield Wish(lower, upper, loosest)
         yield Wish(invested=loosest)
+        if most < (held := float(self._held.sum())) <= 1:
+            # An account that may not sell falls below its cash floor whenever its holdings rise.
+            yield Wish(upper=self._held, invested=(loosest[0], held))
 
     def _within_bands(self, reached: Floats, invested: tuple[float, float]) -> Solved:
         """The least trade into the bands, each widened as far as `reached`."""

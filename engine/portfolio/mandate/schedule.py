@@ -1,7 +1,7 @@
 """The rows on which a strategy decides. Whether a row is one depends on no later row."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -25,6 +25,7 @@ class Schedule:
     def __init__(self, closes: Closes, mandate: Mandate, strategy: Strategy) -> None:
         self._closes, self._mandate, self._strategy = closes, mandate, strategy
         self._dates = closes.history.dates
+        self._follows_up = strategy.follows_targets and strategy.rebalance.every != "day"
 
     @classmethod
     def of(cls, market: Market, strategy: Strategy) -> "Schedule":
@@ -45,6 +46,20 @@ class Schedule:
             rows = self._delayed(rows[rows >= decided + every][:1])
         later = [*rows, *self._follow_ups(np.array([decided]))]
         return any(decided < due for due in self._within(np.array(later, np.int64), row))
+
+    def awaited(self, row: int, for_cash: bool = False) -> list[str]:
+        """The assets for whose prices a decision on `row`, or a sale for cash, is followed up.
+
+        A book keeps them, since the vendor may later fill the gap as if it had never been.
+        """
+        if not (for_cash or self._follows_up):
+            return []
+        missing = self._missing(row, self._mandate.targets.is_named and not for_cash)
+        return [self._closes.history.assets[i] for i in missing.tolist()]
+
+    def has_come_back(self, awaited: Collection[str], row: int) -> bool:
+        assets = self._closes.history.assets
+        return bool(awaited and self._closes.trusted[row, np.isin(assets, list(awaited))].any())
 
     def withdrawals(self, first: int, last: int) -> Ints:
         """The rows from `first` to `last` on which a withdrawal's cash is to be raised."""
@@ -115,23 +130,23 @@ class Schedule:
 
     def _follow_ups(self, rows: Ints) -> Iterator[int]:
         """Cash that waits for a target's price is invested when the price comes."""
-        if self._strategy.follows_targets and self._strategy.rebalance.every != "day":
+        if self._follows_up:
             yield from self._returns_after(rows, self._mandate.targets.is_named)
 
     def _returns_after(self, rows: Ints, for_any: bool = False) -> Iterator[int]:
-        """For each row that lacks many prices, those before the next on which they come back.
-
-        Args:
-            for_any: The price of one asset that has a target counts as many.
-        """
-        observed, mandate = self._closes.observed, self._mandate
+        """For each row that lacks many prices, those before the next on which they come back."""
         for row, stop in pairwise([*rows.tolist(), len(self._dates)]):
-            wanted = mandate.eligible(row) & ~mandate.do_not_trade
-            wanted &= (mandate.targets.on(row) != 0) | (not for_any)
-            missing = wanted & ~observed[row]
-            if missing.any() and (for_any or missing.sum() >= _MATERIAL * wanted.sum()):
-                back = observed[row:stop, missing]
+            back = self._closes.trusted[row:stop, self._missing(row, for_any)]
+            if back.any():
                 yield from (row + back.argmax(axis=0))[back.any(axis=0)].tolist()
+
+    def _missing(self, row: int, for_any: bool) -> Ints:
+        """The assets without a price, if many; `for_any` with a target, one counts as many."""
+        mandate = self._mandate
+        wanted = mandate.eligible(row) & ~mandate.do_not_trade
+        wanted &= (mandate.targets.on(row) != 0) | (not for_any)
+        missing = np.flatnonzero(wanted & ~self._closes.trusted[row])
+        return missing if for_any or len(missing) >= _MATERIAL * wanted.sum() else missing[:0]
 
     def _from_first_ready(self, rows: Ints) -> Ints:
         dates, mandate, strategy = self._dates, self._mandate, self._strategy

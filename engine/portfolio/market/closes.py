@@ -21,6 +21,7 @@ class Closes:
         marks: The traded price that values a share: the last observed, and 0 before the first.
         actions: None when there is only one kind of price, which then includes them all.
         tradable: Whether an order can fill: the price is observed, and not in quarantine.
+        trusted: Observed, and not in quarantine over a doubt about its prices.
     """
 
     history: History
@@ -28,6 +29,7 @@ class Closes:
     marks: Floats
     actions: Actions | None
     tradable: Bools
+    trusted: Bools
     volumes: Floats | None
     stated: StatedActions | None
 
@@ -68,4 +70,7 @@ def _closes(market: Market, delist_after: int) -> Closes:
         actions = actions_by_row(ratio, marks, observed, market.dates, market.actions)
     tradable = observed if market.quarantine is None else observed & ~market.quarantine
     marks = np.where(np.isnan(marks), 0.0, marks)
-    return Closes(history, observed, marks, actions, tradable, market.volumes, market.actions)
+    trusted = observed if market.doubted is None else observed & ~market.doubted
+    return Closes(
+        history, observed, marks, actions, tradable, trusted, market.volumes, market.actions
+    )

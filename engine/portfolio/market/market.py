@@ -29,6 +29,7 @@ class Market:
         quarantine: True where an asset is to be held and not traded.
         suspect: True where a price is not to be believed yet. It counts as missing.
         actions: The splits and dividends that are stated, and not left to inference.
+        doubted: The part of `quarantine` that waits for better prices. Cash waits with it.
     """
 
     dates: Dates
@@ -40,6 +41,7 @@ class Market:
     quarantine: Bools | None = None
     suspect: Bools | None = None
     actions: StatedActions | None = None
+    doubted: Bools | None = None
 
     @classmethod
     def from_frames(
@@ -52,6 +54,7 @@ class Market:
         suspect: pd.DataFrame | None = None,
         actions: pd.DataFrame | None = None,
         stated: Collection[str] | None = None,
+        doubted: pd.DataFrame | None = None,
     ) -> Self:
         """From frames of dates × assets, which are joined to `prices` by label.
 
@@ -88,6 +91,7 @@ class Market:
             None if quarantine is None else joined(quarantine, "quarantine") > 0,
             None if suspect is None else joined(suspect, "suspect") > 0,
             None if actions is None else StatedActions.of(actions, assets, stated),
+            None if doubted is None else joined(doubted, "doubted") > 0,
         )
 
     def row_of(self, date: dt.date) -> int:

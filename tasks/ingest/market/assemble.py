@@ -85,6 +85,7 @@ def _assemble(
         panel = panel.noting(*notes)
     read = panel.until(as_of)
     fitted = _fitted(panel, kind, config, len(read.days) - 1).until(as_of)
+    splits = panel.actions.loc[panel.actions["split"] != 1]
     market = MarketData(
         prices=_usable(fitted.frame()),
         traded=_usable(fitted.frame("traded")) if "traded" in fitted.fields else None,
@@ -96,6 +97,7 @@ def _assemble(
         actions=fitted.actions.reset_index(drop=True),
         stated_actions=fitted.stated,
         rates=pd.DataFrame(index=read.frame().index),
+        coming_splits=splits.loc[splits["date"] > read.days[-1]],
     )
     return in_base_currency(market, panel.currencies, config, as_of)
 

@@ -13,6 +13,7 @@ test: $(VENV)/.installed-test
 
 test-thorough: $(VENV)/.installed-test
 	TRIMTAB_THOROUGH=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 tests/engine $(ARGS)
+	TRIMTAB_LIVES=5000 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 tests/lives $(ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -21,7 +21,7 @@ from .record import Recorder, SimulationResult
 from .simulation import DateLoop, simulate
 from .strategy import Strategy
 
-COST_BLIND = "ignoring costs"
+COST_BLIND, TAX_BLIND = "ignoring costs", "ignoring taxes"
 
 
 def variants(strategy: Strategy) -> dict[str, Strategy]:
@@ -32,6 +32,10 @@ def variants(strategy: Strategy) -> dict[str, Strategy]:
     found = {}
     if strategy.report.cost_blind and weighs_costs(strategy):
         found[COST_BLIND] = strategy.changed("costs", weigh=False)
+    if strategy.tax.regime and strategy.report.tax_blind:
+        found[TAX_BLIND] = strategy.changed(
+            "tax", weight=0.0, avoid_wash_sales=False, gain_budget=None
+        )
     return found
 
 

@@ -81,9 +81,9 @@ def backtest(
             (new shares for each old one), `dividend` (cash for each share) or both.
         progress: Called with the decisions made and their total, after each.
         **sections: The keys of the config's sections `estimate`, `scenarios`, `objective`,
-            `costs`, `constraints`, `portfolio`, `rebalance`, `solver` and `report`, each as a
-            dict. Give a DataFrame or a Series where the config names a file, and the object itself
-            where it names code.
+            `costs`, `constraints`, `portfolio`, `rebalance`, `solver`, `tax` and `report`, each
+            as a dict. Give a DataFrame or a Series where the config names a file, and the object
+            itself where it names code.
     """
     if actions is not None and traded is None:
         raise InputError("actions apply to unadjusted prices. Give those as traded.")

@@ -16,6 +16,7 @@ class ReportKeys(Settings, Generic[Column]):
     groups: dict[str, str] | Column | None = Field(default=None, union_mode="left_to_right")
     group_column: str | None = None
     cost_blind: bool = False
+    tax_blind: bool = True
 
     @field_validator("risk_free")
     @classmethod

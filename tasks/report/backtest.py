@@ -11,7 +11,7 @@ from ...engine.portfolio.performance.metrics import opening_capital
 from ...engine.portfolio.performance.references import RISK_FREE
 from ...engine.portfolio.performance.relative import rolling_risk, rolling_window, underwater
 from ..store import Run
-from . import breakdowns, performance, tables
+from . import breakdowns, performance, tables, taxes
 from .charts import BLUE, GREY, ORANGE, Chart, Trace, category_axis, chart, percent_axis, series
 from .formats import Figures, Table, whole
 from .weights import assets_held, weight_charts
@@ -30,6 +30,8 @@ def backtest_blocks(run: Run) -> Iterator[Chart | Table | Figures]:
     yield performance.key_figures(run)
     yield performance.performance(run)
     yield performance.comparison(run)
+    yield taxes.after_tax(run)
+    yield taxes.by_year(run)
     has_flows, grown = ledger["flow"].iloc[1:].any(), value_chart(curves, wide=False)
     yield replace(grown, title="Growth of the opening capital") if has_flows else grown
     falls = {name: underwater(values, opening) for name, values in curves.items()}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..store import Run
-from . import orders, tables
+from . import orders, tables, taxes
 from .charts import (
     BLUE,
     GREEN,
@@ -30,6 +30,7 @@ def rebalance_blocks(run: Run) -> Iterator[Chart | Table | Figures]:
     aim = "target" if follows_targets else "benchmark"
     yield orders.key_figures(run)
     yield orders.orders(run)
+    yield taxes.lots_to_sell(run)
     yield orders.exchanges(run)
     yield orders.allocation(drifts, aim)
     if len(drifts):

@@ -123,3 +123,20 @@ def test_a_paper_book_that_holds_an_excluded_asset_is_told_what_to_do(tmp_path):
         'data.exclude = ["C"]', 'objective = {kind = "fixed_weights", benchmark = "equal"}'
     )
     assert "constraints.do_not_hold" in project.run("rebalance", code=2).err
+
+
+def test_a_recurring_flow_that_is_moved_is_not_booked_twice(tmp_path):
+    flows = 'portfolio.flows = [{date = 2024-02-01, amount = 1000, every = "month"}]'
+    project = opened(tmp_path, quiet_prices(), flows)
+    project.config.write_text(project.config.read_text().replace("02-01", "02-05"))
+    assert "would be booked on top" in project.run("rebalance", code=2).err
+
+
+def test_a_withdrawal_is_raised_when_its_missing_price_is_filled_in(tmp_path):
+    prices, gappy = quiet_prices(), quiet_prices()
+    gappy.loc["2024-03-15", "A"] = np.nan
+    project = opened(tmp_path, prices, "portfolio.flows = [{date = 2024-03-15, amount = -50_000}]")
+    for known, day in ((gappy, "2024-03-15"), (prices, "2024-03-18")):
+        project.write_prices(known)
+        project.run("rebalance", "--as-of", day, "--if-due")
+    assert book(project)["owed"] == 0

@@ -259,3 +259,156 @@ def test_a_redo_that_is_refused_leaves_the_run_in_place(tmp_path):
     exported(project, "symbol,quantity,price;A,5,300;Cash,0,1")
     project.run("rebalance", "--redo", code=3)
     assert spent(project) == pytest.approx(500)
+
+
+BLOCKS_REPEATS = 'contracts.severity.unchanged_export = "block"'
+
+
+def test_cash_waits_for_a_target_that_a_spike_has_put_in_quarantine(tmp_path):
+    prices = quiet_prices()
+    prices.loc["2024-03-13", "A"] = 10
+    project = account(tmp_path, prices, "Cash,10000", 'rebalance.every = "year"')
+    project.run("rebalance", "--as-of", "2024-03-15", "--if-due")
+    assert orders(project) == pytest.approx({"B": 3000, "C": 1000})
+    exported(project, "B,30;C,10;Cash,6000")
+    project.run("rebalance", "--if-due")
+    assert orders(project) == pytest.approx({"A": 6000})
+
+
+def test_a_price_that_is_filled_in_later_is_still_followed_up(tmp_path):
+    prices, gappy = quiet_prices(), quiet_prices()
+    gappy.loc["2024-03-28", "A"] = np.nan
+    project = account(tmp_path, gappy, "Cash,10000", 'rebalance.every = "year"')
+    project.run("rebalance", "--as-of", "2024-03-28", "--if-due")
+    project.write_prices(prices)
+    exported(project, "B,30;C,10;Cash,6000")
+    project.run("rebalance", "--if-due")
+    assert orders(project) == pytest.approx({"A": 6000})
+
+
+def test_longs_and_shorts_keep_their_targets_while_the_rest_is_frozen(tmp_path):
+    prices = quiet_prices()
+    prices.loc[LAST, "A"] = np.nan
+    prices.loc["2024-03-28", "A"] = 100
+    base = TARGETS.replace("A = 0.6, B = 0.3, C = 0.1", "A = 1, B = 0.3, C = -0.3")
+    project = account(
+        tmp_path, prices, "A,100;B,30;C,-30;Cash,0", "constraints.min_weight = -1", base
+    )
+    project.run("rebalance")
+    assert orders(project) == {}
+
+
+@pytest.mark.parametrize(
+    ("settings", "amount", "sold"),
+    [("rebalance.min_order = 0.02", 2500, 2500), ("portfolio.lot_size = 100", 6000, 10_000)],
+)
+def test_a_withdrawal_is_raised_when_each_sale_is_too_small(tmp_path, settings, amount, sold):
+    project = account(tmp_path, quiet_prices(), "A,600;B,300;C,100;Cash,0", settings)
+    project.run("rebalance", f"--deposit=-{amount}")
+    assert orders(project) == pytest.approx({"A": -sold})
+
+
+def test_new_cash_is_invested_when_each_buy_is_too_small(tmp_path):
+    settings = "rebalance.min_order = 0.02"
+    project = account(tmp_path, quiet_prices(), "A,600;B,300;C,100;Cash,2500", settings)
+    project.run("rebalance")
+    assert orders(project) == pytest.approx({"A": 2500})
+
+
+def test_one_dated_export_is_not_used_twice(tmp_path):
+    export = "symbol,quantity,date;A,60,2024-03-28;Cash,5000,2024-03-28"
+    project = account(tmp_path, quiet_prices(), export, BLOCKS_REPEATS)
+    project.run("rebalance", "--as-of", "2024-03-27")
+    assert "unchanged_export" in project.run("rebalance", code=3).err
+
+
+def test_an_export_older_than_the_last_is_refused(tmp_path):
+    rows = "symbol,quantity,date;A,60,{0};B,30,{0};C,10,{0};Cash,{1},{0}"
+    banded = TARGETS.replace("}}", "}, tolerance = 0.05}")
+    project = account(tmp_path, quiet_prices(), rows.format("2024-03-01", 0), base=banded)
+    project.run("rebalance", "--as-of", "2024-03-01")
+    exported(project, rows.format("2024-01-05", 5000))
+    assert "before the export of 2024-03-01" in project.run("rebalance", code=3).err
+    exported(project, rows.format("2024-03-04", 5000))
+    assert "export_age (warn)" in project.run("rebalance").out
+
+
+@pytest.mark.parametrize("as_of", [(), ("--as-of", LAST)])
+@pytest.mark.parametrize(
+    ("export", "contract"),
+    [
+        ("symbol,quantity,date;B,30,2024-03-29;Cash,7000,2024-03-29", "observed_prices"),
+        ("symbol,quantity,date;A,240,2024-04-01;Cash,0,2024-04-01", "fresh_export"),
+    ],
+)
+def test_a_split_on_the_next_trading_day_stops_orders(tmp_path, export, contract, as_of):
+    settings = 'data.actions = "actions.csv"\ndata.adjusted = "none"'
+    project = account(tmp_path, quiet_prices(), export, settings)
+    (tmp_path / "actions.csv").write_text("date,asset,split\n2024-04-01,A,4\n")
+    assert contract in project.run("rebalance", *as_of, code=3).err
+
+
+def test_shares_that_were_bought_before_a_split_must_be_shown_split(tmp_path):
+    prices = quiet_prices()
+    prices.loc[:"2024-02-29", "A"] *= 4
+    settings = 'data.actions = "actions.csv"\ndata.adjusted = "none"\nportfolio.lot_size = 1'
+    project = account(tmp_path, prices, "Cash,10100", settings)
+    (tmp_path / "actions.csv").write_text("date,asset,split\n2024-03-01,A,4\n")
+    project.run("rebalance", "--as-of", "2024-02-01")
+    bought = orders(project, "quantity")["A"]
+    exported(project, f"A,{bought};B,30;C,10;Cash,0")
+    assert "fresh_export" in project.run("rebalance", code=3).err
+    exported(project, f"A,{4 * bought};B,30;C,10;Cash,0")
+    project.run("rebalance")
+
+
+@pytest.mark.parametrize(("first", "later"), [(2.0, 1.0), (1.0, 0.88)])
+def test_a_restatement_that_the_export_cannot_have_missed_passes(tmp_path, first, later):
+    rows = "symbol,quantity,price;A,60,100;B,30,100;C,10,100;Cash,{},1"
+    early, late = quiet_prices(), quiet_prices()
+    early.loc[:"2024-01-31", "A"] *= first
+    late["A"] *= np.minimum(later * 1.004 ** (np.arange(len(DAYS)) - 23).clip(min=0), 1)
+    project = account(tmp_path, early, rows.format(0), "portfolio.lot_size = 1")
+    project.run("rebalance", "--as-of", "2024-02-01")
+    project.write_prices(late)
+    exported(project, rows.format(1000))
+    project.run("rebalance")
+    assert orders(project, "quantity") == {"A": 6, "B": 3, "C": 1}
+
+
+def test_a_real_account_starts_from_its_export_whatever_drift_says(tmp_path):
+    settings = "rebalance.drift = false\nconstraints.max_sell = 0"
+    project = account(tmp_path, quiet_prices(), "Cash,10000", settings)
+    project.run("rebalance", "--as-of", "2024-03-01")
+    exported(project, "A,70;B,20;C,10;Cash,500")
+    assert "drift = false is not applied" in project.run("rebalance").out
+    assert orders(project) == pytest.approx({"B": 500})
+
+
+def test_returns_alone_size_no_real_order(tmp_path):
+    project = account(tmp_path, quiet_prices().pct_change().dropna(), "Cash,10000")
+    project.config.write_text(f'data.returns = "prices.csv"\nbook.positions = "held.csv"{TARGETS}')
+    assert "no data.traded" in project.run("rebalance", code=3).err
+
+
+def test_a_real_benchmark_is_not_rescaled_over_what_is_left(tmp_path):
+    prices = quiet_prices()
+    prices.iloc[:-10, 0] = np.nan
+    base = TARGETS.replace("fixed_weights", "tracking_error")
+    project = account(tmp_path, prices, "Cash,10000", "estimate.window = 40", base)
+    assert "A has a target, but too few prices" in project.run("rebalance", code=2).err
+
+
+def test_an_account_that_never_sells_may_fall_below_its_cash_floor(tmp_path):
+    settings = "constraints = {max_sell = 0, min_cash = 0.02}"
+    project = account(tmp_path, quiet_prices(), "A,60;B,30;C,10;Cash,150", settings)
+    assert "Cash stays below min_cash" in project.run("rebalance").out
+    assert orders(project) == {}
+
+
+def test_a_conflict_names_the_list_that_causes_it(tmp_path):
+    settings = (
+        'constraints = {do_not_sell = ["A"], groups = [{name = "G", assets = ["A"], max = 0.5}]}'
+    )
+    project = account(tmp_path, quiet_prices(), "A,70;B,10;C,10;Cash,1000", settings)
+    assert "do_not_sell of A" in project.run("rebalance", code=4).err

@@ -55,9 +55,11 @@ def market_on(world, row):
 class InMemory:
     def __init__(self, world, settings, folder, random):
         self.world, self.settings, self.folder, self.runs = world, settings, folder, []
+        (folder / "lots.csv").touch()
         self.config = parse_config(settings, folder)
 
     def run(self, row, export=None, deposit=0.0, if_due=False, redo=False):
+        _write_lots(self.folder, self.settings, export)
         earlier = self.runs[:-1] if redo else self.runs
         head, base = (runs[-1] if runs else None for runs in (self.runs, earlier))
         try:
@@ -86,7 +88,7 @@ def _real(export):
     if export is None:
         return None
     stated = Export("held.csv", export.prices, None, export.date)
-    return RealAccount(Book(export.cash, export.shares), stated, (), {})
+    return RealAccount(Book(export.cash, export.shares), stated, (), {}, {})
 
 
 class ByCommand:
@@ -100,6 +102,7 @@ class ByCommand:
         config.write_text(_toml(self.settings | {"data": self.world.write(self.folder, row)}))
         if export is not None:
             _write_export(self.folder / "held.csv", export)
+        _write_lots(self.folder, self.settings, export)
         arguments = ["rebalance", config, "--direct", "--as-of", self.world.dates[row].date()]
         arguments += [f"--deposit={deposit}", *["--if-due"] * if_due, *["--redo"] * redo]
         with without_the_library():
@@ -111,7 +114,8 @@ class ByCommand:
             assert ended.code in (3, 4), ended.err
             return Day(refused=ended.err)
         head = store.book_head("main")
-        tables = {view: head.table(view) for view in ("orders", "trades", "ledger")}
+        views = ("orders", "trades", "ledger", "gains", "tax_lots", "lot_sales")
+        tables = {view: head.table(view) for view in views}
         return Day(tables, json.loads(head.read_file("book.json")))
 
 
@@ -133,6 +137,12 @@ def _write_export(path, export):
     if export.date:
         table["date"] = export.date
     table.to_csv(path)
+
+
+def _write_lots(folder, settings, export):
+    if "lots" in settings.get("tax", {}):
+        table = pd.DataFrame(export.lots, columns=["symbol", "acquired", "quantity", "basis"])
+        table.to_csv(folder / "lots.csv", index=False)
 
 
 def _toml(settings):

@@ -4,17 +4,20 @@ import os
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.lives.broker import Broker
 from tests.lives.desks import ByCommand, InMemory
 from tests.lives.world import ASSETS, ROWS, WARM_UP, world
+from tests.support.lot_ledger import assert_same_gains, gains_of
 
 # Lives in one world share its market gate.
 LIVES_A_WORLD = 20
 FIRST, LIVES = (
     int(os.environ.get(f"TRIMTAB_{key}", n)) for key, n in (("FIRST_LIFE", 0), ("LIVES", 240))
 )
+NO_SALES = pd.DataFrame({"asset": [], "acquired": pd.DatetimeIndex([]), "quantity": []})
 
 
 def random_settings(random):
@@ -39,6 +42,12 @@ def random_settings(random):
     }
 
 
+def random_taxes(random):
+    regime = str(random.choice(["us", "us", "fifo", "average_cost"]))
+    harvest = {"min_loss": 0.01} if random.random() < 0.6 else {}
+    return {"regime": regime, "short_rate": 0.37, "long_rate": 0.2, **harvest}
+
+
 def broker_for(market, settings, shares):
     costs, is_whole = settings["costs"], bool(settings["portfolio"]["lot_size"])
     return Broker(market, WARM_UP, 50_000.0, shares, is_whole, costs["buy_bps"], costs["fee"])
@@ -50,7 +59,8 @@ def listed(day):
 
 
 def live_for_real(market, settings, make_desk, random):
-    desk = make_desk(settings | {"book": {"positions": "held.csv"}})
+    tax = {"tax": settings["tax"] | {"lots": "lots.csv"}} if "tax" in settings else {}
+    desk = make_desk(settings | {"book": {"positions": "held.csv"}} | tax)
     broker = broker_for(market, settings, random.integers(0, 200, len(ASSETS)))
     has_prices, has_date = random.random(2) < (0.7, 0.3)
     on_file, passed, placed = None, 0, False
@@ -72,7 +82,10 @@ def live_for_real(market, settings, make_desk, random):
         if day.refused:
             assert "should not happen" not in day.refused
             is_stuck = not placed and "unchanged_export" in day.refused
-            has_cause = forgets or is_stuck or _is_eventful(market, row)
+            is_forced = "wash_sales" in day.refused and (
+                withdrawal or len(settings["constraints"]) > 1
+            )
+            has_cause = forgets or is_stuck or is_forced or _is_eventful(market, row)
             assert has_cause, day.refused
             if slipped:
                 return passed
@@ -94,8 +107,11 @@ def live_for_real(market, settings, make_desk, random):
                 assert 1 / 1.8 < price / real < 1.8
         if market.is_clean(row) and not forgets:
             assert day.tables["ledger"]["value"].tolist() == [pytest.approx(broker.value())]
+        sales = day.tables.get("lot_sales", NO_SALES) if tax else None
+        if tax and settings["tax"]["regime"] == "us" and market.is_clean(row) and not forgets:
+            broker.accept_lots(orders, sales)
         before = broker.shares.copy()
-        broker.execute(orders, random)
+        broker.execute(orders, random, sales)
         placed = not np.array_equal(before, broker.shares) if orders else placed
     return passed
 
@@ -120,6 +136,9 @@ def live_on_paper(market, settings, make_desk, random):
         {"date": str(market.dates[row].date()), "amount": float(random.choice([4000, -4000]))}
         for row in random.choice(np.arange(WARM_UP + 1, ROWS), random.integers(3))
     ]
+    # A withdrawal may force a wash sale, and the ledger must then be right about it.
+    settings["contracts"]["severity"]["wash_sales"] = "warn"
+    days = []
     desk = make_desk(settings | {"portfolio": settings["portfolio"] | {"flows": flows}})
     ledger, checked = broker_for(market, settings, np.zeros(len(ASSETS))), 0
     for row in market.days:
@@ -127,6 +146,7 @@ def live_on_paper(market, settings, make_desk, random):
         slipped = random.random() < 0.1 and not desk.run(row, deposit=77_000.0).refused
         day = desk.run(row, deposit=deposit, if_due=if_due, redo=slipped)
         assert not day.refused, day.refused
+        days.append(day)
         for trade in day.tables["trades"].itertuples():
             at, i = market.dates.get_loc(trade.date), ASSETS.index(trade.asset)
             ledger.advance(at, lambda action: action.known < ROWS)
@@ -145,7 +165,21 @@ def live_on_paper(market, settings, make_desk, random):
             value = day.tables["ledger"]["value"].iloc[-1]
             assert value == pytest.approx(ledger.value(), rel=1e-9 if is_exact else 1e-3)
             checked += 1
+    if "tax" in settings:
+        _check_lots(market, settings["tax"], days)
     return checked
+
+
+def _check_lots(market, tax, days):
+    for day in days:
+        lots = day.tables["tax_lots"].groupby("asset")["quantity"].sum().to_dict()
+        assert lots == pytest.approx(day.book["quantities"])
+    # The independent ledger knows of trades alone.
+    acted = [ASSETS[action.asset] for action in market.actions]
+    trades, gains = (pd.concat(day.tables[view] for day in days) for view in ("trades", "gains"))
+    trades, gains = (table[~table["asset"].isin(acted)] for table in (trades, gains))
+    if (trades["quantity"] < 0).any():
+        assert_same_gains(gains, gains_of(trades, **tax))
 
 
 def _real_shares(market, seen_on, row, asset):
@@ -160,6 +194,8 @@ def _real_shares(market, seen_on, row, asset):
 def test_a_life(seed, tmp_path):
     random, market = np.random.default_rng([2, seed]), world(seed // LIVES_A_WORLD)
     settings = random_settings(random)
+    if seed % 3 == 0:
+        settings["tax"] = random_taxes(np.random.default_rng([3, seed]))
     desk = ByCommand if seed % 80 < 2 else InMemory
     live = (live_for_real, live_on_paper)[seed % 2]
     assert live(market, settings, lambda keys: desk(market, keys, tmp_path, random), random) > 0

@@ -99,7 +99,7 @@ class ObservedPrices:
         self.adjusted, self.actions, self.suspect = data.prices.to_numpy(), data.actions, suspect
         self.traded = self.adjusted if data.traded is None else data.traded.to_numpy()
         self.stated, self.coming_splits = data.stated_actions, data.coming_splits
-        self.day = self.dates[-1]
+        self.day, self.is_index = self.dates[-1], data.raw.kind == "returns" and data.traded is None
         self._witnesses: dict[str, dict[str, float]] = {}
 
     def spread(self, values: Mapping[str, float], blank: float = 0.0) -> np.ndarray:

@@ -163,6 +163,8 @@ class _Orders:
             asset, observed = prices.assets[i], prices.traded[-1, i]
             if prices.suspect[-1, i] or not abs(price / observed - 1) <= _ROUNDING:
                 yield asset, price, f"the order's price of {price:g} was not observed on this date"
+            elif export and prices.is_index:
+                yield asset, price, "the data has returns, and no data.traded to price a share with"
             elif split := coming.get(asset):
                 yield (
                     asset,

@@ -17,9 +17,8 @@ def tax_keys(loader: Loader, config: Config, data: MarketData) -> Keys:
     section = config.tax
     keys = {key: getattr(section, key) for key in section.model_fields_set}
     if section.lots is not None:
-        keys["lots"] = _in_the_base_currency(
-            loader.read(read_lots, section.lots), section.lots, data
-        )
+        lots = loader.read(read_lots, section.lots)
+        keys["lots"] = _in_the_base_currency(lots, section.lots, data)
     if section.related is not None:
         keys["related"] = loader.read(read_trades, section.related)
     if section.identical:

@@ -1,0 +1,112 @@
+"""Taxable accounts, through the command."""
+
+import pandas as pd
+import pytest
+
+from tests.flows.test_real_accounts import LAST, orders, quiet_prices
+from tests.support.lot_ledger import assert_same_gains, gains_of
+from tests.support.project import Project, synthetic_prices
+
+TRACKING = """
+objective = {kind = "tracking_error", benchmark = "equal", risk_aversion = 100}
+estimate.window = 40
+costs = {buy_bps = 0, sell_bps = 0}
+"""
+TAX = dict(regime="us", short_rate=0.37, long_rate=0.2, min_loss=0.05)
+TAX_KEYS = "".join(f"tax.{key} = {value!r}\n" for key, value in TAX.items())
+LOTS = """symbol,quantity,acquired,basis
+A,60,2021-03-15,3000
+A,40,2023-11-01,6000
+B,100,2022-11-01,9000
+C,100,2020-02-03,2000
+Cash,0,,
+"""
+
+
+def taxable(folder, lots=LOTS, settings=""):
+    project = Project.create(folder, quiet_prices())
+    keys = 'book.positions = "lots.csv"\ntax.lots = "lots.csv"\nportfolio.lot_size = 1'
+    project.configure(f"{keys}\n{TAX_KEYS}{settings}", TRACKING)
+    (folder / "lots.csv").write_text(lots)
+    return project
+
+
+def lots_file(project, run="book-*"):
+    return max(project.store.glob(f"runs/{run}/lots.csv"))
+
+
+def test_a_loss_is_harvested_and_its_lot_is_listed(tmp_path):
+    project = taxable(tmp_path)
+    assert "Lots to sell" in project.run("rebalance").out
+    assert orders(project, "quantity")["A"] == -40
+    (sale,) = pd.read_csv(lots_file(project)).to_dict("records")
+    assert sale == {
+        **{"date": LAST, "asset": "A", "acquired": "2023-11-01", "quantity": 40, "term": "short"},
+        **{"proceeds": 4000, "basis": 6000, "gain": -2000, "tax": -740},
+    }
+    assert (project.count("gains"), project.count("tax_lots")) == (0, 4)
+    written = lots_file(project).read_bytes()
+    lots_file(project).unlink()
+    project.run("rebalance")
+    assert lots_file(project).read_bytes() == written
+
+
+def test_what_was_sold_at_a_loss_is_not_bought_back(tmp_path):
+    project = taxable(tmp_path)
+    project.run("rebalance", "--as-of", "2024-03-15")
+    after = LOTS.replace("A,40,2023-11-01,6000\n", "").replace("Cash,0", "Cash,9000")
+    (tmp_path / "lots.csv").write_text(after)
+    project.run("rebalance")
+    assert set(orders(project)) == {"B", "C"}
+
+
+def test_a_purchase_in_a_related_account_keeps_a_loss_from_being_sold(tmp_path):
+    project = taxable(tmp_path, settings='tax.related = "ira.csv"')
+    (tmp_path / "ira.csv").write_text("date,symbol,quantity\n2024-03-20,A,5\n")
+    project.run("rebalance")
+    assert orders(project) == {}
+
+
+def test_a_wash_sale_that_a_limit_forces_is_refused(tmp_path):
+    lots = LOTS.replace("A,60,2021-03-15,3000", "A,60,2024-03-20,6100")
+    project = taxable(tmp_path, lots, 'constraints.table = "limits.csv"')
+    (tmp_path / "limits.csv").write_text("asset,max_weight\nA,0.3\nB,1\nC,1\n")
+    assert (
+        "its loss is washed by the purchase of 2024-03-20" in project.run("rebalance", code=3).err
+    )
+
+
+def test_a_lot_without_a_basis_is_refused(tmp_path):
+    project = taxable(tmp_path, LOTS.replace("2022-11-01,9000", "2022-11-01,"))
+    assert "basis" in project.run("rebalance", code=2).err
+
+
+def test_a_sweep_gives_each_account_its_own_lots(tmp_path):
+    header, *rows = LOTS.splitlines()
+    gaining = [row.replace("6000", "1000") for row in rows]
+    lines = [f"account,{header}", *(f"one,{r}" for r in rows), *(f"two,{r}" for r in gaining)]
+    project = taxable(tmp_path, "\n".join(lines) + "\n")
+    project.config.write_text(project.config.read_text().replace("book.pos", "sweep.pos"))
+    project.run("sweep")
+    sales = pd.read_csv(lots_file(project, "*sweep*"))
+    assert sales[["account", "asset", "gain"]].to_numpy().tolist() == [["one", "A", -2000]]
+    assert project.query("select count(distinct run_id) as n from tax_lots")["n"].item() == 2
+
+
+def test_runs_date_by_date_equal_the_backtest_and_its_report_shows_the_tax(tmp_path):
+    prices = synthetic_prices().iloc[:110, :5]
+    settings = f'rebalance.every = "week"\n{TAX_KEYS}'.replace("0.05", "0.02")
+    whole, stepwise = (Project.create(tmp_path / name, prices) for name in "ab")
+    for project in (whole, stepwise):
+        project.configure(settings, TRACKING)
+    assert "ignoring taxes" in whole.run("backtest").out
+    gains = whole.query("from gains")
+    assert (gains["gain"] < 0).any()
+    assert_same_gains(gains, gains_of(whole.query("from trades"), **TAX | {"min_loss": 0.02}))
+    for day in [*whole.query("from solves order by date")["date"], prices.index[-1]]:
+        stepwise.run("rebalance", "--as-of", f"{day:%Y-%m-%d}", "--if-due")
+    assert_same_gains(stepwise.query("from gains"), gains)
+    years = whole.query("from taxes where portfolio = 'strategy'")
+    assert (years["short_gain"] + years["long_gain"]).sum() == pytest.approx(gains["gain"].sum())
+    page = next(whole.store.rglob("*.html")).read_text()
+    assert "Value after tax" in page and "Losses harvested" in page

@@ -107,7 +107,7 @@ def _dates(days: Ints | Floats) -> np.ndarray:
 
 
 def _names(assets: Sequence[str], columns: Ints | Floats) -> pd.api.extensions.ExtensionArray:
-    return pd.array(assets, "str").take(columns.astype(np.int64))
+    return pd.array(list(assets), "str").take(columns.astype(np.int64))
 
 
 def _terms(is_long: np.ndarray) -> pd.api.extensions.ExtensionArray:

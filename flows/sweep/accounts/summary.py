@@ -112,6 +112,8 @@ class Summary:
         row: dict[str, Any] = standing(run, warnings) | {"issued_by": issuer or sweep}
         if issuer is None:
             self._gather(member, run)
+            if warnings:  # The orders of an interrupted sweep, from inputs that have changed.
+                row["warning"] = " ".join(filter(None, (row.get("warning"), *warnings)))
         self._found += is_found
         self._recovered += is_found and issuer is None
         # That the account was picked from the export is no news here.
@@ -141,5 +143,12 @@ class Summary:
                 f"An interrupted sweep had stored {counted(self._recovered, 'account')} and listed "
                 "no orders. Theirs are in this sweep's file, for the first time."
             )
-        if self._redo and not any(row.get("replaces") for row in self._accounts):
-            yield f"--redo replaced no run of {self._market.last_date}."
+        day = self._market.last_date
+        replacing = sum(bool(row.get("replaces")) for row in self._accounts)
+        if self._dry_run and replacing:
+            yield (
+                f"{day} has already been run for {counted(replacing, 'account')}. A sweep issues "
+                "their orders below only with --redo."
+            )
+        elif self._redo and not replacing:
+            yield f"--redo replaced no run of {day}."

@@ -152,6 +152,16 @@ def test_orders_that_were_issued_are_never_listed_again(tmp_path):
     assert accounts(project)["issued_by"].tolist() == [first, second]
 
 
+def test_the_orders_of_an_interrupted_sweep_say_if_their_inputs_have_changed(tmp_path):
+    project = firm(tmp_path)
+    project.run("sweep")
+    shutil.rmtree(latest_sweep(project))
+    export(project, "001,Cash,5;002,Cash,5")
+    assert "for the first time" in project.run("sweep").out
+    assert shares(project) == ORDERS
+    assert listed(project)["warning"].str.startswith("held.csv changed since that run").all()
+
+
 def test_a_lone_rebalance_has_issued_its_own_orders(tmp_path):
     lone = """
     book = {name = "001", positions = "held.csv"}
@@ -173,6 +183,7 @@ def test_a_dry_run_always_computes_and_stores_nothing(tmp_path):
     export(project, "001,Cash,1000;002,A,50;002,Cash,0")
     out = project.run("sweep", "--dry-run").out
     assert "3 orders, buying 1,000.00" in out and "no orders were issued" in out
+    assert "has already been run for 2 accounts" in out
     assert project.stored_files() == before
 
 

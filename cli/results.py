@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..flows.outcome import Outcome
 from ..tasks.optimize.book.orders import BROKER_FILE, EXCHANGES_FILE, NET_FILE
-from ..tasks.report import accounts, sweep, tables
+from ..tasks.report import accounts, sweep, tables, taxes
 from ..tasks.report.formats import Table, counted, day
 from ..tasks.report.summary import headline, order_list, place
 from ..tasks.store import Run
@@ -67,10 +67,12 @@ def _tables(run: Run) -> Iterator[Table]:
         case "backtest":
             yield tables.performance(run)
             yield tables.comparison(run)
+            yield taxes.after_tax(run)
         case "rebalance":
             yield tables.differences(run, _MOST_ROWS)
             # A dry run has no order list to refer to.
             yield tables.orders(run, _MOST_ROWS if run.stored else None)
+            yield taxes.lots_to_sell(run, _MOST_ROWS)
             yield tables.cash(run)
             yield tables.binding(run, _MOST_LIMITS)
         case "sweep" if accounts.is_of_accounts(run):

@@ -7,6 +7,7 @@ Any other change needs a new version.
 import pyarrow as pa
 
 from .report_schemas import REPORT_TABLES
+from .tax_schemas import TAX_TABLES
 
 FORMAT_VERSION = 1
 
@@ -135,4 +136,5 @@ TABLES: dict[str, pa.Schema] = {
         cost_multiple=_NUMBER, point=_COUNT, asset=_TEXT, weight=_NUMBER, trade=_NUMBER
     ),
     **REPORT_TABLES,
+    **TAX_TABLES,
 }

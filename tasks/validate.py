@@ -50,6 +50,7 @@ def validate_market(ingested: IngestedMarket, after_close: bool = False) -> Vali
         suspect=suspect if unconverted is None else suspect | unconverted,
         actions=data.actions if len(data.actions) or data.stated_actions else None,
         stated=data.stated_actions,
+        doubted=validation.doubted,
     )
     return ValidatedMarket(trail, data, arrays, ObservedPrices(data, suspect.to_numpy()))
 

@@ -86,6 +86,7 @@ class Validation:
     gate: Gate
     checks: tuple[Check, ...]
     quarantine: pd.DataFrame | None = None
+    doubted: pd.DataFrame | None = None
 
     @classmethod
     def merge(cls, validations: Sequence["Validation"]) -> "Validation":

@@ -96,7 +96,7 @@ def backtest(
     run, variants = with_variants(market, strategy, book, progress)
     ledgers = {name: variant.ledger for name, variant in variants.items()}
     return Backtest(
-        **vars(run) | {"notes": (*run.notes, *notes)},
+        **vars(run) | {"notes": (*run.notes, *notes), "gains": run.gains.reset_index(drop=True)},
         baselines=baselines(market, strategy, book, run.book.date) | ledgers,
         variants=variants,
         **vars(analyse(market, strategy, book, run)),

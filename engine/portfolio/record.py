@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,9 @@ from .deciding.decide import Decision
 from .deciding.review import BLANK_REVIEW, reason, review
 from .deciding.snapshot import Snapshot
 from .strategy import Strategy
+from .taxes.tables import with_adjustments_applied
+
+_no_rows = partial(pd.DataFrame().copy, deep=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,7 @@ class SimulationResult:
         moments: The mean and the volatility of each asset, per row, that a decision was made on.
         targets: By decision, each asset's weight in the benchmark, its band, and what was held.
         actions: The splits and dividends of what was held.
+        gains, tax_lots, lot_sales, taxes: With `[tax]`; docs/taxes.md lists their columns.
         last_estimates: Those of the last decision, without scenarios.
         decided_from: A paper book as it stood before the orders of its last date.
     """
@@ -60,6 +64,10 @@ class SimulationResult:
     moments: pd.DataFrame = field(default_factory=pd.DataFrame)
     targets: pd.DataFrame = field(default_factory=pd.DataFrame)
     actions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    gains: pd.DataFrame = field(default_factory=_no_rows)
+    tax_lots: pd.DataFrame = field(default_factory=_no_rows)
+    lot_sales: pd.DataFrame = field(default_factory=_no_rows)
+    taxes: pd.DataFrame = field(default_factory=_no_rows)
     last_estimates: Estimates | None = None
     decided_from: Book | None = None
 
@@ -74,6 +82,9 @@ def joined(parts: Sequence[SimulationResult]) -> SimulationResult:
     margins = frames["margins"]
     last = margins["date"] == frames["solves"]["date"].max()
     frames["margins"] = margins.loc[last].reset_index(drop=True)
+    if parts[-1].book.tax:
+        frames["gains"] = with_adjustments_applied(pd.concat([part.gains for part in parts]))
+        frames |= {name: getattr(parts[-1], name) for name in ("tax_lots", "lot_sales", "taxes")}
     return SimulationResult(parts[-1].book, (), **frames)
 
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ...engine.portfolio.performance.analysis import STRATEGY
 from .._results import Approved, AuditTrail, Portfolio
 from ..store.estimates import covariance_tables
 from .analysis import backtest_tables
@@ -27,6 +28,8 @@ def as_approved(portfolio: Portfolio, trail: AuditTrail) -> Approved:
     (result,), data = portfolio.parts, portfolio.market.data
     tables = {name: getattr(result, name) for name in _RESULT_TABLES}
     tables["estimates"] = result.moments
+    if portfolio.strategy.tax.regime:
+        tables |= _tax_tables(portfolio)
     if has_foreign_assets(data):
         tables["orders"] = with_local_prices(result.orders, data)
     if portfolio.kind == "backtest":
@@ -39,8 +42,21 @@ def as_approved(portfolio: Portfolio, trail: AuditTrail) -> Approved:
     if len(result.solves):
         if (exchanged := _exchanges(portfolio)) is not None:
             tables["exchanges"], trail = exchanged, trail.adding(notes=[exchange_note(exchanged)])
-        files |= order_files(tables["orders"], exchanged, trail.config.orders, trail.details)
+        files |= order_files(
+            tables["orders"], exchanged, result.lot_sales, trail.config.orders, trail.details
+        )
     return Approved(trail, portfolio.kind, tables, files, portfolio.run_id)
+
+
+def _tax_tables(portfolio: Portfolio) -> dict[str, pd.DataFrame]:
+    (result,) = portfolio.parts
+    tables = {"gains": result.gains.reset_index(drop=True), "tax_lots": result.tax_lots}
+    if portfolio.kind == "backtest":
+        runs = {STRATEGY: result} | {name: run for name, (run,) in portfolio.variants.items()}
+        tables["taxes"] = pd.concat(run.taxes.assign(portfolio=name) for name, run in runs.items())
+    elif len(result.lot_sales):
+        tables["lot_sales"] = result.lot_sales
+    return tables
 
 
 def _exchanges(portfolio: Portfolio) -> pd.DataFrame | None:

@@ -24,7 +24,7 @@ _SEALED = {
     "lock_configuration": "true",
 }
 _SCHEMAS = {"prices": PRICES, **TABLES}
-_OF_ACCOUNTS_RUNS = ("account_orders", "account_exchanges")
+_OF_ACCOUNTS_RUNS = ("account_orders", "account_exchanges", "account_lot_sales")
 _FAULTS_OF_THE_SQL = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 _LEFT_OUT = "its rows are left out"
 

@@ -124,7 +124,7 @@ def test_an_export_from_before_a_split_is_refused(tmp_path, stated):
     settings = 'data.actions = "actions.csv"' * stated
     project = split_today(tmp_path, "A,15;B,30;C,10;Cash,0", settings)
     assert "a split of 4 for 1" in project.run("rebalance", code=3).err
-    project.run("rebalance", "--as-of", "2024-03-28")
+    project.run("rebalance", "--as-of", "2024-03-27")
     # A broker may show the new price before the new shares.
     exported(project, "symbol,quantity,price;A,15,100;B,30,100;C,10,100;Cash,0,1")
     assert "still has 15 shares" in project.run("rebalance", code=3).err

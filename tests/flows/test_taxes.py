@@ -102,7 +102,9 @@ def test_runs_date_by_date_equal_the_backtest_and_its_report_shows_the_tax(tmp_p
     assert "ignoring taxes" in whole.run("backtest").out
     gains = whole.query("from gains")
     assert (gains["gain"] < 0).any()
-    assert_same_gains(gains, gains_of(whole.query("from trades order by date"), **TAX | {"min_loss": 0.02}))
+    assert_same_gains(
+        gains, gains_of(whole.query("from trades order by date"), **TAX | {"min_loss": 0.02})
+    )
     for day in [*whole.query("from solves order by date")["date"], prices.index[-1]]:
         stepwise.run("rebalance", "--as-of", f"{day:%Y-%m-%d}", "--if-due")
     assert_same_gains(stepwise.query("from gains"), gains)

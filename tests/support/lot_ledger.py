@@ -32,7 +32,9 @@ def gains_of(
 ):
     rows = []
     for asset, own in trades.groupby("asset"):
-        events = [(pd.Timestamp(t.date).date(), t.quantity, t.price, t.cost) for t in own.itertuples()]
+        events = [
+            (pd.Timestamp(t.date).date(), t.quantity, t.price, t.cost) for t in own.itertuples()
+        ]
         opening = [] if lots is None else lots[lots["symbol"] == asset].itertuples()
         held = [Lot(*[x.acquired.date()] * 2, x.quantity, x.basis / x.quantity) for x in opening]
         held.sort(key=lambda lot: lot.bought)

@@ -36,9 +36,12 @@ def validate_market(
         *move_rules(local, config, judged, hold),
     ]
     verdicts = judge("market", rules, config.severity)
+    doubts = [verdict for verdict in verdicts if verdict.check.contract != "frozen_prices"]
     verdicts += judge_own("market", lambda: _long_frame(market), config)
     checks = tuple(verdict.check for verdict in verdicts) + rate_checks(market, config)
-    return Validation("market", checks, _quarantine(market.prices, verdicts))
+    return Validation(
+        "market", checks, *(_quarantine(market.prices, v) for v in (verdicts, doubts))
+    )
 
 
 def _in_the_right_unit(

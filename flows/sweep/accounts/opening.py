@@ -1,6 +1,7 @@
 """From each account's keys and export to its portfolio. What accounts share is read once."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ....data_contracts.config import Config
 from ....engine.errors import InputError
@@ -36,6 +37,7 @@ class Opener:
         hashes = {str(path): self.books.hash_file(path) for path in files}
         self.market = changed(market, trail=market.trail.adding(inputs=hashes))
         self._strategies: dict[str, LoadedStrategy] = {}
+        self._lots: dict[str, Mapping[Any, Any]] = {}
         self._exported: Mapping[str, Holdings | InputError] = {}
         if path := config.sweep.positions:
             data = market.data
@@ -69,9 +71,15 @@ class Opener:
         if key not in self._strategies:
             if len(self._strategies) == _MOST_STRATEGIES:
                 self._strategies.clear()
+                self._lots.clear()
             self._strategies[key] = load_strategy.plain(market)
         loaded = self._strategies[key]
-        return changed(loaded, market=market, trail=changed(loaded.trail, config=config))
+        trail, settings = changed(loaded.trail, config=config), loaded.settings
+        if (lots := settings.tax.lots) is not None and "account" in lots and self._exported:
+            if key not in self._lots:
+                self._lots[key] = lots.groupby("account").indices
+            settings = settings.changed("tax", lots=lots.iloc[self._lots[key].get(member.name, [])])
+        return changed(loaded, market=market, trail=trail, settings=settings)
 
     def _export(self, member: Member, config: Config) -> RealAccount | None:
         path = config.book.positions

@@ -23,7 +23,11 @@ from .issued import Issuers
 from .opening import Opener
 from .standing import standing
 
-_GATHERED = {"account_orders": "orders", "account_exchanges": "exchanges"}
+_GATHERED = {
+    "account_orders": "orders",
+    "account_exchanges": "exchanges",
+    "account_lot_sales": "lot_sales",
+}
 
 
 class Summary:

@@ -88,13 +88,16 @@ def last_run(base: Run | None, account: RealAccount) -> LastRun | None:
     if base is None:
         return None
     kept = base.details
-    orders = kept.get("orders")
+    # A paper book's orders were never placed.
+    orders = {} if kept["positions"] is None else kept.get("orders")
     if orders is None:
         orders = _stored_orders(base)
     earlier = kept.get("ordered_on") or kept["unseen_orders"]
     ordered_on = base.as_of if orders else earlier and date.fromisoformat(earlier)
     is_unchanged = kept["positions"] == account.positions.quantities
-    is_later = ordered_on and account.export.date and account.export.date > ordered_on
+    exported_on = date.fromisoformat(kept["exported_on"]) if kept.get("exported_on") else None
+    dated = account.export.date
+    is_later = ordered_on and dated and dated > max(ordered_on, exported_on or ordered_on)
     is_unseen = is_unchanged and not is_later and (orders or kept["unseen_orders"])
     return LastRun(
         base.as_of,
@@ -103,6 +106,7 @@ def last_run(base: Run | None, account: RealAccount) -> LastRun | None:
         kept.get("witnesses", {}),
         ordered_on or None,
         (ordered_on or None) if is_unseen else None,
+        exported_on,
     )
 
 
@@ -112,9 +116,11 @@ def kept_details(
     if account is None:
         return {"positions": None, "unseen_orders": None}
     quantities = account.positions.quantities
+    exported_on = account.export.date or (last and last.exported_on)
     return {
         "positions": quantities,
         "witnesses": {asset: prices.witnesses(asset) for asset in quantities},
+        "exported_on": exported_on and str(exported_on),
         "ordered_on": last and last.ordered_on and str(last.ordered_on),
         "unseen_orders": last and last.unseen_since and str(last.unseen_since),
     }

@@ -83,7 +83,9 @@ def portfolio_from(
     decided = date.fromisoformat(base.details["last_decision"]) if base else None
     schedule = Schedule.of(market.arrays, settings)
     row_of = market.arrays.row_on_or_before
-    due = decided is None or schedule.due_between(row_of(decided), row_of(day))
+    row, awaited = row_of(day), base.details.get("awaited", {}) if base else {}
+    due = decided is None or schedule.due_between(row_of(decided), row)
+    due = due or schedule.has_come_back(awaited.get("decision", ()), row)
     decides, notes = due or not if_due, [*_origin_notes(config, head, base, deposit)]
     if base:
         notes += _changes_since(base, config, trail.inputs)
@@ -93,14 +95,24 @@ def portfolio_from(
             f"portfolio.flows has changed for dates that the book had passed, so {late:,.2f} is "
             "booked now. To change a recurring amount, give it an end and add another."
         )
-    withdraws = deposit < 0 or late < 0
+    withdraws, raised = deposit < 0 or late < 0, base and base.details.get("last_raise")
+    raised = date.fromisoformat(raised) if raised else None
     if book.date and not real:
-        withdraws |= bool(len(schedule.withdrawals(row_of(book.date) + 1, row_of(day))))
+        # A gap that held a withdrawal back may have been filled since.
+        raised = raised or book.date
+        withdraws |= bool(len(schedule.withdrawals(row_of(raised) + 1, row)))
+        withdraws |= schedule.has_come_back(awaited.get("cash", ()), row)
+    if decides:
+        awaited = awaited | {"decision": schedule.awaited(row)}
+    if withdraws:
+        awaited = awaited | {"cash": schedule.awaited(row, for_cash=True)}
     if not due:
         notes.append(_off_schedule(config, decided, day, decides))
     trail = trail.adding(
         notes=notes,
         last_decision=str(day if decides else decided),
+        awaited=awaited,
+        last_raise=str(day if decides or withdraws else raised or day),
         deposit=deposit,
         config_file=config.file.name,
         follows=base and base.run_id,
@@ -166,6 +178,13 @@ def _unapplied_flows(strategy: Strategy) -> Iterator[str]:
 
 def _late_flows(book: Book, strategy: Strategy) -> float:
     passed = flows_by_date(strategy.portfolio.flows, book.date) if book.date else {}
+    dropped, added = sorted(book.flows.keys() - passed.keys()), passed.keys() - book.flows.keys()
+    if dropped and added:
+        raise BookError(
+            f"portfolio.flows no longer has {listing(dropped)}, which the book has taken, and has "
+            f"{listing(sorted(added))} instead, which would be booked on top. To move a recurring "
+            "flow, put it back with an end, and add another from a later date."
+        )
     return sum(amount - book.flows.get(day, 0.0) for day, amount in passed.items())
 
 

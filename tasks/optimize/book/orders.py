@@ -16,9 +16,10 @@ from .csv_text import columns_of, csv_text
 
 BOOK_FILE = "book.json"
 BROKER_FILE, EXCHANGES_FILE, NET_FILE = "broker.csv", "exchanges.csv", "net.csv"
+LOTS_FILE = "lots.csv"
 REMARKS = ("replaces", "warning")
 
-_SWEEP_VIEWS = ("accounts", "account_orders", "account_exchanges")
+_SWEEP_VIEWS = ("accounts", "account_orders", "account_exchanges", "account_lot_sales")
 # Estimates lose their rounding noise. Quantities and prices keep every digit.
 _DECIMALS = {"value": 8, "estimated_cost": 8, "weight_before": 12, "weight_after": 12}
 
@@ -26,6 +27,7 @@ _DECIMALS = {"value": 8, "estimated_cost": 8, "weight_before": 12, "weight_after
 def order_files(
     orders: pd.DataFrame,
     exchanges: pd.DataFrame | None,
+    lots: pd.DataFrame,
     settings: OrdersConfig,
     details: Mapping[str, Any],
 ) -> dict[str, bytes]:
@@ -40,13 +42,13 @@ def order_files(
         )
     if exchanges is not None and len(exchanges):
         files[EXCHANGES_FILE] = csv_text(columns_of(exchanges))
-    return files
+    return files | _lots_file(lots)
 
 
 def sweep_files(
     views: Mapping[str, pd.DataFrame], settings: OrdersConfig, details: Mapping[str, Any]
 ) -> dict[str, bytes]:
-    accounts, orders, exchanges = (views[name] for name in _SWEEP_VIEWS)
+    accounts, orders, exchanges, lots = (views[name] for name in _SWEEP_VIEWS)
     owners = pd.Index(accounts["account"]).get_indexer(pd.Index(orders["account"]))
     listed = _listed(orders.drop(columns="member_run_id"), details)
     for name in REMARKS:
@@ -62,7 +64,12 @@ def sweep_files(
         )
     if len(exchanges):
         files[EXCHANGES_FILE] = csv_text(columns_of(exchanges.drop(columns="member_run_id")))
-    return files
+    return files | _lots_file(lots.drop(columns="member_run_id"))
+
+
+def _lots_file(lots: pd.DataFrame) -> dict[str, bytes]:
+    cents = dict.fromkeys(("proceeds", "basis", "gain", "tax"), 2)
+    return {LOTS_FILE: csv_text(columns_of(lots.round(cents)))} if len(lots) else {}
 
 
 def netted(orders: pd.DataFrame) -> pd.DataFrame:
@@ -100,7 +107,8 @@ def remarks(details: Mapping[str, Any]) -> dict[str, str]:
 def _files_of(run: Run) -> dict[str, bytes]:
     settings = OrdersConfig.model_validate(run.record["config"].get("orders", {}))
     if run.kind != "sweep":
-        return order_files(run.table("orders"), run.table("exchanges"), settings, run.details)
+        tables = run.table("orders"), run.table("exchanges"), run.table("lot_sales")
+        return order_files(*tables, settings, run.details)
     return sweep_files({name: run.table(name) for name in _SWEEP_VIEWS}, settings, run.details)
 
 

@@ -6,23 +6,27 @@ from collections import Counter
 from ....data_contracts.suites.pretrade import Listed, Ticket
 from ....engine.portfolio import Book, Strategy
 from ..._results import Portfolio
+from .lot_ticket import lot_ticket
 
 
 def ticket_of(portfolio: Portfolio) -> Ticket | None:
     """None for a paper book that decided nothing."""
     (result,), asked = portfolio.parts, portfolio.instructions
     listed = _listed(portfolio.strategy, portfolio.market.data.assets)
+    lots = lot_ticket(portfolio)
     if (real := asked.get("positions")) is not None:
         cash = real.cash + asked["deposit"]
         export, last = portfolio.export, portfolio.last_run
-        return Ticket(result.orders, real.quantities, cash, listed, export=export, last=last)
+        return Ticket(
+            result.orders, real.quantities, cash, listed, export=export, last=last, lots=lots
+        )
     if (book := result.decided_from) is None:
         return None
     in_flight: Counter[str] = Counter()
     for orders in book.pending:
         in_flight.update(orders.quantities)  # pyright: ignore[reportArgumentType]
     cash = book.cash + _accrued(book, portfolio)
-    return Ticket(result.orders, book.quantities, cash, listed, in_flight)
+    return Ticket(result.orders, book.quantities, cash, listed, in_flight, lots=lots)
 
 
 def _accrued(book: Book, portfolio: Portfolio) -> float:

@@ -243,7 +243,8 @@ def test_runs_date_by_date_adjust_earlier_sales_and_equal_one_backtest(seed):
     assert parts[-1].book == whole.book
 
 
-def test_a_weekly_harvest_through_2008_matches_the_independent_ledger():
+@pytest.mark.parametrize("lag", [0, 1])
+def test_a_weekly_harvest_through_2008_matches_the_independent_ledger(lag):
     prices = pd.read_csv(
         shared_file("sp500_2007_2016_prices.csv.gz"), index_col=0, parse_dates=True
     )
@@ -252,9 +253,11 @@ def test_a_weekly_harvest_through_2008_matches_the_independent_ledger():
         prices.loc[:"2009-03-31"].iloc[:, :60],
         objective=TRACKING,
         tax=tax,
-        rebalance={"every": "week"},
+        rebalance={"every": "week", "lag": lag},
     )
     assert_same_gains(run.gains, independent_gains(run, tax))
     losses = -run.gains["gain"].clip(upper=0).sum()
-    assert losses > 300_000 and run.gains["disallowed"].sum() < 0.01 * losses
-    assert run.variants["tax-blind"].gains["gain"].sum() > run.gains["gain"].sum()
+    assert losses > 300_000
+    # Only a price that falls before the fill can turn a sale into a washed loss.
+    assert lag or run.gains["disallowed"].sum() < 1e-3 * losses
+    assert run.variants["ignoring taxes"].gains["gain"].sum() > run.gains["gain"].sum()

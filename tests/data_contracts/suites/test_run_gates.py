@@ -133,11 +133,13 @@ def order_gate(prices, **sections):
     return validate_orders(run.orders, run.portfolios, DEFAULTS)
 
 
-@pytest.mark.parametrize(("tolerance", "found"), [(0.1, ["rounded_limits"]), (0, [])])
-def test_a_limit_that_lots_break_is_a_warning_and_exact_weights_are_no_limit(tolerance, found):
-    objective = fixed(A=0.5, B=0.5) | {"tolerance": tolerance}
+@pytest.mark.parametrize(("floor", "found"), [(0.4, ["rounded_limits"]), (0, [])])
+def test_a_limit_that_lots_break_is_a_warning_and_a_band_is_no_limit(floor, found):
     gate = order_gate(
-        daily(A=[700], B=[1]), objective=objective, portfolio={"cash": 1000, "lot_size": 1}
+        daily(A=[700], B=[1]),
+        objective=fixed(A=0.5, B=0.5) | {"tolerance": 0.1},
+        constraints={"min_weight": floor},
+        portfolio={"cash": 1000, "lot_size": 1},
     )
     assert (list(failures(gate)), gate.blocks) == (found, False)
 

@@ -66,7 +66,9 @@ class Firm:
             measured = []
             for day in DAYS.values():
                 self.write_export(folder, count, day)
-                measured.append(self._run(folder, "--as-of", day, "--strict", *options))
+                measured.append(
+                    timed_sweep(folder, self.environment, "--as-of", day, "--strict", *options)
+                )
             return measured
 
     def write_accounts(self, folder: Path, count: int) -> None:
@@ -94,18 +96,19 @@ class Firm:
         }
         pd.DataFrame(export).to_csv(folder / "positions.csv", index=False)
 
-    def _run(self, folder: Path, *options: str) -> tuple[float, float]:
-        command, start = (*TRIMTAB, "sweep", "trimtab.toml", *options), time.perf_counter()
-        with (folder / "output.txt").open("w+") as output:
-            process = subprocess.Popen(
-                command, cwd=folder, env=self.environment, stdout=output, stderr=output
-            )
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds, process.returncode = time.perf_counter() - start, status
-            if status:
-                output.seek(0)
-                raise RuntimeError(f"The sweep failed:\n{output.read()[-3000:]}")
-        return seconds, 1024.0 * usage.ru_maxrss
+
+def timed_sweep(folder: Path, environment: dict[str, str], *options: str) -> tuple[float, float]:
+    command, start = (*TRIMTAB, "sweep", "trimtab.toml", *options), time.perf_counter()
+    with (folder / "output.txt").open("w+") as output:
+        process = subprocess.Popen(
+            command, cwd=folder, env=environment, stdout=output, stderr=output
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - start, status
+        if status:
+            output.seek(0)
+            raise RuntimeError(f"The sweep failed:\n{output.read()[-3000:]}")
+    return seconds, 1024.0 * usage.ru_maxrss
 
 
 def run() -> Iterator[Figure]:

@@ -1,6 +1,5 @@
 """Tax lots, from a plain file or a broker's export. What is not known is never taken as zero."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -15,10 +14,12 @@ from .joining import Universe
 from .origin import Origin, listing, quoted
 from .positions.account import read_account
 from .positions.export import Export, read_export
-from .positions.rows import Row
+from .positions.rows import Columns
 from .tables import with_notes
 from .values.date_forms import parse_date
 from .values.dates import read_dates
+
+_FIELDS = ("line", "asset", "quantity", "acquired", "basis", "currency", "value_currency")
 
 
 def read_lots(path: Path, assets: Iterable[str], config: DataConfig | None = None) -> pd.DataFrame:
@@ -35,51 +36,51 @@ def read_lots(path: Path, assets: Iterable[str], config: DataConfig | None = Non
                 f"no column of cost was recognised. {table.describe_columns()} Name it basis if "
                 "it is each lot's total, or cost per share."
             )
-    names, lots, notes, left_out = [], [], list(export.notes), {}
-    for name in export.chosen():
-        account = read_account(export, name, universe, {})
-        rows = export.rows(account.lots)
-        left_out |= {row.asset: None for row in rows if row.asset not in universe.known}
-        rows = [_known(row, origin) for row in rows if row.asset in universe.known]
-        names += [name] * len(rows)
-        notes += account.checked.notes
-        lots += rows
+    accounts = {name: read_account(export, name, universe, {}) for name in export.chosen()}
+    notes = [*export.notes, *(note for each in accounts.values() for note in each.checked.notes)]
+    places = np.concatenate([account.lots for account in accounts.values()])
+    names = np.repeat(np.array(list(accounts), object), [len(a.lots) for a in accounts.values()])
+    is_kept = export.columns["place"][places] >= 0
+    left_out = dict.fromkeys(export.columns["asset"][places[~is_kept]])
+    lots = {field: export.columns[field][places[is_kept]] for field in _FIELDS}
     days, said = _dates(export, lots)
     columns = {
-        "asset": pd.array([lot.asset for lot in lots], "str"),
-        "quantity": np.array([lot.quantity for lot in lots], float),
+        "asset": pd.array(lots["asset"], "str"),
+        "quantity": lots["quantity"],
         "acquired": days.astype("datetime64[us]"),
-        "basis": np.array([lot.basis for lot in lots], float),
+        "basis": lots["basis"],
     }
-    currencies = [lot.currency or lot.value_currency for lot in lots]
-    for name, texts in (("account", names), ("currency", currencies)):
+    currencies = np.where(lots["currency"] == "", lots["value_currency"], lots["currency"])
+    for name, texts in (("account", names[is_kept]), ("currency", currencies)):
         columns |= {name: pd.array(texts, "str")} if any(texts) else {}
     if left_out:
         notes.append(f"{origin.name}: left out {listing(left_out, 50)}, as data.exclude asks.")
-    if free := [str(lot.line) for lot in lots if lot.basis == 0]:
+    if free := [str(line) for line in lots["line"][lots["basis"] == 0]]:
         notes.append(f"{origin.name}: the basis is 0 on lines {listing(free)}. Check that it is.")
     return with_notes(pd.DataFrame(columns), (*notes, *said))
 
 
-def _known(lot: Row, origin: Origin) -> Row:
-    if (written := parse_date(lot.acquired)) is None or written.form == "period":
-        cell = f" ({quoted(lot.acquired)})" if lot.acquired else ""
-        problem = f"has no date{cell}. Give each lot a line, with its date under `acquired`."
-    elif not math.isfinite(lot.basis) or lot.basis < 0 < lot.quantity:
-        problem = "has no known basis. Fill in what it cost, from your records or your broker."
-    else:
-        return lot
-    raise origin.error(f"this lot of {lot.asset!r} {problem}", line=lot.line)
-
-
-def _dates(export: Export, lots: list[Row]) -> tuple[np.ndarray, tuple[str, ...]]:
-    if not lots:
+def _dates(export: Export, lots: Columns) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Of lots that each have a date and a basis."""
+    if not len(lots["line"]):
         return np.array([], "datetime64[D]"), ()
-    column = text_columns([[lot.acquired] for lot in lots], 1)
-    lines = np.array([lot.line for lot in lots])
+    codes, written = pd.factorize(lots["acquired"])
+    is_day = np.array(
+        [(day := parse_date(text)) and day.form != "period" for text in written], bool
+    )
+    has_basis = np.isfinite(lots["basis"]) & ((lots["basis"] >= 0) | (lots["quantity"] <= 0))
+    for row in np.flatnonzero(~(is_day[codes] & has_basis))[:1]:
+        cell = f" ({quoted(lots['acquired'][row])})" if lots["acquired"][row] else ""
+        problem = f"has no date{cell}. Give each lot a line, with its date under `acquired`."
+        if is_day[codes[row]]:
+            problem = "has no known basis. Fill in what it cost, from your records or your broker."
+        message = f"this lot of {lots['asset'][row]!r} {problem}"
+        raise export.origin.error(message, line=int(lots["line"][row]))
+    lines = lots["line"][np.unique(codes, return_index=True)[1]]
+    column = text_columns([[text] for text in written], 1)
     table = replace(export.tables[0], names=("acquired",), columns=column, lines=lines)
     dates = read_dates(table, 0, past=True)
     for row in np.flatnonzero(dates.by_row() > np.datetime64("today") + 1)[:1]:
-        problem = f"{quoted(lots[row].acquired)} is in the future. Correct it."
-        raise export.origin.error(problem, line=lots[row].line)
-    return dates.by_row(), dates.notes
+        problem = f"{quoted(written[row])} is in the future. Correct it."
+        raise export.origin.error(problem, line=int(lines[row]))
+    return dates.by_row()[codes], dates.notes

@@ -117,17 +117,19 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
 def _survey(columns: Columns, universe: Universe) -> Columns:
     """Each row's place among the assets, or -1, and whether it is plain.
 
-    A plain row is its asset's only one in its account, and needs no look of its own. Most are.
+    A plain row needs no look of its own: it is its asset's only one in its account, or all of
+    those are lots of different dates. Most are.
     """
     codes, labels = pd.factorize(columns["label"])
     position = {asset: place for place, asset in enumerate(universe.assets)}
     place = np.array([position.get(asset, -1) for asset in universe.resolve(labels)])[codes]
     odd = np.array([may_be_cash(label) or label in universe.aliases for label in labels])[codes]
-    pairs = pd.Series(pd.factorize(columns["account"])[0] * (len(position) + 1) + place)
-    odd |= (
-        pairs.duplicated(keep=False).to_numpy()
-        | columns["is_total"]
-        | columns["fault"].astype(bool)
-    )
-    plain = ~odd & (place >= 0) & np.isfinite(columns["quantity"]) & (columns["quantity"] != 0)
+    odd |= columns["is_total"] | columns["fault"].astype(bool) | (place < 0)
+    odd |= ~np.isfinite(columns["quantity"]) | (columns["quantity"] == 0)
+    pairs = pd.factorize(pd.factorize(columns["account"])[0] * (len(position) + 1) + place)[0]
+    if (shared := np.bincount(pairs)[pairs] > 1).any():
+        days, written = pd.factorize(columns["acquired"])
+        is_repeat = pd.Series(pairs * len(written) + days).duplicated().to_numpy()
+        odd |= shared & (is_repeat | (columns["lot"] == "") | (columns["pocket"] != ""))
+    plain = np.bincount(pairs, odd)[pairs] == 0
     return {"position": np.arange(len(place)), "place": place, "is_plain": plain}

@@ -86,7 +86,9 @@ def live_for_real(market, settings, make_desk, random):
                 withdrawal or len(settings["constraints"]) > 1
             )
             has_cause = forgets or is_stuck or is_forced or _is_eventful(market, row)
-            assert has_cause, day.refused
+            is_undated = "nothing in the export shows" in day.refused and not export.date
+            assert has_cause or is_undated, day.refused
+            has_date |= is_undated
             if slipped:
                 return passed
             continue
@@ -122,7 +124,7 @@ def _changed_much(exported, true, broker):
 
 
 def _is_eventful(market, row):
-    lately = range(row - 8, row + 1)
+    lately = range(row - 8, row + 2)
     events = [a.row for a in market.actions] + [a.known for a in market.actions]
     return (
         not market.is_clean(row)

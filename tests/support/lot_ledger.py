@@ -54,6 +54,7 @@ def gains_of(
                 tax = (long_rate if is_long(lot.acquired, day) else short_rate) * (
                     1 - lot.each / price
                 )
+                tax = round(tax, 12)
                 is_washed = tax < 0 and is_recent
                 counts = (
                     min_loss is not None and price <= lot.each * (1 - min_loss) and not is_washed
@@ -61,7 +62,7 @@ def gains_of(
                 return is_washed and avoid_wash_sales, tax if counts else max(tax, 0), tax
 
             sold, left = [], -quantity
-            for lot in sorted(held, key=rank) if regime == "us" else held:
+            for lot in sorted(held[::-1], key=rank) if regime == "us" else held:
                 shares = min(left, lot.shares)
                 if shares > -1e-9 * quantity:
                     sold.append(replace(lot, shares=shares))

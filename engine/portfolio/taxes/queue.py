@@ -12,6 +12,8 @@ from .lots import TaxLots
 from .rules import is_long_term
 
 # Under a rate of zero, smaller gains still go first.
+# Taxes that agree to so many decimals are a tie, and the newer lot goes first: it could wash a loss.
+_TIE = 12
 _LEAST_RATE = 1e-3
 
 
@@ -62,7 +64,7 @@ class LotQueue:
         is_barred = is_washed & settings.avoid_wash_sales
         order = np.arange(len(asset))
         if settings.regime == "us":
-            order = np.lexsort((ranking, weighed, is_barred, asset))
+            order = np.lexsort((-order, ranking.round(_TIE), weighed.round(_TIE), is_barred, asset))
         total = np.cumsum(quantity[order]) - quantity[order]
         return cls(
             asset,

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 _WINDOW = dt.timedelta(days=30)
@@ -30,21 +31,23 @@ class LotTicket:
     groups: Collection[Collection[str]]
 
     def mismatches(self, orders: Mapping[str, float]) -> Iterator[tuple[str, float, str]]:
-        listed = _totals(self.sales, "asset")
+        sales, listed = _by_lot(self.sales), defaultdict[str, float](float)
+        for (asset, _), shares in sales.items():
+            listed[asset] += shares
         for asset in sorted({*listed, *(a for a, quantity in orders.items() if quantity < 0)}):
             sold, named = -orders.get(asset, 0.0), listed.get(asset, 0.0)
             if abs(sold - named) > _ROUNDING * sold:
                 yield asset, named, f"the order sells {sold:g} shares, and its lots have {named:g}"
-        if self.lots is None:
+        if self.lots is None or not sales:
             return
-        held = _totals(self.lots[self.lots["asset"].isin(listed)], "asset", "acquired")
-        for (asset, acquired), shares in _totals(self.sales, "asset", "acquired").items():
+        held = _by_lot(self.lots)
+        for (asset, acquired), shares in sales.items():
             # A broker rounds the shares of its lots.
             if shares > (there := held.get((asset, acquired), 0.0)) + 1e-3:
                 yield (
                     asset,
                     shares,
-                    f"{shares:g} shares of {acquired:%Y-%m-%d} are sold, of {there:g}",
+                    f"{shares:g} shares of {np.datetime64(acquired, 'D')} are sold, of {there:g}",
                 )
 
     def wash_sales(
@@ -52,9 +55,11 @@ class LotTicket:
     ) -> Iterator[tuple[str, float, str]]:
         if self.bought is None:
             return
-        sales = self.sales
-        worth = sales["quantity"] * sales["asset"].map(prices)
-        losing = set(sales.loc[worth < sales["basis"] * (1 - 1e-9), "asset"])
+        columns = (self.sales[key].tolist() for key in ("asset", "quantity", "basis"))
+        sales = zip(*columns, strict=True) if len(self.sales) else ()
+        losing = {
+            a for a, shares, basis in sales if shares * prices.get(a, 0.0) < basis * (1 - 1e-9)
+        }
         buying = {asset for asset, quantity in orders.items() if quantity > 0}
         for asset in sorted(buying):
             if (when := self._near(self.sold_at_a_loss, asset, day)) is not None:
@@ -78,9 +83,12 @@ class LotTicket:
         return max((date for date in own if abs(date - day) <= _WINDOW), default=None)
 
 
-def _totals(table: pd.DataFrame, *keys: str) -> dict:
-    totals: dict = defaultdict(float)
-    labels = zip(*(table[key].tolist() for key in keys), strict=True)
-    for label, quantity in zip(labels, table["quantity"].tolist(), strict=True):
-        totals[label if len(keys) > 1 else label[0]] += quantity
-    return dict(totals)
+def _by_lot(table: pd.DataFrame) -> dict[tuple[str, int], float]:
+    """Shares by asset and day of purchase, counted from 1970."""
+    totals = defaultdict[tuple[str, int], float](float)
+    if len(table):
+        days = table["acquired"].to_numpy("datetime64[D]").astype(int).tolist()
+        lots = zip(table["asset"].to_numpy().tolist(), days, strict=True)
+        for lot, quantity in zip(lots, table["quantity"].tolist(), strict=True):
+            totals[lot] += quantity
+    return totals

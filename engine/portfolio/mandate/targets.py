@@ -36,7 +36,7 @@ class Targets:
             self._entry, self.first_date = np.searchsorted(dates, history.dates, "right"), dates[0]
         elif not isinstance(given, str | None):
             self._weights = by_asset(given, assets, _KEY, 0.0)[None]
-            _require_whole(self._weights[0], f"({listing(dict(given))})")
+            _require_whole(self._weights[0], f"({listing(list(given.keys()))})")
         else:
             self._weights = np.ones((1, len(assets)))
         self._relative = settings.relative_tolerance or np.inf

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, Ints
 from .rules import WASH_DAYS, TaxRules, is_long_term, year_of
 
 # What is left of a lot, as a share of the trade, that is only rounding.
@@ -31,6 +31,10 @@ class Lot(NamedTuple):
 
     def part(self, quantity: float) -> "Lot":
         return self._replace(quantity=quantity, basis=self.basis * quantity / self.quantity)
+
+
+ACQUIRED, BOUGHT, QUANTITY, BASIS = range(4)
+_NONE = np.zeros((0, len(Lot._fields)))
 
 
 class Sale(NamedTuple):
@@ -63,7 +67,8 @@ class TaxLots:
     """Its members are replaced and not changed, so that a copy is cheap.
 
     Attributes:
-        open: By the market's column, oldest purchase first.
+        open: By the market's column, a row of `Lot`'s fields for each lot, oldest purchase first.
+            Arrays, since an account may have thousands of lots and touch few.
         realized: By year, the net short and long gains.
         related_used: By ISO date and asset, the shares of a related purchase that washed a loss.
         paid: By year, the tax that the account itself has paid.
@@ -72,7 +77,7 @@ class TaxLots:
 
     rules: TaxRules
     first_year: int
-    open: dict[int, tuple[Lot, ...]]
+    open: dict[int, Floats]
     losses: tuple[Loss, ...] = ()
     realized: dict[int, tuple[float, float]] = field(default_factory=dict)
     related_used: dict[str, float] = field(default_factory=dict)
@@ -84,12 +89,18 @@ class TaxLots:
         tables = {name: dict(getattr(self, name)) for name in ("open", "realized", "related_used")}
         return replace(self, **tables, sales=[])
 
-    def quantity(self, column: int) -> float:
-        return sum(lot.quantity for lot in self.open.get(column, ()))
+    def of(self, column: int) -> list[Lot]:
+        rows = self.open.get(column, _NONE).tolist()
+        return [Lot(int(a), int(b), n, basis, bool(r)) for a, b, n, basis, r in rows]
+
+    def stacked(self, columns: Iterable[int]) -> tuple[Floats, Ints]:
+        """The rows of those assets, and how many each has."""
+        own = [self.open.get(column, _NONE) for column in columns]
+        return np.concatenate([_NONE, *own]), np.array(list(map(len, own)), dtype=np.int64)
 
     def buy(self, day: int, column: int, quantity: float, basis: float) -> None:
         """Call `wash` once all of a day's purchases are made."""
-        lots = (*self.open.get(column, ()), Lot(day, day, quantity, basis))
+        lots = np.vstack([self.open.get(column, _NONE), Lot(day, day, quantity, basis)])
         self.open[column] = pooled(lots) if self.rules.settings.regime == "average_cost" else lots
 
     def sell(self, day: int, column: int, taken: Iterable[tuple[int, float]], price: float) -> None:
@@ -99,9 +110,10 @@ class TaxLots:
             taken: The place of each lot among the asset's, and the shares to take from it.
             price: Net of the costs of selling.
         """
-        lots: list[Lot | None] = list(self.open[column])
+        before = self.of(column)
+        lots: list[Lot | None] = list(before)
         for place, shares in sorted(taken):
-            lot = self.open[column][place]
+            lot = before[place]
             is_whole = shares >= lot.quantity * (1 - _DUST)
             sold = lot if is_whole else lot.part(shares)
             lots[place] = None if is_whole else lot.part(lot.quantity - shares)
@@ -111,15 +123,14 @@ class TaxLots:
             if self.rules.has_wash_sales and proceeds < sold.basis:
                 loss = Loss(*facts, sold.bought, sold.quantity, sold.basis - proceeds)
                 self.losses = (*self.losses, loss)
-        self.open[column] = tuple(filter(None, lots))
-        if not self.open[column]:
+        self.open[column] = np.array(list(filter(None, lots)), float)
+        if not len(self.open[column]):
             del self.open[column]
 
     def scale(self, column: int, factor: float) -> None:
         """One share has become `factor` shares. No basis changes."""
         if column in self.open:
-            lots = self.open[column]
-            self.open[column] = tuple(lot._replace(quantity=lot.quantity * factor) for lot in lots)
+            self.open[column] = self.open[column] * Lot(1, 1, factor, 1, True)
         if any(loss.column == column for loss in self.losses):
             self.losses = tuple(
                 loss._replace(shares=loss.shares * factor) if loss.column == column else loss
@@ -130,7 +141,7 @@ class TaxLots:
         """By asset, whether a sale at a loss on `day` could be washed by a known purchase."""
         if not self.rules.has_wash_sales:
             return self.rules.spread([])
-        own = [i for i, lots in self.open.items() if lots[-1].bought >= day - WASH_DAYS]
+        own = [i for i, lots in self.open.items() if lots[-1, BOUGHT] >= day - WASH_DAYS]
         near = (r for r in self.rules.related if r.shares > 0 and abs(r.day - day) <= WASH_DAYS)
         return self.rules.spread([*own, *(related.column for related in near)])
 
@@ -176,7 +187,7 @@ class TaxLots:
         """Its column, its spare shares, and its place among the lots or its related key."""
         members, found = self.rules.members(loss.column), []
         for column in members:
-            for place, lot in enumerate(self.open.get(column, ())):
+            for place, lot in enumerate(self.of(column)):
                 # What is left of the purchase that was sold does not replace it.
                 is_same = (column, lot.bought) == (loss.column, loss.bought)
                 if abs(lot.bought - loss.day) <= WASH_DAYS and not (lot.is_replacement or is_same):
@@ -190,13 +201,13 @@ class TaxLots:
 
     def _absorb(self, column: int, place: int, shares: float, amount: float, days: int) -> None:
         """Add a loss and its holding period to some of a lot's shares."""
-        lots = self.open[column]
+        lots = self.of(column)
         lot = lots[place]
         is_whole = shares >= lot.quantity * (1 - _DUST)
         part = lot if is_whole else lot.part(shares)
         rest = () if is_whole else (lot.part(lot.quantity - shares),)
         washed = Lot(part.acquired - days, part.bought, part.quantity, part.basis + amount, True)
-        self.open[column] = (*lots[:place], washed, *rest, *lots[place + 1 :])
+        self.open[column] = np.array([*lots[:place], washed, *rest, *lots[place + 1 :]], float)
 
     def _record(self, sale: Sale) -> None:
         self.sales.append(sale)
@@ -208,7 +219,8 @@ class TaxLots:
         self.realized[year_of(day)] = (short, long + gain) if is_long else (short + gain, long)
 
 
-def pooled(lots: Sequence[Lot]) -> tuple[Lot, ...]:
+def pooled(lots: Floats) -> Floats:
     """Each at the average cost of them all."""
-    each = sum(lot.basis for lot in lots) / sum(lot.quantity for lot in lots)
-    return tuple(lot._replace(basis=each * lot.quantity) for lot in lots)
+    lots = lots.copy()
+    lots[:, BASIS] = lots[:, QUANTITY] * (lots[:, BASIS].sum() / lots[:, QUANTITY].sum())
+    return lots

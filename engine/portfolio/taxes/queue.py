@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
 from typing import Self
 
 import numpy as np
 
 from ..._types import Bools, Floats, Ints
-from .lots import TaxLots
+from .lots import ACQUIRED, BASIS, QUANTITY, TaxLots
 from .rules import is_long_term
 
-# Under a rate of zero, smaller gains still go first.
-# Taxes that agree to so many decimals are a tie, and the newer lot goes first: it could wash a loss.
+# Taxes that agree to so many decimals tie. The newer lot goes first: kept, it could wash a loss.
 _TIE = 12
+# Under a rate of zero, smaller gains still go first.
 _LEAST_RATE = 1e-3
 
 
@@ -47,11 +46,12 @@ class LotQueue:
     @classmethod
     def of(cls, lots: TaxLots, columns: Ints, prices: Floats, day: int) -> Self:
         settings = lots.rules.settings
-        held = [lots.open.get(column, ()) for column in columns.tolist()]
-        counts = np.array([len(own) for own in held], dtype=np.int64)
-        numbers = np.fromiter(chain.from_iterable(chain.from_iterable(held)), float).reshape(-1, 5)
-        asset, starts = np.repeat(np.arange(len(held)), counts), np.cumsum(counts) - counts
-        acquired, quantity, basis = numbers[:, 0].astype(np.int64), numbers[:, 2], numbers[:, 3]
+        numbers, counts = lots.stacked(columns.tolist())
+        asset, starts = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
+        acquired, quantity, basis = (
+            numbers[:, ACQUIRED].astype(np.int64),
+            *numbers.T[[QUANTITY, BASIS]],
+        )
         is_long = is_long_term(acquired, day)
         rate = np.where(is_long, *settings.rates[::-1])
         value = np.maximum(quantity * prices[asset], np.finfo(float).tiny ** 0.5)

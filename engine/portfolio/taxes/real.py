@@ -34,13 +34,15 @@ def carried_over(
             prices[0, column] /= ratio
     lots = replace(before.copy(), open=now.open)
     for column, old in before.open.items():
+        if np.array_equal(old, now.open.get(column, ())):
+            continue
         left = defaultdict[int, float](float)
-        for lot in now.open.get(column, ()):
+        for lot in now.of(column):
             left[lot.acquired] += lot.quantity
         was_listed = column in listed
         day = min(days[0] + _DAYS_TO_PLACE, days[1]) if was_listed else days[1]
         price = prices[0 if was_listed else 1][column]
-        for lot in old:
+        for lot in before.of(column):
             kept = min(lot.quantity, left[lot.acquired])
             left[lot.acquired] -= kept
             if (gone := lot.quantity - kept) > 1e-3 * lot.quantity:

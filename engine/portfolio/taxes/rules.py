@@ -70,7 +70,7 @@ def with_asset_column(table: pd.DataFrame, others: Sequence[str], where: str) ->
         raise InputError(
             f"{where} needs the columns symbol, {', '.join(others)}; it lacks {listing(absent)}."
         )
-    return table.assign(asset=table["asset"].map(str))
+    return table.assign(asset=table["asset"].astype("str"))
 
 
 def day_numbers(dates: pd.Series, where: str) -> Ints:

@@ -1,12 +1,13 @@
 """Lots from a user's table, and to and from a book's plain values."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._types import Floats
+from ..._types import Floats, Ints
 from ...errors import InputError
 from ...estimation.labels import require_known
 from ...model.inputs import floats, listing
@@ -35,9 +36,9 @@ def opening_lots(rules: TaxRules, held: Floats, day: int) -> TaxLots:
     if given is None:
         return TaxLots(rules, year_of(day), {})
     table = lot_table(given)
-    names = table["asset"].tolist()
-    require_known(dict.fromkeys(names), assets, "tax.lots")
-    columns = np.array([rules.columns[name] for name in names], dtype=np.int64)
+    codes, names = pd.factorize(table["asset"])
+    require_known(names.tolist(), assets, "tax.lots")
+    columns = np.array([rules.columns[name] for name in names.tolist()], dtype=np.int64)[codes]
     acquired = day_numbers(table["acquired"], "The column acquired of tax.lots")
     quantity, basis = (floats(f"tax.lots' {key}", table[key]) for key in ("quantity", "basis"))
     for is_wrong, fault in (
@@ -46,7 +47,9 @@ def opening_lots(rules: TaxRules, held: Floats, day: int) -> TaxLots:
         (acquired > day, f"a date after {np.datetime64(day, 'D')}, on which the account is opened"),
     ):
         if is_wrong.any():
-            raise InputError(f"In tax.lots, a lot of {names[is_wrong.argmax()]} has {fault}.")
+            raise InputError(
+                f"In tax.lots, a lot of {names[codes[is_wrong.argmax()]]} has {fault}."
+            )
     totals = np.bincount(columns, quantity, len(assets))
     if len(off := np.flatnonzero((abs(totals - held) > _ROUNDING) | ((totals > 0) != (held > 0)))):
         pairs = listing(f"{assets[i]} ({totals[i]:g} against {held[i]:g})" for i in off)
@@ -55,22 +58,28 @@ def opening_lots(rules: TaxRules, held: Floats, day: int) -> TaxLots:
             "Export the lots and the positions again, on the same day."
         )
     quantity = quantity * held[columns] / totals[columns]
-    found: dict[int, list[Lot]] = {}
-    order = np.argsort(acquired, kind="stable")
-    for column, start, shares, cost in zip(
-        *(x[order].tolist() for x in (columns, acquired, quantity, basis)), strict=True
-    ):
-        found.setdefault(column, []).append(Lot(start, start, shares, cost))
-    tidy = pooled if rules.settings.regime == "average_cost" else tuple
-    return TaxLots(rules, year_of(day), {column: tidy(lots) for column, lots in found.items()})
+    order = np.lexsort((acquired, columns))
+    rows = np.column_stack([acquired, acquired, quantity, basis, 0 * basis])[order]
+    held_columns, counts = np.unique(columns, return_counts=True)
+    found = dict(zip(held_columns.tolist(), _parted(rows, counts), strict=True))
+    if rules.settings.regime == "average_cost":
+        found = {column: pooled(lots) for column, lots in found.items()}
+    return TaxLots(rules, year_of(day), found)
+
+
+def _parted(rows: Floats, counts: Ints) -> list[Floats]:
+    return [rows[start:stop] for start, stop in pairwise([0, *np.cumsum(counts).tolist()])]
 
 
 def to_plain(lots: TaxLots) -> dict[str, Any]:
-    assets = lots.rules.assets
+    assets, held = lots.rules.assets, sorted(lots.open)
+    rows, counts = lots.stacked(held)
+    fields = zip(Lot.__annotations__.items(), rows.T, strict=True)
     return {
         "regime": lots.rules.settings.regime,
         "first_year": lots.first_year,
-        "lots": {assets[i]: [list(lot) for lot in own] for i, own in sorted(lots.open.items())},
+        "counts": dict(zip((assets[i] for i in held), counts.tolist(), strict=True)),
+        "lots": {name: values.astype(kind).tolist() for (name, kind), values in fields},
         "losses": [list(loss._replace(column=assets[loss.column])) for loss in lots.losses],
         "realized": {str(year): list(gains) for year, gains in lots.realized.items()},
         "related_used": dict(lots.related_used),
@@ -82,14 +91,16 @@ def to_plain(lots: TaxLots) -> dict[str, Any]:
 def from_plain(stored: Mapping[str, Any], rules: TaxRules) -> TaxLots:
     """What has left the market data is left out."""
     columns = rules.columns
-    tidy = pooled if rules.settings.regime == "average_cost" != stored["regime"] else tuple
+    tidy = pooled if rules.settings.regime == "average_cost" != stored["regime"] else np.asarray
+    rows = np.array([stored["lots"][name] for name in Lot._fields], float).T
+    parts = _parted(rows, np.array(list(stored["counts"].values()), dtype=np.int64))
     losses = (Loss(*loss) for loss in stored["losses"] if rules.has_wash_sales)
     return TaxLots(
         rules,
         stored["first_year"],
         {
-            columns[asset]: tidy([Lot(*lot) for lot in own])
-            for asset, own in stored["lots"].items()
+            columns[asset]: tidy(own)
+            for asset, own in zip(stored["counts"], parts, strict=True)
             if asset in columns
         },
         tuple(x._replace(column=columns[str(x.column)]) for x in losses if x.column in columns),

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from ..._types import Floats, Ints
-from .lots import Lot, Sale, TaxLots
+from .lots import ACQUIRED, BASIS, QUANTITY, Sale, TaxLots
 from .queue import LotQueue
 from .rules import is_long_term, tax_years, year_of
 
@@ -42,17 +41,15 @@ def with_adjustments_applied(gains: pd.DataFrame) -> pd.DataFrame:
 
 
 def open_lots_frame(lots: TaxLots, day: int) -> pd.DataFrame:
-    held = sorted(lots.open.items())
-    rows = chain.from_iterable(chain.from_iterable(own for _, own in held))
-    numbers = np.fromiter(rows, float).reshape(-1, len(Lot._fields))
-    columns = np.repeat([column for column, _ in held], [len(own) for _, own in held])
+    held = sorted(lots.open)
+    numbers, counts = lots.stacked(held)
     return pd.DataFrame(
         {
             "date": _dates(np.full(len(numbers), day)),
-            "asset": _names(lots.rules.assets, columns),
-            "acquired": _dates(numbers[:, 0]),
-            "quantity": numbers[:, 2],
-            "basis": numbers[:, 3],
+            "asset": _names(lots.rules.assets, np.repeat(held, counts)),
+            "acquired": _dates(numbers[:, ACQUIRED]),
+            "quantity": numbers[:, QUANTITY],
+            "basis": numbers[:, BASIS],
         }
     )
 

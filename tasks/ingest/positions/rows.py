@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ....engine.errors import InputError
 from .. import vocabulary
@@ -72,7 +73,7 @@ def read_rows(
         columns |= zip(found, numbers.T, strict=True)
     for role in ("account", "pocket", "as_of"):
         columns[role] = _text(table, roles.get(role))
-    columns |= _labels(table, roles, universe) | _currencies(table, roles)
+    columns |= _labels(table, roles, universe, columns["account"]) | _currencies(table, roles)
     short = is_short(table, roles.get("side"), ~is_total & ~np.isnan(columns["quantity"]), faults)
     columns["quantity"] = np.where(short, -np.abs(columns["quantity"]), columns["quantity"])
     columns["value"] = np.where(short, -np.abs(columns["value"]), columns["value"])
@@ -82,7 +83,12 @@ def read_rows(
     columns["fault"][list(faults)] = list(faults.values())
     columns |= {"line": table.lines, "is_total": is_total} | _unit_prices(columns)
     told = {"assets": "symbol", "quantities": "quantity", "prices": "price", "values": "value"}
-    notes = table.roles({said: roles.get(role) for said, role in told.items()}, roles.values())
+    # A lot's cost tells it from others, whether or not it is read as a number.
+    costs = (
+        table.find_all(vocabulary.BASIS + vocabulary.COST_PER_SHARE) if "acquired" in roles else []
+    )
+    used = [*roles.values(), *costs]
+    notes = table.roles({said: roles.get(role) for said, role in told.items()}, used)
     return columns, roles, notes
 
 
@@ -174,7 +180,9 @@ def _text(table: Table, column: int | None) -> np.ndarray:
     return by_cell(table, column, lambda cell: "" if is_missing(cell) else " ".join(cell.split()))
 
 
-def _labels(table: Table, roles: dict[str, int], universe: Universe) -> Columns:
+def _labels(
+    table: Table, roles: dict[str, int], universe: Universe, accounts: np.ndarray
+) -> Columns:
     """Each row's symbol and lot. A lot under its position has a date, or nothing, for a symbol."""
     cells, codes = distinct_labels(table, roles["symbol"])
     dated = [c not in universe.spellings and is_plainly_date(c) and not c.isdigit() for c in cells]
@@ -187,13 +195,18 @@ def _labels(table: Table, roles: dict[str, int], universe: Universe) -> Columns:
         has_date = by_cell(table, roles["acquired"], is_date).astype(bool)
         in_place |= has_date & (labels == "")
         lot += np.where(has_date, acquired, "")
+    labels = labels[np.maximum.accumulate(np.where(in_place, 0, np.arange(len(labels))))]
+    if "acquired" in roles:
         # Two lots of one day differ in their cost.
+        names = np.array(universe.resolve(labels), object) if universe.aliases else labels
+        owners = accounts if (accounts != "").all() else ""
+        keys = pd.DataFrame({"of": owners, "asset": names, "lot": lot}, dtype=object)
+        alike = keys.duplicated(keep=False).to_numpy() & (acquired != "") & (lot != "")
         for cost in table.find_all(vocabulary.BASIS + vocabulary.COST_PER_SHARE):
-            lot += np.where(has_date, " " + _text(table, cost), "")
+            lot[alike] += " " + _text(table.only(alike), cost)[alike]
     if "level" in roles:
         is_lot = by_cell(table, roles["level"], lambda cell: cell.lower() == "lot").astype(bool)
         lot = np.where(is_lot, table.lines.astype(str), "").astype(object)
-    labels = labels[np.maximum.accumulate(np.where(in_place, 0, np.arange(len(labels))))]
     # Some brokers leave the symbol of the cash row blank, and describe it in another column.
     labels = np.where(labels == "", _text(table, roles.get("description")), labels)
     assets = np.array(universe.resolve(labels), object) if universe.aliases else labels

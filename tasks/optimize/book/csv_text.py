@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 Columns = Mapping[str, np.ndarray]
 
@@ -32,7 +33,9 @@ def _cells(values: np.ndarray) -> list[str]:
     if values.dtype.kind == "M":
         return np.datetime_as_string(values, "D").tolist()
     if values.dtype.kind in "fiu":
-        return list(map(_plain_number, values.tolist()))
+        # Arrow finds the shortest digits several times faster than Python.
+        texts = pa.array(values).cast(pa.string()).to_numpy(zero_copy_only=False).tolist()
+        return [text if "e" not in text and "n" not in text else _plain(text) for text in texts]
     texts = values.tolist()
     shown = {text: _as_text(text) if isinstance(text, str) else "" for text in set(texts)}
     return [shown.get(text, "") for text in texts]
@@ -44,9 +47,6 @@ def _as_text(text: str) -> str:
     return f"'{text}" if runs else text
 
 
-def _plain_number(value: float) -> str:
+def _plain(number: str) -> str:
     """Every digit, but no exponent and no ".0", which brokers' importers reject."""
-    text = repr(value)
-    if "e" in text:
-        return np.format_float_positional(value, trim="-")
-    return "" if text == "nan" else text.removesuffix(".0")
+    return "" if number == "nan" else np.format_float_positional(float(number), trim="-")

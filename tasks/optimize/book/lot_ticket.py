@@ -2,35 +2,31 @@
 
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ....data_contracts.suites.pretrade import LotTicket
-from ....engine.portfolio.taxes.lots import Loss, Lot
+from ....engine.portfolio.taxes.lots import Loss
 from ....engine.portfolio.taxes.rules import WASH_DAYS, with_asset_column
 from ....engine.portfolio.taxes.storing import lot_table
 from ..._results import Portfolio
 
-_NO_SALES = pd.DataFrame(columns=["asset", "acquired", "quantity", "basis"], dtype=float)
 _EPOCH = dt.date(1970, 1, 1)
 
 
 def lot_ticket(portfolio: Portfolio) -> LotTicket | None:
     (result,), settings, day = portfolio.parts, portfolio.strategy.tax, portfolio.market.last_date
-    if settings.regime is None:
+    if settings.regime is None or (kept := result.book.tax) is None:
         return None
-    sales = result.lot_sales if len(result.lot_sales) else _NO_SALES
-    is_real = portfolio.export is not None
+    sales, is_real = result.lot_sales, portfolio.export is not None
     lots = lot_table(settings.lots) if is_real and settings.lots is not None else None
     if settings.regime != "us" or not settings.avoid_wash_sales:
         return LotTicket(sales, lots, None, {}, ())
-    bought, sold = defaultdict(set), defaultdict(set)
-    kept, since = result.book.tax or {}, (day - _EPOCH).days - WASH_DAYS
-    for asset, own in kept.get("lots", {}).items():
-        for lot in (Lot(*lot) for lot in own if lot[1] >= since):
-            if _replaces(sales, asset, lot):
-                bought[asset].add(_EPOCH + dt.timedelta(lot.bought))
-    for loss in (Loss(*loss) for loss in kept.get("losses", ())):
+    bought, sold = _replacements(kept, sales, day), defaultdict(set)
+    for loss in (Loss(*loss) for loss in kept["losses"]):
         if (date := _EPOCH + dt.timedelta(loss.day)) < day:
             sold[str(loss.column)].add(date)
     if settings.related is not None:
@@ -40,10 +36,22 @@ def lot_ticket(portfolio: Portfolio) -> LotTicket | None:
     return LotTicket(sales, lots, bought, sold, settings.identical)
 
 
-def _replaces(sales: pd.DataFrame, asset: str, lot: Lot) -> bool:
-    """A purchase washes no sale of its own shares, and none at all once it is sold."""
-    own = sales.loc[sales["asset"].to_numpy() == asset] if len(sales) else sales
-    if own.empty:
-        return True
-    is_same = own["acquired"].to_numpy("datetime64[D]").astype(int) == lot.acquired
-    return not (is_same.all() or own["quantity"].to_numpy()[is_same].sum() >= lot.quantity)
+def _replacements(
+    kept: Mapping[str, Any], sales: pd.DataFrame, day: dt.date
+) -> dict[str, set[dt.date]]:
+    """Recent purchases. One washes no sale of its own shares, and none at all once it is sold."""
+    lots, found = kept["lots"], defaultdict(set)
+    recent = np.flatnonzero(np.array(lots["bought"]) >= (day - _EPOCH).days - WASH_DAYS)
+    selling = defaultdict[str, dict[int, float]](lambda: defaultdict(float))
+    if len(recent) and len(sales):
+        days = sales["acquired"].to_numpy("datetime64[D]").astype(int).tolist()
+        for asset, acquired, shares in zip(
+            sales["asset"].tolist(), days, sales["quantity"], strict=True
+        ):
+            selling[asset][acquired] += shares
+    assets = np.repeat(np.array(list(kept["counts"]), object), list(kept["counts"].values()))
+    for i in recent.tolist():
+        own, acquired = selling[assets[i]], lots["acquired"][i]
+        if own.keys() != {acquired} and own.get(acquired, 0.0) < lots["quantity"][i]:
+            found[assets[i]].add(_EPOCH + dt.timedelta(lots["bought"][i]))
+    return found

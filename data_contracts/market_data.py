@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import pandas as pd
@@ -100,6 +101,6 @@ class MarketData:
     rates: pd.DataFrame = field(default_factory=pd.DataFrame)
     coming_splits: pd.DataFrame = field(default_factory=no_actions)
 
-    @property
+    @cached_property
     def assets(self) -> tuple[str, ...]:
         return tuple(self.prices.columns)

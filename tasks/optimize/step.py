@@ -150,7 +150,7 @@ def after_leg(
     )
     trail = changed(trail.adding(notes=whole.notes), as_of=whole.book.date)
     if is_real:
-        orders = zip(whole.orders["asset"], whole.orders["quantity"].tolist(), strict=True)
+        orders = zip(whole.orders["asset"].tolist(), whole.orders["quantity"].tolist(), strict=True)
         trail = trail.adding(orders=dict(orders))
     variants = whole_variants(portfolio.market.arrays, portfolio.strategy, portfolio.variants)
     return changed(

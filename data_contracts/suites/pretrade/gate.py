@@ -65,7 +65,9 @@ def pretrade_rules(ticket: Ticket, prices: ObservedPrices, config: ContractsConf
     if config.max_run_value is not None:
         breaches["run_value"] = orders.too_much(config.max_run_value)
     if ticket.lots is not None:
-        shares = dict(zip(ticket.orders["asset"], ticket.orders["quantity"], strict=True))
+        shares = dict(
+            zip(ticket.orders["asset"].tolist(), ticket.orders["quantity"].tolist(), strict=True)
+        )
         latest = {asset: prices.latest[prices.column[asset]] for asset in shares}
         breaches["matching_lots"] = ticket.lots.mismatches(shares)
         breaches["wash_sales"] = ticket.lots.wash_sales(shares, latest, prices.day.date())

@@ -40,7 +40,7 @@ class LotTicket:
                 yield asset, named, f"the order sells {sold:g} shares, and its lots have {named:g}"
         if self.lots is None or not sales:
             return
-        held = _by_lot(self.lots)
+        held = _by_lot(self.lots.loc[self.lots["asset"].isin(list(listed))])
         for (asset, acquired), shares in sales.items():
             # A broker rounds the shares of its lots.
             if shares > (there := held.get((asset, acquired), 0.0)) + 1e-3:

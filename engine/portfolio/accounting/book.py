@@ -1,12 +1,12 @@
 """The book: all the state that one date hands to the next."""
 
 import datetime as dt
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pandas as pd
+from pydantic_core import from_json, to_json
 
 from ...errors import InputError
 from ...model.inputs import floats
@@ -68,12 +68,12 @@ class Book:
 
     def to_json(self) -> str:
         pending = [vars(orders) for orders in self.pending]
-        return json.dumps({"format": _FORMAT, **vars(self), "pending": pending}, default=str)
+        return to_json({"format": _FORMAT, **vars(self), "pending": pending}).decode()
 
     @classmethod
     def from_json(cls, text: str) -> Self:
         try:
-            stored = dict(json.loads(text))
+            stored = dict(from_json(text))
             if (version := stored.pop("format")) not in (1, _FORMAT):
                 raise ValueError("its format needs a newer trimtab")
             if version == 1:

@@ -1,5 +1,7 @@
 """The benchmark's weights on each row, and the band around each."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,12 +33,12 @@ class Targets:
             if not len(dates):
                 raise InputError(f"{_KEY} has no weights. Give at least one date's.")
             for date, row in zip(dates, np.nan_to_num(weights, nan=0.0), strict=True):
-                _require_whole(row, f"on {date}")
+                _require_whole(row, partial("on {}".format, date))
             self._weights = np.vstack([np.zeros(len(assets)), np.nan_to_num(weights, nan=0.0)])
             self._entry, self.first_date = np.searchsorted(dates, history.dates, "right"), dates[0]
         elif not isinstance(given, str | None):
             self._weights = by_asset(given, assets, _KEY, 0.0)[None]
-            _require_whole(self._weights[0], f"({listing(list(given.keys()))})")
+            _require_whole(self._weights[0], lambda: f"({listing(given.keys())})")
         else:
             self._weights = np.ones((1, len(assets)))
         self._relative = settings.relative_tolerance or np.inf
@@ -53,10 +55,10 @@ class Targets:
         return np.where(np.isfinite(bands) & (weights != 0), bands, 0.0)
 
 
-def _require_whole(weights: Floats, which: str) -> None:
+def _require_whole(weights: Floats, which: Callable[[], str]) -> None:
     if not abs(weights.sum() - 1) <= WEIGHT_ROUNDING:
         raise InputError(
-            f"The weights of {_KEY} {which} add up to {weights.sum():g}. Give fractions that add "
+            f"The weights of {_KEY} {which()} add up to {weights.sum():g}. Give fractions that add "
             "up to 1; constraints.budget keeps cash."
         )
 

@@ -7,6 +7,8 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
+
 from ..._types import Floats, Ints
 from ..market.closes import Closes
 from .lots import Loss, TaxLots

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -104,7 +105,12 @@ def _dates(days: Ints | Floats) -> np.ndarray:
 
 
 def _names(assets: Sequence[str], columns: Ints | Floats) -> pd.api.extensions.ExtensionArray:
-    return pd.array(list(assets), "str").take(columns.astype(np.int64))
+    return _labels(tuple(assets)).take(columns.astype(np.int64))
+
+
+@lru_cache(maxsize=8)
+def _labels(assets: tuple[str, ...]) -> pd.api.extensions.ExtensionArray:
+    return pd.array(list(assets), "str")
 
 
 def _terms(is_long: np.ndarray) -> pd.api.extensions.ExtensionArray:

@@ -68,8 +68,11 @@ def sweep_files(
 
 
 def _lots_file(lots: pd.DataFrame) -> dict[str, bytes]:
-    cents = dict.fromkeys(("proceeds", "basis", "gain", "tax"), 2)
-    return {LOTS_FILE: csv_text(columns_of(lots.round(cents)))} if len(lots) else {}
+    if lots.empty:
+        return {}
+    columns = columns_of(lots)
+    cents = {name: columns[name].round(2) for name in ("proceeds", "basis", "gain", "tax")}
+    return {LOTS_FILE: csv_text(columns | cents)}
 
 
 def netted(orders: pd.DataFrame) -> pd.DataFrame:

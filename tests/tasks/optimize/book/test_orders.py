@@ -11,7 +11,7 @@ def rows_of(assets, quantities):
     orders = pd.DataFrame(
         {"date": pd.Timestamp("2024-01-02"), "asset": assets, "quantity": quantities}
     )
-    text = order_files(orders, None, OrdersConfig(), {})["orders.csv"].decode()
+    text = order_files(orders, None, pd.DataFrame(), OrdersConfig(), {})["orders.csv"].decode()
     return list(csv.DictReader(io.StringIO(text)))
 
 

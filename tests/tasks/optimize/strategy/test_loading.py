@@ -1,7 +1,7 @@
 """Files that a config names give what the same tables give in a notebook."""
 
 import pickle
-from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
@@ -31,7 +31,7 @@ reversal = Reversal(5)
 """
 
 
-DATA = SimpleNamespace(rates=pd.DataFrame(index=pd.DatetimeIndex(MARKET.dates)))
+DATA = Mock(rates=pd.DataFrame(index=pd.DatetimeIndex(MARKET.dates)), base_currency=None)
 
 
 def loaded(config):

@@ -1,5 +1,6 @@
 """No test reports usage anywhere, or sees the developer's own Prefect home or server."""
 
+import gc
 import os
 import shutil
 import tempfile
@@ -7,6 +8,9 @@ import tempfile
 import pytest
 
 from tests.support.project import Project
+
+# As the command does: the libraries' objects make each collection slow.
+gc.set_threshold(200_000, 20, 100)
 
 for inherited in [name for name in os.environ if name.startswith("PREFECT_")]:
     del os.environ[inherited]

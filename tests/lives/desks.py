@@ -3,6 +3,7 @@
 import json
 import os
 import tempfile
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -18,6 +19,7 @@ from trimtab.data_contracts.suites import ContractError, rules
 from trimtab.data_contracts.suites.pretrade import Export
 from trimtab.engine import InfeasibleError
 from trimtab.engine.portfolio import Book
+from trimtab.tasks import validate
 from trimtab.tasks._results import changed
 from trimtab.tasks.estimate import estimate_market
 from trimtab.tasks.ingest.step import ingest_market
@@ -45,6 +47,13 @@ def without_the_library():
     )
 
 
+def _pretrade_alone():
+    """The gates on estimates and weights take half of a life, and could only hide a fault."""
+    return mock.patch.multiple(
+        validate, _judge_decisions=lambda *_: {}, judge_estimates=lambda *_: None
+    )
+
+
 @cache
 def market_on(world, row):
     with tempfile.TemporaryDirectory() as folder:
@@ -55,6 +64,7 @@ def market_on(world, row):
 class InMemory:
     def __init__(self, world, settings, folder, random):
         self.world, self.settings, self.folder, self.runs = world, settings, folder, []
+        self.gates = nullcontext if random.spawn(1)[0].random() < 0.25 else _pretrade_alone
         (folder / "lots.csv").touch()
         self.config = parse_config(settings, folder)
 
@@ -63,7 +73,7 @@ class InMemory:
         earlier = self.runs[:-1] if redo else self.runs
         head, base = (runs[-1] if runs else None for runs in (self.runs, earlier))
         try:
-            with without_the_library():
+            with without_the_library(), self.gates():
                 market = market_on(self.world, row)
                 strategy = load_strategy(
                     changed(market, trail=changed(market.trail, config=self.config))

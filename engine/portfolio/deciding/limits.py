@@ -105,8 +105,9 @@ class Limits:
         fees = snapshot.quote.fees / snapshot.quote.value * weighed
         max_trades = settings.max_trades if snapshot.target.any() else None
         is_limited = settings.max_names or max_trades or (min_position + min_trade + fees).any()
-        # Least risk has a search of its own, which the solver's limits bound too.
-        if not (is_limited or strategy.objective.kind == "least_risk"):
+        # Least risk and tax lots have searches of their own, which the solver's limits bound too.
+        has_lots = strategy.tax.regime and not strategy.follows_targets
+        if not (is_limited or has_lots or strategy.objective.kind == "least_risk"):
             return None
         return DiscreteLimits(
             settings.max_names,

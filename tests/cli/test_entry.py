@@ -69,7 +69,7 @@ def test_bad_usage_is_exit_2_with_a_remedy(project, monkeypatch, arguments, mess
 
 
 def test_an_internal_error_is_exit_1_and_reaches_the_webhook(project, monkeypatch):
-    monkeypatch.setattr("trimtab.tasks.optimize.step.simulate", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("trimtab.tasks.optimize.step.simulate_span", lambda *_, **__: 1 / 0)
     with webhook() as (address, received):
         project.configure(f'notify.webhook = "{address}"')
         assert "Traceback" not in project.run("backtest", code=1).err

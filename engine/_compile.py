@@ -4,8 +4,10 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import njit
-from numba.core import event
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils, event
+from numba.extending import intrinsic, overload
 
 from ._types import Floats
 
@@ -59,11 +61,52 @@ inlined = _compiler(_nrt=False, no_cpython_wrapper=True, inline="always")
 _reordering = _compiler(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
 
 
+def poll_signals() -> None:
+    """In a kernel, run Python's signal handlers, so that Ctrl-C stops a long loop."""
+
+
+@intrinsic
+def _check_signals(typing_context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(32), [])
+        check = cgutils.get_or_insert_function(builder.module, kind, "PyErr_CheckSignals")
+        with builder.if_then(cgutils.is_not_null(builder, builder.call(check, [])), likely=False):
+            context.call_conv.return_exc(builder)
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
+@overload(poll_signals, jit_options={"_nrt": False})
+def _poll_signals() -> Callable[[], None]:
+    return lambda: _check_signals()  # pyright: ignore[reportCallIssue]
+
+
 @_reordering
 def dot(a: Floats, b: Floats, count: int) -> float:
     total = 0.0
     for i in range(count):
         total += a[i] * b[i]
+    return total
+
+
+@_reordering
+def signed_and_absolute(a: Floats, b: Floats) -> tuple[float, float]:
+    """a·b and |a|·|b|."""
+    total = size = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+        size += abs(a[i] * b[i])
+    return total, size
+
+
+@_reordering
+def dot_and_add(a: Floats, b: Floats, out: Floats, factor: float) -> float:
+    """a·b, and out += factor·a, in one pass over a."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+        out[i] += factor * a[i]
     return total
 
 

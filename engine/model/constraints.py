@@ -49,7 +49,7 @@ class Constraints(PerAsset):
     ) -> None:
         self.lower = self._vector("lower", -np.inf if lower is None else lower, infinite=True)
         self.upper = self._vector("upper", np.inf if upper is None else upper, infinite=True)
-        if self.lower.max(initial=0) == np.inf or self.upper.min(initial=0) == -np.inf:
+        if np.count_nonzero(self.lower == np.inf) or np.count_nonzero(self.upper == -np.inf):
             raise NonFiniteError("lower cannot be +inf, nor upper −inf. Swap them.")
         self.budget = None if budget is None else number("budget", budget)
         self.A_ub, self.b_ub, self.ub_names = self._rows("ub", A_ub, b_ub)

@@ -1,22 +1,24 @@
 """Dense, factor and sparse covariances behind one interface."""
 
-from contextlib import nullcontext
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, Self
+from weakref import WeakValueDictionary
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy import sparse
 
-from .._blas import lapack, threads_for
 from .._compile import add_scaled, entry, fill
 from .._types import Floats, Ints
-from ..errors import IndefiniteCovarianceError, ShapeError
-from .inputs import Labels, PerAsset, asset_name, labels_of, listing, order_for, spread
-
-# Asymmetry, or a negative eigenvalue of the correlation matrix, up to this size is rounding.
-ROUNDING = 1e-8
-_REMEDY = "Estimate every entry from the same dates, or shrink the matrix toward its diagonal."
+from ..errors import ShapeError
+from .inputs import Labels, PerAsset, floats, labels_of, order_for, spread
+from .semidefinite import (
+    is_plainly_symmetric,
+    require_dense_semidefinite,
+    require_sparse_semidefinite,
+    require_symmetric,
+    require_variances,
+)
 
 
 class Covariance(PerAsset):
@@ -111,7 +113,7 @@ class FactorCovariance(Covariance):
         )
         specific = self._vector("specific_variance", specific_variance)
         self.specific_variance = spread(specific, len(self.loadings))
-        _require_variances(self.specific_variance, self.labels, "specific variance")
+        require_variances(self.specific_variance, self.labels, "specific variance")
 
     def times(self, weights: Floats) -> Floats:
         return self.loadings @ (weights @ self.loadings) + self.specific_variance * weights
@@ -123,10 +125,49 @@ class FactorCovariance(Covariance):
         return self.loadings @ self.loadings.T + np.diag(self.specific_variance)
 
 
-def as_covariance(value: Any) -> Covariance:
-    """Check a user's covariance: square, finite, symmetric and semidefinite."""
+# The matrix last checked, while it is in use: an objective and its caps are often given the same.
+_checked: WeakValueDictionary[str, DenseCovariance] = WeakValueDictionary()
+
+
+def as_covariance(value: Any, assume_semidefinite: bool = False) -> Covariance:
+    """Check a user's covariance: square, finite, symmetric and, unless assumed, semidefinite."""
     if isinstance(value, Covariance):
         return value
+    if sparse.issparse(value):
+        matrix = _symmetric(value)
+        if not assume_semidefinite:
+            require_sparse_semidefinite(matrix)
+        return SparseCovariance(sparse.csr_array(matrix))
+    given, labels = floats("covariance", value), labels_of("covariance", value)
+    columns, matrix = labels_of("covariance", value, axis=1), None
+    is_square = given.ndim == 2 and given.shape[0] == given.shape[1] > 0
+    if is_square and (labels is columns or labels == columns):
+        matrix = _in_place(given)
+    if matrix is None or not is_plainly_symmetric(matrix):
+        matrix = np.ascontiguousarray(_symmetric(value))
+    if assume_semidefinite:
+        return DenseCovariance(matrix, labels)
+    last = _checked.get("last")
+    if (
+        last is not None
+        and last.matrix[0, 0] == matrix[0, 0]
+        and np.array_equal(last.matrix, matrix)
+    ):
+        return DenseCovariance(last.matrix, labels)
+    require_dense_semidefinite(matrix, labels)
+    _checked["last"] = checked = DenseCovariance(matrix.copy(), labels)
+    return checked
+
+
+def _in_place(matrix: Floats) -> Floats:
+    """It or its transpose, as the one type of array that the kernels are compiled for."""
+    view = matrix.T if matrix.flags.f_contiguous else matrix.view()
+    with suppress(ValueError):
+        view.flags.writeable = True  # pandas hands out its data read-only. Nothing writes to it.
+    return view if view.flags.carray else np.array(view, order="C")
+
+
+def _symmetric(value: Any) -> Any:
     reader = PerAsset()
     matrix = reader._matrix("covariance", value, axis=0)
     if matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
@@ -135,79 +176,6 @@ def as_covariance(value: Any) -> Covariance:
     if labels is not None and columns is not None:
         order = order_for("The covariance's header", columns, labels)
         matrix = matrix if order is None else matrix[:, order]
-    deviations = np.sqrt(_require_variances(matrix.diagonal(), labels, "variance"))
-    # A riskless asset has no scale of its own, so its covariances are judged on the others'.
-    deviations = np.maximum(deviations, 1e-4 * deviations.max() or 1.0)
-    correlation = matrix / deviations[:, None] / deviations
-    _require_symmetric(matrix, abs(correlation - correlation.T), labels)
-    if sparse.issparse(matrix):
-        _require_sparse_semidefinite(matrix, sparse.csc_array(correlation))
-        return SparseCovariance(sparse.csr_array((matrix + matrix.T) / 2))
-    _require_dense_semidefinite(matrix, correlation, labels)
-    return DenseCovariance(np.ascontiguousarray((matrix + matrix.T) / 2), labels)
-
-
-def _require_variances(variances: Floats, labels: Labels | None, what: str) -> Floats:
-    worst = int(variances.argmin())
-    if variances[worst] < -(ROUNDING**2) * variances.max() or variances.max() < 0:
-        raise IndefiniteCovarianceError(
-            f"The {what} of {asset_name(labels, worst)} is {variances[worst]:g}. "
-            "A variance cannot be negative."
-        )
-    return np.maximum(variances, 0.0)
-
-
-def _worst_pair(sizes: Any) -> tuple[int, int]:
-    first, second = divmod(int(sizes.argmax()), sizes.shape[0])
-    return first, second
-
-
-def _require_symmetric(matrix: Any, asymmetry: Any, labels: Labels | None) -> None:
-    if asymmetry.max() > ROUNDING:
-        i, j = _worst_pair(asymmetry)
-        raise IndefiniteCovarianceError(
-            f"The covariance is not symmetric: {asset_name(labels, i)} with "
-            f"{asset_name(labels, j)} is {matrix[i, j]:g} one way and {matrix[j, i]:g} the other. "
-            "Give the whole matrix, with rows and columns in the same order."
-        )
-
-
-def _require_possible_pairs(matrix: Any, correlation: Any, labels: Labels | None) -> None:
-    i, j = _worst_pair(abs(correlation))
-    if abs(correlation[i, j]) > 1 + ROUNDING:
-        raise IndefiniteCovarianceError(
-            f"The covariance of {asset_name(labels, i)} and {asset_name(labels, j)} is "
-            f"{matrix[i, j]:g}, more than their variances {matrix[i, i]:g} and {matrix[j, j]:g} "
-            f"allow, so the matrix is not positive semidefinite. {_REMEDY}"
-        )
-
-
-def _require_dense_semidefinite(matrix: Floats, correlation: Floats, labels: Labels | None) -> None:
-    shifted = correlation + ROUNDING * np.eye(len(matrix))
-    # LAPACK starts no threads for a tiny matrix.
-    with threads_for(len(matrix)) if len(matrix) >= 64 else nullcontext():
-        _, failed = lapack.dpotrf(shifted.T, lower=1, clean=0, overwrite_a=1)
-    if failed:
-        _require_possible_pairs(matrix, correlation, labels)
-        values, vectors = linalg.eigh(correlation, subset_by_index=(0, 0))
-        involved = np.argsort(-abs(vectors[:, 0]))[:4]
-        raise IndefiniteCovarianceError(
-            "The covariance is not positive semidefinite: its correlations have the eigenvalue "
-            f"{values[0]:.3g}, mostly along {listing(asset_name(labels, i) for i in involved)}. "
-            + _REMEDY
-        )
-
-
-def _require_sparse_semidefinite(matrix: Any, correlation: Any) -> None:
-    _require_possible_pairs(matrix, correlation, None)
-    if (abs(correlation).sum(axis=0) <= 2 * correlation.diagonal() + ROUNDING).all():
-        return
-    shifted = sparse.csc_array(correlation + ROUNDING * sparse.eye_array(matrix.shape[0]))
-    # With pivots taken from the diagonal, their signs are those of the eigenvalues.
-    factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    pivots = factors.U.diagonal()[factors.perm_c]
-    if (pivots <= 0).any():
-        raise IndefiniteCovarianceError(
-            "The covariance is not positive semidefinite, around "
-            f"{listing(asset_name(None, i) for i in np.flatnonzero(pivots <= 0))}. {_REMEDY}"
-        )
+    require_variances(matrix.diagonal(), labels, "variance")
+    require_symmetric(matrix, labels)
+    return (matrix + matrix.T) / 2

@@ -10,10 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._blas import blas
 from .._types import Floats, Ints
 from ..errors import InputError, NonFiniteError, ShapeError
 
 Labels = tuple[Hashable, ...]
+
+_PANDAS = (pd.Series, pd.DataFrame)
+# The indexes last read, with their labels. An index cannot change, and most inputs share one.
+_recent: list[tuple[pd.Index, Labels]] = []
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:
@@ -28,6 +33,9 @@ def asset_name(labels: Sequence[Hashable] | None, index: SupportsIndex) -> str:
 
 def floats(name: str, value: Any) -> Floats:
     try:
+        plain = value.values if isinstance(value, _PANDAS) else value
+        if type(plain) is np.ndarray and plain.dtype == np.float64:
+            return plain
         if np.iscomplexobj(value):
             raise TypeError("they are complex")
         return np.asarray(value, dtype=np.float64)
@@ -38,6 +46,8 @@ def floats(name: str, value: Any) -> Floats:
 def require_finite(
     name: str, array: Floats, labels: Labels | None = None, axis: int = 0, infinite: bool = False
 ) -> None:
+    if array.size and array.flags.forc and isfinite(blas.dasum(array.ravel("K"))):
+        return
     good = ~np.isnan(array) if infinite else np.isfinite(array)
     if good.all():
         return
@@ -62,13 +72,25 @@ def number(name: str, value: Any, least: float = -np.inf, infinite: bool = False
 
 
 def labels_of(name: str, value: Any, axis: int = 0) -> Labels | None:
-    if not isinstance(value, pd.Series | pd.DataFrame):
+    if not isinstance(value, _PANDAS):
         return None
-    index = value.axes[min(axis, value.ndim - 1)]
-    if index.has_duplicates:
+    index = value.columns if axis and isinstance(value, pd.DataFrame) else value.index
+    for known, labels in tuple(_recent):
+        if known.is_(index):
+            return labels
+    labels = tuple(index.tolist())
+    if len(set(labels)) < len(labels) or (index.dtype.kind in "fMm" and index.has_duplicates):
         repeated = listing(index[index.duplicated()].unique())
         raise ShapeError(f"{name} lists {repeated} more than once. Give each label once.")
-    return tuple(index.tolist())
+    _recent[:] = [(index, labels), *_recent[:3]]
+    return labels
+
+
+def index_of(labels: Labels) -> pd.Index:
+    for known, own in tuple(_recent):
+        if own is labels and type(known) is pd.Index and known.name is None:
+            return known
+    return pd.Index(list(labels))
 
 
 def order_for(name: str, given: Labels, wanted: Labels) -> Ints | None:
@@ -140,7 +162,7 @@ class PerAsset:
             order = self._admit(name, labels_of(name, value), len(array))
             array = array if order is None else array[order]
         require_finite(name, array, self.labels, infinite=infinite)
-        if least > -np.inf and (array < least).any():
+        if least > -np.inf and array.min(initial=least) < least:
             where = f" for {asset_name(self.labels, int(array.argmin()))}" if array.ndim else ""
             raise InputError(f"{name} must be at least {least:g}, not {array.min():g}{where}.")
         return np.array(array, ndmin=1)

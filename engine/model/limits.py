@@ -94,12 +94,14 @@ class VolatilityCap(Cap):
         benchmark: Any = None,
         name: str | None = None,
         penalty: float | None = None,
+        assume_semidefinite: bool = False,
     ) -> None:
         name = name or ("volatility" if benchmark is None else "tracking error")
         self._state(name, -np.inf, number(name, limit, least=0), penalty)
         if not self.upper:
             raise InputError(f"The cap on {name} must be above 0. Use bounds to fix the weights.")
-        self.covariance: Covariance = self._part("covariance", as_covariance(covariance))
+        checked = as_covariance(covariance, assume_semidefinite)
+        self.covariance: Covariance = self._part("covariance", checked)
         self.benchmark = self._vector("benchmark", 0.0 if benchmark is None else benchmark)
 
     def measure(self, weights: Floats, target: Floats) -> float:

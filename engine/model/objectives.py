@@ -19,9 +19,10 @@ class Objective(PerAsset):
 class _MeanAndCovariance(Objective):
     _asset_axes = (("mean", 0), ("covariance", 0))
 
-    def __init__(self, mean: Any, covariance: Any) -> None:
+    def __init__(self, mean: Any, covariance: Any, assume_semidefinite: bool = False) -> None:
         expected = self._vector("mean", 0.0 if mean is None else mean)
-        self.covariance: Covariance = self._part("covariance", as_covariance(covariance))
+        checked = as_covariance(covariance, assume_semidefinite)
+        self.covariance: Covariance = self._part("covariance", checked)
         self.mean = spread(expected, self.size or 0)
 
 
@@ -33,14 +34,21 @@ class MeanVariance(_MeanAndCovariance):
         covariance: An array, a SciPy sparse matrix or a `FactorCovariance`, over the same period.
         risk_aversion: Zero or more.
         benchmark: Weights that risk is measured against, shape (assets,). None means total risk.
+        assume_semidefinite: True skips the O(n³) check of the covariance, on your word, and uses
+            the array without copying it. Its shape, numbers and symmetry are still checked.
     """
 
     _asset_axes = (*_MeanAndCovariance._asset_axes, ("benchmark", 0))
 
     def __init__(
-        self, mean: Any, covariance: Any, risk_aversion: float = 1.0, benchmark: Any = None
+        self,
+        mean: Any,
+        covariance: Any,
+        risk_aversion: float = 1.0,
+        benchmark: Any = None,
+        assume_semidefinite: bool = False,
     ) -> None:
-        super().__init__(mean, covariance)
+        super().__init__(mean, covariance, assume_semidefinite)
         self.risk_aversion = number("risk_aversion", risk_aversion, least=0)
         self.benchmark = (
             None

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from .._types import Floats
 from ..errors import InputError, ShapeError
 from .constraints import Constraints, DiscreteLimits
 from .costs import Costs
-from .inputs import Labels, PerAsset, spread
+from .inputs import Labels, PerAsset, index_of, spread
 from .limits import Cap, LinearLimit
 from .objectives import Objective
 from .utilities import CVaR
@@ -57,7 +58,7 @@ class Instance:
     caps: tuple[Cap, ...]
     discrete: DiscreteLimits | None
     labels: Labels | None
-    as_pandas: bool
+    index: pd.Index | None  # Of the answers, if any input was a pandas object.
 
     @property
     def is_discrete(self) -> bool:
@@ -131,7 +132,7 @@ def _joined(problem: Problem) -> Instance:
         caps=tuple(limit for limit in limits.limits if isinstance(limit, Cap)),
         discrete=discrete,
         labels=_labels(problem.assets, join.labels, size),
-        as_pandas=join.labels is not None,
+        index=None if join.labels is None else index_of(join.labels),
     )
 
 
@@ -178,7 +179,7 @@ def _rows(constraints: Constraints, objective: Objective, size: int) -> Rows:
         mean = objective.probabilities @ objective.scenarios
         add("min_return", mean, objective.min_return, np.inf, None)
 
-    if any(map(sparse.issparse, blocks)):
+    if sparse.issparse(constraints.A_eq) or sparse.issparse(constraints.A_ub):
         matrix = sparse.csr_array(sparse.vstack([sparse.csr_array(block) for block in blocks]))
     else:
         matrix = np.concatenate(blocks) if blocks else np.zeros((0, size))

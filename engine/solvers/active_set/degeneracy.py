@@ -6,7 +6,7 @@ A start at the target is such a point, since every asset is on a kink and the bu
 
 import numpy as np
 
-from ..._compile import add_scaled, kernel, largest
+from ..._compile import add_scaled, kernel, largest, poll_signals
 from .factors import Factors
 from .line_search import distance
 from .state import (
@@ -78,6 +78,7 @@ def pair_steps(model: Model, work: Work, f: Factors, patient: bool) -> bool:
     for i in range(n):
         total += work.z[i]
     for _ in range(2 * len(model.knots)):
+        poll_signals()
         buy, cheapest, sell, best = pair_test(model, work)
         missing = min(max(total, least), most) - total
         if abs(missing) > FEASIBLE * max(abs(total), work.size[WEIGHT_SIZE]):
@@ -156,6 +157,7 @@ def general_step(model: Model, work: Work, f: Factors) -> tuple[int, float]:
     for k in range(len(work.z)):
         work.accepted[k] = min(max(work.multiplier[k], work.left[k]), work.right[k])
     for _ in range(100 + 20 * len(work.z)):
+        poll_signals()
         work.counts[ITERATIONS] += 1
         find_multipliers(model, work, f)
         k = _advance_multipliers(model, work, f)

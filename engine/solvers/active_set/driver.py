@@ -1,13 +1,19 @@
 """Running the compiled loop: its workspace, and a first phase where one is needed."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._blas import magnitude
 from ..._types import Floats
-from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, SolverInfo, Stalled
-from . import loop
+from ..canonical.program import (
+    NoFeasiblePoint,
+    Point,
+    PricesRunAway,
+    Program,
+    Ray,
+    SolverInfo,
+    Stalled,
+)
+from . import loop, packing
 from .state import DEGENERATE, ITERATIONS, VIOLATED
 
 # Its factors take 16 bytes × the square of this.
@@ -16,9 +22,6 @@ MOST_FREE = 6000
 PATIENCE = 30
 _FAR = 1e7
 _HUGE = 1e100
-
-_NO_BLOCKS, _NO_LOADINGS = np.zeros((0, 1, 1)), np.zeros((0, 0))
-_NO_SPARSE = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
 def solve(
@@ -60,15 +63,19 @@ def _ran_away(program: Program, start: Floats, x: Floats) -> bool:
 def _descend(
     program: Program, point: Point, info: SolverInfo, most_free: int, limit: int
 ) -> tuple[Point, bool, Floats | None]:
-    parts, n = _parts(program), len(program.linear)
+    n = len(program.linear)
     capacity = min(n + 1, 96)
     patience = PATIENCE and PATIENCE + min(n, len(point.y))
     while True:
-        status, z, y, ray, counts = loop.run(parts, point.x, point.y, capacity, patience, limit)
+        packed = packing.arguments(program, point, capacity)
+        status, z, y, ray, counts = loop.run(*packed, point.x, point.y, capacity, patience, limit)
         info.ran("active_set", int(counts[ITERATIONS]))
         if info.degenerate_start is None:
             info.degenerate_start = bool(counts[DEGENERATE])
-        point = Point(z[:n].copy(), y[n:].copy())  # Views would keep the whole workspace alive.
+        # Views would keep the whole workspace alive.
+        point = Point(z[:n].copy(), y[n:].copy(), packing.prices(packed))
+        if status == loop.RUNAWAY:
+            raise PricesRunAway
         if status in (loop.OPTIMAL, loop.UNBOUNDED):
             return point, bool(counts[VIOLATED]), ray if status == loop.UNBOUNDED else None
         if status == loop.GAVE_UP:
@@ -76,30 +83,3 @@ def _descend(
         if capacity >= most_free:
             raise Stalled(f"the active-set method met over {most_free} free variables", point)
         capacity = min(n + 1, 3 * capacity, most_free)
-
-
-def _parts(program: Program) -> tuple[Any, ...]:
-    """The fields of a `Model`, always of the same types, so that the loop compiles only once."""
-    quadratic, matrix = program.quadratic, program.matrix
-    csr = quadratic.sparse
-    return (
-        program.linear,
-        quadratic.diagonal,
-        _NO_BLOCKS if quadratic.blocks is None else _plain(quadratic.blocks),
-        float(quadratic.block_scale),
-        _NO_LOADINGS if quadratic.loadings is None else _plain(quadratic.loadings),
-        float(quadratic.loading_scale),
-        *(
-            _NO_SPARSE
-            if csr is None
-            else (csr.indptr.astype(np.int64), csr.indices.astype(np.int64), csr.data)
-        ),
-        _plain(matrix.T) if isinstance(matrix, np.ndarray) else matrix.T.toarray(order="C"),
-        *program.kinks,
-        float(program.linear_size),
-        float(program.curvature_size),
-    )
-
-
-def _plain(array: Floats) -> Floats:
-    return array if array.flags.carray else np.array(array, order="C")

@@ -30,7 +30,12 @@ class Factors(NamedTuple):
 
 
 @kernel
-def _rotation(keep: float, zero: float) -> tuple[float, float]:
+def ridge_of(model: Model) -> float:
+    return _RIDGE * (model.curvature_size or model.linear_size or 1.0)
+
+
+@kernel
+def rotation(keep: float, zero: float) -> tuple[float, float]:
     length = sqrt(keep * keep + zero * zero)
     return (keep / length, zero / length) if length > 0.0 else (1.0, 0.0)
 
@@ -45,7 +50,7 @@ def _rotate_columns(
 
 
 @kernel
-def _copy(out: Floats, source: Floats, count: int) -> None:
+def copy(out: Floats, source: Floats, count: int) -> None:
     for i in range(count):
         out[i] = source[i]
 
@@ -57,14 +62,14 @@ def _split_off(work: Work, f: Factors) -> None:
     for v in range(null - 1):
         if u[v] == 0.0:
             continue
-        cosine, sine = _rotation(u[v + 1], u[v])
+        cosine, sine = rotation(u[v + 1], u[v])
         u[v + 1] = cosine * u[v + 1] + sine * u[v]
         rotate(f.Z[v + 1], f.Z[v], cosine, sine, free)
         f.R[v + 1, v] = 0.0
         _rotate_columns(f.R, v + 1, v, cosine, sine, 0, v + 2)
-        cosine, sine = _rotation(f.R[v, v], f.R[v + 1, v])
+        cosine, sine = rotation(f.R[v, v], f.R[v + 1, v])
         rotate(f.R[v, v:], f.R[v + 1, v:], cosine, sine, null - v)
-    _copy(f.Y[work.counts[TIGHT]], f.Z[null - 1], free)
+    copy(f.Y[work.counts[TIGHT]], f.Z[null - 1], free)
     work.counts[NULL] -= 1
 
 
@@ -73,9 +78,9 @@ def _extend(model: Model, work: Work, f: Factors) -> None:
     """Move the spare row of Y to Z, and give R its column."""
     free, null = work.counts[FREE], work.counts[NULL]
     new = f.Z[null]
-    _copy(new, f.Y[work.counts[TIGHT]], free)
+    copy(new, f.Y[work.counts[TIGHT]], free)
     work.counts[NULL] += 1
-    ridge = _RIDGE * (model.curvature_size or model.linear_size or 1.0)
+    ridge = ridge_of(model)
     hessian_times(model, work, f.free, free, new, work.product)
     for p in range(free):
         f.vector[p] = work.product[f.free[p]]
@@ -136,7 +141,7 @@ def hold_variable(work: Work, f: Factors, i: int) -> None:
         f.T[w, tight] = 0.0
     for v in range(tight - 1, -1, -1):
         if f.Y[v, p] != 0.0:
-            cosine, sine = _rotation(f.Y[tight, p], f.Y[v, p])
+            cosine, sine = rotation(f.Y[tight, p], f.Y[v, p])
             rotate(f.Y[tight], f.Y[v], cosine, sine, free)
             _rotate_columns(f.T, tight, v, cosine, sine, v, tight)
     for v in range(work.counts[NULL]):
@@ -161,7 +166,7 @@ def release_variable(model: Model, work: Work, f: Factors, i: int) -> None:
     f.Y[tight, p] = 1.0
     for v in range(tight):
         if f.T[v, tight] != 0.0:
-            cosine, sine = _rotation(f.T[v, v], f.T[v, tight])
+            cosine, sine = rotation(f.T[v, v], f.T[v, tight])
             rotate(f.Y[v], f.Y[tight], cosine, sine, p + 1)
             _rotate_columns(f.T, v, tight, cosine, sine, v, tight)
     _extend(model, work, f)
@@ -174,10 +179,10 @@ def release_row(model: Model, work: Work, f: Factors, k: int) -> None:
         first += 1
     for w in range(first, tight):
         f.tight[w] = f.tight[w + 1]
-        _copy(f.T[w], f.T[w + 1], w + 2)
-        _copy(f.rows[w], f.rows[w + 1], len(model.linear))
+        copy(f.T[w], f.T[w + 1], w + 2)
+        copy(f.rows[w], f.rows[w + 1], len(model.linear))
     for v in range(first, tight):
-        cosine, sine = _rotation(f.T[v, v], f.T[v, v + 1])
+        cosine, sine = rotation(f.T[v, v], f.T[v, v + 1])
         rotate(f.Y[v], f.Y[v + 1], cosine, sine, work.counts[FREE])
         _rotate_columns(f.T, v, v + 1, cosine, sine, v, tight)
     work.counts[TIGHT] = tight

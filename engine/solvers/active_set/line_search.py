@@ -3,8 +3,11 @@
 import numpy as np
 
 from ..._compile import add_scaled, dot, kernel, largest
+from .along import bending, pass_knot, root
 from .factors import Factors
+from .lagrangian import Lagrangian, is_needed
 from .state import (
+    FLAT,
     FREE,
     PIVOT,
     STRIDE,
@@ -18,8 +21,6 @@ from .state import (
 )
 from .working_set import hold
 
-# Curvature below this share of G's size cannot be told from rounding.
-_FLAT = 1e-14
 # Knots are ordered as if this much farther, so that ties go to the best-conditioned term.
 _TIE = 1e-14
 
@@ -69,7 +70,7 @@ def _queue_knots(model: Model, work: Work, f: Factors, horizon: float) -> int:
 
 
 @kernel
-def search(model: Model, work: Work, f: Factors, slope: float) -> float:
+def search(model: Model, work: Work, f: Factors, lagrangian: Lagrangian, slope: float) -> float:
     """Minimise along the direction, and hold the term whose knot ends the step, if one does.
 
     Returns the step, which is infinite if the objective falls without end.
@@ -84,7 +85,7 @@ def search(model: Model, work: Work, f: Factors, slope: float) -> float:
     if slope >= level:
         # The direction is mostly rounding along a flat subspace: go no farther than Newton's step.
         curvature = max(curvature, -slope)
-    elif curvature <= _FLAT * model.curvature_size * squared:
+    elif curvature <= FLAT * model.curvature_size * squared:
         curvature = 0.0
 
     # Among many scenarios a step seldom goes far beyond the last, so only knots that near are
@@ -92,6 +93,7 @@ def search(model: Model, work: Work, f: Factors, slope: float) -> float:
     farthest = 1.001 * -slope / curvature if curvature else np.inf
     horizon = min(3 * work.size[STRIDE] / np.sqrt(squared), farthest) if m > 100 else farthest
     size, step, stop, knot = _queue_knots(model, work, f, horizon), 0.0, -1, -1
+    bends, descent, beyond_root = is_needed(lagrangian), -slope, np.inf
     while size or horizon < farthest:
         if not size:
             horizon = farthest
@@ -100,14 +102,18 @@ def search(model: Model, work: Work, f: Factors, slope: float) -> float:
         k = int(work.heap_term[0])
         speed, upward = abs(work.rate[k]), work.rate[k] > 0.0
         arrival = max(distance(work, k) / speed, step)
-        if slope + arrival * curvature > 0.0:
+        extra = bending(work, f, lagrangian, arrival)[0] if bends else 0.0
+        if slope + arrival * curvature + extra > 0.0:
+            beyond_root = arrival
             break
         step, knot = arrival, work.place[k] + upward
         beyond = work.place[k] + (1 if upward else -1)
         is_bound = not model.start[k] <= beyond < model.start[k + 1] - 1
         if not is_bound:
             slope += speed * abs(model.slopes[beyond] - work.slope[k])
-        if is_bound or slope + step * curvature >= level:
+            if bends:
+                extra += pass_knot(work, lagrangian, k, step)
+        if is_bound or slope + step * curvature + extra >= level:
             stop = k
             break
         add_row(model, work, k, model.slopes[beyond] - work.slope[k])
@@ -118,9 +124,12 @@ def search(model: Model, work: Work, f: Factors, slope: float) -> float:
             work.heap_key[0], work.heap_term[0] = work.heap_key[size], work.heap_term[size]
         _sift_down(work, 0, size)
     if stop < 0:
-        if not curvature:
-            return np.inf
-        step = -slope / curvature
+        if bends:
+            step = root(work, f, lagrangian, slope, curvature, step, beyond_root, descent)
+        else:
+            step = -slope / curvature if curvature else np.inf
+        if step == np.inf:
+            return step
 
     work.size[STRIDE] = max(step * np.sqrt(squared), 0.7 * work.size[STRIDE])
     for p in range(free):

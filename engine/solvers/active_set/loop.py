@@ -2,10 +2,23 @@
 
 import numpy as np
 
-from ..._compile import entry, fill, inlined, kernel, largest
+from ..._compile import entry, fill, inlined, kernel, largest, poll_signals
 from ..._types import Floats, Ints
+from .along import advance, aim
+from .curvature import newton_direction
 from .degeneracy import DESCENT, NO_ROOM, PROVED, general_step, pair_steps
 from .factors import Factors
+from .lagrangian import (
+    MET,
+    UNMET,
+    Lagrangian,
+    Risks,
+    begin,
+    is_needed,
+    measure,
+    reprice,
+    settle,
+)
 from .line_search import search
 from .start import (
     forgive_rows,
@@ -25,54 +38,85 @@ from .state import (
     TOLERANCE,
     VIOLATED,
     WEIGHT_SIZE,
+    Hessian,
     Model,
     Work,
 )
-from .working_set import find_direction, find_multipliers, reduced_gradient, release, worst_held
+from .working_set import (
+    breach,
+    find_direction,
+    find_multipliers,
+    reduced_gradient,
+    release,
+    worst_held,
+)
 
-OPTIMAL, UNBOUNDED, NEEDS_ROOM, GAVE_UP = range(4)
+OPTIMAL, UNBOUNDED, NEEDS_ROOM, GAVE_UP, RUNAWAY = range(5)
 # Updated values are trusted for this many steps; an answer after more is computed afresh.
 _TRUSTED_STEPS = 50
 
 
 @inlined
-def _iterate(model: Model, work: Work, f: Factors, patience: int, limit: int) -> int:
+def _iterate(
+    model: Model, work: Work, f: Factors, lagrangian: Lagrangian, patience: int, limit: int
+) -> int:
     """Every step that moves lowers the objective, and after `patience` steps that do not, the
     degeneracy step ends the solve or gives one that does. So the method cannot cycle.
     """
-    stalls, unchecked = 0, 1 + work.counts[ITERATIONS] // 10
+    stalls, unchecked, bends = 0, 1 + work.counts[ITERATIONS] // 10, is_needed(lagrangian)
     while work.counts[ITERATIONS] < limit:
+        poll_signals()
+        if bends:
+            reprice(model, work, lagrangian)
         update_tolerance(model, work, f)
-        if reduced_gradient(work, f) > work.size[TOLERANCE]:
-            slope = find_direction(model, work, f, True)
-        else:
+        residual, worst = reduced_gradient(work, f), -1
+        is_stationary = residual <= work.size[TOLERANCE]
+        # A curved face takes several steps to finish, so a clearly wrong one is left early.
+        if is_stationary or (bends and not stalls):
             find_multipliers(model, work, f)
             worst = worst_held(model, work, f)
-            if worst < 0:
-                if not unchecked or (unchecked < _TRUSTED_STEPS and rows_are_exact(model, work, f)):
-                    return OPTIMAL
+            if worst >= 0 and not is_stationary and breach(work, worst) < 3 * residual:
+                worst = -1
+        if is_stationary and worst < 0:
+            is_trusted = not bends and unchecked < _TRUSTED_STEPS and rows_are_exact(model, work, f)
+            if unchecked and not is_trusted:
                 violated = work.counts[VIOLATED]
                 refresh(model, work, f)
                 forgive_rows(model, work)
+                measure(model, work, lagrangian)
                 unchecked = _TRUSTED_STEPS if work.counts[VIOLATED] < violated else 0
                 continue
-            if stalls >= patience:
-                outcome, slope = general_step(model, work, f)
-                if outcome == PROVED:
-                    continue
-                if outcome != DESCENT:
-                    return NEEDS_ROOM if outcome == NO_ROOM else GAVE_UP
-            elif work.counts[FREE] == len(f.free):
-                return NEEDS_ROOM
-            else:
+            outcome = MET if work.counts[VIOLATED] else settle(work, lagrangian)
+            if outcome != UNMET:
+                return OPTIMAL if outcome == MET else RUNAWAY
+            work.counts[ITERATIONS] += 1
+            continue
+        if is_stationary and stalls >= patience:
+            outcome, slope = general_step(model, work, f)
+            if outcome == PROVED:
+                continue
+            if outcome != DESCENT:
+                return NEEDS_ROOM if outcome == NO_ROOM else GAVE_UP
+        else:
+            if worst >= 0:
+                if work.counts[FREE] == len(f.free):
+                    return NEEDS_ROOM
                 release(model, work, f, worst)
-                reduced_gradient(work, f)
+            if bends:
+                slope = newton_direction(model, work, f, lagrangian, worst)
+            else:
+                if worst >= 0:
+                    reduced_gradient(work, f)
                 slope = find_direction(model, work, f, True)
         length, size = largest(f.direction, work.counts[FREE]), work.size[WEIGHT_SIZE]
-        step = search(model, work, f, slope)
+        if bends:
+            aim(model, work, f, lagrangian)
+        step = search(model, work, f, lagrangian, slope)
         work.counts[ITERATIONS] += 1
         if step == np.inf:
             return UNBOUNDED
+        if bends:
+            advance(work, lagrangian, step)
         stalls = stalls + 1 if step * length <= ON_KNOT * size else 0
         unchecked += _TRUSTED_STEPS if step * length > 10 * size else 1
         if work.counts[VIOLATED]:
@@ -92,19 +136,23 @@ def _has_only_a_budget(model: Model) -> bool:
 
 
 @inlined
-def _solve(model: Model, work: Work, f: Factors, patience: int, limit: int) -> int:
+def _solve(
+    model: Model, work: Work, f: Factors, lagrangian: Lagrangian, patience: int, limit: int
+) -> int:
     place_variables(model, work)
     smooth_gradient(model, work)
     update_tolerance(model, work, f)
     n = len(model.linear)
-    if _has_only_a_budget(model):
+    if _has_only_a_budget(model) and not is_needed(lagrangian):
         work.counts[DEGENERATE] = _free_variables(work, n) == 0
-        if pair_steps(model, work, f, len(model.loadings) == 0):
+        if pair_steps(model, work, f, len(model.hessian.loadings) == 0):
             return OPTIMAL
     if _free_variables(work, n) > len(f.free):
         return NEEDS_ROOM
     place_rows(model, work, f)
-    status = _iterate(model, work, f, patience, limit)
+    measure(model, work, lagrangian)
+    begin(work, lagrangian)
+    status = _iterate(model, work, f, lagrangian, patience, limit)
     if status == UNBOUNDED:
         fill(work.product, 0.0, n)
         for p in range(work.counts[FREE]):
@@ -124,13 +172,21 @@ def _free_variables(work: Work, n: int) -> int:
 
 @entry
 def run(
-    parts: tuple, x: Floats, y: Floats, capacity: int, patience: int, limit: int
+    hessian: tuple,
+    parts: tuple,
+    nonlinear: tuple,
+    risks: tuple,
+    x: Floats,
+    y: Floats,
+    capacity: int,
+    patience: int,
+    limit: int,
 ) -> tuple[int, Floats, Floats, Floats, Ints]:
     """Solve from (x, y) with room for `capacity` free variables.
 
     Returns the status, the terms' values, their multipliers, the ray if there is one, and counts.
     """
-    model = Model(*parts)
+    model, lagrangian = Model(Hessian(*hessian), *parts), Lagrangian(Risks(*risks), *nonlinear)
     n, m = model.columns.shape
     terms, tight, width = np.empty((11, n + m)), min(capacity, m) + 1, capacity | 1
     places, vectors = np.empty((2, n + m + 1), np.int64), np.empty((3, width + 2))
@@ -149,11 +205,11 @@ def run(
         terms[9],
         np.empty(n),
         np.empty(n),
-        np.empty(model.loadings.shape[1]),
+        np.empty(max(len(hessian[3]) * hessian[3].shape[2], lagrangian.risks.loadings.shape[2])),
         terms[10],
         places[1],
         np.empty(6, np.int64),
-        np.empty(5),
+        np.empty(6),
     )
     factors = Factors(
         np.empty(capacity, np.int64),
@@ -172,6 +228,6 @@ def run(
     for slot in range(len(work.counts)):
         work.counts[slot] = 0
     fill(work.size, 0.0, len(work.size))
-    status = _solve(model, work, factors, patience, limit)
+    status = _solve(model, work, factors, lagrangian, patience, limit)
     settle_variables(model, work)
     return status, work.z, work.multiplier, work.product, work.counts

@@ -1,11 +1,14 @@
 """From any point to a working set, and back to clean values once rounding has gathered."""
 
-from ..._compile import add_scaled, dot, fill, kernel, largest
+import numpy as np
+
+from ..._compile import add_scaled, dot, fill, kernel, largest, poll_signals
 from .factors import Factors, hold_row, project_row, release_variable
 from .state import (
     DEGENERATE,
     FEASIBLE,
     FREE,
+    LEAST_TRADE,
     ON_KNOT,
     PENALTY,
     ROW_PULL,
@@ -114,6 +117,7 @@ def place_rows(model: Model, work: Work, f: Factors) -> None:
     n, m = model.columns.shape
     for i in range(n):
         if not work.held[i]:
+            poll_signals()
             release_variable(model, work, f, i)
     _measure_rows(model, work)
     _evaluate_rows(model, work)
@@ -187,7 +191,7 @@ def refresh(model: Model, work: Work, f: Factors) -> None:
 @kernel
 def settle_variables(model: Model, work: Work) -> None:
     """Put a free variable that only rounding keeps off a knot on it."""
-    near = ON_KNOT * work.size[WEIGHT_SIZE]
+    near = min(ON_KNOT * work.size[WEIGHT_SIZE], work.size[LEAST_TRADE] or np.inf)
     for i in range(len(model.linear)):
         below, above = work.z[i] - work.low[i], work.high[i] - work.z[i]
         if not work.held[i] and min(below, above) <= near:

@@ -16,15 +16,16 @@ FEASIBLE = 1e-10
 STATIONARY = 1e-12
 # Relative to the direction: a smaller rate is rounding, and holding its term would be singular.
 PIVOT = 1e-11
+# Curvature below this share of a matrix's size cannot be told from rounding.
+FLAT = 1e-14
 
 FREE, NULL, TIGHT, VIOLATED, ITERATIONS, DEGENERATE = range(6)  # Slots of `Work.counts`.
-WEIGHT_SIZE, TOLERANCE, ROW_PULL, PENALTY, STRIDE = range(5)  # Slots of `Work.size`.
+WEIGHT_SIZE, TOLERANCE, ROW_PULL, PENALTY, STRIDE, LEAST_TRADE = range(6)  # Slots of `Work.size`.
 
 
-class Model(NamedTuple):
-    """A `Program` in plain arrays. An absent part of G is empty."""
+class Hessian(NamedTuple):
+    """A `Quadratic` in plain arrays. An absent part is empty."""
 
-    linear: Floats
     diagonal: Floats
     blocks: Floats
     block_scale: float
@@ -33,6 +34,16 @@ class Model(NamedTuple):
     row_start: Ints
     column: Ints
     entries: Floats
+
+
+class Model(NamedTuple):
+    """A `Program` in plain arrays.
+
+    With caps or impact, `linear` and `slopes` are those of the Lagrangian at the current point.
+    """
+
+    hessian: Hessian
+    linear: Floats
     columns: Floats  # The row matrix transposed, shape (variables, rows).
     start: Ints
     knots: Floats
@@ -118,27 +129,50 @@ def add_row(model: Model, work: Work, k: int, change: float) -> None:
 
 
 @kernel
+def add_product(
+    h: Hessian,
+    first: int,
+    exposure: Floats,
+    variables: Ints,
+    count: int,
+    vector: Floats,
+    out: Floats,
+    everywhere: bool,
+) -> None:
+    """Add H·v to `out`, where v is `vector` on the first `count` of `variables`, and H starts at
+    variable `first`. Unless `everywhere`, only the entries of those variables are right.
+    """
+    blocks, size = h.blocks.shape[0], h.blocks.shape[1]
+    groups, covered, factors = h.loadings.shape
+    fill(exposure, 0.0, groups * factors)
+    for p in range(count):
+        i, value = variables[p] - first, vector[p]
+        if value == 0.0 or not 0 <= i < len(h.diagonal):
+            continue
+        out[first + i] += h.diagonal[i] * value
+        if i < blocks * size:
+            block = i // size
+            row = h.blocks[block, i - block * size]
+            add_scaled(out[first + block * size :], h.block_scale * value, row, size)
+        if i < groups * covered:
+            group = i // covered
+            row = h.loadings[group, i - group * covered]
+            add_scaled(exposure[group * factors :], h.loading_scale * value, row, factors)
+        if len(h.entries):
+            for j in range(h.row_start[i], h.row_start[i + 1]):
+                out[first + h.column[j]] += h.entries[j] * value
+    for group in range(groups):
+        own, offset = exposure[group * factors :], first + group * covered
+        for p in range(covered if everywhere else count):
+            i = p if everywhere else variables[p] - offset
+            if 0 <= i < covered:
+                out[offset + i] += dot(h.loadings[group, i], own, factors)
+
+
+@kernel
 def hessian_times(
     model: Model, work: Work, variables: Ints, count: int, vector: Floats, out: Floats
 ) -> None:
     """out = G·v, where v is `vector` on the first `count` of `variables` and zero elsewhere."""
-    blocks, size = model.blocks.shape[0], model.blocks.shape[1]
-    covered, factors = model.loadings.shape
     fill(out, 0.0, len(out))
-    fill(work.exposure, 0.0, factors)
-    for p in range(count):
-        i, value = variables[p], vector[p]
-        if value == 0.0:
-            continue
-        out[i] += model.diagonal[i] * value
-        if i < blocks * size:
-            block = i // size
-            row = model.blocks[block, i - block * size]
-            add_scaled(out[block * size :], model.block_scale * value, row, size)
-        if i < covered:
-            add_scaled(work.exposure, model.loading_scale * value, model.loadings[i], factors)
-        if len(model.entries):
-            for j in range(model.row_start[i], model.row_start[i + 1]):
-                out[model.column[j]] += model.entries[j] * value
-    for i in range(covered):
-        out[i] += dot(model.loadings[i], work.exposure, factors)
+    add_product(model.hessian, 0, work.exposure, variables, count, vector, out, True)

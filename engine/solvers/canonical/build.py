@@ -4,25 +4,23 @@ The variables are the weights, then one threshold per CVaR. The rows are the lin
 the scenarios of the objective, then those of each CVaR cap.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..._blas import magnitude
-from ..._types import Floats, Ints
-from ...model.costs import Costs
-from ...model.inputs import spread
-from ...model.limits import Cap, CVaRCap, LeverageCap, TurnoverCap, VolatilityCap
+from ..._types import Floats
+from ...model.limits import CVaRCap, TurnoverCap, VolatilityCap
 from ...model.objectives import MeanVariance, Objective
 from ...model.problem import Instance, Rows
 from ...model.scenarios import OverScenarios
 from ...model.utilities import ConcaveGainsUtility, CVaR, KinkedUtility
-from .caps import AbsoluteSum, Deviation, Tail
-from .kinks import Tiers, bounds, packed, with_kink
-from .program import CapTerm, Impact, Program
+from .caps import AT, LEFT, NO_CAPS, RIGHT, Caps, Deviation, sharing_covariances
+from .kinks import Tiers, bounds, cut, packed, with_kink
+from .program import CENTRE, NO_IMPACT, THREE_HALVES, Program
 from .quadratic import Quadratic
+from .tail import Tail
 
 
 class Built(NamedTuple):
@@ -43,7 +41,7 @@ def build(instance: Instance) -> Built:
         if isinstance(owner, _WITH_SCENARIO_ROWS):
             spans[owner] = slice(end, end := end + len(owner.scenarios))
             if isinstance(owner, CVaR | CVaRCap):
-                tails[owner] = _tail(owner, spans[owner], n + len(tails))
+                tails[owner] = Tail.of(owner, spans[owner], n + len(tails))
     size = n + len(tails)
 
     weights = Tiers(
@@ -52,49 +50,25 @@ def build(instance: Instance) -> Built:
     thresholds = [_unbounded(len(tails))] if tails else []
     kinks = packed(weights, *thresholds, row_terms(instance.rows), *map(_scenario_terms, spans))
     if costs.borrow_fee is not None:
-        kinks = with_kink(kinks, np.arange(n), 0.0, -spread(costs.borrow_fee, n), 0.0)
+        kinks = with_kink(kinks, slice(n), 0.0, -costs.borrow_fee, 0.0)
     linear, quadratic, curvature = _smooth_part(objective, size, n)
-    matrix = _matrix(instance.rows.matrix, spans, tails, size)
-    caps = [tails.get(cap) or _cap(cap, instance.target, size) for cap in instance.caps]
-    program = Program(
-        linear, quadratic, matrix, kinks, magnitude(linear), curvature, None, tuple(caps)
-    )
     if objective in tails:
-        program = tails[objective].added(program, 1.0)
-    if costs.three_halves is not None or costs.quadratic is not None:
-        program = with_smooth_costs(program, costs, np.arange(n), instance.target)
-    return Built(program, tuple(tails.values()), spans)
-
-
-def with_smooth_costs(program: Program, costs: Costs, terms: Ints, centre: Floats) -> Program:
-    """Add market impact on the trades z − centre of these terms."""
+        linear[tails[objective].threshold] = tails[objective].unit
     if costs.quadratic is not None:
-        curvature = 2 * spread(costs.quadratic, len(terms))
-        size = max(program.curvature_size, float(curvature.max()))
-        program = replace(with_curvature(program, terms, centre, curvature), curvature_size=size)
+        quadratic.diagonal[:n] += 2 * costs.quadratic
+        linear[:n] -= 2 * costs.quadratic * instance.target
+        curvature = max(curvature, 2 * float(costs.quadratic.max()))
+    impact, caps = NO_IMPACT, NO_CAPS
     if costs.three_halves is not None:
-        coefficient = spread(costs.three_halves, len(terms))
-        kept, before = coefficient > 0, program.impact or Impact(terms[:0], centre[:0], centre[:0])
-        impact = Impact(
-            np.append(before.terms, terms[kept]),
-            np.append(before.centre, centre[kept]),
-            np.append(before.coefficient, coefficient[kept]),
-        )
-        program = replace(program, impact=impact)
-    return program
-
-
-def with_curvature(program: Program, terms: Ints, centre: Floats, curvature: Floats) -> Program:
-    """Add ½·curvature·(z − centre)² for each of these terms, leaving the program's sizes alone."""
-    n, m = len(program.linear), program.matrix.shape[0]
-    weight, pull = np.zeros(n + m), np.zeros(n + m)
-    weight[terms], pull[terms] = curvature, curvature * centre
-    added, linear = Quadratic(weight[:n]), program.linear - pull[:n]
-    if weight[n:].any():
-        rows = sparse.csr_array(program.matrix)
-        added = replace(added, sparse=sparse.csr_array(rows.T @ (rows * weight[n:, None])))
-        linear -= rows.T @ pull[n:]
-    return replace(program, linear=linear, quadratic=program.quadratic + added)
+        impact = np.zeros((3, size + end))
+        impact[CENTRE, :n], impact[THREE_HALVES, :n] = instance.target, costs.three_halves
+    if instance.caps:
+        caps = _caps(instance, tails, quadratic, size + end)
+    if instance.caps or impact.size:
+        kinks = cut(kinks, caps.hinges, impact)
+    matrix = _matrix(instance.rows.matrix, spans, tails, size)
+    program = Program(linear, quadratic, matrix, kinks, magnitude(linear), curvature, impact, caps)
+    return Built(program, tuple(tails.values()), spans)
 
 
 def row_terms(rows: Rows) -> Tiers:
@@ -120,6 +94,8 @@ def _scenario_terms(owner: OverScenarios) -> Tiers:
         knots, slopes = np.array(owner.kinks, order="C"), -chance * owner.slopes
     elif isinstance(owner, ConcaveGainsUtility):
         knots, slopes = np.array(owner.reference[:, None]), -chance * [owner.loss_slope, 1.0]
+    elif isinstance(owner, CVaR):
+        knots, slopes = np.zeros((len(chance), 1)), chance * [1 / (owner.level - 1), 0.0]
     else:
         return terms
     return Tiers(*terms[:2], np.zeros(len(knots)), knots, np.ascontiguousarray(slopes))
@@ -143,27 +119,23 @@ def _smooth_part(objective: Objective, size: int, n: int) -> tuple[Floats, Quadr
     return linear, Quadratic(np.zeros(size)), 0.0
 
 
-def _terms_of(cap: Cap) -> tuple[str, float, float]:
-    return cap.name, cap.upper, np.inf if cap.penalty is None else cap.penalty
-
-
-def _tail(owner: CVaR | CVaRCap, rows: slice, threshold: int) -> Tail:
-    sample = owner.scenarios[:: max(1, len(owner.scenarios) // 30)]
-    # The threshold is about two deviations of a portfolio; this keeps its variable near 0.2.
-    unit = 5 * float(abs(sample).mean()) or 1.0
-    terms = _terms_of(owner) if isinstance(owner, CVaRCap) else ("CVaR", np.inf, np.inf)
-    return Tail(*terms, rows, threshold, unit, owner.probabilities, owner.level)
-
-
-def _cap(cap: Cap, target: Floats, size: int) -> CapTerm:
-    n = len(target)
-    if isinstance(cap, TurnoverCap):
-        return AbsoluteSum(*_terms_of(cap), np.arange(n), target, 0.5)
-    if isinstance(cap, LeverageCap):
-        return AbsoluteSum(*_terms_of(cap), np.arange(n), np.zeros(n), 1.0)
-    assert isinstance(cap, VolatilityCap)
-    centre = np.pad(spread(cap.benchmark, n), (0, size - n))
-    return Deviation(*_terms_of(cap), Quadratic.of(cap.covariance, 1.0, size), centre)
+def _caps(instance: Instance, tails: dict[Any, Tail], quadratic: Quadratic, terms: int) -> Caps:
+    n, size = len(instance.target), len(quadratic.diagonal)
+    hinges, deviations, table = np.zeros((len(instance.caps), 3, terms)), [], []
+    for j, cap in enumerate(instance.caps):
+        if isinstance(cap, VolatilityCap):
+            centre, unit = np.zeros(size), cap.covariance.largest_variance**0.5
+            centre[:n] = cap.benchmark
+            deviations.append(Deviation(j, 0, Quadratic.of(cap.covariance, 1.0, size), centre))
+        elif isinstance(cap, CVaRCap):
+            tails[cap].write_hinges(hinges[j], size)
+            unit = cap.largest_return
+        else:
+            centre, unit = (instance.target, 0.5) if isinstance(cap, TurnoverCap) else (0.0, 1.0)
+            hinges[j, AT, :n], hinges[j, LEFT, :n], hinges[j, RIGHT, :n] = centre, -unit, unit
+        table.append((cap.upper, np.inf if cap.penalty is None else cap.penalty, unit or 1.0))
+    limit, penalty, units = np.array(table).T.copy()
+    return Caps(limit, penalty, units, hinges, sharing_covariances(deviations, quadratic))
 
 
 def _matrix(limits: Any, spans: dict[Any, slice], tails: dict[Any, Tail], size: int) -> Any:

@@ -1,6 +1,5 @@
 """The piecewise-linear terms of the model, packed into flat arrays."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +67,11 @@ def joined(*parts: Kinks) -> Kinks:
 
 
 def with_kink(
-    kinks: Kinks, terms: Ints, at: Floats | float, left: Floats | float, right: Floats | float
+    kinks: Kinks,
+    terms: Ints | slice,
+    at: Floats | float,
+    left: Floats | float,
+    right: Floats | float,
 ) -> Kinks:
     """Add to each of `terms` the function with slope `left` below `at`, and `right` above it."""
     added = np.zeros((3, len(kinks.start) - 1))
@@ -156,35 +159,44 @@ def _rewrite(
     return end
 
 
+def cut(kinks: Kinks, hinges: Floats, impact: Floats) -> Kinks:
+    """The same terms, with a knot wherever a cap's hinge bends or an impact is centred."""
+    terms = len(kinks.start) - 1
+    added = np.count_nonzero(hinges[:, 1] < hinges[:, 2]) + impact.shape[1]
+    out = _room(terms, len(kinks.knots) + added)
+    return _trimmed(out, _cut(*kinks, hinges, impact, *out))
+
+
 @entry
-def proximal(
+def _cut(
+    old_start: Ints,
+    old_knots: Floats,
+    old_slopes: Floats,
+    hinges: Floats,
+    impact: Floats,
     start: Ints,
     knots: Floats,
     slopes: Floats,
-    pull: Floats,
-    stiffness: Floats,
-    point: Floats,
-    slope: Floats,
-    piece: Ints,
-) -> None:
-    """Minimise ½·stiffness·z² − pull·z + φ(z) for each of the first len(pull) terms.
-
-    Writes z to `point` and φ's slope there to `slope`. `piece` gets 2j where z is on knot j,
-    and 2j + 1 where it lies to the right of it.
-    """
-    for k in range(len(pull)):
-        low, high = start[k], start[k + 1] - 1
-        while low < high:
-            middle = (low + high) // 2
-            if pull[k] - slopes[middle] < stiffness[k] * knots[middle + 1]:
-                high = middle
-            else:
-                low = middle + 1
-        free = (pull[k] - slopes[low]) / stiffness[k]
-        if free > knots[low]:
-            point[k], slope[k], piece[k] = free, slopes[low], 2 * low + 1
-        else:
-            point[k], slope[k], piece[k] = knots[low], pull[k] - stiffness[k] * knots[low], 2 * low
+) -> int:
+    end = 0
+    for k in range(len(old_start) - 1):
+        start[k] = end
+        for j in range(old_start[k], old_start[k + 1]):
+            knot = old_knots[j]
+            following = old_knots[j + 1] if j + 1 < old_start[k + 1] else knot
+            while True:
+                knots[end], slopes[end], nearest = knot, old_slopes[j], following
+                end += 1
+                for cap in range(len(hinges)):
+                    if hinges[cap, 1, k] < hinges[cap, 2, k] and hinges[cap, 0, k] > knot:
+                        nearest = min(nearest, hinges[cap, 0, k])
+                if impact.shape[1] and impact[1, k] > 0.0 and impact[0, k] > knot:
+                    nearest = min(nearest, impact[0, k])
+                if not nearest < following:
+                    break
+                knot = nearest
+    start[len(old_start) - 1] = end
+    return end
 
 
 def values(kinks: Kinks, z: Floats) -> Floats:
@@ -197,29 +209,6 @@ def values(kinks: Kinks, z: Floats) -> Floats:
     width = np.clip(inside[finite], left, right) - np.clip(0.0, left, right)
     pieces[:-1][finite] = kinks.slopes[:-1][finite] * width
     return np.add.reduceat(pieces, kinks.start[:-1])
-
-
-def on_near_knots(kinks: Kinks, z: Floats, piece: Ints, near: float) -> Floats:
-    """Put each value that `proximal` left within `near` of a knot on it."""
-    for knot in (kinks.knots[piece // 2], kinks.knots[(piece + 1) // 2]):
-        z = np.where(abs(z - knot) <= near, knot, z)
-    return z
-
-
-def conjugate(kinks: Kinks, first_term: int) -> Kinks:
-    """The terms from `first_term` on, as functions of their multipliers: knots and slopes swap."""
-    start, new_knots, new_slopes = [0], [], []
-    for first, end in pairwise(kinks.start[first_term:].tolist()):
-        knots, slopes = kinks.knots[first:end].tolist(), kinks.slopes[first : end - 1].tolist()
-        if knots[0] == knots[-1]:
-            knots, slopes = knots[:1], []
-        low, high = int(knots[0] == -np.inf), int(knots[-1] == np.inf)
-        edges, rates = [-np.inf, *slopes, np.inf], knots[low : len(knots) - high]
-        edges = edges[low : len(edges) - high]
-        new_knots += edges if rates else 2 * edges
-        new_slopes += [*(rates or [0.0]), np.inf]
-        start.append(len(new_knots))
-    return Kinks(np.array(start), np.array(new_knots), np.array(new_slopes))
 
 
 def selected(kinks: Kinks, terms: Ints) -> Kinks:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Floats
+from ...model.objectives import Objective
 from ...model.utilities import ConcaveGainsUtility, PowerUtility, ProspectUtility
 
 
@@ -82,3 +83,12 @@ class ProspectLoss:
             first[near] = linear + t * (2 * square + 3 * cube * t)
             second[near] = 2 * square + 6 * cube * t
         return float(chance @ value), chance * first, chance * second
+
+
+def smooth_loss(objective: Objective) -> PowerLoss | GainsLoss | ProspectLoss | None:
+    """The part of the objective that its program leaves out, as it is at an optimum."""
+    if isinstance(objective, PowerUtility):
+        return PowerLoss(objective, 0.0)
+    if isinstance(objective, ProspectUtility):
+        return ProspectLoss(objective, objective.smoothing)
+    return GainsLoss(objective) if isinstance(objective, ConcaveGainsUtility) else None

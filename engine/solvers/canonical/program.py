@@ -7,45 +7,17 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 
 from ..._blas import magnitude
-from ..._types import Floats, Ints
-from .kinks import Kinks, bounds, packed, values
+from ..._types import Floats
+from .caps import NO_CAPS, Caps
+from .kinks import Kinks, bounds, cut, packed, values
 from .quadratic import Quadratic
 
 Method = Literal["auto", "active_set", "interior_point"]
 Spline = Literal["quadratic", "cubic"]
 
-
-class Impact(NamedTuple):
-    """Σ coefficient·|z − centre|^1.5 over some of the terms."""
-
-    terms: Ints
-    centre: Floats
-    coefficient: Floats
-
-
-class CapTerm(Protocol):
-    """measure(x) ≤ limit, met by adding a multiple of a convex function to the objective."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def limit(self) -> float: ...
-
-    @property
-    def penalty(self) -> float: ...
-
-    def measure(self, program: "Program", x: Floats) -> float: ...
-
-    def added(self, program: "Program", weight: float) -> "Program": ...
-
-    def price(self, weight: float, measure: float) -> float:
-        """The multiplier of the measure that goes with this weight."""
-        ...
-
-    def weight(self, price: float) -> float:
-        """The weight that goes with this multiplier, where the cap binds."""
-        ...
+CENTRE, THREE_HALVES, CURVATURE = range(3)  # Rows of `Program.impact`.
+NO_IMPACT = np.zeros((3, 0))
+_RUNAWAY = 1e3
 
 
 class ScenarioLoss(Protocol):
@@ -61,10 +33,15 @@ class ScenarioLoss(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """The model of this package, and the parts that outer loops reduce to it.
+    """The model of this package.
 
-    `matrix` is CSR, or dense with contiguous columns. The two sizes say how large the entries
-    of c and G are, leaving out any that were added to model market impact.
+    Attributes:
+        matrix: CSR, or dense with contiguous columns.
+        kinks: With a knot wherever a cap's hinge bends or an impact is centred; see `with_knots`.
+        linear_size, curvature_size: How large the entries of c and G are.
+        impact: Empty, or a column per term, which pays THREE_HALVES·|t|^1.5 + CURVATURE·t²/2 on
+            t = z − CENTRE. Only rows have a curvature; that of a variable is in G.
+        periods: For a plan, each period's part of G. The last rows are their differences.
     """
 
     linear: Floats
@@ -73,24 +50,47 @@ class Program:
     kinks: Kinks
     linear_size: float
     curvature_size: float
-    impact: Impact | None = None
-    caps: tuple[CapTerm, ...] = ()
-    periods: int = 1  # If more, the last rows are the differences between them.
+    impact: Floats = field(default_factory=lambda: NO_IMPACT)
+    caps: Caps = NO_CAPS
+    periods: tuple[Quadratic, ...] = ()
 
     @cached_property
     def _columns(self) -> Any:
         return self.matrix.T
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether it has neither caps nor impact."""
+        return not (self.impact.size or len(self.caps))
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether the Hessian of its Lagrangian changes from point to point."""
+        return bool(self.impact.size or self.caps.deviations)
 
     def combined(self, y: Floats) -> Floats:
         """The rows, summed with these multipliers."""
         return self._columns @ y
 
     def gradient(self, x: Floats, y: Floats) -> Floats:
-        """Of everything but the variables' own terms, given the rows' multipliers."""
+        """Of c, G and the rows, given the rows' multipliers."""
         return self.linear + self.quadratic.times(x) + self.combined(y)
 
     def terms(self, x: Floats) -> Floats:
         return np.concatenate([x, self.matrix @ x])
+
+    def hessians(self, aversions: Floats) -> list[Quadratic]:
+        """G period by period, with each deviation's covariance at its cap's entry of these."""
+        parts = list(self.periods or [self.quadratic])
+        size = len(parts[0].diagonal)
+        for each in self.caps.deviations:
+            parts[each.first // size] += each.covariance.scaled(float(aversions[each.cap]))
+        return parts
+
+    def with_knots(self) -> "Program":
+        if self.is_quadratic:
+            return self
+        return replace(self, kinks=cut(self.kinks, self.caps.hinges, self.impact))
 
     def plus(self, linear: Floats, quadratic: Quadratic | None = None) -> "Program":
         curvature = 0.0 if quadratic is None else float(quadratic.whole_diagonal().max())
@@ -102,26 +102,47 @@ class Program:
             curvature_size=max(self.curvature_size, curvature),
         )
 
-    def limits_only(self) -> "Program":
-        """The same feasible set with a zero objective."""
+    def limits_only(self, caps: Caps = NO_CAPS) -> "Program":
+        """The same bounds and hard rows, with a zero objective and these caps."""
         zero = np.zeros(len(self.linear))
         kinks = packed(bounds(self.kinks.lower, self.kinks.upper))
-        hard = tuple(cap for cap in self.caps if cap.penalty == np.inf)
-        return Program(zero, Quadratic(zero), self.matrix, kinks, 0.0, 0.0, caps=hard)
+        periods = tuple(Quadratic(np.zeros(len(each.diagonal))) for each in self.periods)
+        program = Program(zero, Quadratic(zero), self.matrix, kinks, 0.0, 0.0)
+        return replace(program, caps=caps, periods=periods).with_knots()
+
+    def gradient_size(self, weight: float) -> float:
+        """Of the objective at weights of this size; failing that, of what else is charged."""
+        if size := max(self.linear_size, self.curvature_size * weight):
+            return size
+        slopes, caps = self.kinks.slopes, self.caps
+        costs = abs(slopes[: self.kinks.start[len(self.linear)]])
+        impact = self.impact[THREE_HALVES] * weight**0.5
+        for sizes in (np.append(costs, impact), caps.penalty * caps.unit, abs(slopes)):
+            if size := float(sizes[sizes < np.inf].max(initial=0.0)):
+                return size
+        return 1.0
+
+    def runaway_prices(self, gradient: float) -> Floats:
+        """Beyond these the hard caps probably conflict, given the objective's gradient size."""
+        caps = self.caps
+        if not caps.may_conflict:
+            return np.full(len(caps), np.inf)
+        slopes = np.concatenate([abs(self.kinks.slopes), caps.penalty * caps.unit])
+        return _RUNAWAY * slopes.max(initial=gradient, where=slopes < np.inf) / caps.unit
 
     def smooth_value(self, x: Floats) -> float:
         return float(x @ (self.linear + self.quadratic.times(x) / 2))
 
     def value(self, x: Floats) -> float:
         """The objective at a feasible x, up to a constant."""
-        terms = self.terms(x)
+        terms, caps = self.terms(x), self.caps
         total = self.smooth_value(x) + values(self.kinks, terms).sum()
-        if self.impact is not None:
-            trades = terms[self.impact.terms] - self.impact.centre
-            total += self.impact.coefficient @ abs(trades) ** 1.5
-        for cap in self.caps:
-            if cap.penalty < np.inf:
-                total += cap.penalty * max(cap.measure(self, x) - cap.limit, 0.0)
+        if self.impact.size:
+            trades = abs(terms - self.impact[CENTRE])
+            total += self.impact[THREE_HALVES] @ trades**1.5
+            total += self.impact[CURVATURE] @ trades**2 / 2
+        if (soft := caps.penalty < np.inf).any():
+            total += caps.penalty[soft] @ np.maximum(caps.measures(terms) - caps.limit, 0.0)[soft]
         return float(total)
 
 
@@ -154,11 +175,15 @@ class SolverInfo:
 
 
 class NoFeasiblePoint(Exception):
-    """The bounds and rows of a program conflict."""
+    """The limits of a program conflict."""
+
+
+class PricesRunAway(Exception):
+    """The prices of hard caps have grown so large that the caps probably cannot be met."""
 
 
 class Ray(Exception):
-    """The program is feasible, and its objective falls without end along `direction`."""
+    """The bounds and rows can be met, and the objective falls without end along `direction`."""
 
     def __init__(self, direction: Floats) -> None:
         super().__init__()

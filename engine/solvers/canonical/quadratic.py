@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ..._types import Floats
 from ...model.covariance import Covariance, FactorCovariance, SparseCovariance
@@ -12,10 +12,10 @@ from ...model.covariance import Covariance, FactorCovariance, SparseCovariance
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """G = diag(diagonal) + block_scale·diag(blocks) + loading_scale·LL' + sparse.
+    """G = diag(diagonal) + block_scale·diag(blocks) + loading_scale·diag(LL') + sparse.
 
-    `blocks` has shape (count, size, size), and may cover only the leading variables, as may
-    the loadings L. The scales spare a copy of the user's matrix.
+    `blocks` has shape (count, size, size) and `loadings` (count, size, factors), with one of each
+    per period. They may cover only the leading variables. The scales spare a copy of the user's.
     """
 
     diagonal: Floats
@@ -33,7 +33,7 @@ class Quadratic:
             return cls(diagonal)
         if isinstance(covariance, FactorCovariance):
             diagonal[: len(covariance.loadings)] = scale * covariance.specific_variance
-            return cls(diagonal, loadings=covariance.loadings, loading_scale=scale)
+            return cls(diagonal, loadings=covariance.loadings[None], loading_scale=scale)
         if isinstance(covariance, SparseCovariance):
             matrix = scale * covariance.matrix
             matrix.resize((size, size))
@@ -43,6 +43,8 @@ class Quadratic:
     @classmethod
     def stacked(cls, parts: list["Quadratic"]) -> "Quadratic":
         """The block-diagonal matrix of equally sized parts."""
+        if len(parts) == 1:
+            return parts[0]
         size = len(parts[0].diagonal)
         total = cls(np.concatenate([part.diagonal for part in parts]))
         if any(part.blocks is not None for part in parts):
@@ -53,7 +55,9 @@ class Quadratic:
                     np.multiply(part.blocks[0], part.block_scale, out=block[:covered, :covered])
             total = replace(total, blocks=blocks, block_scale=1.0)
         if any(part.loadings is not None for part in parts):
-            loadings = linalg.block_diag(*(part.scaled_loadings() for part in parts))
+            loadings = np.zeros((len(parts), size, max(part.factors for part in parts)))
+            for own, part in zip(loadings, parts, strict=True):
+                own[:, : part.factors] = part.scaled_loadings()
             total = replace(total, loadings=loadings, loading_scale=1.0)
         if any(part.sparse is not None for part in parts):
             empty = sparse.csr_array((size, size))
@@ -61,11 +65,23 @@ class Quadratic:
             total = replace(total, sparse=sparse.csr_array(sparse.block_diag(pieces)))
         return total
 
+    @property
+    def factors(self) -> int:
+        return 0 if self.loadings is None else len(self.loadings) * self.loadings.shape[2]
+
+    def sharing(self, other: "Quadratic") -> "Quadratic":
+        """The same matrix, on the other's arrays where they are equal."""
+        if _are_equal(self.blocks, other.blocks):
+            return self if self.blocks is other.blocks else replace(self, blocks=other.blocks)
+        if _are_equal(self.loadings, other.loadings):
+            return replace(self, loadings=other.loadings)
+        return self
+
     def __add__(self, other: "Quadratic") -> "Quadratic":
         total = replace(self, diagonal=self.diagonal + other.diagonal)
         if other.blocks is not None:
             blocks, scale = other.blocks, other.block_scale
-            if self.blocks is not None and _same_memory(self.blocks, other.blocks):
+            if self.blocks is other.blocks:
                 scale += self.block_scale
             elif self.blocks is not None:
                 blocks, scale = self.block_scale * self.blocks + scale * blocks, 1.0
@@ -75,7 +91,8 @@ class Quadratic:
             if self.loadings is other.loadings:
                 scale += self.loading_scale
             elif self.loadings is not None:
-                loadings, scale = np.hstack([self.scaled_loadings(), other.scaled_loadings()]), 1.0
+                loadings = np.hstack([self.scaled_loadings(), other.scaled_loadings()])[None]
+                scale = 1.0
             total = replace(total, loadings=loadings, loading_scale=scale)
         if other.sparse is not None:
             matrix = other.sparse if self.sparse is None else self.sparse + other.sparse
@@ -93,10 +110,10 @@ class Quadratic:
 
     def scaled_loadings(self) -> Floats:
         """The loadings with their scale applied, and a row for every variable."""
-        count = 0 if self.loadings is None else self.loadings.shape[1]
-        loadings = np.zeros((len(self.diagonal), count))
-        if self.loadings is not None:
-            loadings[: len(self.loadings)] = self.loading_scale**0.5 * self.loadings
+        loadings = np.zeros((len(self.diagonal), self.factors))
+        for t, own in enumerate(() if self.loadings is None else self.loadings):
+            size, k = own.shape
+            loadings[t * size : (t + 1) * size, t * k : (t + 1) * k] = self.loading_scale**0.5 * own
         return loadings
 
     def times(self, x: Floats) -> Floats:
@@ -106,9 +123,9 @@ class Quadratic:
             stacked = self.blocks @ x[: count * size].reshape(count, size, 1)
             product[: count * size] += self.block_scale * stacked.ravel()
         if self.loadings is not None:
-            covered = len(self.loadings)
-            exposure = self.loading_scale * (x[:covered] @ self.loadings)
-            product[:covered] += self.loadings @ exposure
+            for t, own in enumerate(self.loadings):
+                span = slice(t * len(own), (t + 1) * len(own))
+                product[span] += own @ (self.loading_scale * (x[span] @ own))
         if self.sparse is not None:
             product += self.sparse @ x
         return product
@@ -119,24 +136,34 @@ class Quadratic:
             entries = self.blocks.diagonal(axis1=1, axis2=2).ravel()
             diagonal[: len(entries)] += self.block_scale * entries
         if self.loadings is not None:
-            entries = np.einsum("ij,ij->i", self.loadings, self.loadings)
+            entries = np.einsum("tij,tij->ti", self.loadings, self.loadings).ravel()
             diagonal[: len(entries)] += self.loading_scale * entries
         if self.sparse is not None:
             diagonal += self.sparse.diagonal()
         return diagonal
 
-    def dense(self) -> Floats:
+    def dense(self, added: Floats | float = 0.0) -> Floats:
+        """With `added` on its diagonal."""
         size = len(self.diagonal)
-        matrix = np.zeros((size, size)) if self.sparse is None else self.sparse.toarray()
-        matrix[np.diag_indices(size)] += self.diagonal
-        for index, block in enumerate(() if self.blocks is None else self.blocks):
-            span = slice(index * len(block), (index + 1) * len(block))
-            matrix[span, span] += self.block_scale * block
+        if self.blocks is not None and self.blocks.shape[1] == size:
+            matrix = np.multiply(self.blocks[0], self.block_scale, order="C")
+        else:
+            matrix = np.zeros((size, size))
+            for index, block in enumerate(() if self.blocks is None else self.blocks):
+                span = slice(index * len(block), (index + 1) * len(block))
+                matrix[span, span] = self.block_scale * block
+        matrix.ravel()[:: size + 1] += self.diagonal + added
+        if self.sparse is not None:
+            matrix += self.sparse.toarray()
         if self.loadings is not None:
             loadings = self.scaled_loadings()
             matrix += loadings @ loadings.T
         return matrix
 
 
-def _same_memory(first: Floats, second: Floats) -> bool:
-    return first.shape == second.shape and first.ctypes.data == second.ctypes.data
+def _are_equal(first: Floats | None, second: Floats | None) -> bool:
+    if first is None or second is None or first.shape != second.shape or not first.size:
+        return False
+    if first is second or (first.base is not None and first.base is second.base):
+        return first is second or first.ctypes.data == second.ctypes.data
+    return first.flat[0] == second.flat[0] and np.array_equal(first, second)

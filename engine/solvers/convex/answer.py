@@ -16,6 +16,7 @@ from ...model.utilities import CVaR, ProspectUtility
 from ...optimality.check import TOLERANCE, Certificate, Verdict
 from ..canonical.program import SolverInfo
 from .conflicts import BOUND_KINDS
+from .shadow_prices import ShadowPrices
 
 # An interior point meets the limits only in the limit; this is how nearly it must.
 _NEARLY_FEASIBLE = 1e-7
@@ -26,6 +27,7 @@ def answer(
     weights: Floats,
     certificate: Certificate,
     verdict: Verdict,
+    prices: ShadowPrices,
     info: SolverInfo,
 ) -> Solution:
     names = (*instance.rows.names, *(cap.name for cap in instance.caps))
@@ -43,7 +45,7 @@ def answer(
         iterations=info.iterations,
         degeneracy=_degeneracy(instance, weights, info),
         multipliers=multipliers,
-        binding=_binding(instance, multipliers, verdict),
+        binding=_binding(instance, names, prices, TOLERANCE * verdict.gradient_size),
         buy_margin=labelled(instance, verdict.buy_margin),
         sell_margin=labelled(instance, verdict.sell_margin),
         warm_start=WarmStart(
@@ -56,10 +58,11 @@ def answer(
 
 
 def labelled(instance: Instance, values: Floats) -> Any:
-    if not instance.as_pandas:
+    if instance.index is None:
         return values
-    labels = pd.Index(list(instance.labels or ()))
-    return pd.Series(values, labels) if values.ndim == 1 else pd.DataFrame(values, columns=labels)
+    if values.ndim == 1:
+        return pd.Series(values, instance.index.view(), copy=False)
+    return pd.DataFrame(values, columns=instance.index.view())
 
 
 def require_optimal(residual: float, info: SolverInfo) -> None:
@@ -85,36 +88,48 @@ def _degeneracy(instance: Instance, weights: Floats, info: SolverInfo) -> Degene
 
 
 def _binding(
-    instance: Instance, multipliers: dict[str, float], verdict: Verdict
+    instance: Instance, names: tuple[str, ...], prices: ShadowPrices, noise: float
 ) -> dict[str, float]:
-    noise, limits, labels = TOLERANCE * verdict.gradient_size, instance.constraints, instance.labels
-    binding = {name: abs(y) for name, y in multipliers.items() if abs(y) > noise}
+    limits, labels = instance.constraints, instance.labels
+    pairs = zip(names, prices.limits.tolist(), strict=True)
+    binding = {name: abs(price) for name, price in pairs if abs(price) > noise}
     binding.pop("budget", None)
-    ends = instance.lower, instance.upper, limits.lower, limits.upper
-    found, prices = _pressed(verdict.pressure, noise, *ends)
-    for (i, kind), price in zip(found.tolist(), prices.tolist(), strict=True):
+    ends = limits.lower, limits.upper, limits.max_sell, limits.max_buy
+    assets, kinds, gains = _pressed(prices.bounds, noise, instance.target, *ends)
+    for i, kind, gain in zip(assets.tolist(), kinds.tolist(), gains.tolist(), strict=True):
         name = f"asset {i}" if labels is None else labels[i]
-        binding[f"{BOUND_KINDS[kind]} of {name}"] = price
+        binding[f"{BOUND_KINDS[kind]} of {name}"] = gain
     return binding
 
 
 @entry
 def _pressed(
-    pressure: Floats, noise: float, lower: Floats, upper: Floats, floors: Floats, caps: Floats
-) -> tuple[Ints, Floats]:
-    """The assets that press on an end, each with its place in `BOUND_KINDS`, and their prices.
+    pressure: Floats,
+    noise: float,
+    target: Floats,
+    lower: Floats,
+    upper: Floats,
+    max_sell: Floats,
+    max_buy: Floats,
+) -> tuple[Ints, Ints, Floats]:
+    """The assets that press on an end, each one's place in `BOUND_KINDS`, and their prices.
 
-    Leaves out the floor of a long-only portfolio, where most assets are, and frozen assets.
+    Leaves out the floor of a long-only portfolio, where most assets are, frozen assets, and an end
+    that a bound and a trade limit both set, since loosening one gains nothing.
     """
-    found, prices, count = np.empty((len(lower), 2), np.int64), np.empty(len(lower)), 0
-    for i in range(len(lower)):
-        is_upper = pressure[i] > 0.0
-        if abs(pressure[i]) > noise and (is_upper or lower[i] != 0.0) and lower[i] < upper[i]:
-            own, end = (caps, upper[i]) if is_upper else (floors, lower[i])
-            kind = int(is_upper) + 2 * int(own[i if len(own) > 1 else 0] != end)
-            found[count, 0], found[count, 1], prices[count] = i, kind, abs(pressure[i])
+    found, prices, count = np.empty((2, len(target)), np.int64), np.empty(len(target)), 0
+    for i in range(len(target)):
+        if not abs(pressure[i]) > noise:
+            continue
+        floor, sold = lower[i % len(lower)], target[i] - max_sell[i % len(max_sell)]
+        cap, bought = upper[i % len(upper)], target[i] + max_buy[i % len(max_buy)]
+        low, is_upper = max(floor, sold), pressure[i] > 0.0
+        beyond = cap - bought if is_upper else sold - floor
+        if (is_upper or low != 0.0) and low < min(cap, bought) and beyond != 0.0:
+            found[0, count], found[1, count] = i, int(is_upper) + 2 * int(beyond > 0.0)
+            prices[count] = abs(pressure[i])
             count += 1
-    return found[:count], prices[:count]
+    return found[0, :count], found[1, :count], prices[:count]
 
 
 @entry

@@ -1,23 +1,29 @@
-"""Which solver takes a program of kinks and a quadratic, and which takes over if it stalls."""
+"""Which solver takes a program, and which takes over if it stalls."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 
+from ..._blas import threads_for
 from ..active_set import driver as active_set
 from ..canonical.program import Point, Program, SolverInfo, Stalled
+from ..canonical.quadratic import Quadratic
 from ..interior import driver as interior
-from . import factor_dual
+from .dual import newton as dual
+from .dual.state import shared_covariance
 from .sieve import sifted
 
-# The active set costs the square of the free variables per step; beyond this many it hands over.
-_FEW_FREE = 288
+# The active set costs the square of the free variables per step, and their cube where the Hessian
+# changes. Beyond this many it hands over.
+_FEW_FREE = {False: 288, True: 96}
 # From this many assets a factor model goes to its dual first: from a cold start, and a warm one.
 _MANY_ASSETS = {False: 300, True: 1500}
+# With a deviation or impact, from this many any covariance does.
+_MANY_CURVED = 50
 # From this many variables a sparse program is too large to store its rows densely.
 _LARGE = 2000
 # From this many, a plan is solved faster period by period than as one dense working set.
-_LONG_PLAN = 200
+_LONG_PLAN = {False: 200, True: 90}
 
 _Attempt = Callable[[Program, Point, SolverInfo], Point]
 
@@ -35,26 +41,36 @@ def solve_core(program: Program, start: Point, info: SolverInfo) -> Point:
 
 def _attempts(program: Program, start: Point, info: SolverInfo) -> Iterator[_Attempt]:
     """What is worth trying before the interior point, the likeliest to be fastest first."""
-    m, n = program.matrix.shape
-    dual_first = n >= _MANY_ASSETS[start.warm] or "factor_newton" in info.methods
-    if dual_first and factor_dual.applies(program):
-        yield factor_dual.solve
-    if program.periods > 1:
-        is_small = n < _LONG_PLAN
+    (m, n), is_curved = program.matrix.shape, program.is_curved
+    is_dense = program.quadratic.blocks is not None
+    if is_curved:
+        dual_first = n >= _MANY_CURVED
     else:
-        is_small = n < _LARGE or (program.quadratic.blocks is not None and m < 50)
+        dual_first = not is_dense and (
+            n >= _MANY_ASSETS[start.warm] or "factor_newton" in info.methods
+        )
+    if dual_first and (covariance := shared_covariance(program)):
+        yield partial(_on_the_dual, covariance)
+    is_small = n < _LARGE or (is_dense and m < 50)
+    if program.periods:
+        is_small = n < _LONG_PLAN[is_curved]
     # Block steps need curvature, and few rows. Once an outer loop has outgrown the active set,
     # they suit its later solves better; without them a warm active set is still the best hope.
     has_block_steps = start.warm and m < 2 * n and program.curvature_size > 0
     if is_small and not (has_block_steps and "block_active_set" in info.methods):
-        yield partial(
-            _while_few_are_free, _FEW_FREE if has_block_steps or not start.warm else _LARGE
-        )
-    if not dual_first and factor_dual.applies(program):
-        yield factor_dual.solve
+        is_last_hope = start.warm and not has_block_steps and not is_curved
+        yield partial(_while_few_are_free, _LARGE if is_last_hope else _FEW_FREE[is_curved])
+    has_dual = not dual_first and not (is_dense and program.is_quadratic)
+    if has_dual and (covariance := shared_covariance(program)):
+        yield partial(_on_the_dual, covariance)
     # A shifted plan is too far from its new working set for block steps.
-    if has_block_steps and (program.periods == 1 or info.methods):
+    if has_block_steps and (not program.periods or info.methods):
         yield interior.resume
+
+
+def _on_the_dual(covariance: Quadratic, program: Program, start: Point, info: SolverInfo) -> Point:
+    with threads_for(0 if covariance.blocks is None else len(start.x)):
+        return dual.solve(covariance, program, start, info)
 
 
 def _while_few_are_free(most: int, program: Program, start: Point, info: SolverInfo) -> Point:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._blas import threads_for
+from ..._types import Floats
 from ...errors import InputError, SolverError
 from ...model.objectives import Objective
 from ...model.problem import Instance
@@ -17,15 +18,16 @@ from ...model.utilities import (
     PowerUtility,
     ProspectUtility,
 )
-from ...optimality.check import Certificate, check
+from ...optimality.check import Certificate, Verdict, check
 from ..canonical.build import Built, build
-from ..canonical.losses import GainsLoss
+from ..canonical.losses import GainsLoss, smooth_loss
 from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, SolverInfo, Stalled
 from . import conflicts
 from .answer import answer
-from .caps import CapConflict, solve_with_caps
+from .feasibility import solve_program
 from .newton import solve_power, solve_smooth
 from .prospect import solve_prospect
+from .shadow_prices import ShadowPrices, shadow_prices
 from .warm import by_name, first_weights
 
 
@@ -48,7 +50,9 @@ def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo)
             point = minimise(built.program, instance.objective, start, info)
     weights = point.x[: len(instance.target)].copy()
     certificate = certificate_of(instance, built, point)
-    return answer(instance, weights, certificate, check(instance, weights, certificate), info)
+    verdict = check(instance, weights, certificate)
+    prices = prices_of(instance, built.program, point, certificate, verdict)
+    return answer(instance, weights, certificate, verdict, prices, info)
 
 
 def minimise(program: Program, objective: Objective, start: Point, info: SolverInfo) -> Point:
@@ -56,7 +60,7 @@ def minimise(program: Program, objective: Objective, start: Point, info: SolverI
         return solve_power(program, objective, start, info)
     if isinstance(objective, ConcaveGainsUtility):
         return solve_smooth(program, GainsLoss(objective), start, info)
-    return solve_with_caps(program, start, info)
+    return solve_program(program, start, info)
 
 
 def first_point(instance: Instance, built: Built, warm: WarmStart | None) -> Point:
@@ -65,7 +69,7 @@ def first_point(instance: Instance, built: Built, warm: WarmStart | None) -> Poi
     x[: len(instance.target)] = first_weights(instance, warm)
     y[: len(rows.names)] = by_name(rows.names, warm)
     for tail in built.tails:
-        x[tail.threshold] = tail.best_threshold(program, x)
+        x[tail.threshold] = tail.best_threshold(x[: len(instance.target)])
     return Point(x, y, by_name([cap.name for cap in instance.caps], warm), warm is not None)
 
 
@@ -74,17 +78,29 @@ def certificate_of(instance: Instance, built: Built, point: Point) -> Certificat
     return Certificate(point.y[: len(instance.rows.names)], point.prices, scenarios)
 
 
+def prices_of(
+    instance: Instance, program: Program, point: Point, certificate: Certificate, verdict: Verdict
+) -> ShadowPrices:
+    def utility_gradient() -> Floats | float:
+        loss, n = smooth_loss(instance.objective), len(instance.target)
+        if loss is None:
+            return 0.0
+        slopes = loss.derivatives(loss.scenarios @ point.x[:n])[1]
+        return np.pad(slopes @ loss.scenarios, (0, len(point.x) - n))
+
+    return shadow_prices([instance], program, point, certificate, verdict, utility_gradient)
+
+
 @contextmanager
-def explained(instance: Instance) -> Iterator[None]:
+def explained(*periods: Instance) -> Iterator[None]:
     """Turn the solvers' signals into errors in the user's words."""
     try:
         yield
-    except NoFeasiblePoint:
-        raise conflicts.row_conflict(instance) from None
-    except CapConflict as conflict:
-        raise conflicts.cap_conflict(instance, conflict) from None
+    except NoFeasiblePoint as signal:
+        raise conflicts.conflict(list(periods), signal) from None
     except Ray as ray:
-        raise conflicts.unbounded(instance, ray.direction) from None
+        moves = ray.direction[: len(periods) * len(periods[0].target)].reshape(len(periods), -1)
+        raise conflicts.unbounded(periods[0], moves[abs(moves).max(axis=1).argmax()]) from None
     except Stalled as stall:
         raise SolverError(
             f"No answer was reached: {stall}. Try another method, or rescale inputs that differ "
@@ -94,7 +110,7 @@ def explained(instance: Instance) -> Iterator[None]:
 
 def _needs_exact_solves(instance: Instance, program: Program) -> bool:
     smooth = isinstance(instance.objective, PowerUtility | ConcaveGainsUtility | ProspectUtility)
-    return smooth or bool(program.caps) or program.impact is not None
+    return smooth or not program.is_quadratic
 
 
 def _convex_answer(instance: Instance, start: Point, info: SolverInfo) -> Point:
@@ -107,6 +123,6 @@ def _convex_answer(instance: Instance, start: Point, info: SolverInfo) -> Point:
     program = build(replace(instance, objective=kinked)).program
     rows = np.zeros(program.matrix.shape[0])
     try:
-        return start._replace(x=solve_with_caps(program, start._replace(y=rows), info).x)
+        return start._replace(x=solve_program(program, start._replace(y=rows), info).x)
     except Ray:
         return start  # Concave gains may still bound the S shape.

@@ -8,7 +8,7 @@ from ...model.utilities import PowerUtility
 from ..canonical.losses import PowerLoss
 from ..canonical.program import Point, Program, Ray, ScenarioLoss, SolverInfo, Stalled
 from ..canonical.quadratic import Quadratic
-from .caps import solve_with_caps
+from .feasibility import solve_program
 
 _MOST_MODELS = 200
 _GRADIENT_ERROR = 1e-12
@@ -26,13 +26,15 @@ def solve_smooth(program: Program, loss: ScenarioLoss, start: Point, info: Solve
         damping = _DAMPING * scale / max(1.0, abs(x).max())
         hessian = _hessian(scenarios, second, len(x), damping)
         linear = np.pad(first @ scenarios, (0, len(x) - n)) - hessian.times(x)
-        point = solve_with_caps(program.plus(linear, hessian), point, info)
+        point = solve_program(program.plus(linear, hessian), point, info)
+        # A cap is met only to rounding, which a high price makes large in the objective.
+        scale = float((point.prices * program.caps.unit).max(initial=scale))
 
         for share in 0.5 ** np.arange(40):
             trial = point.x if share == 1 else x + share * (point.x - x)
             value, first, second = loss.derivatives(scenarios @ trial[:n])
             value += program.value(trial)
-            if value <= merit + 1e-13 * (abs(merit) + scale):
+            if value <= merit + 1e-12 * (abs(merit) + scale):
                 break
         else:
             raise Stalled("no step improves the utility", point)
@@ -67,7 +69,7 @@ def _hessian(scenarios: Floats, second: Floats, size: int, damping: float) -> Qu
     diagonal, (count, n) = np.full(size, damping), scenarios.shape
     roots = np.sqrt(second)[:, None]
     if 2 * count < n:
-        return Quadratic(diagonal, loadings=(roots * scenarios).T.copy(), loading_scale=1.0)
+        return Quadratic(diagonal, loadings=(roots * scenarios).T.copy()[None], loading_scale=1.0)
     matrix = np.zeros((n, n))
     for first in range(0, count, 4096):
         scaled = roots[first : first + 4096] * scenarios[first : first + 4096]

@@ -13,7 +13,7 @@ from ..canonical.kinks import restricted
 from ..canonical.losses import ProspectLoss
 from ..canonical.program import Point, Program, Ray, SolverInfo, Stalled
 from ..canonical.quadratic import Quadratic
-from .caps import solve_with_caps
+from .feasibility import solve_program
 
 _MOST_STEPS = 400
 _CORNERS = 6
@@ -82,8 +82,9 @@ def _corners(utility: ProspectUtility, like: Point) -> Iterator[Point]:
 
 
 def _nearest(program: Program, start: Point, info: SolverInfo) -> Point:
-    distance = program.limits_only().plus(-start.x, Quadratic(np.ones(len(start.x))))
-    nearest = solve_with_caps(distance, Point(start.x, np.zeros(len(start.y))), info)
+    hard = program.caps.only(program.caps.penalty == np.inf)
+    distance = program.limits_only(hard).plus(-start.x, Quadratic(np.ones(len(start.x))))
+    nearest = solve_program(distance, Point(start.x, np.zeros(len(start.y))), info)
     return Point(nearest.x, nearest.y)
 
 
@@ -110,7 +111,7 @@ def _descend(
             linear_size=max(program.linear_size, scale),
             curvature_size=1e-3 * model.curvature_size,
         )
-        trial = solve_with_caps(model, point, info)
+        trial = solve_program(model, point, info)
 
         step, trial_rest = trial.x - x, program.value(trial.x)
         bend = hessian.times(step)

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..._types import Bools, Floats
 from ..active_set import driver as active_set
+from ..canonical.caps import AT, LEFT, RIGHT
 from ..canonical.kinks import selected, slopes_at
-from ..canonical.program import Point, Program, Ray, SolverInfo
+from ..canonical.program import Point, PricesRunAway, Program, Ray, SolverInfo
 
 _MANY = 4000
 _SAMPLE = 12  # One in this many.
@@ -36,27 +37,38 @@ def sifted(program: Program, start: Point, info: SolverInfo, most_free: int) -> 
     weights = _sample(program, is_scenario, int(len(scenarios) / (_SAMPLE * thinning)))
     count = int(len(scenarios) / (_NEAR * thinning))
 
-    def solved(part: Program, x: Floats, warm: bool) -> Floats:
-        point = Point(x, np.zeros(part.matrix.shape[0]), warm=warm)
+    def solved(part: Program, point: Point, warm: bool) -> Point:
+        point = point._replace(y=np.zeros(part.matrix.shape[0]), warm=warm)
         point = point if warm else sifted(part, point, info, most_free)
-        return active_set.solve(part, point, info, most_free).x
+        return active_set.solve(part, point, info, most_free)
 
     try:
-        x = start.x if start.warm else solved(_weighted(program, weights), start.x, False)
-        slopes, distances = slopes_at(*kinks, program.terms(x))[:, n:]
+        point = start if start.warm else solved(_weighted(program, weights), start, False)
+        slopes, distances = _row_slopes(program, point.x)
         for _ in range(_ROUNDS):
             weights[scenarios[np.argpartition(distances[scenarios], count)[:count]]] = 1.0
-            before, rest = slopes, program.combined((1 - weights) * slopes)
-            x = solved(_weighted(program, weights).plus(rest), x, True)
-            slopes, distances = slopes_at(*kinks, program.terms(x))[:, n:]
-            crossed = (slopes != before) & (weights != 1)
+            before, rest = slopes, program.combined(((1 - weights) * slopes).T).T.copy()
+            part = _weighted(program, weights).plus(rest[0])
+            if len(part.caps):
+                part.caps.hinges[:, LEFT:, :n] += rest[1:, None]
+            point = solved(part, point, True)
+            slopes, distances = _row_slopes(program, point.x)
+            crossed = (slopes != before).any(axis=0) & (weights != 1)
             if crossed.sum() <= 3:
                 break
             # From here on the sample would only add noise: keep what was near, and what crossed.
             weights = ((weights == 1) | crossed).astype(float)
-    except Ray:  # Fewer scenarios may leave unbounded what all of them bound.
+    except (Ray, PricesRunAway):  # A sample may be unbounded, or miss a cap, where all are not.
         return start
-    return start._replace(x=x)
+    return start._replace(x=point.x, prices=point.prices)
+
+
+def _row_slopes(program: Program, x: Floats) -> tuple[Floats, Floats]:
+    """The rows' slopes in the objective and then in each cap, and their distances from a knot."""
+    z, n = program.terms(x), len(x)
+    slopes, distances = slopes_at(*program.kinks, z)[:, n:]
+    hinges = [np.where(z >= own[AT], own[RIGHT], own[LEFT])[n:] for own in program.caps.hinges]
+    return np.array([slopes, *hinges]), distances
 
 
 def _sample(program: Program, is_scenario: Bools, size: int) -> Floats:
@@ -67,6 +79,7 @@ def _sample(program: Program, is_scenario: Bools, size: int) -> Floats:
         abs(kinks.slopes[kinks.start[len(program.linear) : -1]]),
         np.where(is_scenario, 0.0, 1.0),
     )
+    slopes += sum(abs(own[LEFT, len(program.linear) :]) for own in program.caps.hinges)
     weights[sample] = slopes[scenarios].sum() / (slopes[sample].sum() or np.inf)
     return weights
 
@@ -74,6 +87,12 @@ def _sample(program: Program, is_scenario: Bools, size: int) -> Floats:
 def _weighted(program: Program, weights: Floats) -> Program:
     """The program with each row's term multiplied by its weight, and left out at zero."""
     n, rows = len(program.linear), weights.nonzero()[0]
-    kinks = selected(program.kinks, np.concatenate([np.arange(n), n + rows]))
+    terms, caps = np.concatenate([np.arange(n), n + rows]), program.caps
+    kinks = selected(program.kinks, terms)
     kinks.slopes[kinks.start[n] :] *= np.repeat(weights[rows], np.diff(kinks.start[n:]))
-    return replace(program, matrix=program.matrix.T.take(rows, axis=1).T, kinks=kinks)
+    if len(caps):
+        caps = replace(caps, hinges=caps.hinges.take(terms, axis=2))
+        caps.hinges[:, LEFT:, n:] *= weights[rows]
+    impact = program.impact.take(terms, axis=1) if program.impact.size else program.impact
+    matrix = program.matrix.T.take(rows, axis=1).T
+    return replace(program, matrix=matrix, kinks=kinks, impact=impact, caps=caps)

@@ -19,6 +19,7 @@ from ..canonical.program import Point, SolverInfo
 from ..convex import conflicts
 from ..convex.answer import answer
 from ..convex.driver import explained, solve_instance
+from ..convex.shadow_prices import as_found
 from ..convex.warm import in_new_universe
 from . import plain
 from .scaled import Found, Scaled
@@ -158,7 +159,10 @@ def solve_least_risk(instance: Instance, warm: WarmStart | None, info: SolverInf
     )
     certificate = Certificate(claims.multipliers[0], np.zeros(0), {})
     with_rows = replace(instance, rows=problem.rows)
-    solution = answer(with_rows, claims.weights[0], certificate, verdict, problem.scaled.info)
+    prices = as_found(certificate, verdict)
+    solution = answer(
+        with_rows, claims.weights[0], certificate, verdict, prices, problem.scaled.info
+    )
     return replace(
         solution,
         method=method_of(found),

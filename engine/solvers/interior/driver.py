@@ -10,30 +10,39 @@ from ..._blas import threads_for
 from ..._types import Floats
 from ..active_set import driver as active_set
 from ..canonical.kinks import Tiers, bounds, packed
-from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, SolverInfo, Stalled
+from ..canonical.program import (
+    NoFeasiblePoint,
+    Point,
+    PricesRunAway,
+    Program,
+    Ray,
+    SolverInfo,
+    Stalled,
+)
 from .crossover import block_steps, snapped
 from .path import Iterate, follow_path
 from .scales import first_scales, term_norms
-from .systems.choice import System, system_for
+from .systems.capped import CappedSystem
 
-# Crossover is first tried at this error, and again each time the error has fallen a hundredfold.
+# Crossover is first tried at this error, and again each time the error has fallen far.
 _FIRST_CROSSOVER = 1e-5
 _FINAL_ERROR = 1e-9
-# Up to this many free variables, the compiled active set finishes faster than block steps.
-_FEW_FREE = 250
+# Up to this many free variables, the compiled active set finishes faster than block steps:
+# with a fixed Hessian, and with one that changes.
+_FEW_FREE = {False: 250, True: 60}
 
 
 def solve(program: Program, start: Point, info: SolverInfo) -> Point:
-    system = system_for(program)
+    system = CappedSystem(program)
     with _threads(program, system):
         return _solve(program, start, system, info)
 
 
-def _threads(program: Program, system: System) -> AbstractContextManager[Any]:
+def _threads(program: Program, system: CappedSystem) -> AbstractContextManager[Any]:
     return threads_for(len(program.linear) if system.name == "dense" else 0)
 
 
-def _solve(program: Program, start: Point, system: System, info: SolverInfo) -> Point:
+def _solve(program: Program, start: Point, system: CappedSystem, info: SolverInfo) -> Point:
     goal = _FIRST_CROSSOVER if info.crossover else _FINAL_ERROR
     best: Iterate | None = None
     for iterate in follow_path(program, start, system, info):
@@ -47,8 +56,10 @@ def _solve(program: Program, start: Point, system: System, info: SolverInfo) -> 
         exact = _cross_over(program, iterate, system, info, last=iterate.error <= _FINAL_ERROR)
         if exact is not None:
             return exact
-        goal = iterate.error / 100
+        goal = iterate.error / (100 if program.is_quadratic else 10)
     if best is None or best.error > _FIRST_CROSSOVER:
+        if program.caps.may_conflict:
+            raise PricesRunAway
         _raise_if_hopeless(program, start, info)
     if best is None or not info.crossover:
         raise Stalled("the interior point did not converge")
@@ -57,7 +68,7 @@ def _solve(program: Program, start: Point, system: System, info: SolverInfo) -> 
 
 def resume(program: Program, start: Point, info: SolverInfo) -> Point:
     """Block steps from a previous optimum, which spare the interior point if they converge."""
-    system = system_for(program)
+    system = CappedSystem(program)
     with _threads(program, system):
         exact = block_steps(program, start, system, term_norms(program), info, most=10)
     if exact is None:
@@ -66,10 +77,10 @@ def resume(program: Program, start: Point, info: SolverInfo) -> Point:
 
 
 def _cross_over(
-    program: Program, iterate: Iterate, system: System, info: SolverInfo, last: bool
+    program: Program, iterate: Iterate, system: CappedSystem, info: SolverInfo, last: bool
 ) -> Point | None:
     point, free = snapped(program, iterate.point, iterate.scales)
-    if free > _FEW_FREE or program.periods > 1:
+    if free > _FEW_FREE[program.is_curved] or program.periods:
         exact = block_steps(program, iterate.point, system, iterate.scales.norms, info, most=6)
         if exact is not None or not last:
             return exact
@@ -90,7 +101,7 @@ def _smoothing_error(program: Program, info: SolverInfo) -> float:
 
 def _converged(program: Program, x: Floats) -> Iterate | None:
     for iterate in follow_path(
-        program, Point(x, np.zeros(0), warm=False), system_for(program), SolverInfo()
+        program, Point(x, np.zeros(0), warm=False), CappedSystem(program), SolverInfo()
     ):
         if iterate.error <= _FINAL_ERROR:
             return iterate
@@ -119,7 +130,8 @@ def _raise_if_hopeless(program: Program, start: Point, info: SolverInfo) -> None
     # With a slight pull toward zero, the optimum of an unbounded program lies far along a ray.
     pull = 1e-7 * scales.stiffness
     held_back = replace(program.quadratic, diagonal=program.quadratic.diagonal + pull)
-    far = _converged(replace(program, quadratic=held_back), nearest.point.x)
+    periods = tuple(replace(each, diagonal=each.diagonal + pull) for each in program.periods)
+    far = _converged(replace(program, quadratic=held_back, periods=periods), nearest.point.x)
     if far is not None and _is_ray(program, far.point.x / scales.weight, scales.norms):
         raise Ray(far.point.x)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._types import Floats
-from ..canonical.program import Program
+from ..canonical.program import Point, Program
 
 
 class Scales(NamedTuple):
@@ -29,12 +29,15 @@ def term_norms(program: Program) -> Floats:
     return np.concatenate([np.ones(len(program.linear)), np.sqrt(np.where(squares, squares, 1.0))])
 
 
-def scales_at(program: Program, x: Floats, y: Floats, norms: Floats) -> Scales:
-    n, kinks = len(x), program.kinks
+def scales_at(program: Program, point: Point, norms: Floats) -> Scales:
+    (x, y, prices, _), n, kinks = point, len(point.x), program.kinks
     weight = float(abs(x).max()) or 1.0
     gradient = max(
         program.linear_size, program.curvature_size * weight, float(abs(program.combined(y)).max())
     )
+    gradient = float((prices * program.caps.unit).max(initial=gradient))
+    if not program.is_quadratic:
+        gradient = max(gradient, program.gradient_size(weight))
     steepest = float(abs(kinks.slopes[kinks.start[:n]]).max())
     return Scales(weight, gradient or steepest or 1.0, norms)
 
@@ -47,4 +50,6 @@ def first_scales(program: Program, x: Floats) -> Scales:
     weight = max(float(abs(x).max()), float(shortfall.max())) or 1.0
     slopes = abs(kinks.slopes[kinks.start[:-1]]) * norms
     gradient = max(program.linear_size, program.curvature_size * weight, slopes[n:].sum() / n**0.5)
+    if not gradient and not program.is_quadratic:
+        gradient = program.gradient_size(weight)
     return Scales(weight, float(gradient or slopes.max() or 1.0), norms)

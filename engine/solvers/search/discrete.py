@@ -18,8 +18,7 @@ from ..canonical.kinks import restricted, with_kink
 from ..canonical.program import NoFeasiblePoint, Point, Program, SolverInfo
 from ..convex import conflicts
 from ..convex.answer import answer
-from ..convex.caps import CapConflict
-from ..convex.driver import certificate_of, explained, first_point, minimise
+from ..convex.driver import certificate_of, explained, first_point, minimise, prices_of
 from .rules import Node, Rule, around, at_centre, counting, narrowed, rules_of, split
 from .tree import Relaxed, Search
 
@@ -59,7 +58,7 @@ class _Tree:
             program = replace(program, kinks=kinks)
         try:
             point = minimise(program, self.instance.objective, parent.point, self.info)
-        except (NoFeasiblePoint, CapConflict, InfeasibleError):
+        except (NoFeasiblePoint, InfeasibleError):
             return None
         bound, trade = self.instance.total(point.x[:n]), point.x[:n] - rule.centre
         if has_fees:
@@ -177,7 +176,8 @@ def _checked(tree: _Tree, built: Built, root: Node, point: Point) -> Solution:
     """The answer must keep the discrete limits, and be optimal among those of its pattern."""
     instance, n = tree.instance, len(root.lower)
     leaf = around(root._replace(upper=instance.upper), tree.rules, point.x[:n])
-    point = minimise(tree.restricted_to(leaf), instance.objective, point, tree.info)
+    program = tree.restricted_to(leaf)
+    point = minimise(program, instance.objective, point, tree.info)
     weights, bounds = point.x[:n].copy(), copy.copy(instance.constraints)
     if not all(rule.holds(weights) for rule in tree.rules):
         raise SolverError("The search's answer breaks a discrete limit. Try another method.")
@@ -191,7 +191,8 @@ def _checked(tree: _Tree, built: Built, root: Node, point: Point) -> Solution:
         objective=verdict.objective + _fees(tree.rules, weights),
         pressure=verdict.pressure * is_users,
     )
-    return answer(instance, weights, certificate, verdict, tree.info)
+    prices = prices_of(instance, program, point, certificate, verdict)
+    return answer(instance, weights, certificate, verdict, prices, tree.info)
 
 
 def _nothing_found(rules: list[Rule], search: Search[Node], open_bound: float) -> Exception:

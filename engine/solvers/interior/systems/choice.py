@@ -12,7 +12,7 @@ from ...canonical.quadratic import Quadratic
 from .blocks import BlockCore, partition
 from .bordered import AugmentedCore, Bordered, Core, DiagonalCore
 from .dense import DenseNormal
-from .periods import PeriodChain
+from .periods import Chain, DenseChain, FactorChain
 
 # Up to this many variables a dense matrix is the fastest whatever the structure.
 _TINY = 100
@@ -32,13 +32,22 @@ class System(Protocol):
     def solve(self, right: Floats, offsets: Floats) -> tuple[Floats, Floats]: ...
 
 
-def system_for(program: Program) -> System:
-    quadratic, matrix = program.quadratic, program.matrix
-    if PeriodChain.fits(program):
-        return PeriodChain(program)
-    m, n = matrix.shape
+def system_for(program: Program, hessians: list[Quadratic], before: System | None = None) -> System:
+    """For the program's rows and these periods of G. A system for other multiples of the same
+    matrices, `before`, may be used again.
+    """
+    if isinstance(before, Chain):
+        before.hessians = hessians
+        return before
+    matrix, (m, n) = program.matrix, program.matrix.shape
+    if program.periods and n > _TINY:
+        if any(each.blocks is not None for each in hessians):
+            return DenseChain(program, hessians)
+        if all(each.sparse is None for each in hessians):
+            return FactorChain(program, hessians)
+    quadratic = Quadratic.stacked(hessians)
     one_block = quadratic.blocks is not None and len(quadratic.blocks) == 1
-    factors = 0 if quadratic.loadings is None else quadratic.loadings.shape[1]
+    factors = quadratic.factors
     if one_block or n <= _TINY or (not sparse.issparse(matrix) and m + factors > n):
         return DenseNormal(quadratic, matrix)
 

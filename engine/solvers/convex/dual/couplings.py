@@ -1,0 +1,170 @@
+"""The part M of a covariance that is not diagonal, and Newton's system with it eliminated.
+
+With J the rows' and caps' gradients on the free weights, and K the Hessian there, `reduce` gives
+J·K⁻¹·J' and how J·x drifts as the exposures close their gap. `recover` then gives the step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._blas import blas, lapack
+from ...._compile import entry
+from ...._types import Floats, Ints
+from ...canonical.program import Stalled
+
+# This share of a dense covariance's diagonal stands for its specific variances. Any share gives
+# the same Newton step; this one only shapes the line search.
+_DIAGONAL_SHARE = 0.2
+
+
+class Face(NamedTuple):
+    free: Ints
+    curvature: Floats  # Of the diagonal part and the impact, on the free weights.
+    normals: Floats  # J, with a spare last row.
+    aversion: float
+    gap: Floats  # aversion × the weights' exposures, less the unknown that stands for it.
+    weighted_gap: Floats  # As `weighted` gives it.
+
+
+class Move(NamedTuple):
+    dx: Floats  # Of the free weights.
+    exposure: Floats  # What the unknown moves by, at a fixed aversion.
+    force: Floats  # The same, as a change of the gradient.
+    curvature: float  # Of the dual along it.
+
+
+def _cholesky(matrix: Floats) -> Floats:
+    lower, failed = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
+    if failed:
+        raise Stalled("the dual's system is singular")
+    return lower
+
+
+class _Whitened:
+    """The system on the free weights themselves."""
+
+    def __init__(self, hessian: Floats, face: Face, residual: Floats) -> None:
+        face.normals[-1] = residual
+        self.lower, self.rows = hessian, face.normals.T
+        if len(hessian):
+            self.lower = _cholesky(hessian)
+            self.rows = blas.dtrsm(1.0, self.lower, self.rows, lower=1, overwrite_b=1)
+        self.gram = self.rows[:, :-1].T.dot(self.rows)
+
+    def dx(self, step: Floats) -> Floats:
+        right = self.rows[:, -1] - self.rows[:, :-1].dot(step)
+        return blas.dtrsv(self.lower, right, lower=1, trans=1) if len(right) else right
+
+
+class Dense:
+    """The exposures are the weights."""
+
+    name = "dense_newton"
+
+    def __init__(self, matrix: Floats) -> None:
+        self.matrix = np.require(matrix, requirements="CW")
+        self.diagonal = _DIAGONAL_SHARE * matrix.diagonal()
+
+    def exposure(self, x: Floats) -> Floats:
+        return x
+
+    def follow(self, x: Floats) -> Floats:
+        return x
+
+    def force(self, exposure: Floats) -> Floats:
+        return blas.dsymv(1.0, self.matrix.T, exposure, -1.0, self.diagonal * exposure)
+
+    weighted = force
+
+    def error(self, weighted_gap: Floats) -> float:
+        return abs(weighted_gap.item(blas.idamax(weighted_gap)))
+
+    def reduce(self, face: Face) -> Floats:
+        hessian = _gathered(self.matrix, self.diagonal, face.free, face.curvature, face.aversion)
+        self.system = _Whitened(hessian.T, face, -face.weighted_gap[face.free])
+        return self.system.gram
+
+    def recover(self, face: Face, step: Floats) -> Move:
+        dx, exposure = self.system.dx(step), face.gap.copy()
+        exposure[face.free] += face.aversion * dx
+        force = self.force(exposure)
+        return Move(dx, exposure, force, max(exposure.dot(force), 0.0) / face.aversion)
+
+
+@entry
+def _gathered(
+    matrix: Floats, diagonal: Floats, free: Ints, curvature: Floats, aversion: float
+) -> Floats:
+    """The upper triangle of the Hessian on the free weights."""
+    hessian = np.empty((len(free), len(free)))
+    for p in range(len(free)):
+        row, out = matrix[free[p]], hessian[p]
+        for q in range(p, len(free)):
+            out[q] = aversion * row[np.uint64(free[q])]
+        out[p] += curvature[p] - aversion * diagonal[free[p]]
+    return hessian
+
+
+class Factors:
+    """The exposures are L'x, and the system is of the size of the factors or the free weights."""
+
+    name = "factor_newton"
+
+    def __init__(self, loadings: Floats, specific: Floats, largest_variance: float) -> None:
+        self.loadings, self.diagonal, self.reach = loadings, specific, largest_variance**0.5
+        self._counted, self._exposure = np.zeros(len(loadings)), np.zeros(loadings.shape[1])
+
+    def exposure(self, x: Floats) -> Floats:
+        return x.dot(self.loadings)
+
+    def follow(self, x: Floats) -> Floats:
+        """The exposures, from the weights that moved since the last call; late steps move few."""
+        moved = (x != self._counted).nonzero()[0]
+        if 4 * len(moved) > len(x):
+            self._exposure = x.dot(self.loadings)
+        else:
+            self._exposure += (x[moved] - self._counted[moved]).dot(self.loadings[moved])
+        self._counted = x
+        return self._exposure
+
+    def force(self, exposure: Floats) -> Floats:
+        return self.loadings.dot(exposure)
+
+    def weighted(self, exposure: Floats) -> Floats:
+        return exposure
+
+    def error(self, weighted_gap: Floats) -> float:
+        return self.reach * weighted_gap.dot(weighted_gap) ** 0.5
+
+    def reduce(self, face: Face) -> Floats:
+        k, self.root = self.loadings.shape[1], face.aversion**0.5
+        self.own = self.loadings.take(face.free, axis=0)
+        if len(face.free) < k:
+            hessian = face.aversion * self.own.dot(self.own.T)
+            hessian.ravel()[:: len(hessian) + 1] += face.curvature
+            self.system = _Whitened(hessian.T, face, -self.own.dot(face.gap))
+            return self.system.gram
+        self.system, scale = None, face.curvature**-0.5
+        self.own *= (self.root * scale)[:, None]
+        face.normals[-1] = 0.0
+        self.scale, self.normals = scale, face.normals * scale
+        gram = self.normals[:-1].dot(self.normals.T)
+        self.rows = self.lower = np.zeros((0, len(self.normals)))
+        if k:
+            corner, sides = self.own.T.dot(self.own), self.normals.dot(self.own)
+            corner.ravel()[:: k + 1] += 1.0
+            self.lower, sides[-1] = _cholesky(corner.T), face.gap / self.root
+            self.rows = blas.dtrsm(1.0, self.lower, sides.T, lower=1, overwrite_b=1)
+        return gram - self.rows[:, :-1].T.dot(self.rows)
+
+    def recover(self, face: Face, step: Floats) -> Move:
+        if self.system is not None:
+            dx = self.system.dx(step)
+            exposure = face.gap + face.aversion * dx.dot(self.own)
+        else:
+            scaled = self.rows[:, -1] - self.rows[:, :-1].dot(step)
+            scaled = blas.dtrsv(self.lower, scaled, lower=1, trans=1) if len(scaled) else scaled
+            dx = -self.scale * (self.own.dot(scaled) + step.dot(self.normals[:-1]))
+            exposure = self.root * scaled
+        return Move(dx, exposure, self.force(exposure), exposure.dot(exposure) / face.aversion)

@@ -1,0 +1,123 @@
+"""The gain from loosening each limit alone: the least of its multipliers that prove the optimum."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._compile import entry
+from ..._types import Floats
+from ...model.problem import Instance
+from ...optimality.check import TOLERANCE, Certificate, Verdict
+from ..active_set import driver as active_set
+from ..canonical.kinks import bounds, packed
+from ..canonical.program import Point, Program, SolverInfo
+from ..canonical.quadratic import Quadratic
+from .ties import Ties
+
+# With more ties than this, only this many of the ways to trade multipliers off are tried.
+_MOST_DIRECTIONS = 200
+
+
+class ShadowPrices(NamedTuple):
+    limits: Floats  # Of the rows, then the caps.
+    bounds: Floats  # Positive at an upper one.
+
+
+def as_found(certificate: Certificate, verdict: Verdict) -> ShadowPrices:
+    return ShadowPrices(np.concatenate([certificate.rows, certificate.prices]), verdict.pressure)
+
+
+def shadow_prices(
+    periods: Sequence[Instance],
+    program: Program,
+    point: Point,
+    certificate: Certificate,
+    verdict: Verdict,
+    utility_gradient: Callable[[], Floats | float] = float,
+) -> ShadowPrices:
+    """Of the first period's limits."""
+    found, noise = as_found(certificate, verdict), TOLERANCE * verdict.gradient_size
+    has_budget = periods[0].constraints.budget is not None
+    if has_budget and program.matrix.shape[0] == 1 and not len(program.caps):
+        _less_the_nearest_trade(found.bounds, verdict.buy_margin, verdict.sell_margin)
+        return found
+    if not verdict.residual <= TOLERANCE:
+        return found
+    ties = Ties(program, point, np.concatenate([each.rows.norms for each in periods]))
+    basis = ties.directions()
+    if basis is None and not program.periods:
+        return found
+    unknowns = len(ties.rows) + len(ties.caps)
+    basis = np.zeros((unknowns, 0)) if basis is None else basis[:, :_MOST_DIRECTIONS]
+    rooms, rows = ties.rooms(basis, utility_gradient()), len(certificate.rows)
+
+    # Each price is the largest of a few linear functions of the move, and at least zero.
+    tight = np.concatenate([ties.rows, rows + ties.caps])
+    is_own = np.concatenate([ties.rows < rows, ties.caps < len(certificate.prices)])
+    limits, assets = tight[is_own], (abs(found.bounds) > noise).nonzero()[0]
+    lower, upper = program.kinks.lower[assets], program.kinks.upper[assets]
+    assets = assets[(lower < upper) & ((found.bounds[assets] > 0) | (lower != 0))]
+    of_limits = np.column_stack([found.limits[limits], basis[is_own]])
+    functions = np.zeros((len(limits) + len(assets), ties.periods + 1, 1 + basis.shape[1]))
+    functions[: len(limits), 0], functions[: len(limits), 1] = of_limits, -of_limits
+    for sign, (same, other) in ((1, rooms), (-1, rooms[::-1])):
+        pressed = (sign * found.bounds[assets] > 0).nonzero()[0]
+        own, _, closing = (each[:, assets[pressed]] for each in ties.by_period(same, other))
+        own[0, :, 0] = -abs(found.bounds[assets[pressed]])
+        functions[len(limits) + pressed, 1:] = -(own.cumsum(axis=0) + closing).transpose(1, 0, 2)
+
+    least = _least(functions, lambda: ties.conditions(rooms, basis), noise)
+    found.limits[limits] = least[: len(limits)]
+    found.bounds[assets] = np.copysign(least[len(limits) :], found.bounds[assets])
+    return found
+
+
+@entry
+def _less_the_nearest_trade(pressure: Floats, buy_margin: Floats, sell_margin: Floats) -> None:
+    """Under a budget alone, going past a bound needs the opposite trade in another asset."""
+    buy = sell = np.inf
+    for i in range(len(pressure)):
+        buy, sell = min(buy, buy_margin[i]), min(sell, sell_margin[i])
+    for i in range(len(pressure)):
+        pressure[i] = max(pressure[i] - sell, 0.0) + min(pressure[i] + buy, 0.0)
+
+
+def _least(functions: Floats, conditions: Callable[[], Floats], noise: float) -> Floats:
+    """For each stack of functions, the least of their largest where all conditions are ≥ 0."""
+    largest = functions[np.arange(len(functions)), functions[..., 0].argmax(axis=1)]
+    least = largest[:, 0].copy()
+    moves = (least > noise) & (abs(largest[:, 1:]).max(axis=1, initial=0.0) > 1e-9)
+    if not moves.any():
+        return least
+    rows, unit = conditions(), least[moves].max()
+    # Conditions that differ only in their room are one, with the least room.
+    rows = rows[rows[:, 0].argsort()]
+    rows = rows[np.unique(rows[:, 1:].round(11), axis=0, return_index=True)[1]]
+    solved: set[bytes] = set()
+    for index in moves.nonzero()[0]:
+        if least[index] <= noise:
+            continue
+        own = functions[index][functions[index, :, 0] > -np.inf]
+        own = own[abs(own).max(axis=1) > 0]
+        # Single functions of one direction are least at the same move.
+        key = own[:, 1:].round(11).tobytes() if len(own) == 1 else own.tobytes()
+        if key not in solved:
+            solved.add(key)
+            move = unit * _best_move(own, rows, unit)
+            reached = (functions[..., 0] + functions[..., 1:] @ move).max(axis=1)
+            np.minimum(least, reached.clip(0.0), out=least)
+    return least
+
+
+def _best_move(functions: Floats, conditions: Floats, unit: float) -> Floats:
+    """A linear program in the move and a ceiling on the functions, which stops at −1."""
+    size = functions.shape[1]
+    matrix = np.zeros((len(functions) + len(conditions), size), order="F")
+    matrix[: len(functions), 0] = 1.0
+    matrix[:, 1:] = np.vstack([-functions[:, 1:], conditions[:, 1:]])
+    floors = np.concatenate([functions[:, 0], -conditions[:, 0]]) / unit
+    lower = np.concatenate([[-1.0], np.full(size - 1, -np.inf), floors])
+    ceiling, terms = np.eye(1, size)[0], packed(bounds(lower, np.full(len(lower), np.inf)))
+    program = Program(ceiling, Quadratic(np.zeros(size)), matrix, terms, 1.0, 0.0)
+    return active_set.solve(program, Point(ceiling, np.zeros(len(matrix))), SolverInfo()).x[1:]

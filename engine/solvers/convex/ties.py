@@ -1,0 +1,165 @@
+"""How far the multipliers of an optimum can move, where more limits meet than it needs.
+
+The unknowns are the changes in the multipliers of the tight rows and caps. Each term has some room
+above and below its own multiplier, which is linear in them and must not fall below zero. In a plan
+the trades' multipliers are eliminated, which adds up the rooms over runs of periods.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._blas import lapack, magnitude
+from ..._types import Floats
+from ..canonical.caps import AT, LEFT, RIGHT
+from ..canonical.kinks import slopes_at
+from ..canonical.program import CENTRE, CURVATURE, THREE_HALVES, Point, Program
+
+_NEAR = 1e-11
+# Tight rows are dependent where their Gram matrix, of unit diagonal, has an eigenvalue below this.
+_DEPENDENT = 1e-13
+_MOST_ROWS = 1000
+
+
+class Rooms(NamedTuple):
+    """By term: the room in column 0, then how it grows along each direction."""
+
+    above: Floats
+    below: Floats
+
+
+class Ties:
+    def __init__(self, program: Program, point: Point, norms: Floats) -> None:
+        """`norms` are those of the leading rows; the rest are scenarios or trades."""
+        self.program, self.point, self.z = program, point, program.terms(point.x)
+        (m, n), caps, size = program.matrix.shape, program.caps, magnitude(point.x) or 1.0
+        self.n, self.periods = n, len(program.periods) or 1
+        self.first_trade = n + m - (n - n // self.periods)
+        self.near = np.full(n + m, _NEAR * size)
+        self.near[n : n + len(norms)] *= 10 * norms
+        self.is_free = slopes_at(*program.kinks, self.z)[1] > self.near
+        self.rows = (~self.is_free[n : self.first_trade]).nonzero()[0][:_MOST_ROWS]
+        self.normals = np.zeros((len(caps), n))  # Of the caps, but for the variables' own hinges.
+        self.caps = self.rows[:0]
+        if len(caps):
+            offsets = self.z - caps.hinges[:, AT]
+            self.slopes = np.where(offsets > 0, caps.hinges[:, RIGHT], caps.hinges[:, LEFT])
+            measures = (self.slopes * offsets).sum(axis=1)
+            for each in caps.deviations:
+                measures[each.cap], product = each.at(point.x)
+                self.normals[each.cap, each.span] = product / (measures[each.cap] or 1.0)
+            self.forces = point.prices @ self.normals
+            self.caps = (abs(measures - caps.limit) <= 1e-9 * caps.reach(size)).nonzero()[0]
+            if self.first_trade > n + len(norms):
+                scenarios = (self.slopes * self.is_free)[:, n:]
+                self.normals += program.combined(scenarios.T).T
+
+    def directions(self) -> Floats | None:
+        """A basis of the changes that keep every free weight balanced, or None if there is none."""
+        gram = self._plan_gram() if self.periods > 1 else self._gram()
+        if not len(gram):
+            return None
+        scale = np.sqrt(gram.diagonal())
+        scale[scale == 0] = 1.0
+        gram /= scale * scale[:, None]
+        lower, failed = lapack.dpotrf(gram, lower=1, clean=0)
+        if not failed and lower.diagonal().min() > 1e-4:
+            return None
+        values, vectors = np.linalg.eigh(gram)
+        basis = vectors[:, values < _DEPENDENT * len(gram)] / scale[:, None]
+        return np.linalg.qr(basis)[0] if basis.size else None
+
+    def _gram(self) -> Floats:
+        free, matrix = self.is_free[: self.n].nonzero()[0], self.program.matrix
+        caps = np.zeros((0, len(free)))
+        if len(self.caps):
+            caps = (self.normals + self.slopes[:, : self.n])[self.caps].take(free, axis=1)
+        if isinstance(matrix, np.ndarray):
+            rows = np.concatenate([matrix[self.rows[:, None], free], caps])
+            return rows.dot(rows.T)
+        rows = sparse.vstack([matrix[self.rows][:, free], sparse.csr_array(caps)], "csr")
+        return (rows @ rows.T).toarray()
+
+    def _plan_gram(self) -> Floats:
+        """Between two trades an asset's periods balance together, unless one is on a knot."""
+        above, below = self.rates(np.eye(len(self.rows) + len(self.caps)))
+        own, opening, closing = self.by_period(above, below)
+        is_free, opens, closes = self.by_period(*2 * [self.is_free[:, None]], ends=True)
+        total, is_balanced, balances = own[0], is_free[0], []
+        for t in range(self.periods):
+            total = own[t] + np.where(opens[t], opening[t], total)
+            is_balanced = is_free[t] & (opens[t] | is_balanced)
+            balances.append((total + closing[t])[(is_balanced & closes[t])[:, 0]])
+        rows = np.vstack(balances)
+        return rows.T @ rows
+
+    def by_period(
+        self, same: np.ndarray, other: np.ndarray, ends: bool = False
+    ) -> list[np.ndarray]:
+        """`same` for each period's weights and its trades, and `other` for the next's trades."""
+        shape = (self.periods, self.n // self.periods, same.shape[1])
+        end = np.full(shape[1:], ends, same.dtype)
+        opening, closing = [end, same[self.first_trade :]], [other[self.first_trade :], end]
+        return [np.vstack(each).reshape(shape) for each in ([same[: self.n]], opening, closing)]
+
+    @cached_property
+    def _hinge_sides(self) -> tuple[Floats, Floats]:
+        at, left, right = self.program.caps.hinges.reshape(-1, 3, len(self.z)).transpose(1, 0, 2)
+        below, above = self.z - self.near > at, self.z + self.near >= at
+        return np.where(below, right, left), np.where(above, right, left)
+
+    def rates(self, basis: Floats) -> Rooms:
+        """How each room grows along these directions, while the trades' multipliers stay."""
+        of_rows, of_caps = basis[: len(self.rows)], basis[len(self.rows) :]
+        moved = np.zeros((len(self.z), basis.shape[1]))
+        moved[self.n + self.rows] = of_rows
+        moved[: self.n] = -self.program.combined(moved[self.n :])
+        if not len(self.caps):
+            return Rooms(-moved, moved)
+        moved[: self.n] -= self.normals[self.caps].T @ of_caps
+        left, right = (side[self.caps].T @ of_caps for side in self._hinge_sides)
+        return Rooms(right - moved, moved - left)
+
+    def rooms(self, basis: Floats, utility_gradient: Floats | float) -> Rooms:
+        program, (x, y, prices, _), z = self.program, self.point, self.z
+        multipliers = np.concatenate([-program.gradient(x, y) - utility_gradient, y])
+        left, right = (slopes_at(*program.kinks, z + side * self.near)[0] for side in (-1, 1))
+        if len(prices):
+            multipliers[: self.n] -= self.forces
+            left, right = (
+                left + prices @ self._hinge_sides[0],
+                right + prices @ self._hinge_sides[1],
+            )
+        if program.impact.size:
+            trades = z - program.impact[CENTRE]
+            multipliers -= program.impact[CURVATURE] * trades
+            multipliers -= 1.5 * program.impact[THREE_HALVES] * np.sign(trades) * abs(trades) ** 0.5
+        above = np.where(z + self.near >= program.kinks.upper, np.inf, right - multipliers)
+        below = np.where(z - self.near <= program.kinks.lower, np.inf, multipliers - left)
+        return Rooms(
+            *(
+                np.column_stack([np.where(self.is_free, 0.0, room.clip(0.0)), rate])
+                for room, rate in zip((above, below), self.rates(basis), strict=True)
+            )
+        )
+
+    def conditions(self, rooms: Rooms, basis: Floats) -> Floats:
+        """Everything that must not fall below zero, a row each, as in `Rooms`."""
+        caps, of_caps = self.program.caps, basis[len(self.rows) :]
+        prices = self.point.prices[self.caps]
+        found = [
+            np.column_stack([prices, of_caps]),
+            np.column_stack([caps.penalty[self.caps] - prices, -of_caps]),
+            *(side[self.n + self.rows] for side in rooms),
+        ]
+        for same, other in (rooms, rooms[::-1]):
+            own, opening, closing = self.by_period(same, other)
+            for first in range(self.periods):
+                runs = opening[first] + own[first:].cumsum(axis=0) + closing[first:]
+                found.append(
+                    runs[(runs[..., 0] < np.inf) & (abs(runs[..., 1:]).max(axis=2) > 1e-9)]
+                )
+        rows = np.vstack(found)
+        return rows[(rows[:, 0] < np.inf) & (abs(rows[:, 1:]).max(axis=1) > 1e-9)]

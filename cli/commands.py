@@ -9,8 +9,9 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..data_contracts.config import load_config
+from ..data_contracts.config import Config, load_config
 from ..engine.errors import InputError
+from .init import write_config
 from .running import run_pipeline
 from .terminal import nearby, say
 
@@ -25,21 +26,7 @@ def demo(arguments: Namespace) -> None:
 
 
 def init(arguments: Namespace) -> None:
-    from ..tasks.ingest import starter_config
-    from ..tasks.store.files import replace_file
-
-    config = arguments.output.absolute()
-    if config.exists():
-        raise InputError(f"{nearby(config)} exists and was kept. Name another with --output.")
-    try:
-        text = starter_config(arguments.prices.absolute(), config.parent, **dict(arguments.set))
-    except InputError as error:
-        if "[data" in str(error):
-            error.add_note("Give `trimtab init` a key of [data] with --set KEY=VALUE.")
-        raise
-    replace_file(config, text.encode())
-    say(f"Wrote {nearby(config)}.")
-    _suggest(config, "check", "backtest", "rebalance")
+    _suggest(write_config(arguments), "check", "backtest", "rebalance")
 
 
 def compute(options: tuple[str, ...], arguments: Namespace) -> None:
@@ -53,7 +40,15 @@ def serve(arguments: Namespace) -> None:
             "A schedule needs Prefect. Without it, have your own scheduler call "
             "`trimtab rebalance CONFIG --direct --if-due --as-of DATE`."
         )
+    from ..flows.runtime.webhook import reporting_failures
+
     config = load_config(arguments.config)
+    with reporting_failures(config, "serve"):
+        _serve(config)
+
+
+def _serve(config: Config) -> None:
+    from ..data_contracts.config.redaction import redact
     from ..flows.runtime import serve as serving
     from ..flows.runtime.schedule import time_zone
     from ..flows.runtime.server import prefect_api
@@ -66,8 +61,8 @@ def serve(arguments: Namespace) -> None:
         banner = (
             f'Serving the book {config.book.name} at "{schedule.cron}", {time_zone(schedule)}, '
             f"on days when {schedule.calendar} is open.\n"
-            f"It decides {f'once a {config.rebalance.every}' if due else 'on every run'}. "
-            f"Prefect: {api.removesuffix('/api')}\n"
+            f"It decides {f'every {config.rebalance.period}' if due else 'on every run'}. "
+            f"Prefect: {redact(api.removesuffix('/api'))}\n"
             "Stop with Ctrl-C."
         )
         serving.serve(deployment, on_ready=partial(say, banner))
@@ -75,6 +70,7 @@ def serve(arguments: Namespace) -> None:
 
 
 def report(arguments: Namespace) -> None:
+    from ..tasks.optimize.book.orders import restore_orders
     from ..tasks.report import write_report
     from ..tasks.store import Store
 
@@ -85,8 +81,11 @@ def report(arguments: Namespace) -> None:
     else:
         run = next(reversed(store.runs()), None)
         missing = "no run yet. Run `trimtab backtest` or `trimtab rebalance` first."
+    _warn_of_damage(store.warnings)
     if run is None:
         raise InputError(f"The store {nearby(store.path)} has {missing}")
+    for note in restore_orders(run):
+        say(note)
     say(f"Report: {nearby(write_report(store, run, arguments.output))}")
 
 
@@ -95,8 +94,28 @@ def query(arguments: Namespace) -> None:
     from ..tasks.store.query import query as run_query
     from .rows import print_csv, print_rows
 
-    rows = run_query(Store(load_config(arguments.config).store.path), arguments.sql)
+    store = Store(load_config(arguments.config).store.path)
+    rows = run_query(store, arguments.sql)
+    _warn_of_damage(store.warnings)
     (print_csv if arguments.format == "csv" else print_rows)(rows)
+
+
+def suites(arguments: Namespace) -> None:
+    from ..data_contracts.suites.export import export_suites
+
+    for path in export_suites(load_config(arguments.config).contracts, arguments.output):
+        say(f"Wrote {nearby(path)}.")
+
+
+def compile_(arguments: Namespace) -> None:
+    from ..engine.portfolio.compiling import compile_all
+
+    say(f"The kernels are compiled and cached, in {compile_all():.0f} s.")
+
+
+def _warn_of_damage(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
 
 
 def _suggest(config: Path, *commands: str) -> None:
@@ -118,11 +137,14 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "demo": demo,
     "init": init,
     "check": partial(compute, ()),
+    "estimate": partial(compute, ("as_of",)),
     "backtest": partial(compute, ()),
-    "rebalance": partial(compute, ("as_of", "dry_run", "if_due", "deposit")),
+    "rebalance": partial(compute, ("as_of", "dry_run", "if_due", "deposit", "redo")),
     "serve": serve,
     "sweep": partial(compute, ("as_of",)),
     "frontier": partial(compute, ("as_of",)),
     "report": report,
     "query": query,
+    "suites": suites,
+    "compile": compile_,
 }

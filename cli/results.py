@@ -1,14 +1,13 @@
 """What is printed when a run ends."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import pandas as pd
 
-from ..flows.pipelines import Outcome
-from ..tasks.report import tables
+from ..flows.outcome import Outcome
+from ..tasks.report import sweep, tables
 from ..tasks.report.formats import Table, counted, day
-from ..tasks.report.summary import headline, order_list
+from ..tasks.report.summary import headline, order_list, place
 from ..tasks.store import Run
 from .terminal import nearby, print_table, say
 
@@ -30,7 +29,7 @@ def print_outcome(outcome: Outcome) -> None:
         say(f"\n{headline(run)}")
         for table in _tables(run):
             _print(table)
-        for member, reason in tables.failed_members(run).rows:
+        for member, reason in sweep.failed_members(run).rows:
             say(f"{member} failed: {reason}")
         say()
     for note in (*_solver_warnings(run), *outcome.notes):
@@ -55,7 +54,7 @@ def _tables(run: Run) -> Iterator[Table]:
             yield tables.orders(run, _MOST_ROWS if run.stored else None)
             yield tables.binding(run, _MOST_LIMITS)
         case "sweep":
-            yield tables.members(run, _MOST_ROWS)
+            yield sweep.ranking(run, _MOST_ROWS)
         case "frontier":
             yield tables.frontier(run, ends_only=True)
 
@@ -79,7 +78,7 @@ def _print_findings(run: Run) -> None:
         if shown.empty:
             continue
         for row in shown.to_dict("records"):
-            say(f"  {_place(row)}{row['message']}")
+            say(f"  {place(row)}{row['message']}")
         if len(found) > len(shown):
             say(f"  and {len(found) - len(shown):,} more, all in the checks view")
         say(f"  Remedy: {first['remedy']}")
@@ -93,12 +92,6 @@ def _worth_listing(run: Run, found: pd.DataFrame) -> pd.DataFrame:
     since = min(run.table("ledger")["date"].min(), pd.Timestamp(run.as_of) - _RECENT)
     known = (found["date"] < since) & (found["contract"] != "revised_history")
     return found.loc[~known].tail(_MOST_NEWS)
-
-
-def _place(finding: Mapping[Hashable, Any]) -> str:
-    asset, date = finding["asset"], finding["date"]
-    parts = [*([] if pd.isna(asset) else [asset]), *([] if pd.isna(date) else [day(date)])]
-    return f"{' on '.join(parts)}: " if parts else ""
 
 
 def _solver_warnings(run: Run) -> Iterator[str]:

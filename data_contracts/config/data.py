@@ -2,14 +2,34 @@
 
 import codecs
 import datetime
+import unicodedata
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from ..currencies import currency_code
 from .base import ConfigPath, Section
+
+Adjusted = Literal["none", "splits", "all"]
+_SOURCES = ("prices", "returns", "duckdb", "yahoo")
+
+
+def _code(text: str) -> str:
+    if (code := currency_code(text)) is None:
+        raise ValueError(f'{text!r} is not a currency; examples are "USD", and "GBX" for pence')
+    return code
+
+
+def _as_read(symbol: str) -> str:
+    """A symbol copied from a file with its padding, as the readers see it."""
+    return " ".join(unicodedata.normalize("NFC", symbol).split())
+
+
+Currency = Annotated[str, AfterValidator(_code)]
+Symbol = Annotated[str, AfterValidator(_as_read)]
 
 
 class FileFormat(Section):
@@ -31,6 +51,12 @@ class FileFormat(Section):
     value_column: str | None = None
     traded_column: str | None = None
     volume_column: str | None = None
+    return_column: str | None = None
+    side_column: str | None = None
+    account_column: str | None = None
+    account: str | tuple[str, ...] | None = None
+    value_currency: Currency | None = None
+    check_totals: bool = True
 
     @field_validator("separator")
     @classmethod
@@ -81,6 +107,7 @@ class YahooSource(Section):
 
     tickers: tuple[str, ...] = Field(min_length=1)
     delisted: tuple[str, ...] = ()
+    shortened: tuple[str, ...] = ()
     start: datetime.date = datetime.date(2000, 1, 1)
     cache: ConfigPath = Field(default=Path("yahoo-cache.parquet"), validate_default=True)
 
@@ -93,7 +120,7 @@ class YahooSource(Section):
 
 
 class DataConfig(FileFormat):
-    """One source of market data. The inherited keys apply to that source and its companions."""
+    """At most one source of market data. The inherited keys apply to it and its companions."""
 
     prices: ConfigPath | None = None
     returns: ConfigPath | None = None
@@ -101,19 +128,39 @@ class DataConfig(FileFormat):
     yahoo: YahooSource | None = None
     traded: ConfigPath | None = None
     volumes: ConfigPath | None = None
-    assets: tuple[str, ...] | None = Field(default=None, min_length=1)
-    exclude: tuple[str, ...] = ()
-    aliases: dict[str, str] = Field(default_factory=dict)
+    actions: ConfigPath | None = None
+    adjusted: Adjusted | None = None
+    base_currency: Currency | None = None
+    currencies: dict[Symbol, Currency] | ConfigPath | None = None
+    rates: ConfigPath | None = None
+    rates_quote: Literal["base_per_unit", "units_per_base"] | None = None
+    max_rate_age_days: int = Field(default=3, ge=0)
+    rate_jump_factor: float = Field(default=1.12, gt=1)
+    assets: tuple[Symbol, ...] | None = Field(default=None, min_length=1)
+    exclude: tuple[Symbol, ...] = ()
+    aliases: dict[Symbol, Symbol] = Field(default_factory=dict)
     files: dict[str, FileFormat] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        sources = ("prices", "returns", "duckdb", "yahoo")
-        given = [name for name in sources if getattr(self, name) is not None]
-        if len(given) != 1:
-            found = " and ".join(given) or "none"
-            raise ValueError(f"give exactly one of {', '.join(sources)}; found {found}")
+        if len(self.sources) > 1:
+            raise ValueError(self.source_problem)
         return self
+
+    @model_validator(mode="after")
+    def _rates_have_a_base(self) -> Self:
+        if self.base_currency is None and (self.rates or self.currencies):
+            raise ValueError("rates and currencies need base_currency, the currency of your cash")
+        return self
+
+    @property
+    def sources(self) -> list[str]:
+        return [name for name in _SOURCES if getattr(self, name) is not None]
+
+    @property
+    def source_problem(self) -> str:
+        found = " and ".join(self.sources) or "none"
+        return f"give exactly one of {', '.join(_SOURCES)}; found {found}"
 
     def format_of(self, name: str, inherit: frozenset[str] = frozenset()) -> FileFormat:
         """The keys of `[data.files]` that match a file's name, over the `inherit` keys of ours."""

@@ -24,26 +24,30 @@ def _with_text_labels(table: Labelled) -> Labelled:
 
 
 Frame = Annotated[pd.DataFrame, AfterValidator(_with_text_labels)]
-Column = Annotated[pd.Series, AfterValidator(_with_text_labels)]
+Series = Annotated[pd.Series, AfterValidator(_with_text_labels)]
 
 
 def require_known(
     labels: Iterable[Any], known: Iterable[str], where: str, among: str = "the prices"
 ) -> None:
-    by_case = {name.upper(): name for name in known}
-    names = set(known)
+    names = dict.fromkeys(known)
     unknown = [str(label) for label in labels if label not in names]
     if unknown:
+        by_case = {name.upper(): name for name in names}
         near = [(a, b) for a in unknown[:6] for b in get_close_matches(a.upper(), by_case, 1)]
         hint = "".join(f" Is {a} meant to be {by_case[b]}?" for a, b in near)
         raise ShapeError(f"{where} names {listing(unknown)}, not found in {among}.{hint}")
 
 
+def require_once(labels: pd.Index, where: str) -> None:
+    if labels.has_duplicates:
+        repeated = listing(labels[labels.duplicated()].unique())
+        raise ShapeError(f"{where} lists {repeated} more than once. Give each asset once.")
+
+
 def rows_for(table: Labelled, assets: Sequence[str], where: str) -> Labelled:
     """The table with one row for each asset, in their order; blank where it has none."""
-    if table.index.has_duplicates:
-        repeated = listing(table.index[table.index.duplicated()].unique())
-        raise ShapeError(f"{where} lists {repeated} more than once. Give each asset once.")
+    require_once(table.index, where)
     return table.reindex(list(assets))
 
 

@@ -10,7 +10,7 @@ from .._settings import Settings
 from .._types import Bools, Floats
 from ..errors import InputError
 from ..estimation.history import Dates
-from ..estimation.labels import dated_rows, require_known, rows_for
+from ..estimation.labels import dated_rows, require_known, require_once
 from ..model.inputs import floats, listing
 
 
@@ -18,9 +18,13 @@ def by_asset(
     values: Mapping[str, float] | pd.Series, assets: Sequence[str], where: str, default: float
 ) -> Floats:
     """One number per asset: `default` for those that are left out or blank."""
-    series = pd.Series(values)
-    require_known(series.index, assets, where)
-    given = floats(where, rows_for(series, assets, where))
+    if not len(values):
+        return np.full(len(assets), float(default))
+    if isinstance(values, pd.Series):
+        require_once(values.index, where)
+        values = dict(zip(values.index, values.tolist(), strict=True))
+    require_known(values, assets, where)
+    given = floats(where, [values.get(asset, np.nan) for asset in assets])
     return np.where(np.isnan(given), default, given)
 
 
@@ -52,6 +56,8 @@ def require_non_negative(values: Floats, assets: Sequence[str], what: str) -> No
 
 def is_among(labels: Sequence[str] | pd.DataFrame, assets: Sequence[str], where: str) -> Bools:
     names = list(labels.index if isinstance(labels, pd.DataFrame) else labels)
+    if not names:
+        return np.zeros(len(assets), dtype=bool)
     require_known(names, assets, where)
     return np.isin(assets, names)
 

@@ -5,19 +5,25 @@ import unicodedata
 from functools import lru_cache
 
 _UNIT = re.compile(r"\s*[(\[][^)\]]*[)\]]\s*$|\s+(?:in\s+)?(?:usd|eur|gbp|chf)$")
+_NUMBERING = re.compile(r"^\d\d?[a-z]?[.)] +(?=[^\W\d])")
 _PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "ı": "i"})
 
 
 @lru_cache(maxsize=1 << 16)
 def fold(name: str) -> str:
-    """A name without its case, accents, spaces, punctuation or trailing unit."""
+    """A name without its case, accents, spaces, punctuation, numbering or trailing unit."""
     text = unicodedata.normalize("NFKD", name).casefold().strip().translate(_PLAIN_LETTERS)
+    text = _NUMBERING.sub("", text)
     return "".join(letter for letter in _UNIT.sub("", text) or text if letter.isalnum())
 
 
 def _names(text: str) -> tuple[str, ...]:
     """Folded names, the most specific first."""
     return tuple(dict.fromkeys(fold(name) for name in text.split()))
+
+
+def words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
 
 
 DATE = _names(
@@ -27,10 +33,14 @@ DATE = _names(
 )
 CLOCK = _names("time uhrzeit heure hora ora tijd czas")
 ASSET = _names(
-    "asset ticker symbol tickersymbol symbole simbolo symbool tic instrument ric kürzel тикер "
-    "代码 コード assetid securityid isin cusip sedol wkn permno code id security stock fund "
-    "wertpapier aktie activo titre titolo walor product name assets tickers symbols"
+    "asset ticker symbol tickersymbol symbolcusip symboolisin symbolisin symbole simbolo symbool "
+    "tic instrument ric kürzel тикер 代码 コード assetid securityid isin cusip sedol wkn permno "
+    "code id security stock fund wertpapier aktie activo titre titolo walor product name assets "
+    "tickers symbols"
 )
+# These never change or pass to another security. The next kind seldom do.
+PERMANENT = _names("permno lpermno gvkey permid secid securityid figi compositefigi conid")
+LASTING = _names("isin")
 ADJUSTED = _names(
     "adjclose adjustedclose adjustedclosingprice closeadj closeadjusted adjusted adjprice "
     "adjustedprice totalreturnindex bereinigterschlusskurs adjschluss clôtureajustée "
@@ -40,20 +50,39 @@ CLOSE = _names(
     "close closelast closeprice closingprice closing pxlast lastprice schlusskurs schluss "
     "zuletzt letzter slotkoers slot laatste zamknięcie ostatnio clôture dernier cierre último "
     "chiusura fechamento fecho slutkurs stängningskurs sluttkurs lukkekurs закрытие цена 收盘 "
-    "收盘价 終値 종가 price prices prc kurs koers cours prix precio prezzo preço preis prijs cena"
+    "收盘价 終値 종가 price prices prc dlyprc mthprc prccd "
+    "kurs koers cours prix precio prezzo preço preis prijs cena"
 )
 # Each of these is also somebody's ticker, or could be another quantity than a price.
 LIKE_CLOSE = _names("last nav settle settlement value")
 VOLUME = _names(
-    "volume volumes vol volumen wolumen wol volym volumi pxvolume sharestraded stücke объем "
+    "volume volumes vol volumen wolumen wol volym volumi pxvolume sharestraded dlyvol stücke объем "
     "成交量 出来高 거래량"
 )
 RETURN = _names(
-    "return returns ret totalreturn simplereturn dailyreturn monthlyreturn dlyret rendite "
+    "return returns ret totalreturn simplereturn dailyreturn monthlyreturn dlyret mthret rendite "
     "rendement rendimiento rendimento pctchange"
 )
-OTHER_FIELDS = _names(
-    "open high low adjopen adjhigh adjlow adjvolume dividends dividend stocksplits capitalgains "
+# Under these names a minus marks the midpoint of bid and ask, and a letter why there is no return.
+SIGNED_PRICE = _names("prc dlyprc mthprc")
+CODED_RETURN = _names("ret retx dlyret mthret")
+SPLIT = _names(
+    "split splits stocksplit stocksplits splitratio splitfactor splitcoefficient dlyfacprc"
+)
+# The shares added to each one held, and the product of all the splits still to come.
+ADDED_SHARES = _names("facshr facpr")
+LATER_SPLITS = _names("cfacshr cfacpr dlycumfacshr dlycumfacpr")
+DIVIDEND = _names(
+    "dividend dividends dividendamount dividendpershare cashdividend divcash exdividend divamt "
+    "dlyorddivamt dlynonorddivamt specialdividend dividende dividendo dywidenda"
+)
+CAPITAL_GAINS = _names("capitalgains")
+ACTION_FIELDS = SPLIT + ADDED_SHARES + LATER_SPLITS + DIVIDEND + CAPITAL_GAINS
+EX_DATE = _names("exdate exdividenddate exdivdate exdt extag effectivedate executiondate")
+ACTION = _names("action actiontype event eventtype type kind")
+ACTION_VALUE = _names("value amount ratio factor")
+OTHER_FIELDS = ACTION_FIELDS + _names(
+    "open high low adjopen adjhigh adjlow adjvolume "
     "change vwap openint bid ask turnover erster eröffnung hoch tief hoog laag otwarcie "
     "najwyższy najniższy ouverture plushaut plusbas apertura máximo mínimo massimo minimo "
     "abertura máxima mínima"
@@ -66,12 +95,46 @@ QUANTITY = _names(
     "ilość liczba antal nominal количество 数量 position positions holding holdings"
 )
 MARKET_VALUE = _names(
-    "marketvalue mktval currentvalue positionvalue totalvalue value kurswert marktwert wert "
+    "marketvalue mktval mktvalue currentvalue positionvalue endingvalue endingmarketvalue "
+    "totalvalue value kurswert marktwert wert "
     "waarde marktwaarde valeur valorisation valor controvalore wartość amount balance"
 )
-ACCOUNT = _names("account accountnumber accountname accountid lot lotid dateacquired konto depot")
-CURRENCY = _names("currency ccy curcd währung devise valuta moneda")
-SIDE = _names("side longshort direction")
+LOCAL_VALUE = _names("localvalue lokalewaarde wertinlokalwährung valeurlocale valorlocal")
+QUOTE = _names("markprice marketprice currentprice shareprice last aktuellerkurs") + CLOSE
+MULTIPLIER = _names("multiplier mult")
+DESCRIPTION = _names("description name product investmentname securityname bezeichnung")
+# Under these names, accounts are one portfolio unless the config chooses among them.
+ACCOUNT = _names("accountnumber accountid account accountname konto depot")
+OTHER_ACCOUNT = _names("clientaccountid accountno acct acctnumber kontonummer depotnummer compte")
+LOT = _names("lot lotid lotnumber")
+ACQUIRED = _names(
+    "acquired dateacquired acquireddate acquisitiondate purchasedate datepurchased opendate "
+    "opendatetime buydate kaufdatum anschaffungsdatum tradedate"
+)
+BASIS = _names(
+    "adjustedcostbasis adjustedbasis basis costbasis costbasistotal costbasismoney totalcost "
+    "totalcostbasis totalbasis bookcost einstandswert anschaffungskosten"
+)
+COST_PER_SHARE = _names(
+    "costpershare costshare costbasispershare basispershare unitcost costperunit pricepaid "
+    "costprice costbasisprice purchaseprice einstandskurs kaufkurs"
+)
+AS_OF = _names("asof asofdate reportdate positiondate valuationdate statementdate stichtag")
+HOLDING_PERIOD = _names("term holdingperiod taxterm gainterm longshortterm shortlongterm")
+TRANSACTION = _names(
+    "settlementdate settledate transactiondate transactiontype transaction action activity "
+    "proceeds commission datetime datesold exdate paydate netamount buchungstag"
+)
+ASSET_CLASS = _names(
+    "stocks equities equity bonds fixedincome funds mutualfunds etfs options cash aktien fonds"
+)
+WEIGHT = _names(
+    "weight weights weighting targetweight target indexweight portfolioweight allocation "
+    "ofnetassets percentofnetassets offund percentoffund ofportfolio gewicht gewichtung weging "
+    "poids pondération peso waga"
+)
+CURRENCY = _names("currency ccy curcd currencyprimary marketcurrency währung devise valuta moneda")
+SIDE = _names("side longshort positionside direction positiontype")
 PROBABILITY = _names("probability probabilities prob wahrscheinlichkeit probabilité kans")
 SCENARIO = _names("scenario scenarios scenarioid szenario draw sample")
 START = _names("start startdate from added dateadded")
@@ -90,6 +153,7 @@ CALENDAR = {
     for name in _names(names)
 }
 
+_HEADERS = frozenset(DATE + ASSET + QUANTITY + MARKET_VALUE + ACCOUNT + TRANSACTION + WEIGHT)
 _TOTAL = re.compile(
     r"(?:account|grand|portfolio|sub)?\s*(?:totals?|totaal|totale|totalt|sum|summe|suma|somme|"
     r"gesamt|gesamtsumme|razem|итого|合计|合計)"
@@ -105,4 +169,4 @@ def is_total(cell: str) -> bool:
 
 def is_known(name: str) -> bool:
     folded = fold(name)
-    return folded in FIELDS or folded in DATE + ASSET + QUANTITY + MARKET_VALUE
+    return folded in FIELDS or folded in _HEADERS

@@ -11,10 +11,11 @@ from ..store.files import replace_file
 from . import tables
 from .backtest import backtest_blocks
 from .charts import Chart
-from .comparisons import frontier_blocks, sweep_blocks
 from .formats import Table
+from .frontier import frontier_blocks
 from .rebalance import rebalance_blocks
 from .summary import headline
+from .sweep import sweep_blocks
 
 _MOST_FINDINGS = 300
 
@@ -34,7 +35,7 @@ def render(store: Store, run: Run) -> str:
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
     return environment.from_string(_asset(__package__, "page.html")).render(
         title=_title(run),
-        headline=headline(run),
+        headline=_superseded(store, run) + headline(run),
         run=run.record,
         blocks=blocks,
         figures=figures,
@@ -57,6 +58,11 @@ def _blocks(store: Store, run: Run) -> Iterator[Chart | Table]:
             yield from frontier_blocks(run)
     yield tables.contracts(run)
     yield tables.findings(run, _MOST_FINDINGS)
+
+
+def _superseded(store: Store, run: Run) -> str:
+    later = store.replacement(run)
+    return f"REPLACED by {later.run_id}: do not place these orders. " if later else ""
 
 
 def _title(run: Run) -> str:

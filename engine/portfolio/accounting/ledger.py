@@ -1,21 +1,19 @@
-"""What happens to an account between two closes: splits, interest, flows, delistings and fills."""
+"""What happens to an account between two closes: interest, flows, delistings and fills."""
 
+from bisect import bisect
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._types import Bools, Floats, Ints
 from ...estimation.history import DAYS_PER_YEAR
-from ..market import Tape
+from ..mandate.periods import flows_by_date
+from ..market.closes import Closes
 from ..strategy import Strategy
-from .account import Account, Batch
-from .funding import fit_to_cash, lots_toward_zero, settled
-from .tariff import Tariff
-
-# A change in the number of shares beyond this ratio is a split; a smaller one is a dividend.
-_SPLIT = 1.2
-# Smaller dividends wait, since the rounding of adjusted prices produces them with either sign.
-_LEAST_DIVIDEND = 1e-3
+from .account import Account, WorkingOrders
+from .costs import CostModel
+from .funding import fit_to_cash, is_affordable, settled
+from .shares import Shares
 
 
 @dataclass(frozen=True)
@@ -28,21 +26,28 @@ class Fills:
 
 
 class Ledger:
-    def __init__(self, tape: Tape, tariff: Tariff, strategy: Strategy) -> None:
-        self._tape, self._tariff, self._strategy = tape, tariff, strategy
+    def __init__(self, closes: Closes, cost_model: CostModel, strategy: Strategy) -> None:
+        self._closes, self._cost_model, self._strategy = closes, cost_model, strategy
         limits, portfolio = strategy.constraints, strategy.portfolio
         keeps_cash = limits.min_cash is not None and limits.soft.cash is None
         self._reserve = (limits.min_cash or 0.0) if keeps_cash else 0.0
         self._may_borrow = strategy.may_borrow_cash
-        self._in_lots = tariff.lots > 0
-        self._charges_borrow = bool(tariff.borrow_rate.any())
-        self._years = np.diff(tape.history.dates.astype(np.int64)) / DAYS_PER_YEAR
-        self._flows: dict[str, float] = {}
-        for flow in portfolio.flows:
-            self._flows[str(flow.date)] = self._flows.get(str(flow.date), 0.0) + flow.amount
+        self.shares = Shares(closes, cost_model.lots)
+        self._charges_borrow = bool(cost_model.borrow_rate.any())
+        self._years = np.diff(closes.history.dates.astype(np.int64)) / DAYS_PER_YEAR
+        self._flows = flows_by_date(portfolio.flows, closes.history.date(-1))
+        self._flow_dates = list(self._flows)
 
     def spendable(self, cash: float, value: float) -> float:
+        """At a fill. Orders that were within the credit when they were sized are not cut."""
         return np.inf if self._may_borrow else cash - self._reserve * value
+
+    def buying_power(self, cash: float, value: float) -> float:
+        """When orders are sized."""
+        limits = self._strategy.constraints
+        if not self._may_borrow or limits.soft.cash:
+            return self.spendable(cash, value)
+        return cash + (limits.invested[1] - 1) * value
 
     def carry_into(self, account: Account, row: int) -> float:
         """Bring the account over from the row before. Returns interest less borrow fees."""
@@ -52,44 +57,39 @@ class Ledger:
         rate = (portfolio.margin_rate or 0.0) if borrowing else portfolio.cash_rate
         financing = cash * ((1 + rate) ** years - 1)
         if self._charges_borrow:
-            short = np.maximum(-account.quantities, 0.0) * self._tape.marks[row - 1]
-            financing -= float(short @ self._tariff.borrow_rate) * years
+            short = np.maximum(-account.quantities, 0.0) * self._closes.marks[row - 1]
+            financing -= float(short @ self._cost_model.borrow_rate) * years
         account.cash += financing
-        if self._tape.growth is not None:
-            self.multiply_shares(account, self._tape.growth[row], row)
         account.pending = [replace(b, wait=max(b.wait - 1, 0)) for b in account.pending]
         return financing
 
-    def multiply_shares(self, account: Account, growth: Floats, row: int) -> None:
-        """Apply splits and dividends: reinvested, or paid in cash for assets traded in lots."""
-        total = (account.quantities + account.accrued) * growth
-        split = (growth > _SPLIT) | (growth < 1 / _SPLIT)
-        # The hundredth keeps rounded prices from making 200 shares out as 199.999.
-        whole = np.where(split, np.trunc(total + 0.01 * np.sign(total)), account.quantities)
-        account.quantities = np.where(self._in_lots, whole, total)
-        account.accrued = total - account.quantities
-        least = np.where(split, 0.0, _LEAST_DIVIDEND * abs(total))
-        self._pay_accrued(account, np.flatnonzero(account.accrued * np.sign(total) > least), row)
-        for i, batch in enumerate(account.pending):
-            lots = self._tariff.lots[batch.columns]
-            scaled = batch.quantities * growth[batch.columns]
-            rounded = lots_toward_zero(scaled + 0.5 * lots * np.sign(scaled), lots)
-            quantities = np.where(split[batch.columns] | (lots == 0), rounded, batch.quantities)
-            account.pending[i] = replace(batch, quantities=quantities).only(quantities != 0)
-
-    def apply_flows(self, account: Account, row: int) -> float:
-        """Deposits and withdrawals due by now, including any entered after their date passed."""
+    def apply_flows(self, account: Account, row: int, is_first: bool) -> float:
+        """Deposits and withdrawals due by now. A run's first row takes those entered late."""
         if not self._flows:
             return 0.0
-        today = str(self._tape.history.dates[row])
-        due = {date: amount for date, amount in self._flows.items() if date <= today}
+        dates, days = self._flow_dates, self._closes.history.dates
+        start = 0 if is_first else bisect(dates, str(days[row - 1]))
+        due = {date: self._flows[date] for date in dates[start : bisect(dates, str(days[row]))]}
         total = sum(amount - account.flows.get(date, 0.0) for date, amount in due.items())
         account.flows |= due
         account.cash += total
         return total
 
+    def needs_cash(self, account: Account, row: int) -> bool:
+        """Whether it owes more than it may borrow, even once its orders in flight have filled."""
+        account, most = self.projected(account, row), self._strategy.constraints.invested[1]
+        value = account.value(self._closes.marks[row])
+        return settled(account.cash + max(most - 1, 0.0) * value, value) < 0
+
+    def liquidation(self, account: Account, row: int) -> Fills:
+        """The fills that would close every position at this row's marks."""
+        columns, marks = np.flatnonzero(account.quantities), self._closes.marks[row]
+        orders = -account.quantities[columns]
+        quote = self._cost_model.quote(row, columns, float(abs(orders) @ marks[columns]) or 1.0)
+        return Fills("order", columns, orders, marks[columns], quote.cost(orders))
+
     def close_delisted(self, account: Account, row: int) -> list[Fills]:
-        gone = self._tape.history.length[row] < 0
+        gone = self._closes.history.length[row] < 0
         if not gone.any():
             return []
         account.pending = [batch.only(~gone[batch.columns]) for batch in account.pending]
@@ -98,9 +98,9 @@ class Ledger:
         columns = np.flatnonzero(gone & (account.quantities != 0))
         if not len(columns):
             return []
-        self._pay_accrued(account, columns, row)
+        self.shares.pay_accrued(account, columns, row)
         quantities = -account.quantities[columns]
-        prices = self._tape.marks[row, columns] * (1 - self._strategy.rebalance.delist_haircut)
+        prices = self._closes.marks[row, columns] * (1 - self._strategy.rebalance.delist_haircut)
         account.cash -= float(quantities @ prices)
         account.quantities[columns] = 0.0
         return [Fills("delisting", columns, quantities, prices, np.zeros(len(columns)))]
@@ -110,10 +110,10 @@ class Ledger:
         fills, waiting = [], []
         for batch in account.pending:
             if not batch.wait:
-                tradable = self._tariff.tradable(row)[batch.columns]
-                if tradable.any():
-                    fills.append(self._fill(account, batch.only(tradable), row))
-                batch = batch.only(~tradable)
+                ready = self._ready(account, batch, row)
+                if ready.any():
+                    fills.append(self._fill(account, batch.only(ready), row))
+                batch = batch.only(~ready)
             if len(batch.columns):
                 waiting.append(batch)
         account.pending = waiting
@@ -128,23 +128,31 @@ class Ledger:
             self._fill(account, batch, row)
         return account
 
-    def _fill(self, account: Account, batch: Batch, row: int) -> Fills:
+    def _ready(self, account: Account, orders: WorkingOrders, row: int) -> Bools:
+        """Buys that need the cash of a sale that cannot trade today wait with it."""
+        tradable = self._cost_model.tradable(row)[orders.columns]
+        if not tradable.any() or not (orders.quantities[~tradable] < 0).any():
+            return tradable
+        value = abs(account.value(self._closes.marks[row])) or 1.0
+        quote = self._cost_model.quote(row, orders.columns, value)
+        if is_affordable(orders.quantities * tradable, quote, self.spendable(account.cash, value)):
+            return tradable
+        return tradable & (orders.quantities < 0)
+
+    def _fill(self, account: Account, batch: WorkingOrders, row: int) -> Fills:
         columns, closing = batch.columns, batch.sides == 0
-        self._pay_accrued(account, columns[closing], row)
+        self.shares.pay_accrued(account, columns[closing], row)
         held = account.quantities[columns]
         # An earlier buy may have shrunk, and its sale must not turn into a short.
         orders = np.where(batch.sides > 0, np.maximum(batch.quantities, -held), batch.quantities)
         orders = np.where(closing, -held, orders)
         # Costs are stated in weights, but come to the same money on any positive value.
-        value = abs(account.value(self._tape.marks[row])) or 1.0
-        quote = self._tariff.quote(row, columns, value)
+        value = abs(account.value(self._closes.marks[row])) or 1.0
+        quote = self._cost_model.quote(row, columns, value)
         orders = fit_to_cash(orders, closing, quote, self.spendable(account.cash, value))
         costs = quote.cost(orders)
         account.quantities[columns] += orders
         account.cash = settled(account.cash - float(orders @ quote.prices + costs.sum()), value)
         done = orders != 0
+        account.recent.append((row, columns[done], (orders * quote.prices)[done]))
         return Fills("order", columns[done], orders[done], quote.prices[done], costs[done])
-
-    def _pay_accrued(self, account: Account, columns: Ints, row: int) -> None:
-        account.cash += float(account.accrued[columns] @ self._tape.marks[row, columns])
-        account.accrued[columns] = 0.0

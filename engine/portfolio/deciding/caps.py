@@ -1,18 +1,19 @@
 """The mandate's caps on turnover, leverage and risk."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from ..._types import Floats
 from ...estimation.scenarios import ScenarioSet
 from ...model.covariance import Covariance
 from ...model.limits import CVaRCap, LeverageCap, Limit, TurnoverCap, VolatilityCap
-from ..strategy import Limits
-from .stance import Stance
+from ..settings import ConstraintKeys
+from .snapshot import Snapshot
 
 
 def caps(
-    settings: Limits,
-    stance: Stance,
+    settings: ConstraintKeys[Any],
+    snapshot: Snapshot,
     benchmark: Floats,
     annual_covariance: Covariance | None,
     scenarios: ScenarioSet | None,
@@ -20,7 +21,7 @@ def caps(
     """Each is named by its key, so that messages and shadow prices use the user's words."""
     soft = settings.soft
     # Investing an account that holds only cash is not turnover.
-    if settings.max_turnover is not None and stance.target.any():
+    if settings.max_turnover is not None and snapshot.target.any():
         yield TurnoverCap(settings.max_turnover, "max_turnover", soft.max_turnover)
     if settings.max_leverage is not None:
         yield LeverageCap(settings.max_leverage, "max_leverage", soft.max_leverage)

@@ -1,0 +1,71 @@
+"""The market as the date loop reads it. No row of it depends on a later one."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..._types import Bools, Floats
+from ...estimation.history import History, build_history, carry_forward
+from .actions import Actions, StatedActions, actions_by_row
+from .market import Market
+
+
+@dataclass(frozen=True)
+class Closes:
+    """Arrays of dates × assets.
+
+    Attributes:
+        observed: Whether the row has prices of its own, that are not suspect.
+        marks: The traded price that values a share: the last observed, and 0 before the first.
+        actions: None when there is only one kind of price, which then includes them all.
+        tradable: Whether an order can fill: the price is observed, and not in quarantine.
+    """
+
+    history: History
+    observed: Bools
+    marks: Floats
+    actions: Actions | None
+    tradable: Bools
+    volumes: Floats | None
+    stated: StatedActions | None
+
+
+# Every span of a backtest, and every account of a sweep, reads the same closes.
+_KNOWN: WeakKeyDictionary[Market, dict[int, Closes]] = WeakKeyDictionary()
+
+
+def closes_of(market: Market, delist_after: int, as_quoted: bool = False) -> Closes:
+    """`as_quoted` values an asset at its suspect price too, as where a broker confirms that."""
+    if as_quoted and market.suspect is not None and market.suspect[-1].any():
+        quoted = closes_of(_believed(market), delist_after)
+        return replace(closes_of(market, delist_after), marks=quoted.marks)
+    known = _KNOWN.setdefault(market, {})
+    if delist_after not in known:
+        known[delist_after] = _closes(market, delist_after)
+    return known[delist_after]
+
+
+@lru_cache(maxsize=1)
+def _believed(market: Market) -> Market:
+    return replace(market, suspect=None)
+
+
+def _closes(market: Market, delist_after: int) -> Closes:
+    prices = market.prices
+    history = build_history(
+        market.dates, market.assets, prices, market.periods_per_year, delist_after
+    )
+    marks, observed, actions = history.prices, history.priced, None
+    if market.suspect is not None and market.suspect.any():
+        history, observed = replace(history, suspect=market.suspect), observed & ~market.suspect
+        marks = carry_forward(np.where(observed, prices, np.nan))
+    if (traded := market.traded) is not None:
+        observed = observed & np.isfinite(traded)
+        ratio = carry_forward(np.where(observed, traded / prices, np.nan))
+        marks = np.where(observed, traded, marks * ratio)
+        actions = actions_by_row(ratio, marks, observed, market.dates, market.actions)
+    tradable = observed if market.quarantine is None else observed & ~market.quarantine
+    marks = np.where(np.isnan(marks), 0.0, marks)
+    return Closes(history, observed, marks, actions, tradable, market.volumes, market.actions)

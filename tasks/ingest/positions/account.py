@@ -1,0 +1,131 @@
+"""One account's rows, sorted into positions, lots and cash, and checked against the file itself."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from ....engine.errors import InputError, ShapeError
+from ..joining import Universe
+from ..origin import Origin, listing, quoted
+from ..values.labels import describe_unknown, is_option
+from .cash import CASH, currency_of, is_cash, without_summary
+from .checks import Checked, check_account
+from .export import Export
+from .rows import Row
+
+
+@dataclass(frozen=True)
+class Account:
+    """The rows that add up to what is `held`, and the `lots`, by their positions in the export.
+
+    Both include what `data.exclude` leaves out.
+    """
+
+    held: np.ndarray
+    lots: np.ndarray
+    cash: list[Row]
+    checked: Checked
+
+
+def read_account(
+    export: Export, name: str, universe: Universe, rates: Mapping[str, float]
+) -> Account:
+    origin, places = export.origin, export.accounts[name]
+    plain = export.columns["is_plain"][places]
+    held: dict[str, list[Row]] = {}
+    cash, totals = [], []
+    for row in export.rows(places[~plain]):
+        if row.is_total:
+            totals.append(row)
+        elif row.fault:
+            raise row.fault
+        elif is_cash(row, universe, origin):
+            cash.append(row)
+        elif row.quantity != 0 and not (row.value == 0 and math.isnan(row.quantity)):
+            held.setdefault(row.asset, []).append(row)
+    cash = cash or without_summary(export.cash, rates)
+    lots, doubts = dict(held), _repeated_cash(cash, origin)
+    for asset, rows in held.items():
+        held[asset], lots[asset] = _summaries_and_lots(rows, origin, doubts)
+    _refuse_unreadable(held, universe, origin)
+    counted, each = (_with(places[plain], rows) for rows in (held, lots))
+    checked = check_account(export, counted, cash, totals)
+    if doubts and not checked.proved:
+        raise doubts[0]
+    return Account(counted, each, cash, checked)
+
+
+def _with(places: np.ndarray, rows: dict[str, list[Row]]) -> np.ndarray:
+    more = [row.position for group in rows.values() for row in group]
+    return np.sort(np.concatenate([places, more])) if more else places
+
+
+def _summaries_and_lots(
+    rows: list[Row], origin: Origin, doubts: list[InputError]
+) -> tuple[list[Row], list[Row]]:
+    """An asset's rows to add up, and its lots. A row that sums the others is not one more lot."""
+    positions, lots = [], []
+    # A lot under its summary may leave the pocket blank.
+    pockets = list(accumulate((row.pocket for row in rows), lambda above, own: own or above))
+    for pocket in dict.fromkeys(pockets):
+        group = [row for row, own in zip(rows, pockets, strict=True) if own == pocket]
+        bare, marked = [r for r in group if not r.lot], [r for r in group if r.lot]
+        if len(bare) == 1 and marked and _sums(bare[0], marked):
+            positions, lots = positions + bare, lots + marked
+            continue
+        positions, lots = positions + group, lots + group
+        dates = {row.acquired for row in group[1:]}
+        sums_up = (
+            len(group) > 2 and group[0].acquired in dates - {""} and _sums(group[0], group[1:])
+        )
+        if len(group) > 1 and (bare or sums_up or len({r.lot for r in group}) < len(group)):
+            doubts.append(_repeated(group, origin))
+    return positions, lots
+
+
+def _sums(summary: Row, lots: Sequence[Row]) -> bool:
+    return math.isclose(summary.quantity, sum(lot.quantity for lot in lots), abs_tol=1e-3)
+
+
+def _repeated_cash(rows: list[Row], origin: Origin) -> list[InputError]:
+    alike: dict[tuple[str, ...], list[Row]] = {}
+    for row in rows:
+        alike.setdefault((row.label, currency_of(row), row.pocket, row.lot), []).append(row)
+    return [_repeated(group, origin) for group in alike.values() if len(group) > 1]
+
+
+def _repeated(rows: list[Row], origin: Origin) -> InputError:
+    return origin.error(
+        f"{rows[0].asset!r} is on lines {listing(str(row.line) for row in rows)}, and nothing "
+        "shows them to be different lots or accounts. Keep one, or tell them apart in a column "
+        "named Account or Lot to have them added up."
+    )
+
+
+def _refuse_unreadable(held: dict[str, list[Row]], universe: Universe, origin: Origin) -> None:
+    for asset, rows in held.items():
+        for row in rows:
+            if not row.label:
+                problem = "the symbol is blank. Fill it in or remove the line."
+            elif not math.isfinite(row.quantity) and asset not in universe.excluded:
+                problem = (
+                    f"{quoted(row.label)} has no finite quantity. Fill it in or remove the line."
+                )
+            elif row.label != asset and is_option(row.label) and not is_option(asset):
+                problem = (
+                    f"{quoted(row.label)} is an option, and not shares of {asset!r}. Remove its "
+                    "alias, and list it in data.exclude."
+                )
+            else:
+                continue
+            raise origin.error(problem, line=row.line)
+    if unknown := universe.unknown(held):
+        raise ShapeError(
+            f"{origin.name} holds what has no market data: "
+            f"{describe_unknown(unknown, universe.assets)} "
+            "To leave a holding out of the portfolio, list it in data.exclude; to count it as "
+            f'cash, give it the alias "{CASH}".'
+        )

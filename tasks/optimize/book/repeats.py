@@ -1,0 +1,116 @@
+"""A date that the book has already been through: repeated, or done again."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from ....data_contracts.config import Config
+from ....engine.errors import InputError
+from ....engine.model.inputs import listing
+from ....engine.portfolio import Strategy
+from ..._results import ValidatedMarket
+from ...ingest import hash_file
+from ...store import Run, Store
+from .orders import restore_orders
+from .revisions import compare_history
+
+_MOST_REVISIONS = 10
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """The earlier run of a date, and what has changed since."""
+
+    run: Run
+    notes: tuple[str, ...]
+
+
+def already_run(market: ValidatedMarket, deposit: float = 0.0) -> Repeat | None:
+    config = market.trail.config
+    store = Store(config.store.path)
+    head = store.book_head(config.book.name)
+    if head is None or not is_repeat(head, market.last_date, deposit):
+        return None
+    revised = compare_history(store, head, market.data.prices).failures
+    notes = (
+        *market.trail.notes,
+        *(line for check in revised for line in check.lines(_MOST_REVISIONS)),
+        *repeat_notes(config, head),
+        *restore_orders(head),
+    )
+    return Repeat(head, notes)
+
+
+class BookError(InputError):
+    """What was asked would rewrite the book's past."""
+
+
+def starting_point(
+    store: Store, head: Run | None, day: date, redo: bool, dry_run: bool = False
+) -> Run | None:
+    """The run to go on from: the latest, or the one before it if the latest is to be replaced."""
+    if head is None:
+        if redo:
+            raise BookError("The book has no run to replace. Leave out --redo.")
+        return None
+    if redo and day > head.as_of:
+        raise BookError(
+            f"The book's latest run is of {head.as_of}, not {day}. To replace it, give --as-of "
+            f"{head.as_of}. To go on from it, leave out --redo."
+        )
+    if not (redo or (dry_run and day == head.as_of)):
+        if is_repeat(head, day, 0.0):
+            raise BookError(f"{day} has already been run, as {head.run_id}. --redo replaces it.")
+        return head
+    base = store.run_before(head)
+    if base and day <= base.as_of:
+        raise BookError(
+            f"--redo replaces only {head.run_id}, and the run before it is of {base.as_of}. "
+            "Give a later date than that."
+        )
+    return base
+
+
+def date_to_redo(config: Config) -> date | None:
+    head = Store(config.store.path).book_head(config.book.name)
+    return head and head.as_of
+
+
+def refuse_earlier(head: Run | None, day: date | None) -> None:
+    if head and day and day < head.as_of:
+        raise BookError(
+            f"The book {head.record['book']!r} stands at {head.as_of} and cannot go back to "
+            f"{day}. Use a later date or newer data, or `trimtab backtest` to study the past."
+        )
+
+
+def is_repeat(head: Run, day: date, deposit: float) -> bool:
+    """Whether the book already stands at `day`. Money that would go unbooked is refused."""
+    refuse_earlier(head, day)
+    if day == head.as_of and deposit not in (0, head.details["deposit"]):
+        raise BookError(
+            f"The book already stands at {day}, so {deposit:,.2f} was not booked. "
+            "Give it with the next date's run, or with --redo."
+        )
+    return day == head.as_of
+
+
+def repeat_notes(config: Config, head: Run) -> Iterator[str]:
+    """A repeated date names its first order list, which a corrected input does not change."""
+    seen = head.record["inputs"]
+    files = {
+        str(path) for path in (config.book.positions, *map(Path, seen)) if path and path.is_file()
+    }
+    edited = [Path(file).name for file in sorted(files) if seen.get(file) != hash_file(Path(file))]
+    stored = head.record["config"]
+    for name, keys in json.loads(
+        config.model_dump_json(include=set(Strategy.model_fields))
+    ).items():
+        edited += [f"{name}.{key}" for key in keys if stored[name].get(key, keys[key]) != keys[key]]
+    if edited:
+        yield (
+            f"{listing(edited)} changed since that run, whose orders were made from the earlier "
+            "positions, prices and settings. To replace them, run again with --redo."
+        )

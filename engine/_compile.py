@@ -49,6 +49,9 @@ def _compiler(**options: Any) -> Callable[[F], F]:
 # Callable from Python and cached on disk. Numba notices edits to the entry's own file only.
 entry = _compiler(cache=True)
 
+# The same, for one that allocates nothing. Reference counts would slow its loops several times.
+plain_entry = _compiler(cache=True, _nrt=False)
+
 # Called by kernels only, and allocates nothing. Without reference counts and Python wrappers
 # these compile several times faster.
 kernel = _compiler(_nrt=False, no_cpython_wrapper=True)
@@ -58,7 +61,7 @@ kernel = _compiler(_nrt=False, no_cpython_wrapper=True)
 inlined = _compiler(_nrt=False, no_cpython_wrapper=True, inline="always")
 
 # Sums may be reordered so that they vectorise. Full fastmath would assume away infinite slopes.
-_reordering = _compiler(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
+vectorised = _compiler(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
 
 
 def poll_signals() -> None:
@@ -82,7 +85,7 @@ def _poll_signals() -> Callable[[], None]:
     return lambda: _check_signals()  # pyright: ignore[reportCallIssue]
 
 
-@_reordering
+@vectorised
 def dot(a: Floats, b: Floats, count: int) -> float:
     total = 0.0
     for i in range(count):
@@ -90,7 +93,7 @@ def dot(a: Floats, b: Floats, count: int) -> float:
     return total
 
 
-@_reordering
+@vectorised
 def signed_and_absolute(a: Floats, b: Floats) -> tuple[float, float]:
     """a·b and |a|·|b|."""
     total = size = 0.0
@@ -100,7 +103,7 @@ def signed_and_absolute(a: Floats, b: Floats) -> tuple[float, float]:
     return total, size
 
 
-@_reordering
+@vectorised
 def dot_and_add(a: Floats, b: Floats, out: Floats, factor: float) -> float:
     """a·b, and out += factor·a, in one pass over a."""
     total = 0.0
@@ -110,13 +113,13 @@ def dot_and_add(a: Floats, b: Floats, out: Floats, factor: float) -> float:
     return total
 
 
-@_reordering
+@vectorised
 def add_scaled(out: Floats, factor: float, a: Floats, count: int) -> None:
     for i in range(count):
         out[i] += factor * a[i]
 
 
-@_reordering
+@vectorised
 def rotate(a: Floats, b: Floats, cosine: float, sine: float, count: int) -> None:
     """A Givens rotation: (a, b) becomes (c·a + s·b, c·b − s·a)."""
     for i in range(count):

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ class Rows(NamedTuple):
         return min(self.penalty.tolist(), default=np.inf) < np.inf
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # Not frozen, which would triple the time to build one.
 class Instance:
     """A problem in plain arrays of one asset order. Solvers and the check both start from it.
 
@@ -151,7 +152,18 @@ def _labels(assets: Sequence[Hashable] | None, found: Labels | None, size: int) 
     return labels
 
 
+@lru_cache(maxsize=8)
+def _budget_alone(budget: float, size: int) -> Rows:
+    """The commonest rows, shared between problems."""
+    side = np.array([budget])
+    return Rows.of(np.ones((1, size)), side, side, np.array([np.inf]), ["budget"])
+
+
 def _rows(constraints: Constraints, objective: Objective, size: int) -> Rows:
+    has_floor = isinstance(objective, CVaR) and objective.min_return is not None
+    has_rows = constraints.limits or constraints.ub_names or constraints.eq_names or has_floor
+    if constraints.budget is not None and not has_rows:
+        return _budget_alone(constraints.budget, size)
     blocks: list[Any] = []
     sides: list[tuple[float, float, float]] = []
     names: list[str] = []

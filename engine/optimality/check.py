@@ -39,6 +39,7 @@ class Verdict(NamedTuple):
     sell_margin: Floats
     buy_margin: Floats
     pressure: Floats  # The multiplier of each weight's bound: positive at the upper one.
+    tail: tuple[float, float] | None = None  # Value at risk and CVaR, if either is asked about.
 
 
 def check(instance: Instance, x: Floats, certificate: Certificate, size: float = 0.0) -> Verdict:
@@ -47,7 +48,9 @@ def check(instance: Instance, x: Floats, certificate: Certificate, size: float =
     size = max(magnitude(x), magnitude(target), size) or 1.0
     near, trade, rows, y = _NEAR * size, x - target, instance.rows, certificate.rows
     own = certificate.scenarios.get(instance.objective, _NONE)
-    objective, gradient, scale, breach = gradients.of_objective(instance.objective, x, size, own)
+    objective, gradient, scale, breach, tail = gradients.of_objective(
+        instance.objective, x, size, own
+    )
     infeasibility, paid, pull, misplaced = row_breaches(
         rows.matrix.dot(x), rows.norms, size, y, rows.lower, rows.upper, rows.penalty
     )
@@ -69,7 +72,7 @@ def check(instance: Instance, x: Floats, certificate: Certificate, size: float =
             max(scale, part.size),
             breach + part.breach,
         )
-        infeasibility = max(infeasibility, excess)
+        infeasibility, tail = max(infeasibility, excess), tail or part.tail
     if certificate.next_trade is not None:
         gradient -= certificate.next_trade
 
@@ -82,7 +85,7 @@ def check(instance: Instance, x: Floats, certificate: Certificate, size: float =
     is_number = isfinite(gradient.dot(x) + breach + objective)
     residual = max(max(worst, breach) / scale, infeasibility) if is_number else np.inf
     return Verdict(
-        float(residual), infeasibility, float(objective), scale, found[0], found[1], found[2]
+        float(residual), infeasibility, float(objective), scale, found[0], found[1], found[2], tail
     )
 
 
@@ -110,15 +113,18 @@ def _further_slopes(instance: Instance, x: Floats, near: float, prices: Floats) 
 def _cap_conditions(
     cap: Cap, instance: Instance, x: Floats, size: float, price: float, certificate: Certificate
 ) -> tuple[float, Gradient]:
-    measure, unit = cap.measure(x, instance.target), 1.0
-    part = Gradient(0.0, np.zeros(len(x)), price)
     if isinstance(cap, VolatilityCap):
-        unit = cap.covariance.largest_variance**0.5 or 1.0
-        vector = price / (measure or 1.0) * cap.covariance.times(x - cap.benchmark)
-        part = Gradient(0.0, vector, price * unit)
+        unit, active = cap.covariance.largest_variance**0.5 or 1.0, x - cap.benchmark
+        product = cap.covariance.times(active)
+        measure = max(float(active.dot(product)), 0.0) ** 0.5
+        part = Gradient(0.0, price / (measure or 1.0) * product, price * unit)
     elif isinstance(cap, CVaRCap):
-        unit = gradients.of_tail(cap, x, size, np.zeros(len(cap.scenarios)), 1.0).size or 1.0
+        unit = cap.largest_return or 1.0
         part = gradients.of_tail(cap, x, size, certificate.scenarios[cap], price)
+        measure = part.value
+    else:
+        measure, unit = cap.measure(x, instance.target), 1.0
+        part = Gradient(0.0, np.zeros(len(x)), price)
     penalty = np.inf if cap.penalty is None else cap.penalty
     values, norms, *rest = np.array([[measure], [unit], [price], [-np.inf], [cap.upper], [penalty]])
     excess, paid, _, misplaced = row_breaches(values, norms, size, *rest)

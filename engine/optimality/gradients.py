@@ -28,6 +28,7 @@ class Gradient(NamedTuple):
     vector: Floats
     size: float  # Of the terms that it is the sum of, which is what rounding is relative to.
     breach: float = 0.0  # How far the multipliers are from a true subgradient, in the same unit.
+    tail: tuple[float, float] | None = None  # The value at risk and the CVaR.
 
 
 def of_objective(objective: Objective, x: Floats, size: float, multipliers: Floats) -> Gradient:
@@ -39,7 +40,7 @@ def of_objective(objective: Objective, x: Floats, size: float, multipliers: Floa
             return tail
         reward = objective.return_weight * (objective.probabilities @ objective.scenarios)
         scale = max(tail.size, abs(reward).max())
-        return Gradient(tail.value - float(reward @ x), tail.vector - reward, scale, tail.breach)
+        return Gradient(tail.value - float(reward @ x), tail.vector - reward, scale, *tail[3:])
     assert isinstance(objective, ExpectedUtility)
     return _expected_utility(objective, x, size, multipliers)
 
@@ -66,13 +67,15 @@ def of_tail(
     So the multipliers must be such probabilities, times the price, and attain that loss.
     """
     losses, chances = -(owner.scenarios @ x), -multipliers
-    _, value = tail_risk(losses, owner.probabilities, owner.level)
+    tail = _, value = tail_risk(losses, owner.probabilities, owner.level)
     most = price / (1 - owner.level) * owner.probabilities
-    misplaced = abs(chances - np.clip(chances, 0, most)).sum() + abs(chances.sum() - price)
+    misplaced = abs(chances - np.minimum(np.maximum(chances, 0), most)).sum() + abs(
+        chances.sum() - price
+    )
     largest = owner.largest_return
     shortfall = abs(price * value - chances @ losses) / size
     vector = multipliers @ owner.scenarios
-    return Gradient(value, vector, price * largest, largest * misplaced + shortfall)
+    return Gradient(value, vector, price * largest, largest * misplaced + shortfall, tail)
 
 
 def _expected_utility(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._compile import entry, kernel
+from .._compile import entry, kernel, plain_entry
 from .._types import Floats
 
 
@@ -83,7 +83,7 @@ def margins(
     return result, breach, beyond
 
 
-@entry
+@plain_entry
 def row_breaches(
     values: Floats,
     norms: Floats,

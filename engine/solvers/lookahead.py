@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from .._blas import threads_for
 from .._types import Floats
 from ..errors import InputError, ShapeError
 from ..model.limits import CVaRCap
 from ..model.objectives import MeanVariance
 from ..model.problem import Instance, Problem
 from ..model.solution import Solution, WarmStart
-from ..optimality.check import Certificate, check
+from ..optimality.check import TOLERANCE, Certificate, Verdict, check
 from .canonical.plans import periods_of, stacked
-from .canonical.program import Method, Point, Program, SolverInfo
+from .canonical.program import Method, Point
 from .convex import conflicts
 from .convex.answer import answer, labelled
 from .convex.driver import explained
@@ -53,11 +54,16 @@ def solve_ahead(
     program = stacked(periods)
     y = np.pad(by_name(row_names, warm), (0, n * (len(instances) - 1)))
     start = Point(_first_plan(instances, warm).ravel(), y, by_name(cap_names, warm), bool(warm))
-    with explained(*periods):
+    with explained(*periods), threads_for():
         point = solve_program(program, start, info)
-
-    plan = _without_dust(point.x.reshape(-1, n), instances)
-    solution = _checked(instances, program, plan, point, info)
+        plan, certificate, verdict = _checked(instances, point)
+        if verdict.residual > TOLERANCE:
+            # The active set's tolerances follow the weights most closely, so it has the last word.
+            info.method = "active_set"
+            point = solve_program(program, point, info)
+            plan, certificate, verdict = _checked(instances, point)
+        prices = shadow_prices(instances, program, point, certificate, verdict)
+    solution = answer(first, plan[0].copy(), certificate, verdict, prices, info)
     values = [*point.y[: len(row_names)].tolist(), *point.prices.tolist()]
     multipliers = dict(zip(row_names + cap_names, values, strict=True))
     return replace(
@@ -107,9 +113,9 @@ def _without_dust(plan: Floats, instances: list[Instance]) -> Floats:
     return plan
 
 
-def _checked(
-    instances: list[Instance], program: Program, plan: Floats, point: Point, info: SolverInfo
-) -> Solution:
+def _checked(instances: list[Instance], point: Point) -> tuple[Floats, Certificate, Verdict]:
+    """The plan, and its first period's certificate and verdict with the whole plan's residual."""
+    plan = _without_dust(point.x.reshape(len(instances), -1), instances)
     *rows, links = np.split(point.y, np.cumsum([len(each.rows.names) for each in instances]))
     prices = np.split(point.prices, np.cumsum([len(each.caps) for each in instances]))
     trades: list[Any] = [None, *links.reshape(len(plan) - 1, -1), None]
@@ -128,5 +134,4 @@ def _checked(
     whole = verdicts[0]._replace(
         residual=float(np.max(residuals)), objective=sum(v.objective for v in verdicts)
     )
-    gains = shadow_prices(instances, program, point, certificates[0], whole)
-    return answer(instances[0], plan[0].copy(), certificates[0], whole, gains, info)
+    return plan, certificates[0], whole

@@ -10,7 +10,6 @@ from ..canonical.program import CURVATURE, THREE_HALVES
 from .factors import Factors
 from .lagrangian import (
     BEND,
-    FIRST,
     LEVEL,
     LIMIT,
     OFFSET,
@@ -44,8 +43,7 @@ def aim(model: Model, work: Work, f: Factors, lagrangian: Lagrangian) -> None:
         product, rate, bend = lagrangian.products[j], 0.0, 0.0
         if is_deviation(lagrangian, j):
             fill(product, 0.0, len(product))
-            matrix, first = covariance(risks, j), risks.places[j, FIRST]
-            add_product(matrix, first, work.exposure, f.free, free, f.direction, product, True)
+            add_product(covariance(risks, j), work.exposure, f.free, free, f.direction, product)
         for p in range(free):
             i = f.free[p]
             normal = lagrangian.normals[j, i] + hinge_slope(work, lagrangian.hinges, j, i)

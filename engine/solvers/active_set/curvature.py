@@ -7,7 +7,6 @@ from ..._types import Floats
 from ..canonical.program import CURVATURE, THREE_HALVES
 from .factors import Factors, copy, forward_solve, ridge_of, rotation
 from .lagrangian import (
-    FIRST,
     LEVEL,
     LIMIT,
     PRICE,
@@ -50,11 +49,11 @@ def _add_covariances(
     """G and the priced deviations, on the free variables."""
     caps, risks, free = lagrangian.caps, lagrangian.risks, work.counts[FREE]
     for j in range(-1, len(lagrangian.hinges)):
-        matrix, first, weight = model.hessian, 0, 1.0 if model.curvature_size else 0.0
+        matrix, weight = model.hessian, 1.0 if model.curvature_size else 0.0
         if j >= 0:
             if not is_deviation(lagrangian, j):
                 continue
-            matrix, first = covariance(risks, j), risks.places[j, FIRST]
+            matrix = covariance(risks, j)
             weight = caps[PRICE, j] / _gather_normal(work, f, lagrangian, j)
             if caps[VALUE, j] > caps[LIMIT, j] ** 2:
                 _add_outer(square, -weight, f.vector, free)
@@ -62,7 +61,7 @@ def _add_covariances(
         for p in range(free if weight else 0):
             fill(work.product, 0.0, len(work.product))
             f.vector[p] = weight
-            add_product(matrix, first, work.exposure, f.free, free, f.vector, work.product, False)
+            add_product(matrix, work.exposure, f.free, free, f.vector, work.product)
             f.vector[p] = 0.0
             for q in range(free):
                 square[p, q] += work.product[f.free[q]]

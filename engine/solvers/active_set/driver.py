@@ -20,6 +20,10 @@ from .state import DEGENERATE, ITERATIONS, VIOLATED
 MOST_FREE = 6000
 # Ordinary pivots resolve most degenerate points, and cost less than the general step.
 PATIENCE = 30
+# It stores the rows densely.
+_MOST_ENTRIES = 500_000_000
+# Unless it was asked for by name, it stops after about this many operations: a minute or two.
+_MOST_WORK = 300_000_000_000
 _FAR = 1e7
 _HUGE = 1e100
 
@@ -66,7 +70,12 @@ def _descend(
     n = len(program.linear)
     capacity = min(n + 1, 96)
     patience = PATIENCE and PATIENCE + min(n, len(point.y))
+    if n * len(point.y) > _MOST_ENTRIES and not isinstance(program.matrix, np.ndarray):
+        raise Stalled("the active-set method has no room for so many rows", point)
     while True:
+        if info.method != "active_set":
+            step = n * (1 + len(point.y)) + capacity ** (3 if program.is_curved else 2)
+            limit = min(limit, 20 + _MOST_WORK // step)
         packed = packing.arguments(program, point, capacity)
         status, z, y, ray, counts = loop.run(*packed, point.x, point.y, capacity, patience, limit)
         info.ran("active_set", int(counts[ITERATIONS]))

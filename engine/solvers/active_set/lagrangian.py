@@ -81,6 +81,7 @@ def is_deviation(lagrangian: Lagrangian, j: int) -> bool:
 def covariance(risks: Risks, j: int) -> Hessian:
     matrix, loadings = risks.places[j, MATRIX], risks.places[j, LOADINGS]
     return Hessian(
+        risks.places[j, FIRST],
         risks.diagonals[j],
         risks.matrices[max(matrix, 0) : matrix + 1],
         1.0,
@@ -126,8 +127,7 @@ def measure(model: Model, work: Work, lagrangian: Lagrangian) -> None:
             first, size, active = risks.places[j, FIRST], risks.centres.shape[1], work.heap_key
             for i in range(size):
                 work.heap_term[i], active[i] = first + i, work.z[first + i] - risks.centres[j, i]
-            matrix = covariance(risks, j)
-            add_product(matrix, first, work.exposure, work.heap_term, size, active, normal, True)
+            add_product(covariance(risks, j), work.exposure, work.heap_term, size, active, normal)
             value = max(dot(active, normal[first:], size), 0.0)
         else:
             for k in range(len(work.z)):
@@ -160,7 +160,8 @@ def settle(work: Work, lagrangian: Lagrangian) -> int:
         excess, price = _excess(lagrangian, j), caps[PRICE, j]
         reach = max(caps[UNIT, j] * work.size[WEIGHT_SIZE], abs(caps[LIMIT, j]))
         is_stuck = caps[STIFFNESS, j] > _STUCK * caps[NATURAL, j]
-        near = (FEASIBLE if is_stuck else 0.05 * ON_KNOT) * reach
+        fine = max(caps[UNIT, j] * work.size[WEIGHT_SIZE], 0.1 * reach)
+        near = FEASIBLE * reach if is_stuck else 0.1 * ON_KNOT * fine
         if (excess > near and price < caps[PENALTY, j]) or (excess < -near and price > 0.0):
             if price > caps[RUNAWAY_PRICE, j]:
                 return RUNNING_AWAY

@@ -54,6 +54,8 @@ from .working_set import (
 OPTIMAL, UNBOUNDED, NEEDS_ROOM, GAVE_UP, RUNAWAY = range(5)
 # Updated values are trusted for this many steps; an answer after more is computed afresh.
 _TRUSTED_STEPS = 50
+# With fewer loadings than this, pair steps are as cheap as on a dense covariance.
+_CHEAP_PRODUCT = 10_000
 
 
 @inlined
@@ -145,7 +147,7 @@ def _solve(
     n = len(model.linear)
     if _has_only_a_budget(model) and not is_needed(lagrangian):
         work.counts[DEGENERATE] = _free_variables(work, n) == 0
-        if pair_steps(model, work, f, len(model.hessian.loadings) == 0):
+        if pair_steps(model, work, f, model.hessian.loadings.size < _CHEAP_PRODUCT):
             return OPTIMAL
     if _free_variables(work, n) > len(f.free):
         return NEEDS_ROOM
@@ -187,7 +189,7 @@ def run(
     Returns the status, the terms' values, their multipliers, the ray if there is one, and counts.
     """
     model, lagrangian = Model(Hessian(*hessian), *parts), Lagrangian(Risks(*risks), *nonlinear)
-    n, m = model.columns.shape
+    (n, m), (periods, loadings, _) = model.columns.shape, model.hessian.loadings.shape
     terms, tight, width = np.empty((11, n + m)), min(capacity, m) + 1, capacity | 1
     places, vectors = np.empty((2, n + m + 1), np.int64), np.empty((3, width + 2))
     work = Work(
@@ -205,7 +207,7 @@ def run(
         terms[9],
         np.empty(n),
         np.empty(n),
-        np.empty(max(len(hessian[3]) * hessian[3].shape[2], lagrangian.risks.loadings.shape[2])),
+        np.empty(max(periods * loadings, lagrangian.risks.loadings.shape[1])),
         terms[10],
         places[1],
         np.empty(6, np.int64),

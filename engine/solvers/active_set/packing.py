@@ -44,10 +44,11 @@ def prices(packed: tuple[tuple[Any, ...], ...]) -> Floats:
 def _hessian(quadratic: Quadratic) -> tuple[Any, ...]:
     csr = quadratic.sparse
     return (
+        0,
         quadratic.diagonal,
         _NO_STACK if quadratic.blocks is None else _plain(quadratic.blocks),
         float(quadratic.block_scale),
-        _NO_STACK if quadratic.loadings is None else _plain(quadratic.loadings),
+        _NO_STACK if quadratic.loadings is None else _by_factor(quadratic.loadings),
         float(quadratic.loading_scale),
         *(
             _NO_SPARSE
@@ -103,7 +104,7 @@ def _risks(caps: Caps) -> tuple[Any, ...]:
             places[j, rows.SPARSE], row_start[j] = 0, csr.indptr + sum(map(len, entries))
             columns.append(csr.indices)
             entries.append(csr.data)
-    stacks = (_stacked(list(known.values())) for known in (matrices, loadings))
+    stacks = _stacked([*matrices.values()]), _stacked([*map(_by_factor, loadings.values())])
     sparse = row_start, np.concatenate(columns), np.concatenate(entries)
     return places, centres, diagonals, *stacks, *sparse
 
@@ -111,10 +112,14 @@ def _risks(caps: Caps) -> tuple[Any, ...]:
 def _stacked(arrays: list[Floats]) -> Floats:
     if len(arrays) < 2:
         return _plain(arrays[0]) if arrays else _NO_STACK
-    stack = np.zeros((len(arrays), arrays[0].shape[1], max(each.shape[2] for each in arrays)))
+    stack = np.zeros((len(arrays), max(each.shape[1] for each in arrays), arrays[0].shape[2]))
     for own, array in zip(stack, arrays, strict=True):
-        own[:, : array.shape[2]] = array[0]
+        own[: array.shape[1]] = array[0]
     return stack
+
+
+def _by_factor(loadings: Floats) -> Floats:
+    return loadings.transpose(0, 2, 1).copy()
 
 
 def _plain(array: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import add_scaled, dot, fill, kernel
+from ..._compile import add_scaled, fill, kernel
 from ..._types import Bools, Floats, Ints
 
 # Relative to the size of the weights: a term this near a knot is on it. Far above the rounding
@@ -26,10 +26,11 @@ WEIGHT_SIZE, TOLERANCE, ROW_PULL, PENALTY, STRIDE, LEAST_TRADE = range(6)  # Slo
 class Hessian(NamedTuple):
     """A `Quadratic` in plain arrays. An absent part is empty."""
 
+    first: int  # The variable at which it starts.
     diagonal: Floats
     blocks: Floats
     block_scale: float
-    loadings: Floats
+    loadings: Floats  # Shape (periods, factors, assets), so that products vectorise.
     loading_scale: float
     row_start: Ints
     column: Ints
@@ -130,43 +131,33 @@ def add_row(model: Model, work: Work, k: int, change: float) -> None:
 
 @kernel
 def add_product(
-    h: Hessian,
-    first: int,
-    exposure: Floats,
-    variables: Ints,
-    count: int,
-    vector: Floats,
-    out: Floats,
-    everywhere: bool,
+    h: Hessian, exposure: Floats, variables: Ints, count: int, vector: Floats, out: Floats
 ) -> None:
-    """Add H·v to `out`, where v is `vector` on the first `count` of `variables`, and H starts at
-    variable `first`. Unless `everywhere`, only the entries of those variables are right.
-    """
-    blocks, size = h.blocks.shape[0], h.blocks.shape[1]
-    groups, covered, factors = h.loadings.shape
+    """Add H·v to `out`, where v is `vector` on the first `count` of `variables`."""
+    blocks, size, own = h.blocks.shape[0], h.blocks.shape[1], out[h.first :]
+    groups, factors, covered = h.loadings.shape
     fill(exposure, 0.0, groups * factors)
     for p in range(count):
-        i, value = variables[p] - first, vector[p]
+        i, value = variables[p] - h.first, vector[p]
         if value == 0.0 or not 0 <= i < len(h.diagonal):
             continue
-        out[first + i] += h.diagonal[i] * value
+        own[i] += h.diagonal[i] * value
         if i < blocks * size:
             block = i // size
             row = h.blocks[block, i - block * size]
-            add_scaled(out[first + block * size :], h.block_scale * value, row, size)
+            add_scaled(own[block * size :], h.block_scale * value, row, size)
         if i < groups * covered:
             group = i // covered
-            row = h.loadings[group, i - group * covered]
-            add_scaled(exposure[group * factors :], h.loading_scale * value, row, factors)
+            sums, column = exposure[group * factors :], i - group * covered
+            for factor in range(factors):
+                sums[factor] += value * h.loadings[group, factor, column]
         if len(h.entries):
             for j in range(h.row_start[i], h.row_start[i + 1]):
-                out[first + h.column[j]] += h.entries[j] * value
-    for group in range(groups):
-        own, offset = exposure[group * factors :], first + group * covered
-        for p in range(covered if everywhere else count):
-            i = p if everywhere else variables[p] - offset
-            if 0 <= i < covered:
-                out[offset + i] += dot(h.loadings[group, i], own, factors)
+                own[h.column[j]] += h.entries[j] * value
+    for period in range(groups):
+        for k in range(factors):
+            weight = h.loading_scale * exposure[period * factors + k]
+            add_scaled(own[period * covered :], weight, h.loadings[period, k], covered)
 
 
 @kernel
@@ -175,4 +166,4 @@ def hessian_times(
 ) -> None:
     """out = G·v, where v is `vector` on the first `count` of `variables` and zero elsewhere."""
     fill(out, 0.0, len(out))
-    add_product(model.hessian, 0, work.exposure, variables, count, vector, out, True)
+    add_product(model.hessian, work.exposure, variables, count, vector, out)

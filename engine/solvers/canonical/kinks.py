@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import entry
+from ..._compile import entry, plain_entry
 from ..._types import Floats, Ints
 
 
@@ -97,7 +97,7 @@ def _trimmed(kinks: Kinks, count: int) -> Kinks:
     return Kinks(kinks.start, kinks.knots[:count], kinks.slopes[:count])
 
 
-@entry
+@plain_entry
 def _write_tiers(
     lower: Floats,
     upper: Floats,
@@ -128,7 +128,7 @@ def _write_tiers(
     return end
 
 
-@entry
+@plain_entry
 def _rewrite(
     old_start: Ints,
     old_knots: Floats,
@@ -167,7 +167,7 @@ def cut(kinks: Kinks, hinges: Floats, impact: Floats) -> Kinks:
     return _trimmed(out, _cut(*kinks, hinges, impact, *out))
 
 
-@entry
+@plain_entry
 def _cut(
     old_start: Ints,
     old_knots: Floats,

@@ -31,7 +31,7 @@ class ScenarioLoss(Protocol):
         ...
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # Not frozen, which would triple the time to build one.
 class Program:
     """The model of this package.
 

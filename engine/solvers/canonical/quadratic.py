@@ -10,7 +10,7 @@ from ..._types import Floats
 from ...model.covariance import Covariance, FactorCovariance, SparseCovariance
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # Not frozen, which would triple the time to build one.
 class Quadratic:
     """G = diag(diagonal) + block_scale·diag(blocks) + loading_scale·diag(LL') + sparse.
 
@@ -142,8 +142,7 @@ class Quadratic:
             diagonal += self.sparse.diagonal()
         return diagonal
 
-    def dense(self, added: Floats | float = 0.0) -> Floats:
-        """With `added` on its diagonal."""
+    def dense(self) -> Floats:
         size = len(self.diagonal)
         if self.blocks is not None and self.blocks.shape[1] == size:
             matrix = np.multiply(self.blocks[0], self.block_scale, order="C")
@@ -152,7 +151,7 @@ class Quadratic:
             for index, block in enumerate(() if self.blocks is None else self.blocks):
                 span = slice(index * len(block), (index + 1) * len(block))
                 matrix[span, span] = self.block_scale * block
-        matrix.ravel()[:: size + 1] += self.diagonal + added
+        matrix.ravel()[:: size + 1] += self.diagonal
         if self.sparse is not None:
             matrix += self.sparse.toarray()
         if self.loadings is not None:

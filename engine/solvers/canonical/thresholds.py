@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import entry, inlined
+from ..._compile import entry, inlined, plain_entry
 from ..._types import Bools, Floats, Ints
 from .caps import AT, LEFT, RIGHT
 from .program import CENTRE, CURVATURE, THREE_HALVES
@@ -27,13 +27,19 @@ class Thresholds(NamedTuple):
 
 
 @entry
-def on_near_knots(knots: Floats, piece: Ints, z: Floats, near: float) -> Floats:
-    """Put each value that is within `near` of an end of its piece on it."""
-    settled = np.empty(len(z))
+def on_near_knots(
+    knots: Floats, piece: Ints, z: Floats, near: float, error: float
+) -> tuple[Floats, bool]:
+    """Put each value that is within `near` of an end of its piece on it.
+
+    Also says whether dust is left: a value so near an end that the rows' `error` may be all of it.
+    """
+    settled, has_dust = np.empty(len(z)), False
     for k in range(len(z)):
         low, high = knots[piece[k] // 2], knots[(piece[k] + 1) // 2]
         settled[k] = high if abs(z[k] - high) <= near else low if abs(z[k] - low) <= near else z[k]
-    return settled
+        has_dust |= near < min(abs(z[k] - low), abs(z[k] - high)) <= 4 * error
+    return settled, has_dust
 
 
 @inlined
@@ -78,7 +84,7 @@ def threshold(
     return knots[low], pull - stiffness * knots[low], 0.0, 2 * low
 
 
-@entry
+@plain_entry
 def thresholds(
     start: Ints,
     knots: Floats,

@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._compile import entry
+from ..._compile import entry, plain_entry
 from ..._types import Floats, Ints
 from ...errors import SolverError
-from ...model.limits import CVaRCap
 from ...model.problem import Instance
-from ...model.scenarios import tail_risk
 from ...model.solution import Degeneracy, Solution, Status, WarmStart
-from ...model.utilities import CVaR, ProspectUtility
+from ...model.utilities import ProspectUtility
 from ...optimality.check import TOLERANCE, Certificate, Verdict
 from ..canonical.program import SolverInfo
 from .conflicts import BOUND_KINDS
@@ -30,12 +28,12 @@ def answer(
     prices: ShadowPrices,
     info: SolverInfo,
 ) -> Solution:
-    names = (*instance.rows.names, *(cap.name for cap in instance.caps))
+    names = instance.rows.names + tuple([cap.name for cap in instance.caps])
     values = certificate.rows.tolist() + certificate.prices.tolist()
     multipliers = dict(zip(names, values, strict=True))
     if instance.constraints.budget is not None:
         _add_funding(verdict.buy_margin, verdict.sell_margin)
-    value_at_risk, cvar = _tail_risk(instance, weights)
+    value_at_risk, cvar = verdict.tail or (None, None)
     return Solution(
         weights=labelled(instance, weights),
         objective=verdict.objective,
@@ -91,14 +89,16 @@ def _binding(
     instance: Instance, names: tuple[str, ...], prices: ShadowPrices, noise: float
 ) -> dict[str, float]:
     limits, labels = instance.constraints, instance.labels
-    pairs = zip(names, prices.limits.tolist(), strict=True)
+    pairs = zip(names, prices.limits, strict=True)
     binding = {name: abs(price) for name, price in pairs if abs(price) > noise}
     binding.pop("budget", None)
     ends = limits.lower, limits.upper, limits.max_sell, limits.max_buy
     assets, kinds, gains = _pressed(prices.bounds, noise, instance.target, *ends)
-    for i, kind, gain in zip(assets.tolist(), kinds.tolist(), gains.tolist(), strict=True):
-        name = f"asset {i}" if labels is None else labels[i]
-        binding[f"{BOUND_KINDS[kind]} of {name}"] = gain
+    pressed = zip(assets.tolist(), kinds.tolist(), gains.tolist(), strict=True)
+    if labels is None:
+        binding |= {f"{BOUND_KINDS[kind]} of asset {i}": gain for i, kind, gain in pressed}
+    else:
+        binding |= {f"{BOUND_KINDS[kind]} of {labels[i]}": gain for i, kind, gain in pressed}
     return binding
 
 
@@ -132,7 +132,7 @@ def _pressed(
     return found[0, :count], found[1, :count], prices[:count]
 
 
-@entry
+@plain_entry
 def _add_funding(buy: Floats, sell: Floats) -> None:
     """Under a budget a buy needs a sale of another asset, so the nearest one's margin is added."""
     least_buy = next_buy = least_sell = next_sell = np.inf
@@ -143,10 +143,3 @@ def _add_funding(buy: Floats, sell: Floats) -> None:
         other_buy = next_buy if buy[i] == least_buy else least_buy
         buy[i] += next_sell if sell[i] == least_sell else least_sell
         sell[i] += other_buy
-
-
-def _tail_risk(instance: Instance, weights: Floats) -> tuple[float | None, float | None]:
-    for owner in (instance.objective, *instance.caps):
-        if isinstance(owner, (CVaR, CVaRCap)):
-            return tail_risk(-(owner.scenarios @ weights), owner.probabilities, owner.level)
-    return None, None

@@ -17,7 +17,7 @@ from ..active_set.state import FEASIBLE
 from ..canonical.build import build, row_terms
 from ..canonical.kinks import bounds, packed
 from ..canonical.plans import stacked
-from ..canonical.program import NoFeasiblePoint, Point, Program, SolverInfo
+from ..canonical.program import NoFeasiblePoint, Point, Program, SolverInfo, Stalled
 from .choice import solve_core
 from .feasibility import CapConflict, least_excess
 
@@ -91,6 +91,8 @@ def conflict(periods: list[Instance], signal: NoFeasiblePoint | None = None) -> 
             signal = found
     if isinstance(signal, CapConflict):
         _add_caps(periods, signal, report)
+    if not report.sentences:
+        raise Stalled("the limits leave no more room than rounding")
     return report.error()
 
 

@@ -1,7 +1,6 @@
 """A problem without discrete limits: build its program, run the solvers, check the answer."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from ..._blas import threads_for
 from ..._types import Floats
 from ...errors import InputError, SolverError
-from ...model.objectives import Objective
+from ...model.objectives import MeanVariance, Objective
 from ...model.problem import Instance
 from ...model.solution import Solution, WarmStart
 from ...model.utilities import (
@@ -18,7 +17,7 @@ from ...model.utilities import (
     PowerUtility,
     ProspectUtility,
 )
-from ...optimality.check import Certificate, Verdict, check
+from ...optimality.check import TOLERANCE, Certificate, Verdict, check
 from ..canonical.build import Built, build
 from ..canonical.losses import GainsLoss, smooth_loss
 from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, SolverInfo, Stalled
@@ -30,6 +29,8 @@ from .prospect import solve_prospect
 from .shadow_prices import ShadowPrices, shadow_prices
 from .warm import by_name, first_weights
 
+_ANY_THREADS = nullcontext()
+
 
 def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo) -> Solution:
     conflicts.require_room(instance)
@@ -40,19 +41,30 @@ def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo)
             "through exact solves. Leave crossover on."
         )
     start = first_point(instance, built, warm)
-    # Dense and sparse programs reach BLAS only in the interior point, which sets its own threads.
-    uses_blas = built.program.quadratic.blocks is None and built.program.quadratic.sparse is None
-    with explained(instance), threads_for() if uses_blas else nullcontext():
+    # The solvers that reach BLAS set their own threads; scenarios reach it between the solves too.
+    has_scenarios = built.scenario_rows or not isinstance(instance.objective, MeanVariance)
+    with explained(instance), threads_for() if has_scenarios else _ANY_THREADS:
         if isinstance(instance.objective, ProspectUtility):
             starts = [_convex_answer(instance, start, info), start]
             point = solve_prospect(built.program, instance.objective, starts, info)
         else:
             point = minimise(built.program, instance.objective, start, info)
-    weights = point.x[: len(instance.target)].copy()
-    certificate = certificate_of(instance, built, point)
-    verdict = check(instance, weights, certificate)
-    prices = prices_of(instance, built.program, point, certificate, verdict)
+        weights, certificate, verdict = _checked(instance, built, point)
+        if verdict.residual > TOLERANCE and info.crossover and _is_convex(instance):
+            # The active set's tolerances follow the weights most closely, so it has the last word.
+            info.method, start = "active_set", _at(built, point.x[: len(weights)], point)
+            point = minimise(built.program, instance.objective, start, info)
+            weights, certificate, verdict = _checked(instance, built, point)
+        prices = prices_of(instance, built.program, point, certificate, verdict)
     return answer(instance, weights, certificate, verdict, prices, info)
+
+
+def _checked(instance: Instance, built: Built, point: Point) -> tuple[Floats, Certificate, Verdict]:
+    weights, certificate = (
+        point.x[: len(instance.target)].copy(),
+        certificate_of(instance, built, point),
+    )
+    return weights, certificate, check(instance, weights, certificate)
 
 
 def minimise(program: Program, objective: Objective, start: Point, info: SolverInfo) -> Point:
@@ -64,13 +76,20 @@ def minimise(program: Program, objective: Objective, start: Point, info: SolverI
 
 
 def first_point(instance: Instance, built: Built, warm: WarmStart | None) -> Point:
-    program, rows = built.program, instance.rows
-    x, y = np.zeros(len(program.linear)), np.zeros(program.matrix.shape[0])
-    x[: len(instance.target)] = first_weights(instance, warm)
-    y[: len(rows.names)] = by_name(rows.names, warm)
-    for tail in built.tails:
-        x[tail.threshold] = tail.best_threshold(x[: len(instance.target)])
-    return Point(x, y, by_name([cap.name for cap in instance.caps], warm), warm is not None)
+    weights, y = first_weights(instance, warm), by_name(instance.rows.names, warm)
+    if built.scenario_rows:
+        y = np.concatenate([y, np.zeros(built.program.matrix.shape[0] - len(y))])
+    prices = by_name([cap.name for cap in instance.caps], warm)
+    return _at(built, weights, Point(weights, y, prices, warm is not None))
+
+
+def _at(built: Built, weights: Floats, like: Point) -> Point:
+    """With these weights, and each CVaR's threshold at their value at risk."""
+    if not built.tails:
+        return like
+    return like._replace(
+        x=np.append(weights, [tail.best_threshold(weights) for tail in built.tails])
+    )
 
 
 def certificate_of(instance: Instance, built: Built, point: Point) -> Certificate:
@@ -91,21 +110,31 @@ def prices_of(
     return shadow_prices([instance], program, point, certificate, verdict, utility_gradient)
 
 
-@contextmanager
-def explained(*periods: Instance) -> Iterator[None]:
-    """Turn the solvers' signals into errors in the user's words."""
-    try:
-        yield
-    except NoFeasiblePoint as signal:
-        raise conflicts.conflict(list(periods), signal) from None
-    except Ray as ray:
-        moves = ray.direction[: len(periods) * len(periods[0].target)].reshape(len(periods), -1)
-        raise conflicts.unbounded(periods[0], moves[abs(moves).max(axis=1).argmax()]) from None
-    except Stalled as stall:
-        raise SolverError(
-            f"No answer was reached: {stall}. Try another method, or rescale inputs that differ "
-            "by many orders of magnitude."
-        ) from None
+class explained(AbstractContextManager[None]):
+    """Turns the solvers' signals into errors in the user's words."""
+
+    def __init__(self, *periods: Instance) -> None:
+        self.periods = list(periods)
+
+    def __exit__(self, kind: object, signal: BaseException | None, traceback: object) -> None:
+        first, count = self.periods[0], len(self.periods)
+        if isinstance(signal, NoFeasiblePoint):
+            try:
+                raise conflicts.conflict(self.periods, signal) from None
+            except Stalled as stall:
+                signal = stall
+        if isinstance(signal, Ray):
+            moves = signal.direction[: count * len(first.target)].reshape(count, -1)
+            raise conflicts.unbounded(first, moves[abs(moves).max(axis=1).argmax()]) from None
+        if isinstance(signal, Stalled):
+            raise SolverError(
+                f"No answer was reached: {signal}. Try another method, or rescale inputs that "
+                "differ by many orders of magnitude."
+            ) from None
+
+
+def _is_convex(instance: Instance) -> bool:
+    return not isinstance(instance.objective, ProspectUtility)
 
 
 def _needs_exact_solves(instance: Instance, program: Program) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import entry
+from ..._compile import plain_entry
 from ..._types import Floats
 from ...model.problem import Instance
 from ...optimality.check import TOLERANCE, Certificate, Verdict
@@ -17,15 +17,17 @@ from .ties import Ties
 
 # With more ties than this, only this many of the ways to trade multipliers off are tried.
 _MOST_DIRECTIONS = 200
+# Relative to the largest price. Beyond it, rounding in the directions would decide.
+_FARTHEST = 1e5
 
 
 class ShadowPrices(NamedTuple):
-    limits: Floats  # Of the rows, then the caps.
+    limits: list[float]  # Of the rows, then the caps.
     bounds: Floats  # Positive at an upper one.
 
 
 def as_found(certificate: Certificate, verdict: Verdict) -> ShadowPrices:
-    return ShadowPrices(np.concatenate([certificate.rows, certificate.prices]), verdict.pressure)
+    return ShadowPrices(certificate.rows.tolist() + certificate.prices.tolist(), verdict.pressure)
 
 
 def shadow_prices(
@@ -58,7 +60,8 @@ def shadow_prices(
     limits, assets = tight[is_own], (abs(found.bounds) > noise).nonzero()[0]
     lower, upper = program.kinks.lower[assets], program.kinks.upper[assets]
     assets = assets[(lower < upper) & ((found.bounds[assets] > 0) | (lower != 0))]
-    of_limits = np.column_stack([found.limits[limits], basis[is_own]])
+    prices = np.array(found.limits)
+    of_limits = np.column_stack([prices[limits], basis[is_own]])
     functions = np.zeros((len(limits) + len(assets), ties.periods + 1, 1 + basis.shape[1]))
     functions[: len(limits), 0], functions[: len(limits), 1] = of_limits, -of_limits
     for sign, (same, other) in ((1, rooms), (-1, rooms[::-1])):
@@ -68,12 +71,12 @@ def shadow_prices(
         functions[len(limits) + pressed, 1:] = -(own.cumsum(axis=0) + closing).transpose(1, 0, 2)
 
     least = _least(functions, lambda: ties.conditions(rooms, basis), noise)
-    found.limits[limits] = least[: len(limits)]
+    prices[limits] = least[: len(limits)]
     found.bounds[assets] = np.copysign(least[len(limits) :], found.bounds[assets])
-    return found
+    return found._replace(limits=prices.tolist())
 
 
-@entry
+@plain_entry
 def _less_the_nearest_trade(pressure: Floats, buy_margin: Floats, sell_margin: Floats) -> None:
     """Under a budget alone, going past a bound needs the opposite trade in another asset."""
     buy = sell = np.inf
@@ -91,9 +94,10 @@ def _least(functions: Floats, conditions: Callable[[], Floats], noise: float) ->
     if not moves.any():
         return least
     rows, unit = conditions(), least[moves].max()
-    # Conditions that differ only in their room are one, with the least room.
-    rows = rows[rows[:, 0].argsort()]
-    rows = rows[np.unique(rows[:, 1:].round(11), axis=0, return_index=True)[1]]
+    if len(rows) > 300:  # Conditions that differ only in their room are one, with the least room.
+        rows = rows[rows[:, 0].argsort()]
+        keys = np.ascontiguousarray(rows[:, 1:].round(11) + 0.0).view(f"V{rows[0, 1:].nbytes}")
+        rows = rows[np.unique(keys.ravel(), return_index=True)[1]]
     solved: set[bytes] = set()
     for index in moves.nonzero()[0]:
         if least[index] <= noise:
@@ -117,7 +121,8 @@ def _best_move(functions: Floats, conditions: Floats, unit: float) -> Floats:
     matrix[: len(functions), 0] = 1.0
     matrix[:, 1:] = np.vstack([-functions[:, 1:], conditions[:, 1:]])
     floors = np.concatenate([functions[:, 0], -conditions[:, 0]]) / unit
-    lower = np.concatenate([[-1.0], np.full(size - 1, -np.inf), floors])
-    ceiling, terms = np.eye(1, size)[0], packed(bounds(lower, np.full(len(lower), np.inf)))
+    lower = np.concatenate([[-1.0], np.full(size - 1, -_FARTHEST), floors])
+    upper = np.where(np.arange(len(lower)) < size, _FARTHEST, np.inf)
+    ceiling, terms = np.eye(1, size)[0], packed(bounds(lower, upper))
     program = Program(ceiling, Quadratic(np.zeros(size)), matrix, terms, 1.0, 0.0)
     return active_set.solve(program, Point(ceiling, np.zeros(len(matrix))), SolverInfo()).x[1:]

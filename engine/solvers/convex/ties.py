@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._blas import lapack, magnitude
+from ..._blas import blas, lapack, magnitude
 from ..._types import Floats
 from ..canonical.caps import AT, LEFT, RIGHT
 from ..canonical.kinks import slopes_at
 from ..canonical.program import CENTRE, CURVATURE, THREE_HALVES, Point, Program
 
 _NEAR = 1e-11
-# Tight rows are dependent where their Gram matrix, of unit diagonal, has an eigenvalue below this.
+# Tight rows are dependent where their Gram matrix, of unit diagonal, has a pivot below this.
 _DEPENDENT = 1e-13
 _MOST_ROWS = 1000
 
@@ -36,11 +36,14 @@ class Ties:
         self.program, self.point, self.z = program, point, program.terms(point.x)
         (m, n), caps, size = program.matrix.shape, program.caps, magnitude(point.x) or 1.0
         self.n, self.periods = n, len(program.periods) or 1
-        self.first_trade = n + m - (n - n // self.periods)
+        first_trade = n + m - (n - n // self.periods)
         self.near = np.full(n + m, _NEAR * size)
         self.near[n : n + len(norms)] *= 10 * norms
         self.is_free = slopes_at(*program.kinks, self.z)[1] > self.near
-        self.rows = (~self.is_free[n : self.first_trade]).nonzero()[0][:_MOST_ROWS]
+        self.rows = (~self.is_free[n:first_trade]).nonzero()[0][:_MOST_ROWS]
+        self.tight = program.matrix[self.rows]
+        # The terms that have room: the variables, the tight rows and the trades.
+        self.kept = np.concatenate([np.arange(n), n + self.rows, np.arange(first_trade, n + m)])
         self.normals = np.zeros((len(caps), n))  # Of the caps, but for the variables' own hinges.
         self.caps = self.rows[:0]
         if len(caps):
@@ -52,7 +55,7 @@ class Ties:
                 self.normals[each.cap, each.span] = product / (measures[each.cap] or 1.0)
             self.forces = point.prices @ self.normals
             self.caps = (abs(measures - caps.limit) <= 1e-9 * caps.reach(size)).nonzero()[0]
-            if self.first_trade > n + len(norms):
+            if first_trade > n + len(norms):
                 scenarios = (self.slopes * self.is_free)[:, n:]
                 self.normals += program.combined(scenarios.T).T
 
@@ -64,29 +67,32 @@ class Ties:
         scale = np.sqrt(gram.diagonal())
         scale[scale == 0] = 1.0
         gram /= scale * scale[:, None]
-        lower, failed = lapack.dpotrf(gram, lower=1, clean=0)
-        if not failed and lower.diagonal().min() > 1e-4:
+        upper, order, rank, _ = lapack.dpstrf(gram, _DEPENDENT * len(gram))
+        if rank == len(gram):
             return None
-        values, vectors = np.linalg.eigh(gram)
-        basis = vectors[:, values < _DEPENDENT * len(gram)] / scale[:, None]
-        return np.linalg.qr(basis)[0] if basis.size else None
+        basis, order = np.zeros((len(gram), len(gram) - rank)), order - 1
+        basis[order[rank:]] = np.eye(len(gram) - rank)
+        if rank:
+            basis[order[:rank]] = blas.dtrsm(-1.0, upper[:rank, :rank], upper[:rank, rank:])
+        basis /= scale[:, None]
+        return basis / abs(basis).max(axis=0)
 
     def _gram(self) -> Floats:
-        free, matrix = self.is_free[: self.n].nonzero()[0], self.program.matrix
-        caps = np.zeros((0, len(free)))
-        if len(self.caps):
-            caps = (self.normals + self.slopes[:, : self.n])[self.caps].take(free, axis=1)
-        if isinstance(matrix, np.ndarray):
-            rows = np.concatenate([matrix[self.rows[:, None], free], caps])
+        free, rows = self.is_free[: self.n].nonzero()[0], self.tight
+        caps = (self.normals + self.slopes[:, : self.n])[self.caps] if len(self.caps) else None
+        if isinstance(rows, np.ndarray):
+            rows = (rows if caps is None else np.concatenate([rows, caps])).take(free, axis=1)
             return rows.dot(rows.T)
-        rows = sparse.vstack([matrix[self.rows][:, free], sparse.csr_array(caps)], "csr")
+        rows = (rows if caps is None else sparse.vstack([rows, sparse.csr_array(caps)], "csr"))[
+            :, free
+        ]
         return (rows @ rows.T).toarray()
 
     def _plan_gram(self) -> Floats:
         """Between two trades an asset's periods balance together, unless one is on a knot."""
         above, below = self.rates(np.eye(len(self.rows) + len(self.caps)))
         own, opening, closing = self.by_period(above, below)
-        is_free, opens, closes = self.by_period(*2 * [self.is_free[:, None]], ends=True)
+        is_free, opens, closes = self.by_period(*2 * [self.is_free[self.kept, None]], ends=True)
         total, is_balanced, balances = own[0], is_free[0], []
         for t in range(self.periods):
             total = own[t] + np.where(opens[t], opening[t], total)
@@ -101,7 +107,10 @@ class Ties:
         """`same` for each period's weights and its trades, and `other` for the next's trades."""
         shape = (self.periods, self.n // self.periods, same.shape[1])
         end = np.full(shape[1:], ends, same.dtype)
-        opening, closing = [end, same[self.first_trade :]], [other[self.first_trade :], end]
+        opening, closing = (
+            [end, same[self.n + len(self.rows) :]],
+            [other[self.n + len(self.rows) :], end],
+        )
         return [np.vstack(each).reshape(shape) for each in ([same[: self.n]], opening, closing)]
 
     @cached_property
@@ -113,13 +122,14 @@ class Ties:
     def rates(self, basis: Floats) -> Rooms:
         """How each room grows along these directions, while the trades' multipliers stay."""
         of_rows, of_caps = basis[: len(self.rows)], basis[len(self.rows) :]
-        moved = np.zeros((len(self.z), basis.shape[1]))
-        moved[self.n + self.rows] = of_rows
-        moved[: self.n] = -self.program.combined(moved[self.n :])
+        moved = np.zeros((len(self.kept), basis.shape[1]))
+        moved[: self.n], moved[self.n :][: len(of_rows)] = -(self.tight.T @ of_rows), of_rows
         if not len(self.caps):
             return Rooms(-moved, moved)
         moved[: self.n] -= self.normals[self.caps].T @ of_caps
-        left, right = (side[self.caps].T @ of_caps for side in self._hinge_sides)
+        left, right = (
+            side[self.caps[:, None], self.kept].T @ of_caps for side in self._hinge_sides
+        )
         return Rooms(right - moved, moved - left)
 
     def rooms(self, basis: Floats, utility_gradient: Floats | float) -> Rooms:
@@ -138,12 +148,15 @@ class Ties:
             multipliers -= 1.5 * program.impact[THREE_HALVES] * np.sign(trades) * abs(trades) ** 0.5
         above = np.where(z + self.near >= program.kinks.upper, np.inf, right - multipliers)
         below = np.where(z - self.near <= program.kinks.lower, np.inf, multipliers - left)
-        return Rooms(
-            *(
-                np.column_stack([np.where(self.is_free, 0.0, room.clip(0.0)), rate])
-                for room, rate in zip((above, below), self.rates(basis), strict=True)
+        rooms = Rooms(*np.empty((2, len(self.kept), 1 + basis.shape[1])))
+        for own, room, rate in zip(rooms, (above, below), self.rates(basis), strict=True):
+            own[:, 0], own[:, 1:] = (
+                np.where(self.is_free, 0.0, np.maximum(room, 0))[self.kept],
+                rate,
             )
-        )
+            if self.periods == 1:  # The directions keep these balanced, but for rounding.
+                own[self.is_free[self.kept]] = 0.0
+        return rooms
 
     def conditions(self, rooms: Rooms, basis: Floats) -> Floats:
         """Everything that must not fall below zero, a row each, as in `Rooms`."""
@@ -152,14 +165,12 @@ class Ties:
         found = [
             np.column_stack([prices, of_caps]),
             np.column_stack([caps.penalty[self.caps] - prices, -of_caps]),
-            *(side[self.n + self.rows] for side in rooms),
+            *(side[self.n :][: len(self.rows)] for side in rooms),
         ]
         for same, other in (rooms, rooms[::-1]):
             own, opening, closing = self.by_period(same, other)
             for first in range(self.periods):
                 runs = opening[first] + own[first:].cumsum(axis=0) + closing[first:]
-                found.append(
-                    runs[(runs[..., 0] < np.inf) & (abs(runs[..., 1:]).max(axis=2) > 1e-9)]
-                )
+                found.append(runs[runs[..., 0] < np.inf])
         rows = np.vstack(found)
         return rows[(rows[:, 0] < np.inf) & (abs(rows[:, 1:]).max(axis=1) > 1e-9)]

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._blas import magnitude
 from ..._types import Bools, Floats
 from ..active_set.state import ON_KNOT, STATIONARY
 from ..canonical.caps import AT, LEFT, RIGHT
-from ..canonical.program import Point, Program, SolverInfo
+from ..canonical.program import THREE_HALVES, Point, Program, SolverInfo
 from ..canonical.thresholds import Thresholds, on_near_knots, thresholds
 from .scales import Scales, scales_at
 from .systems.capped import Border, CappedSystem
@@ -101,6 +102,7 @@ def block_steps(
     stiffness, magnitudes = _stiffness(program, point, scales), abs(program.matrix)
     cap_stiffness = scales.gradient / caps.unit / caps.reach(scales.weight)
     factored, fewest, binds, cap_error = None, len(stiffness) / 20, caps.limit > 0, 0.0
+    traded = program.impact[THREE_HALVES, :n].nonzero()[0]
     for _ in range(3 * most):
         (x, y, prices, _), deviations = point, _deviations(program, point.x)
         z, scales = program.terms(x), scales_at(program, point, norms)
@@ -120,13 +122,16 @@ def block_steps(
             abs(z - found.value) / (0.1 * ON_KNOT * reach * norms),
             abs(multipliers - found.slope) * norms / (10 * STATIONARY * scales.gradient),
         )
+        near = ON_KNOT * (magnitude(z[traded]) or scales.weight)
         if program.impact.size:  # Its slope is steep enough to turn a slight miss into a large one.
             missed = np.minimum(found.curvature / stiffness, 1.0) * abs(z - found.value)
-            errors = np.maximum(errors, missed / (ON_KNOT * scales.weight * norms))
+            errors = np.maximum(errors, missed / (near * norms))
         x, y = np.where(held[:n], found.value[:n], x), np.where(held[n:], y, found.slope[n:])
         if max(errors.max(), cap_error) <= 1:
-            x = on_near_knots(program.kinks.knots, found.piece, x, ON_KNOT * scales.weight)
-            return Point(x, y, prices)
+            error = magnitude((z - found.value)[n:] * held[n:])
+            settled, has_dust = on_near_knots(program.kinks.knots, found.piece, x, near, error)
+            if not has_dust:
+                return Point(settled, y, prices)
 
         working_set, point = np.append(held, binds), Point(x, y, prices)
         changes = -1 if factored is None else int((working_set != factored).sum())

@@ -13,9 +13,9 @@ from ...._compile import entry
 from ...._types import Floats, Ints
 from ...canonical.program import Stalled
 
-# This share of a dense covariance's diagonal stands for its specific variances. Any share gives
-# the same Newton step; this one only shapes the line search.
-_DIAGONAL_SHARE = 0.2
+# This share of a dense covariance's diagonal stands for its specific variances, as is usual for
+# stocks. Any share gives the same Newton step, but the line search needs M to be semidefinite.
+_DIAGONAL_SHARE = 0.4
 
 
 class Face(NamedTuple):
@@ -35,7 +35,7 @@ class Move(NamedTuple):
 
 
 def _cholesky(matrix: Floats) -> Floats:
-    lower, failed = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
+    lower, failed = lapack.dpotrf(matrix, 1, 0, 1)  # Lower, uncleaned, in place.
     if failed:
         raise Stalled("the dual's system is singular")
     return lower
@@ -73,7 +73,7 @@ class Dense:
         return x
 
     def force(self, exposure: Floats) -> Floats:
-        return blas.dsymv(1.0, self.matrix.T, exposure, -1.0, self.diagonal * exposure)
+        return self.matrix.dot(exposure) - self.diagonal * exposure
 
     weighted = force
 
@@ -89,7 +89,7 @@ class Dense:
         dx, exposure = self.system.dx(step), face.gap.copy()
         exposure[face.free] += face.aversion * dx
         force = self.force(exposure)
-        return Move(dx, exposure, force, max(exposure.dot(force), 0.0) / face.aversion)
+        return Move(dx, exposure, force, float(exposure.dot(force)) / face.aversion)
 
 
 @entry
@@ -167,4 +167,6 @@ class Factors:
             scaled = blas.dtrsv(self.lower, scaled, lower=1, trans=1) if len(scaled) else scaled
             dx = -self.scale * (self.own.dot(scaled) + step.dot(self.normals[:-1]))
             exposure = self.root * scaled
-        return Move(dx, exposure, self.force(exposure), exposure.dot(exposure) / face.aversion)
+        return Move(
+            dx, exposure, self.force(exposure), float(exposure.dot(exposure)) / face.aversion
+        )

@@ -1,6 +1,6 @@
 """The iteration: all multipliers take one Newton step together, shortened by a line search."""
 
-from math import sqrt
+from operator import gt
 
 import numpy as np
 
@@ -10,215 +10,125 @@ from ...active_set.state import ON_KNOT, STATIONARY
 from ...canonical.program import Point, PricesRunAway, Program, SolverInfo, Stalled
 from ...canonical.quadratic import Quadratic
 from ...canonical.thresholds import on_near_knots
-from .couplings import Face
-from .multipliers import best_multipliers
+from . import deviations
+from .couplings import Dense, Face
 from .response import linearise, row_errors
 from .state import Dual, Response, Step
 
 _MOST_STEPS = 150
 # With caps or impact it converges in far fewer, or meets a linear program, which others do better.
 _MOST_NONLINEAR_STEPS = 50
-# The aversion changes by at most this factor in a step.
-_TRUSTED = 4.0
+# After so many steps, or one along which M is clearly negative, a dense diagonal was too large.
+_PATIENCE = 18
 
 
 def solve(covariance: Quadratic, program: Program, start: Point, info: SolverInfo) -> Point:
-    dual, caps = Dual(program, covariance), program.caps
-    natural = program.gradient_size(magnitude(start.x) or 1.0)
-    dual.begin(start, _first_prices(dual, start))
-    coupling, runaway, first_aversion = (
-        dual.coupling,
-        program.runaway_prices(natural),
-        dual.aversion,
-    )
-    for _ in range(_MOST_STEPS if program.is_quadratic else _MOST_NONLINEAR_STEPS):
-        x, curvature, piece, _, _ = dual.now
-        face, values, sizes = _linearised(dual, x, curvature)
-        weight, prices = magnitude(x), _prices(dual, values)
+    """The exact optimum. `covariance` is what `shared_covariance` gave."""
+    dual, natural = Dual(program, covariance), program.gradient_size(magnitude(start.x) or 1.0)
+    dual.begin(start, deviations.first_prices(dual, start))
+    runaway, first_aversion = program.runaway_prices(natural).tolist(), dual.aversion
+    info.ran(dual.coupling.name, 0)
+    for count in range(_MOST_STEPS if program.is_quadratic else _MOST_NONLINEAR_STEPS):
+        (face, values, sizes), weight = _linearised(dual), magnitude(dual.x)
+        prices, cap_pull = deviations.prices_of(dual, values)
         size = max(program.linear_size, program.curvature_size * (weight or 1.0)) or natural
-        size = max(size, magnitude(prices * caps.unit))
-        error, relative = row_errors(
+        size = max(size, cap_pull)
+        error, relative, pull = row_errors(
             *dual.terms, dual.multipliers, values, sizes, dual.norms, weight
         )
         if (
             relative <= 0.1 * ON_KNOT
-            and coupling.error(face.weighted_gap) <= 10 * STATIONARY * size
-            and _deviations_are_met(dual, values, prices, size)
+            and dual.coupling.error(face.weighted_gap) <= 10 * STATIONARY * size
+            and deviations.are_met(dual, values, prices, size)
         ):
-            x = on_near_knots(program.kinks.knots, piece, x, ON_KNOT * weight)
-            return Point(x, dual.multipliers[: dual.m], prices)
-        if len(caps) and (prices > runaway).any():
+            if not program.is_quadratic and dual.has_drifted(10 * STATIONARY * size):
+                continue
+            x, has_dust = on_near_knots(
+                program.kinks.knots, dual.piece, dual.x, ON_KNOT * weight, error
+            )
+            if not has_dust:
+                return Point(x, dual.multipliers[: dual.m], np.array(prices))
+        if any(map(gt, prices, runaway)):
             raise PricesRunAway
-        if not magnitude(dual.multipliers * dual.norms) < 1e6 * size:
+        is_linear = dual.aversion < 1e-3 * first_aversion and not (dual.base or program.impact.size)
+        if is_linear or not pull < 1e6 * size:
             break
-        if dual.aversion < 1e-3 * first_aversion and not (dual.base or program.impact.size):
-            break
-        step = _newton_step(dual, face, values, error, size, weight, first_aversion)
-        info.ran(coupling.name, 1)
-        dual.take(step, *_line_search(dual, step, size, weight))
+        if dual.deviations:
+            deviations.aim(dual, values, first_aversion)
+        step = _newton_step(dual, face, values, error, size, weight)
+        info.ran(dual.coupling.name, 1)
+        is_lost = step.move.curvature < -0.5 * step.descent or (count + 1) % _PATIENCE == 0
+        if is_lost and isinstance(dual.coupling, Dense):
+            dual.shrink_diagonal(0.3)
+        else:
+            dual.take(step, _line_search(dual, step, size * weight))
     raise Stalled("Newton's method on the dual did not converge")
 
 
-def _first_prices(dual: Dual, start: Point) -> Floats:
-    """A deviation's is its share of the aversion. Without a warm one, it is guessed as if the
-    assets were independent and unbounded.
-    """
-    program, caps, deviations = dual.program, dual.program.caps, dual.deviations
-    prices = np.minimum(start.prices, caps.penalty) if len(start.prices) else np.zeros(len(caps))
-    if not len(deviations):
-        return prices
-    prices[deviations] /= caps.limit[deviations]
-    if not prices[deviations].any() and not (start.warm and dual.base):
-        j = deviations[caps.limit[deviations].argmin()]
-        spread = program.linear - program.linear.mean()
-        variances = caps.deviations[0].covariance.whole_diagonal() + 1e-4 * caps.unit[j] ** 2
-        price = min(sqrt(spread.dot(spread / variances)) / 2 or np.inf, caps.penalty[j])
-        prices[j] = max(price / caps.limit[j] - dual.base, 0.0) if price < np.inf else 0.0
-    if not dual.base + prices[deviations].sum():
-        raise Stalled("the dual has no curvature")
-    return prices
-
-
-def _linearised(dual: Dual, x: Floats, curvature: Floats) -> tuple[Face, Floats, Floats]:
+def _linearised(dual: Dual) -> tuple[Face, Floats, Floats]:
     coupling, aversion = dual.coupling, dual.aversion
-    gap = aversion * coupling.follow(x) - dual.shadow
+    gap = aversion * coupling.follow(dual.x) - dual.shadow
     weighted = coupling.weighted(gap)
-    product = dual.force / aversion + coupling.diagonal * x if len(dual.places) else x
     free, normals, values, sizes = linearise(
-        dual.rows,
+        dual.pushes,
         dual.program.caps.hinges,
-        dual.deviations,
+        dual.deviation_caps,
         dual.centres,
-        dual.centre_products,
-        product,
-        x,
-        dual.now.piece,
+        dual.diagonal,
+        dual.force,
+        aversion,
+        dual.x,
+        dual.piece,
     )
-    for place, centre in zip(dual.places.tolist(), dual.centre_exposures, strict=True):
-        values[place] += (dual.shadow / aversion - centre).dot(weighted) / (2 * aversion)
-    return Face(free, curvature[free], normals, aversion, gap, weighted), values, sizes
-
-
-def _deviation(half_square: float) -> float:
-    return sqrt(max(2 * half_square, 0.0))
-
-
-def _prices(dual: Dual, values: Floats) -> Floats:
-    prices = dual.multipliers[dual.m :].copy()
-    for j in dual.deviations.tolist():
-        prices[j] *= _deviation(values[dual.m + j])
-    return prices
-
-
-def _deviations_are_met(dual: Dual, values: Floats, prices: Floats, size: float) -> bool:
-    """A price that is too small to matter is made zero."""
-    caps = dual.program.caps
-    for j in dual.deviations.tolist():
-        excess = _deviation(values[dual.m + j]) / caps.limit[j] - 1
-        if excess < 0 and prices[j] * caps.unit[j] <= STATIONARY * size:
-            prices[j] = 0.0
-        elif abs(min(excess, 1 - prices[j] / caps.penalty[j])) > 10 * STATIONARY:
-            return False
-    return True
+    for each in dual.deviations:
+        crossed = dual.shadow.dot(weighted) / aversion - each.exposure.dot(weighted)
+        values[each.place] += crossed / (2 * aversion)
+    return Face(free, dual.curvature[free], normals, aversion, gap, weighted), values, sizes
 
 
 def _newton_step(
-    dual: Dual,
-    face: Face,
-    values: Floats,
-    error: float,
-    size: float,
-    weight: float,
-    first_aversion: float,
+    dual: Dual, face: Face, values: Floats, error: float, size: float, weight: float
 ) -> Step:
     """A row that no free weight touches has no curvature. Damping by the rows' error then keeps
     its step to a few times the gradient's size, and vanishes as the error does.
     """
-    gram, squares = np.ascontiguousarray(dual.coupling.reduce(face)), dual.norms**2
-    damping = 1e-10 * (weight or 1.0) / size * squares + 1e-150
-    _aim_deviations(dual, values, first_aversion)
-    best = _with_soft_deviations(dual, gram, damping, values)
-    if magnitude((best - dual.multipliers) * dual.norms) > 10 * size:
+    gram, squares = dual.coupling.reduce(face), dual.squared_norms
+    damping = 1e-10 * (weight or 1.0) / size * squares
+    best = deviations.next_multipliers(dual, gram, damping, values)
+    if magnitude((steps := best - dual.multipliers) * dual.norms) > 10 * size:
         damping += 0.1 * error / size * squares
-        best = _with_soft_deviations(dual, gram, damping, values)
-    step = best - dual.multipliers
-    move, aversion = dual.coupling.recover(face, step), float(step[dual.places].sum())
-    change = move.force + dual.pushed(step)
+        best = deviations.next_multipliers(dual, gram, damping, values)
+        steps = best - dual.multipliers
+    move, aversion = dual.coupling.recover(face, steps), dual.added_aversion(steps)
+    change = move.force + steps.dot(dual.pushes)
     if aversion:
         change += aversion / dual.aversion * dual.force
-    descent = move.curvature + move.dx.dot(face.curvature * move.dx) + step.dot(damping * step)
-    return Step(best, move, change, aversion, float(descent))
+    descent = (
+        max(move.curvature, 0.0)
+        + move.dx.dot(face.curvature * move.dx)
+        + steps.dot(damping * steps)
+    )
+    return Step(best, steps, move, change, aversion, float(descent))
 
 
-def _aim_deviations(dual: Dual, values: Floats, first_aversion: float) -> None:
-    """Set each deviation's conjugate for this step: how far it is trusted, and what it aims for.
+def _line_search(dual: Dual, step: Step, size: float) -> Response:
+    """The weights at a share of the step where the dual's slope is near zero.
 
-    A deviation falls about as 1 / aversion, so Newton's method is applied to its inverse.
+    The slope rises from −descent, so Newton's method is kept within a bracket. `size` is the
+    objective's, below whose rounding the slope says nothing.
     """
-    (start, knots, slopes), caps, shares = dual.terms, dual.program.caps, dual.multipliers
-    largest = max(dual.places.tolist(), key=shares.item, default=None)
-    least = dual.aversion * min(1 / _TRUSTED, max(30 * dual.aversion / first_aversion, 1e-2))
-    for j in dual.deviations.tolist():
-        place, limit = dual.m + j, caps.limit.item(j)
-        first, deviation = start[place], _deviation(values.item(place))
-        most = shares[place] + (_TRUSTED - 1) * dual.aversion
-        knots[first + 1] = min(most, caps.penalty[j] / max(limit, deviation))
-        floor = min(max(least - dual.base, 0.0), shares[place]) if place == largest else 0.0
-        knots[first] = min(floor, knots[first + 1])
-        slopes[first] = values[place] - deviation**2 * (deviation / limit - 1)
-        if deviation < limit / 2:
-            slopes[first] = limit**2 / 2
-
-
-def _with_soft_deviations(dual: Dual, gram: Floats, damping: Floats, values: Floats) -> Floats:
-    """Beyond its limit a soft deviation has aversion × σ = penalty, where σ moves with the step.
-
-    The secant method finds that bound on the step's linear model.
-    """
-    (start, knots, _), caps, tried = dual.terms, dual.program.caps, {}
-    best, predicted = best_multipliers(*dual.terms, gram, damping, values, dual.multipliers)
-    for _ in range(6):
-        is_settled = True
-        for j in dual.deviations.tolist():
-            place, penalty = dual.m + j, caps.penalty.item(j)
-            first, bound = start[place], best.item(place)
-            if penalty == np.inf or bound < knots[first + 1]:
-                continue
-            unpaid = penalty / max(_deviation(predicted[place]), caps.limit[j]) - bound
-            before, was_unpaid = tried.get(j, (bound, unpaid))
-            fall = (was_unpaid - unpaid) / (bound - before) if bound != before else 1.0
-            most = min(
-                dual.multipliers[place] + (_TRUSTED - 1) * dual.aversion, penalty / caps.limit[j]
-            )
-            knots[first + 1] = max(min(bound + unpaid / max(fall, 0.02), most), knots[first])
-            is_settled &= abs(knots[first + 1] - bound) <= 1e-13 * bound + 1e-4 * abs(
-                bound - dual.multipliers[place]
-            )
-            tried[j] = bound, unpaid
-        if is_settled:
-            break
-        best, predicted = best_multipliers(*dual.terms, gram, damping, values, dual.multipliers)
-    return best
-
-
-def _line_search(dual: Dual, step: Step, size: float, weight: float) -> tuple[float, Response]:
-    """A share of the step at which the dual's slope is near zero, and the weights there.
-
-    The slope rises from −descent, so Newton's method is kept within a bracket.
-    """
+    curvature = max(step.move.curvature, 0.0)
     low, high, share, response = 0.0, 1.0, 1.0, dual.respond(step, 1.0)
-    if step.descent <= 1e-18 * size * weight:
-        return share, response
-    for _ in range(60):
+    for _ in range(60 if step.descent > 1e-18 * size else 0):
         ratio = dual.aversion / (dual.aversion + share * step.aversion)
-        coupled = share * step.move.curvature * ratio * (1 + ratio) / 2
+        coupled = share * curvature * ratio * (1 + ratio) / 2
         slope = coupled + response.gain - step.descent
         if abs(slope) <= 0.3 * step.descent or (slope < 0 and share == 1.0):
             break
         low, high = (share, high) if slope < 0 else (low, share)
-        bend = step.move.curvature * ratio**3 + response.growth
+        bend = curvature * ratio**3 + response.growth
         share = share - slope / bend if bend else low
         if not low + 0.01 * (high - low) < share < high - 0.2 * (high - low):
             share = (low + high) / 2 if low else high / 4
         response = dual.respond(step, share)
-    return share, response
+    return response

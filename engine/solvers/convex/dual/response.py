@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...._compile import entry, signed_and_absolute
+from ...._compile import entry, plain_entry, signed_and_absolute
 from ...._types import Floats, Ints
 from ...canonical.caps import AT, LEFT, RIGHT
 from ...canonical.thresholds import threshold
@@ -11,7 +11,7 @@ from .multipliers import miss, piece_of
 OWN, SHARED = range(2)  # Rows of the diagonal: its fixed part, and its part per unit of aversion.
 
 
-@entry
+@plain_entry
 def respond(
     start: Ints,
     knots: Floats,
@@ -27,15 +27,17 @@ def respond(
     aversion_step: float,
     share: float,
     before: Floats,
-) -> tuple[Floats, Floats, Ints, float, float]:
+    x: Floats,
+    curvature: Floats,
+    piece: Ints,
+) -> tuple[float, float]:
     """The thresholds after this share of a step that takes `change` off the pull.
 
-    `prices` and `aversion` are those at that share. Returns the weights, their curvatures and
-    their pieces; what their move from `before` adds to the dual's slope; and how fast that grows.
+    `prices` and `aversion` are those at that share. Writes the weights, their curvatures and their
+    pieces. Returns what their move from `before` adds to the dual's slope, and how fast that grows.
     """
-    n = len(pull)
-    x, curvature, piece, gain, growth = np.empty(n), np.empty(n), np.empty(n, np.int64), 0.0, 0.0
-    for i in range(n):
+    gain = growth = 0.0
+    for i in range(len(pull)):
         stiffness = diagonal[OWN, i] + aversion * diagonal[SHARED, i]
         x[i], _, bend, piece[i] = threshold(
             start, knots, slopes, hinges, prices, impact, i, pull[i] - share * change[i], stiffness
@@ -52,24 +54,25 @@ def respond(
             gain -= left * moved + (right - left) * (above - was_above)
             push += right if x[i] > hinges[j, AT, i] else left
         growth += push * push / curvature[i] if piece[i] % 2 else 0.0
-    return x, curvature, piece, gain, growth
+    return gain, growth
 
 
 @entry
 def linearise(
-    rows: Floats,
+    pushes: Floats,
     hinges: Floats,
     deviations: Ints,
     centres: Floats,
-    centre_products: Floats,
-    product: Floats,
+    diagonal: Floats,
+    force: Floats,
+    aversion: float,
     x: Floats,
     piece: Ints,
 ) -> tuple[Ints, Floats, Floats, Floats]:
     """The free weights; the rows' and caps' gradients on them, with a spare row; their values;
-    and the sums of their terms' sizes. `product` stands for Cx, and a deviation's value is σ²/2.
+    and the sums of their terms' sizes. `force / aversion` stands for Mx. A deviation is σ²/2.
     """
-    (m, n), count = rows.shape, 0
+    m, n, count = len(pushes) - len(hinges), len(x), 0
     free = np.empty(n + 1, np.int64)
     for i in range(n):
         free[count] = i
@@ -77,14 +80,14 @@ def linearise(
     normals = np.empty((m + len(hinges) + 1, count))
     values, sizes, own = np.empty(m + len(hinges)), np.empty(m + len(hinges)), np.empty(n)
     for j in range(m):
-        values[j], sizes[j] = signed_and_absolute(rows[j], x)
+        values[j], sizes[j] = signed_and_absolute(pushes[j], x)
         for p in range(count):
-            normals[j, p] = rows[j, free[p]]
+            normals[j, p] = pushes[j, free[p]]
     offsets, deviation = np.empty(n), 0
     for j in range(len(hinges)):
         if deviation < len(deviations) and deviations[deviation] == j:
             for i in range(n):
-                own[i] = product[i] - centre_products[deviation, i]
+                own[i] = force[i] / aversion + diagonal[SHARED, i] * x[i] + pushes[m + j, i]
                 offsets[i] = (x[i] - centres[deviation, i]) / 2
             deviation += 1
         else:
@@ -97,7 +100,7 @@ def linearise(
     return free[:count], normals, values, sizes
 
 
-@entry
+@plain_entry
 def row_errors(
     start: Ints,
     knots: Floats,
@@ -107,14 +110,15 @@ def row_errors(
     sizes: Floats,
     norms: Floats,
     weight: float,
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
     """The farthest that a row or a sum of hinges is from the values that its multiplier allows:
-    in units of weight, and relative to its terms. Those with a norm of zero are left out.
+    in units of weight, and relative to its terms. Then the largest pull of a multiplier. Those
+    with a norm of zero are left out.
     """
-    worst = relative = 0.0
+    worst = relative = pull = 0.0
     for j in range(len(values)):
         if norms[j]:
             off = abs(miss(start, slopes, j, piece_of(start, knots, j, multipliers[j]), values[j]))
-            worst = max(worst, off / norms[j])
+            worst, pull = max(worst, off / norms[j]), max(pull, abs(multipliers[j]) * norms[j])
             relative = max(relative, off / (max(weight * norms[j], sizes[j]) or 1.0))
-    return worst, relative
+    return worst, relative, pull

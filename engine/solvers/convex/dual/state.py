@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...._blas import blas, magnitude
 from ...._types import Floats, Ints
 from ...canonical.program import THREE_HALVES, Point, Program
 from ...canonical.quadratic import Quadratic
@@ -15,7 +16,19 @@ from .response import OWN, SHARED, respond
 _MOST_ROWS = 150
 
 
+class Priced(NamedTuple):
+    """A deviation, with its place among the multipliers and its centre's exposures."""
+
+    place: int
+    limit: float
+    penalty: float
+    unit: float
+    exposure: Floats
+
+
 class Response(NamedTuple):
+    share: float
+    multipliers: Floats
     x: Floats
     curvature: Floats
     piece: Ints
@@ -25,6 +38,7 @@ class Response(NamedTuple):
 
 class Step(NamedTuple):
     multipliers: Floats  # Where they end.
+    steps: Floats
     move: Move
     change: Floats  # What the pull loses.
     aversion: float  # What the deviations add.
@@ -89,67 +103,96 @@ class Dual:
                 largest = program.curvature_size / self.base
             self.coupling = Factors(loadings, specific, largest)
             self.diagonal[OWN] = own.diagonal - self.base * specific + 1e-150
-        self.diagonal[SHARED] = self.coupling.diagonal
-        self.rows = matrix.toarray() if sparse.issparse(matrix) else np.array(matrix, order="C")
         self.terms = conjugates(program.kinks, n, caps)
 
-        self.deviations = np.array([each.cap for each in caps.deviations], np.int64)
-        self.places = self.m + self.deviations
+        self.deviations = [
+            Priced(
+                self.m + j,
+                caps.limit.item(j),
+                caps.penalty.item(j),
+                caps.unit.item(j),
+                self.coupling.exposure(centre),
+            )
+            for j, _, _, centre in caps.deviations
+        ]
+        self.deviation_caps = np.array([each.cap for each in caps.deviations], np.int64)
         self.centres = np.array([each.centre for each in caps.deviations]).reshape(-1, n)
-        self.centre_exposures = [self.coupling.exposure(centre) for centre in self.centres]
-        self.centre_products = self.centres * self.coupling.diagonal
-        for product, exposure in zip(self.centre_products, self.centre_exposures, strict=True):
-            product += self.coupling.force(exposure)
-        norms = abs(self.rows).max(axis=1)
+        # What each multiplier adds to the linear part of the Lagrangian: its row, or −C·centre.
+        self.pushes = np.zeros((self.m + len(caps), n))
+        self.pushes[: self.m] = matrix.toarray() if sparse.issparse(matrix) else matrix
+        norms = abs(self.pushes[: self.m]).max(axis=1)
         self.norms = np.concatenate([np.where(norms, norms, 1.0), caps.unit])
-        self.norms[self.places] = 0.0  # Deviations are measured apart.
+        self.norms[self.m + self.deviation_caps] = 0.0  # Deviations are measured apart.
+        self.squared_norms = self.norms**2 + 1e-100
 
     def begin(self, start: Point, prices: Floats) -> None:
-        self.multipliers = np.concatenate([start.y, prices]).clip(
-            self.terms.lower, self.terms.upper
-        )
-        self.multipliers[self.places] = prices[self.deviations]
-        self.aversion = self.base + float(prices[self.deviations].sum())
+        y = np.minimum(np.maximum(start.y, self.terms.lower[: self.m]), self.terms.upper[: self.m])
+        self.multipliers, self.x = np.concatenate([y, prices]), start.x
+        self.aversion = self.base + self.added_aversion(self.multipliers)
         self.shadow = self.aversion * self.coupling.exposure(start.x)
-        self.force = self.coupling.force(self.shadow)
-        self.pull = -self.program.linear - self.force - self.pushed(self.multipliers)
-        self.now = Response(start.x, start.x, self.deviations, 0.0, 0.0)
-        still = Move(self.pull, self.pull, self.pull, 0.0)
-        self.now = self.respond(Step(self.multipliers, still, self.pull, 0.0, 0.0), 0.0)
+        self.shrink_diagonal(1.0)
 
-    def pushed(self, multipliers: Floats) -> Floats:
-        """What these add to the linear part of the Lagrangian."""
-        linear = multipliers[: self.m].dot(self.rows)
-        if len(self.places):
-            linear -= multipliers[self.places].dot(self.centre_products)
-        return linear
+    def shrink_diagonal(self, share: float) -> None:
+        """Move all but this share of a dense covariance's diagonal part into M."""
+        self.diagonal[SHARED] = self.coupling.diagonal = share * self.coupling.diagonal
+        for each, centre in zip(self.deviations, self.centres, strict=True):
+            self.pushes[each.place] = (
+                -self.coupling.force(each.exposure) - centre * self.diagonal[SHARED]
+            )
+        self.force, self.pull = self._afresh()
+        self._rest()
+
+    def has_drifted(self, near: float) -> bool:
+        """Whether long steps have left more rounding than this in the pull. It is then removed."""
+        force, pull = self._afresh()
+        if magnitude(pull - self.pull) <= near:
+            return False
+        self.force, self.pull = force, pull
+        self._rest()
+        return True
+
+    def _afresh(self) -> tuple[Floats, Floats]:
+        force = self.coupling.force(self.shadow)
+        return force, -self.program.linear - force - self.multipliers.dot(self.pushes)
+
+    def _rest(self) -> None:
+        pull = self.pull
+        still = Step(
+            self.multipliers, self.multipliers, Move(pull, pull, pull, 0.0), pull, 0.0, 0.0
+        )
+        _, _, self.x, self.curvature, self.piece, _, _ = self.respond(still, 0.0)
+
+    def added_aversion(self, multipliers: Floats) -> float:
+        return sum((multipliers.item(each.place) for each in self.deviations), 0.0)
 
     def respond(self, step: Step, share: float) -> Response:
-        program, prices = self.program, self.multipliers[self.m :]
-        price_steps = step.multipliers[self.m :] - prices
-        return Response(
-            *respond(
-                *program.kinks,
-                program.caps.hinges,
-                program.impact,
-                self.diagonal,
-                self.pull,
-                step.change,
-                prices + share * price_steps,
-                price_steps,
-                self.aversion + share * step.aversion,
-                step.aversion,
-                share,
-                self.now.x,
-            )
+        program, n = self.program, len(self.pull)
+        x, curvature, piece = np.empty(n), np.empty(n), np.empty(n, np.int64)
+        between = step.multipliers if share == 1 else self.multipliers + share * step.steps
+        gain, growth = respond(
+            *program.kinks,
+            program.caps.hinges,
+            program.impact,
+            self.diagonal,
+            self.pull,
+            step.change,
+            between[self.m :],
+            step.steps[self.m :],
+            self.aversion + share * step.aversion,
+            step.aversion,
+            share,
+            self.x,
+            x,
+            curvature,
+            piece,
         )
+        return Response(share, between, x, curvature, piece, gain, growth)
 
-    def take(self, step: Step, share: float, response: Response) -> None:
+    def take(self, step: Step, response: Response) -> None:
+        share, self.multipliers, self.x, self.curvature, self.piece, _, _ = response
         growth = 1 + share * step.aversion / self.aversion
         self.shadow = growth * self.shadow + share * step.move.exposure
-        if len(self.places):
-            self.force = growth * self.force + share * step.move.force
-        self.pull = self.pull - share * step.change
-        between = self.multipliers + share * (step.multipliers - self.multipliers)
-        self.multipliers = step.multipliers if share == 1 else between
-        self.aversion, self.now = self.aversion + share * step.aversion, response
+        if self.deviations:
+            self.force = blas.daxpy(step.move.force, growth * self.force, a=share)
+        self.pull = blas.daxpy(step.change, self.pull, a=-share)
+        self.aversion += share * step.aversion

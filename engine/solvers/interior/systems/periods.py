@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from ...._blas import blas, lapack
+from ...._blas import lapack
 from ...._types import Floats
 from ...canonical.program import Program
 from ...canonical.quadratic import Quadratic
+from . import sweep
 from .bordered import HELD
 from .dense import cholesky, cholesky_solve
+
+# A larger block leaves the cache, and LAPACK is then the faster.
+_SWEPT_AT_MOST = 600
 
 
 class Chain:
@@ -19,24 +23,13 @@ class Chain:
         self.own = matrix.shape[0] - (periods - 1) * n
         row = np.repeat(np.arange(self.own), np.diff(matrix.indptr[: self.own + 1]))
         period, asset = np.divmod(matrix.indices[: len(row)], n)
-        rows, period_of = np.zeros((self.own, n)), np.zeros(self.own, np.int64)
-        rows[row, asset], period_of[row] = matrix.data[: len(row)], period
-        self.places = [(period_of == t).nonzero()[0] for t in range(periods)]
-        self.rows = [rows[place] for place in self.places]
-
-    def _with_trades(self, right: Floats, offsets: Floats) -> Floats:
-        total, pulls = right.reshape(self.shape).copy(), self.links * self._trades(offsets)
-        total[1:] += pulls
-        total[:-1] -= pulls
-        return total
+        self.rows, self.period_of = np.zeros((self.own, n)), np.zeros(self.own, np.int64)
+        self.rows[row, asset], self.period_of[row] = matrix.data[: len(row)], period
+        self.places = [(self.period_of == t).nonzero()[0] for t in range(periods)]
+        self.rows_of = [self.rows[place] for place in self.places]
 
     def _trades(self, of_rows: Floats) -> Floats:
         return of_rows[self.own :].reshape(-1, self.shape[1])
-
-    def _trade_multipliers(self, x: Floats, offsets: Floats, dy: Floats) -> None:
-        dy[self.own :] = (self.links * (x[1:] - x[:-1] - self._trades(offsets))).ravel()
-
-    links: Floats
 
 
 class DenseChain(Chain):
@@ -44,32 +37,38 @@ class DenseChain(Chain):
 
     name = "periods"
 
+    def __init__(self, program: Program, hessians: list[Quadratic]) -> None:
+        super().__init__(program, hessians)
+        periods, n = self.shape
+        self.inverses, self.room = np.zeros((periods, n, n)), np.empty((1 + sweep.PANEL, n))
+
     def factor(self, diagonal: Floats, weights: Floats) -> None:
-        self.weights, self.links, self.inverses = weights, self._trades(weights), []
+        self.weights, links = weights, self._trades(weights)
         total = np.minimum(diagonal, HELD).reshape(self.shape)
-        total[:-1] += self.links
-        total[1:] += self.links
-        for t, (hessian, place) in enumerate(zip(self.hessians, self.places, strict=True)):
-            square = hessian.dense(total[t]).T
-            if len(place):
-                scaled = self.rows[t].T * np.sqrt(weights[place])
-                square = blas.dsyrk(1.0, scaled, 1.0, square, lower=1, overwrite_c=1)
-            if t:
-                square -= self.inverses[-1] * self.links[t - 1] * self.links[t - 1, :, None]
-            self.inverses.append(lapack.dpotri(cholesky(square), lower=1, overwrite_c=1)[0])
+        total[:-1] += links
+        total[1:] += links
+        for t, (own, square) in enumerate(zip(self.hessians, self.inverses, strict=True)):
+            if own.blocks is None or own.loadings is not None or own.sparse is not None:
+                parts = own.dense(), 1.0, total[t]
+            else:
+                parts = (
+                    np.require(own.blocks[0], None, "CW"),
+                    own.block_scale,
+                    total[t] + own.diagonal,
+                )
+            link, before = (links[t - 1], self.inverses[t - 1]) if t else (0 * links[0], parts[0])
+            sweep.assemble(*parts, self.rows_of[t], weights[self.places[t]], link, before, square)
+            if len(square) <= _SWEPT_AT_MOST:
+                sweep.invert(square, self.room[0], self.room[1:])
+            else:
+                lower = lapack.dpotri(cholesky(square.copy("F")), lower=1, overwrite_c=1)[0]
+                square[:] = lower + np.tril(lower, -1).T
 
     def solve(self, right: Floats, offsets: Floats) -> tuple[Floats, Floats]:
-        x, links, inverses = self._with_trades(right, offsets), self.links, self.inverses
-        pulls, dy = self.weights[: self.own] * offsets[: self.own], np.empty(len(offsets))
-        for t, inverse in enumerate(inverses):
-            own = x[t] + pulls[self.places[t]].dot(self.rows[t])
-            x[t] = blas.dsymv(1.0, inverse, own + links[t - 1] * x[t - 1] if t else own, lower=1)
-        for t in range(len(links), -1, -1):
-            if t < len(links):
-                x[t] += blas.dsymv(1.0, inverses[t], links[t] * x[t + 1], lower=1)
-            dy[self.places[t]] = self.rows[t].dot(x[t])
-        dy[: self.own] = self.weights[: self.own] * (dy[: self.own] - offsets[: self.own])
-        self._trade_multipliers(x, offsets, dy)
+        x, dy = right.reshape(self.shape).copy(), np.empty(len(offsets))
+        sweep.solve_chain(
+            self.inverses, self.rows, self.period_of, self.weights, offsets, x, dy, self.room[0]
+        )
         return x.ravel(), dy
 
 
@@ -92,7 +91,7 @@ class FactorChain(Chain):
 
         self.borders = [
             np.vstack([self.roots[place, None] * rows, hessian.scaled_loadings().T])
-            for place, rows, hessian in zip(self.places, self.rows, self.hessians, strict=True)
+            for place, rows, hessian in zip(self.places, self.rows_of, self.hessians, strict=True)
         ]
         ends = np.cumsum([0, *map(len, self.borders)]).tolist()
         self.spans = [slice(*ends[t : t + 2]) for t in range(len(own))]
@@ -117,7 +116,9 @@ class FactorChain(Chain):
         return x
 
     def solve(self, right: Floats, offsets: Floats) -> tuple[Floats, Floats]:
-        total, dy = self._with_trades(right, offsets), np.empty(len(offsets))
+        total, dy = right.reshape(self.shape).copy(), np.empty(len(offsets))
+        total[1:] += self.links * self._trades(offsets)
+        total[:-1] -= self.links * self._trades(offsets)
         x, excess = self._along_time(total), np.empty(len(self.lower))
         for t, (span, place) in enumerate(zip(self.spans, self.places, strict=True)):
             excess[span] = self.borders[t] @ x[t]
@@ -127,5 +128,5 @@ class FactorChain(Chain):
             total[t] -= multipliers[span] @ self.borders[t]
             dy[place] = self.roots[place] * multipliers[span][: len(place)]
         x = self._along_time(total)
-        self._trade_multipliers(x, offsets, dy)
+        dy[self.own :] = (self.links * (x[1:] - x[:-1] - self._trades(offsets))).ravel()
         return x.ravel(), dy

@@ -8,6 +8,8 @@ from .harness import Figure
 NAMES = (
     "pipeline",
     "active_set",
+    "mandates",
+    "specialists",
     "backtest",
     "scale",
     "downside",

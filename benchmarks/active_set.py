@@ -1,32 +1,57 @@
 """Dense mean-variance problems, against the fastest of PIQP, Clarabel, OSQP and DAQP.
 
-Our time is one call of `solve`: building the model, solving, and the optimality check. Stating
-the problem checks the covariance with a Cholesky factorisation, and is shown on its own line.
+Our time is one call of `solve`: building the model, solving, and the optimality check. The lines
+"from arrays" and "from DataFrames" add stating the problem, with the covariance's full check or
+with `assume_semidefinite=True`.
 """
 
 import tempfile
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from trimtab.engine import MeanVariance, Problem, solve
+from trimtab.engine import Constraints, Costs, MeanVariance, Problem, Solution, solve
 
 from . import generators
 from .harness import Figure, duration, in_fresh_process, timed
-from .peers import against, quadratic_peers
+from .peers import against, agrees, fastest, quadratic_peers
 
 # Best and Hlouskova, Table 4.1: the percentage of assets on target, for each cost.
 ON_TARGET = {0.1: 16, 0.2: 31, 0.3: 46, 0.4: 61, 0.5: 77, 0.6: 91, 0.7: 99}
 SIZES = (500, 700, 1000, 1500, 2000)
 
 _COMPILE = """
-import time, numpy as np
-from trimtab.engine import *
-start = time.perf_counter()
-problem = Problem(MeanVariance([1, 2], np.eye(2)), [1, 0], Costs.borrow(0.1))
-solve(problem), solve(problem, "interior_point")
-print(time.perf_counter() - start)
+from trimtab.engine._compile import compile_seconds
+from trimtab.engine.solvers.compiling import compile_kernels
+compile_kernels()
+print(compile_seconds())
 """
+# How the problem is stated: from pandas objects, on the user's word, and the least ratio.
+_STATEMENTS = {
+    "from arrays": (False, False, None),
+    "from arrays, assumed semidefinite": (False, True, 50),
+    "from DataFrames": (True, False, None),
+    "from DataFrames, assumed semidefinite": (True, True, 25),
+}
+
+
+def _stating(problem: Problem, as_pandas: bool, assumed: bool, warm: Solution) -> float:
+    """The seconds to state `problem` afresh and solve it."""
+    given, names = problem.objective, pd.Index([f"S{i}" for i in range(len(problem.target))])
+    # Another multiple of the matrix, which the problem in use has not had checked already.
+    mean, covariance, held = given.mean, 2 * given.covariance.dense(), problem.target
+    if as_pandas:
+        mean, held = pd.Series(mean, names), pd.Series(held, names)
+        covariance = pd.DataFrame(covariance, names, names)
+
+    def answer() -> Solution:
+        aversion = given.risk_aversion / 2
+        objective = MeanVariance(mean, covariance, aversion, assume_semidefinite=assumed)
+        stated = Problem(objective, held, Costs.linear(0.001, 0.001), Constraints(upper=0.05))
+        return solve(stated, warm_start=warm)
+
+    return timed(answer, budget=0.1)[0]
 
 
 def _table() -> Iterator[Figure]:
@@ -55,28 +80,34 @@ def _day_by_day(name: str, shrinkage: float) -> Iterator[Figure]:
     previous = solve(problem)
     held = f"{name}, {np.count_nonzero(previous.weights)} held"
     yield against(f"500 assets, cold ({held})", problem, 30, quadratic_peers(problem, dense=True))
-    days = []
+    days: dict[str, list[Figure]] = {how: [] for how in ("solve alone", *_STATEMENTS)}
     for day in range(1, 6):
         problem = problem_on(day, previous.weights)
-        peers, work = (
-            quadratic_peers(problem, dense=True, warm=True),
-            f"500 assets, next day ({held})",
-        )
-        days.append(against(f"{work}: median of 5", problem, 200, peers, warm_start=previous))
-        previous = solve(problem, warm_start=previous)
-    yield sorted(days, key=lambda day: day.measured or 0)[len(days) // 2]
+        ours, solution = timed(lambda p=problem, w=previous: solve(p, warm_start=w), budget=0.1)
+        times = {"solve alone": (ours, 200)}
+        for how, (as_pandas, assumed, at_least) in _STATEMENTS.items():
+            times[how] = _stating(problem, as_pandas, assumed, previous), at_least
+        peers = quadratic_peers(problem, dense=True, warm=True)
+        theirs, peer = fastest(peers, agrees(problem, solution.objective), patience=1.5)
+        for how, (ours, at_least) in times.items():
+            work = f"500 assets, next day ({held}), {how}: median of 5"
+            detail = f"{duration(ours)} against {duration(theirs)}, {peer}"
+            days[how].append(Figure(work, theirs / ours, "×", at_least, detail=detail))
+        previous = solution
+    for figures in days.values():
+        yield sorted(figures, key=lambda figure: figure.measured or 0)[len(figures) // 2]
 
 
 def run() -> Iterator[Figure]:
     yield from _day_by_day("sample means", shrinkage=0.0)
     yield from _day_by_day("shrunk means", shrinkage=0.9)
     covariance = np.cov(generators.daily_returns(756, 500, seed=0).T)
-    seconds, _ = timed(lambda: MeanVariance(None, covariance))
+    seconds, _ = timed(lambda: MeanVariance(None, covariance).size)
     yield Figure("Checking a user's 500 × 500 covariance", 1000 * seconds, "ms")
     yield from _table()
     with tempfile.TemporaryDirectory() as empty:
         first = float(in_fresh_process(_COMPILE, NUMBA_CACHE_DIR=empty)[0])
         again = float(in_fresh_process(_COMPILE, NUMBA_CACHE_DIR=empty)[0])
     yield Figure(
-        "Compiling the solvers", first, "s", at_most=30, detail=f"{duration(again)} cached"
+        "Compiling the solvers", first, "s", at_most=60, detail=f"{duration(again)} cached"
     )

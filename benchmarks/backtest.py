@@ -1,13 +1,16 @@
-"""A daily backtest of 430 stocks against cvxportfolio, per day, with estimation included.
+"""Daily backtests of 430 stocks, per day and with estimation included, against cvxportfolio.
 
 Both sides take the sample mean and the full sample covariance of the last 756 returns, a horizon
-of 63 days, a risk aversion of 5, costs of 10 bp and weights from 0 to 5%, fully invested, and trade
-at the close that they decide on. trimtab runs every day from 2010 to 2016 in a process of its own,
-whose peak memory is read at the end; its time covers the whole run, from the DataFrame to the
-result's frames, after a short run that loads the compiled kernels. cvxportfolio is too slow for the
-whole span. It runs the first days with each of OSQP and Clarabel, and its figure is the faster
-solver's median day, which leaves out its set-up and its first day's compilation. It is given these
-prices and downloads nothing. The first day's weights are compared.
+of 63 days, a risk aversion of 5 and costs of 10 bp, fully invested, and trade at the close that
+they decide on. The plain mandate has weights from 0 to 5%. The capped one allows shorts of 2%, and
+adds three-halves impact for a fund of 100 million, a leverage of at most 1.6 and a volatility of at
+most 15%.
+
+trimtab runs every day from 2010 to 2016 (capped, to 2011) in a process of its own, whose peak
+memory is read at the end. Its time is one call of `backtest`, after a short one that loads the
+compiled kernels. cvxportfolio is too slow for that. It runs the first days with each solver that
+takes the problem, and its figure is the faster one's median day, which leaves out its set-up and
+its first day's compilation. It downloads nothing. The first day's weights are compared.
 """
 
 import resource
@@ -23,54 +26,65 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import SHARED_DATA, Figure, duration, skipped_without_data
-from trimtab.engine.portfolio import Book, Market, Strategy, advance
+from trimtab.engine import backtest
 
-PRICES = SHARED_DATA / "sp500_2007_2016_prices.csv.gz"
+from .desks import PRICES, stocks
+from .harness import Figure, duration, skipped_without_data
+
 WINDOW, HORIZON, RISK_AVERSION, COST, CAP = 756, 63, 5.0, 0.001, 0.05
-PEER_DAYS = 12
+FUND, SHORT, IMPACT, LEVERAGE, VOLATILITY = 1e8, -0.02, 1.0, 1.6, 0.15
 
-SPEED = "Daily backtest of 430 stocks, 756-day window, per day, against cvxportfolio"
-MEMORY = "Peak memory of that backtest"
+PLAIN = "Daily backtest of 430 stocks, 756-day window, per day, against cvxportfolio"
+CAPPED = "The same with shorts, impact, a leverage cap and a volatility cap"
+MEMORY = "Peak memory of the plain backtest"
 
 
 def run() -> Iterator[Figure]:
     if not PRICES.exists():
-        yield from map(skipped_without_data, (SPEED, MEMORY))
+        yield from map(skipped_without_data, (PLAIN, MEMORY, CAPPED))
         return
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        ours, days, gigabytes, weights = pool.submit(_trimtab).result()
-    peers = {solver: _cvxportfolio(solver) for solver in ("OSQP", "CLARABEL")}
-    fastest = min(peers, key=lambda solver: peers[solver][0])
-    theirs = peers[fastest][0]
-    difference = float((weights - peers["CLARABEL"][1]).abs().max())
-    if not difference < 1e-3:
-        raise AssertionError(f"The first day's weights differ by {difference:.2g}.")
-    detail = (
-        f"{duration(ours)} over {days} days; cvxportfolio with {fastest} {duration(theirs)}; "
-        f"first weights within {difference:.1g}"
-    )
-    yield Figure(SPEED, theirs / ours, "×", at_least=100, detail=detail)
-    yield Figure(MEMORY, gigabytes, "GB", at_most=1.5)
+    for work, capped, at_least in ((PLAIN, False, 100), (CAPPED, True, 50)):
+        with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+            ours, days, gigabytes, weights = pool.submit(_trimtab, capped).result()
+        solvers = ("CLARABEL",) if capped else ("OSQP", "CLARABEL")
+        peers = {solver: _cvxportfolio(solver, capped) for solver in solvers}
+        fastest = min(peers, key=lambda solver: peers[solver][0])
+        theirs = peers[fastest][0]
+        difference = float((weights - peers["CLARABEL"][1]).abs().max())
+        if not difference < 1e-3:
+            raise AssertionError(f"The first day's weights differ by {difference:.2g}.")
+        detail = (
+            f"{duration(ours)} over {days} days; cvxportfolio with {fastest} {duration(theirs)}; "
+            f"first weights within {difference:.1g}"
+        )
+        yield Figure(work, theirs / ours, "×", at_least=at_least, detail=detail)
+        if not capped:
+            yield Figure(MEMORY, gigabytes, "GB", at_most=1.5)
 
 
-def _prices() -> pd.DataFrame:
-    return pd.read_csv(PRICES, index_col=0, parse_dates=True)
-
-
-def _trimtab() -> tuple[float, int, float, pd.Series]:
+def _trimtab(capped: bool) -> tuple[float, int, float, pd.Series]:
     """Seconds a day, the days, peak gigabytes, and the first day's weights."""
-    prices = _prices()
-    strategy = Strategy.of(
-        estimate={"window": WINDOW, "mean": "sample", "covariance": "sample"},
-        objective={"risk_aversion": RISK_AVERSION, "horizon": HORIZON},
-        costs={"buy_bps": COST * 1e4, "sell_bps": COST * 1e4},
-        constraints={"max_weight": CAP},
-        rebalance={"every": "day", "lag": 0},
-    )
-    advance(Market.from_frames(prices[: WINDOW + 5]), strategy, Book(cash=1e6))
+    prices, traded, _ = stocks()
+    settings: dict[str, Any] = {
+        "estimate": {"window": WINDOW, "mean": "sample", "covariance": "sample"},
+        "objective": {"risk_aversion": RISK_AVERSION, "horizon": HORIZON},
+        "costs": {"buy_bps": COST * 1e4, "sell_bps": COST * 1e4},
+        "constraints": {"max_weight": CAP},
+        "rebalance": {"every": "day", "lag": 0},
+        "portfolio": {"cash": FUND},
+    }
+    if capped:
+        prices = prices.loc[:"2011"]
+        settings["costs"]["impact"] = IMPACT
+        caps = {"min_weight": SHORT, "max_leverage": LEVERAGE, "max_volatility": VOLATILITY}
+        settings["constraints"] |= caps
+
+    def over(rows: pd.DataFrame) -> Any:
+        return backtest(rows, volumes=traded / rows if capped else None, **settings)
+
+    over(prices[: WINDOW + 5])
     start = time.perf_counter()
-    result = advance(Market.from_frames(prices), strategy, Book(cash=1e6))
+    result = over(prices)
     seconds = time.perf_counter() - start
     first = result.weights[result.weights["date"] == prices.index[WINDOW]]
     weights = pd.Series(first["optimal"].to_numpy(), first["asset"])
@@ -86,35 +100,49 @@ def _peak_gigabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
-def _cvxportfolio(solver: str) -> tuple[float, pd.Series]:
+def _cvxportfolio(solver: str, capped: bool) -> tuple[float, pd.Series]:
     """The median seconds a day, and the first day's weights."""
     import cvxportfolio as cvx
 
     # Its returns are dated by the row on which they start, and its window is a span of time.
-    returns = _prices().pct_change().shift(-1).iloc[: WINDOW + PEER_DAYS + 1]
+    prices, traded, _ = stocks()
+    realised = prices.pct_change().iloc[: WINDOW + (8 if capped else 14)]
+    returns = realised.shift(-1).iloc[:-1]
     dates = returns.index
     span = dates[WINDOW] - dates[0]
     mean = cvx.ReturnsForecast(cvx.forecast.HistoricalMeanReturn(rolling=span))
-    risk = cvx.FullCovariance(
-        cvx.forecast.HistoricalFactorizedCovariance(rolling=span, kelly=False)
-    )
-    aversion = HORIZON * RISK_AVERSION / 2 * WINDOW / (WINDOW - 1)
+    unbiased = WINDOW / (WINDOW - 1)
+
+    def risk() -> Any:
+        return cvx.FullCovariance(
+            cvx.forecast.HistoricalFactorizedCovariance(rolling=span, kelly=False)
+        )
+
+    def cost() -> Any:
+        if not capped:
+            return cvx.TransactionCost(a=COST, b=None)
+        sigma = np.sqrt((realised**2).rolling(21).mean()).bfill()
+        return cvx.TransactionCost(a=COST, b=IMPACT, volume_hat=traded, sigma=sigma)
+
+    limits = [cvx.MinWeights(SHORT) if capped else cvx.LongOnly(), cvx.MaxWeights(CAP)]
+    if capped:
+        limits += [cvx.LeverageLimit(LEVERAGE), risk() <= VOLATILITY**2 / 252 / unbiased]
+    objective = HORIZON * mean - HORIZON * RISK_AVERSION / 2 * unbiased * risk() - cost()
     policy = cvx.SinglePeriodOptimization(
-        HORIZON * mean - aversion * risk - cvx.TransactionCost(a=COST, b=None),
-        [cvx.LongOnly(), cvx.MaxWeights(CAP), cvx.NoCash()],
-        solver=solver,
-        ignore_dpp=True,
+        objective, [*limits, cvx.NoCash()], solver=solver, ignore_dpp=True
     )
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         data = cvx.UserProvidedMarketData(
             returns=returns.assign(cash=0.0),
+            volumes=0 * returns + traded if capped else None,
             cash_key="cash",
             min_history=pd.Timedelta(0),
             base_location=Path(folder),
         )
-        costs = [cvx.TransactionCost(a=COST, b=None)]
-        simulator = cvx.MarketSimulator(market_data=data, costs=costs, base_location=Path(folder))
-        result: Any = simulator.backtest(policy, start_time=dates[WINDOW], initial_value=1e6)
+        simulator = cvx.MarketSimulator(
+            market_data=data, costs=[cost()], base_location=Path(folder)
+        )
+        result: Any = simulator.backtest(policy, start_time=dates[WINDOW], initial_value=FUND)
     seconds = (result.policy_times + result.simulator_times).dropna()
     return float(np.median(seconds.iloc[1:])), (result.w + result.z).iloc[0].drop("cash")

@@ -1,5 +1,6 @@
-"""Convex trading costs. The optimizer and the ledger use the same object."""
+"""Trading costs and taxes. The optimizer and the ledger use the same object."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,20 @@ import pandas as pd
 from .._compile import entry
 from .._types import Floats
 from ..errors import NonConvexCostsError, ShapeError
-from .inputs import PerAsset, asset_name, floats, labels_of, require_finite
+from .inputs import Labels, PerAsset, asset_name, floats, labels_of, require_finite
+from .lots import Lots
 
 
 class Costs(PerAsset):
     """The cost of a trade, as a share of portfolio value. Trades are signed changes of weight.
 
-    Build one with `linear`, `tiered`, `impact` or `borrow`, and combine them with `+`.
+    Build one with `linear`, `tiered`, `impact`, `borrow` or `tax_lots`, and combine them with `+`.
     `Costs()` is free trading.
     """
+
+    # Lots name only some assets, so they join the tiers only when all are known.
+    _lots: tuple[Lots, ...] = ()
+    _is_convex = True
 
     _asset_axes = (
         ("breakpoints", 0),
@@ -84,6 +90,24 @@ class Costs(PerAsset):
         costs.borrow_fee = _unless_zero(costs._rate("fee", fee))
         return costs
 
+    @classmethod
+    def tax_lots(cls, asset: Any, size: Any, rate: Any, in_order: bool = False) -> "Costs":
+        """The tax on sales. Beyond an asset's lots the last rate goes on; one without lots is free.
+
+        A loss makes the cost non-convex, so that `solve` searches and reports a `gap`.
+
+        Args:
+            asset: Each lot's asset, by label or position, shape (lots,). Integers are positions
+                unless the assets are labelled by integers.
+            size: Each lot's value now, as a weight.
+            rate: The tax per unit of value sold, negative for a loss.
+            in_order: True sells each asset's lots in the order given, as under FIFO. By default
+                those of least tax are sold first.
+        """
+        costs = cls()
+        costs._lots = (Lots.checked(asset, size, rate, in_order),)
+        return costs
+
     def __add__(self, other: "Costs") -> "Costs":
         if not isinstance(other, Costs):
             return NotImplemented
@@ -93,6 +117,8 @@ class Costs(PerAsset):
         total.three_halves = _sum(first.three_halves, second.three_halves)
         total.quadratic = _sum(first.quadratic, second.quadratic)
         total.borrow_fee = _sum(first.borrow_fee, second.borrow_fee)
+        if self._lots or other._lots:
+            total._lots = (*self._lots, *other._lots)
         return total
 
     def of(self, trade: Any) -> Any:
@@ -100,13 +126,33 @@ class Costs(PerAsset):
         if isinstance(trade, pd.Series):
             joined = PerAsset()
             joined._admit("trade", labels_of("trade", trade), len(trade))
-            return pd.Series(joined._part("costs", self).of(trade.to_numpy()), index=trade.index)
+            costs = joined._part("costs", self)._with_lots_placed(joined)
+            return pd.Series(costs.of(trade.to_numpy()), index=trade.index)
         trade = np.array(floats("trade", trade), ndmin=1)
         if self.size is not None and trade.shape[-1] != self.size:
             raise ShapeError(f"trade has shape {trade.shape}, but there are {self.size} assets.")
-        return self._with_impact(
-            _tier_costs(trade.ravel(), self.breakpoints, self.slopes).reshape(trade.shape), trade
-        )
+        costs = self
+        if self._lots:
+            joined = PerAsset()
+            joined._admit("trade", self.labels, trade.shape[-1])
+            costs = self._with_lots_placed(joined)
+        tiers = _tier_costs(trade.ravel(), costs.breakpoints, costs.slopes)
+        return self._with_impact(tiers.reshape(trade.shape), trade)
+
+    def _with_lots_placed(self, assets: PerAsset, labels: Labels | None = None) -> "Costs":
+        """With the lots as tiers, on the assets that this was joined to, or on their `labels`."""
+        if not self._lots:
+            return self
+        placed, taxes = copy.copy(self), Costs()
+        labels, size = labels or assets.labels, assets.size or 0
+        for lots in self._lots:
+            if len(lots.asset) and lots.are_by_position(labels):
+                assets._admit("The tax lots", None, size)
+            taxes.breakpoints, taxes.slopes = lots.tiers(labels, size)
+            placed.breakpoints, placed.slopes = _merged_tiers(placed, taxes)
+        placed._lots, placed.labels, placed.size = (), assets.labels, size
+        placed._is_convex = _rise(placed.breakpoints, placed.slopes)
+        return placed
 
     def _total(self, trade: Floats) -> float:
         """The cost of a whole rebalance, from an array in the order of this object's assets."""
@@ -169,6 +215,14 @@ def _tier_costs(trades: Floats, breakpoints: Floats, slopes: Floats) -> Floats:
     return costs
 
 
+def _rise(breakpoints: Floats, slopes: Floats) -> bool:
+    """Whether the slopes never fall, leaving out the tiers that have no width."""
+    is_wide = np.ones(slopes.shape, dtype=bool)
+    is_wide[:, 1:-1] = breakpoints[:, 1:] > breakpoints[:, :-1]
+    highest = np.maximum.accumulate(np.where(is_wide, slopes, -np.inf), axis=1)
+    return not (is_wide & (slopes < highest)).any()
+
+
 def _unless_zero(rates: Floats) -> Floats | None:
     return rates if rates.any() else None
 
@@ -183,6 +237,14 @@ def _merged_tiers(first: Costs, second: Costs) -> tuple[Floats, Floats]:
     for one, other in ((first, second), (second, first)):
         if not other.breakpoints.size:
             return one.breakpoints, one.slopes + other.slopes
+    for one, other in ((first, second), (second, first)):
+        if (
+            other.breakpoints.shape == (1, 1)
+            and (one.breakpoints[:, -1] == other.breakpoints).all()
+        ):
+            # A proportional cost beside lots, which is too common to sort for.
+            added = other.slopes[:, [0] * one.breakpoints.shape[1] + [1]]
+            return one.breakpoints, np.ascontiguousarray(one.slopes + added)
     tables = (first.breakpoints, second.breakpoints, first.slopes, second.slopes)
     rows = max(len(table) for table in tables)
     edges, other_edges, slopes, other_slopes = (

@@ -1,113 +1,81 @@
-"""Limits on names and trades, smallest sizes and fixed fees."""
+"""Limits on names and trades, smallest sizes, fixed fees, and tax lots that are not convex."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..._blas import threads_for
-from ..._types import Floats
 from ...errors import InfeasibleError, InputError, SolverError
+from ...model.constraints import DiscreteLimits
 from ...model.inputs import listing
 from ...model.problem import Instance
 from ...model.solution import Solution, WarmStart
 from ...model.utilities import ProspectUtility
 from ...optimality.check import check
 from ..canonical.build import Built, build
-from ..canonical.kinks import restricted, with_kink
-from ..canonical.program import NoFeasiblePoint, Point, Program, SolverInfo
+from ..canonical.program import NoFeasiblePoint, Point, SolverInfo
 from ..convex import conflicts
 from ..convex.answer import answer
-from ..convex.driver import certificate_of, explained, first_point, minimise, prices_of
-from .rules import Node, Rule, around, at_centre, counting, narrowed, rules_of, split
+from ..convex.driver import (
+    certificate_of,
+    explained,
+    first_point,
+    minimise,
+    prices_of,
+    solve_instance,
+)
+from .edges import Edges
+from .nodes import PlainTree
+from .rules import Node, Rule, at_centre, counting, rules_of
 from .tree import Relaxed, Search
 
 # The local search tries to swap in this many of the best assets left out, for this many nodes each.
 _CANDIDATES, _NODES_PER_SWAP = 12, 10
 
 
-@dataclass
-class _Tree:
-    instance: Instance
-    program: Program
-    rules: list[Rule]
-    info: SolverInfo
-    greedy: bool
-
-    def restricted_to(self, node: Node) -> Program:
-        kinks, n = self.program.kinks, len(node.lower)
-        lower, upper = kinks.lower, kinks.upper
-        lower[:n], upper[:n] = node.lower, node.upper
-        return replace(self.program, kinks=restricted(kinks, lower, upper))
-
-    def relax(self, node: Node, parent: Relaxed) -> Relaxed | None:
-        """An undecided asset pays the convex envelope of its fee."""
-        tight, n, rule = narrowed(node, self.rules), len(node.lower), self.rules[-1]
-        if tight is None:
-            return None
-        x, has_fees = parent.point.x[:n], rule.fee.any()
-        inside = (tight.lower <= x).all() and (x <= tight.upper).all()
-        if inside and not has_fees and parent.bound > -np.inf:
-            return parent
-        program, (left, right) = self.restricted_to(tight), np.zeros((2, n))
-        if has_fees:
-            unpaid = np.where(tight.counted[-1], 0.0, rule.fee)
-            room = np.array([rule.centre - tight.lower, tight.upper - rule.centre])
-            left, right = np.divide(unpaid, room, out=np.zeros((2, n)), where=room > 0)
-            kinks = with_kink(program.kinks, np.arange(n), rule.centre, -left, right)
-            program = replace(program, kinks=kinks)
-        try:
-            point = minimise(program, self.instance.objective, parent.point, self.info)
-        except (NoFeasiblePoint, InfeasibleError):
-            return None
-        bound, trade = self.instance.total(point.x[:n]), point.x[:n] - rule.centre
-        if has_fees:
-            bound += rule.fee @ tight.counted[-1] + np.maximum(-left * trade, right * trade).sum()
-        return Relaxed(bound, point)
-
-    def complete(self, node: Node, relaxed: Relaxed) -> Relaxed | None:
-        x = relaxed.point.x[: len(node.lower)]
-        if not all(rule.holds(x) for rule in self.rules):
-            return None
-        return Relaxed(self.instance.total(x) + _fees(self.rules, x), relaxed.point)
-
-    def children(self, node: Node, relaxed: Relaxed) -> list[Node]:
-        tight = narrowed(node, self.rules) or node
-        return split(tight, self.rules, relaxed.point.x[: len(node.lower)], self.greedy)
-
-
-def _fees(rules: list[Rule], x: Floats) -> float:
-    return float(sum(rule.fee[x != rule.centre].sum() for rule in rules))
+# With tax lots an answer is optimal within this gap: 0.1 bp of the portfolio, or that share of an
+# objective above 1.
+_TAX_TOLERANCE = 1e-5
+_DEFAULT_EFFORT = DiscreteLimits()
 
 
 def solve_discrete(instance: Instance, warm: WarmStart | None, info: SolverInfo) -> Solution:
-    limits, rules = instance.discrete, rules_of(instance)
-    assert limits is not None
+    limits, rules, n = (
+        instance.discrete or _DEFAULT_EFFORT,
+        rules_of(instance),
+        len(instance.target),
+    )
+    conflicts.require_room(instance)
+    built = build(instance)
+    edges = Edges.of(built.program.kinks, n)
+    if not rules and not len(edges.at):
+        return solve_instance(instance, warm, info)  # The bounds leave only convex costs.
     if isinstance(instance.objective, ProspectUtility) or not info.crossover:
         raise InputError(
-            "Discrete limits need proved optima to bound the search, so they take neither "
-            "ProspectUtility nor crossover=False."
+            "Discrete limits and tax lots at a loss need proved optima to bound the search, so "
+            "they take neither ProspectUtility nor crossover=False."
         )
-    conflicts.require_room(instance)
     _require_enough_names(instance, limits.max_names)
-    built, search = build(instance), Search[Node](limits.node_limit, limits.time_limit)
-    proof = _Tree(instance, built.program, rules, info, greedy=False)
-    root = _root(instance, rules)
+    root, search = _root(instance, rules, edges), Search[Node](limits.node_limit, limits.time_limit)
+    proof = PlainTree(instance, built.program, rules, edges, root, info)
     with explained(instance), threads_for():
-        point = minimise(
-            built.program, instance.objective, first_point(instance, built, warm), info
-        )
-        relaxed = Relaxed(instance.total(point.x[: len(instance.target)]), point)
-        _find_good_answers(replace(proof, greedy=True), search, root, relaxed)
+        start = Relaxed(-np.inf, first_point(instance, built, warm))
+        relaxed = replace(proof, rules=[]).relax(root._replace(counted=()), start)
+        if relaxed is None:
+            raise NoFeasiblePoint
+        if rules:
+            _find_good_answers(replace(proof, greedy=True), search, root, relaxed)
         open_bound = search.explore(proof, root, relaxed)
         if search.best is None:
             raise _nothing_found(rules, search, open_bound)
-        solution = _checked(proof, built, root, search.best.point)
+        solution = _checked(proof, built, search.best.point)
     gap = max(solution.objective - open_bound, 0.0) if search.gap(open_bound) else 0.0
+    tolerance = _TAX_TOLERANCE * max(abs(solution.objective), 1.0) if len(edges.at) else 0.0
     return replace(
         solution,
         gap=gap,
-        status="feasible" if gap else "optimal",
+        status="feasible" if gap > tolerance else "optimal",
         method=f"{solution.method}+branch_and_bound",
     )
 
@@ -127,15 +95,16 @@ def _require_enough_names(instance: Instance, most: int | None) -> None:
         )
 
 
-def _root(instance: Instance, rules: list[Rule]) -> Node:
-    """The budget caps each weight too, which gives a fee a slope where no bound does."""
+def _root(instance: Instance, rules: list[Rule], edges: Edges) -> Node:
+    """The budget caps each weight too, which gives a hull a slope where no bound does."""
     lower, upper, budget = instance.lower, instance.upper, instance.constraints.budget
-    if budget is not None and np.isfinite(lower).all() and rules[-1].fee.any():
+    has_hulls = len(edges.at) or rules[-1].fee.any()
+    if budget is not None and np.isfinite(lower).all() and has_hulls:
         upper = np.minimum(upper, lower + max(budget - lower.sum(), 0) * (1 + 1e-9))
     return Node(lower, upper, tuple(np.zeros(len(lower), dtype=bool) for _ in rules))
 
 
-def _find_good_answers(tree: _Tree, search: Search[Node], root: Node, relaxed: Relaxed) -> None:
+def _find_good_answers(tree: PlainTree, search: Search[Node], root: Node, relaxed: Relaxed) -> None:
     """Dive from the relaxation and from the names held now, then swap one asset at a time."""
     n, budget = len(root.lower), search.node_limit * 3 // 4
     search.explore(tree, root, relaxed, min(n + 20, max(budget // 2, 1)))
@@ -154,7 +123,7 @@ def _find_good_answers(tree: _Tree, search: Search[Node], root: Node, relaxed: R
             search.explore(tree, node, start, _NODES_PER_SWAP)
 
 
-def _swaps(tree: _Tree, root: Node, point: Point) -> list[Node]:
+def _swaps(tree: PlainTree, root: Node, point: Point) -> list[Node]:
     """The answer's own assets and one more, in the order of that one's marginal gain."""
     program, n = tree.program, len(root.lower)
     x, nodes = point.x[:n], []
@@ -172,10 +141,10 @@ def _swaps(tree: _Tree, root: Node, point: Point) -> list[Node]:
     return nodes
 
 
-def _checked(tree: _Tree, built: Built, root: Node, point: Point) -> Solution:
+def _checked(tree: PlainTree, built: Built, point: Point) -> Solution:
     """The answer must keep the discrete limits, and be optimal among those of its pattern."""
-    instance, n = tree.instance, len(root.lower)
-    leaf = around(root._replace(upper=instance.upper), tree.rules, point.x[:n])
+    instance, n = tree.instance, len(tree.root.lower)
+    leaf = tree.piece_around(point.x[:n])
     program = tree.restricted_to(leaf)
     point = minimise(program, instance.objective, point, tree.info)
     weights, bounds = point.x[:n].copy(), copy.copy(instance.constraints)
@@ -188,7 +157,7 @@ def _checked(tree: _Tree, built: Built, root: Node, point: Point) -> Solution:
         verdict.pressure > 0, leaf.upper == instance.upper, leaf.lower == instance.lower
     )
     verdict = verdict._replace(
-        objective=verdict.objective + _fees(tree.rules, weights),
+        objective=verdict.objective + tree.fees(weights),
         pressure=verdict.pressure * is_users,
     )
     prices = prices_of(instance, program, point, certificate, verdict)

@@ -38,7 +38,8 @@ class Rule(NamedTuple):
 
 def rules_of(instance: Instance) -> list[Rule]:
     limits, n = instance.discrete, len(instance.target)
-    assert limits is not None
+    if limits is None:
+        return []
     zero, rules = np.zeros(n), []
     for centre, most, smallest, fee, names in (
         (zero, limits.max_names, limits.min_position, zero, ("max_names", "min_position")),
@@ -95,7 +96,7 @@ def counting(node: Node, index: int, asset: int) -> Node:
     return node._replace(counted=tuple(counted))
 
 
-def _sides(node: Node, rule: Rule, asset: int, x: Floats) -> list[Node]:
+def sides(node: Node, rule: Rule, asset: int, x: Floats) -> list[Node]:
     """At the centre, or at least the smallest size above or below it; the nearest first."""
     centre, size = rule.centre[asset], rule.smallest[asset]
     above, below = node.lower.copy(), node.upper.copy()
@@ -127,8 +128,8 @@ def split(node: Node, rules: list[Rule], x: Floats, greedy: bool) -> list[Node]:
             share = distance[small] / rule.smallest[small]
             if greedy and (share < 0.5).sum() > 5:
                 tiny = small[np.argsort(share)[: (share < 0.5).sum() // 2]]
-                return [at_centre(node, rule, tiny), *_sides(node, rule, tiny[0], x)]
-            return _sides(
+                return [at_centre(node, rule, tiny), *sides(node, rule, tiny[0], x)]
+            return sides(
                 node, rule, small[share.argmin() if greedy else abs(share - 0.5).argmin()], x
             )
         if surplus <= 0:

@@ -4,7 +4,7 @@ import heapq
 import time
 from dataclasses import dataclass, field
 from itertools import count
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ CLOSED = 1e-9
 class Relaxed(NamedTuple):
     bound: float
     point: Point
+    detail: Any = None  # What its tree needs to round it, and to branch on it.
 
 
 class Tree(Protocol[Node]):

@@ -44,7 +44,8 @@ def on_near_knots(
 
 @inlined
 def threshold(
-    start: Ints,
+    low: int,
+    high: int,
     knots: Floats,
     slopes: Floats,
     hinges: Floats,
@@ -54,11 +55,14 @@ def threshold(
     pull: float,
     stiffness: float,
 ) -> tuple[float, float, float, int]:
-    """Minimise ½·stiffness·z² − pull·z + all that term k pays. Returns as `Thresholds` has it."""
+    """Minimise ½·stiffness·z² − pull·z + all that term k pays, from knot `low` to knot `high`.
+
+    Returns as `Thresholds` has it.
+    """
     centre = rate = bend = 0.0
     if impact.shape[1]:
         centre, rate, bend = impact[CENTRE, k], 1.5 * impact[THREE_HALVES, k], impact[CURVATURE, k]
-    low, high, slope = start[k], start[k + 1] - 1, np.inf
+    slope = np.inf
     while low < high:
         middle = (low + high) // 2
         own, end = slopes[middle], knots[middle + 1]
@@ -101,6 +105,7 @@ def thresholds(
 ) -> None:
     """For each of the first len(pull) terms."""
     for k in range(len(pull)):
+        low, high = start[k], start[k + 1] - 1
         value[k], slope[k], curvature[k], piece[k] = threshold(
-            start, knots, slopes, hinges, prices, impact, k, pull[k], stiffness[k]
+            low, high, knots, slopes, hinges, prices, impact, k, pull[k], stiffness[k]
         )

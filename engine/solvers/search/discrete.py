@@ -14,7 +14,7 @@ from ...model.solution import Solution, WarmStart
 from ...model.utilities import ProspectUtility
 from ...optimality.check import check
 from ..canonical.build import Built, build
-from ..canonical.program import NoFeasiblePoint, Point, SolverInfo
+from ..canonical.program import Point, SolverInfo
 from ..convex import conflicts
 from ..convex.answer import answer
 from ..convex.driver import (
@@ -26,29 +26,19 @@ from ..convex.driver import (
     solve_instance,
 )
 from .edges import Edges
+from .effort import Stages, tolerance
 from .nodes import PlainTree
-from .rules import Node, Rule, at_centre, counting, rules_of
-from .tree import Relaxed, Search
+from .rules import Node, Rule, rules_of
+from .tree import Search
 
-# The local search tries to swap in this many of the best assets left out, for this many nodes each.
-_CANDIDATES, _NODES_PER_SWAP = 12, 10
-
-
-# With tax lots an answer is optimal within this gap: 0.1 bp of the portfolio, or that share of an
-# objective above 1.
-_TAX_TOLERANCE = 1e-5
 _DEFAULT_EFFORT = DiscreteLimits()
 
 
 def solve_discrete(instance: Instance, warm: WarmStart | None, info: SolverInfo) -> Solution:
-    limits, rules, n = (
-        instance.discrete or _DEFAULT_EFFORT,
-        rules_of(instance),
-        len(instance.target),
-    )
+    limits, rules = instance.discrete or _DEFAULT_EFFORT, rules_of(instance)
     conflicts.require_room(instance)
     built = build(instance)
-    edges = Edges.of(built.program.kinks, n)
+    edges = Edges.of(built.program.kinks, len(instance.target))
     if not rules and not len(edges.at):
         return solve_instance(instance, warm, info)  # The bounds leave only convex costs.
     if isinstance(instance.objective, ProspectUtility) or not info.crossover:
@@ -60,22 +50,15 @@ def solve_discrete(instance: Instance, warm: WarmStart | None, info: SolverInfo)
     root, search = _root(instance, rules, edges), Search[Node](limits.node_limit, limits.time_limit)
     proof = PlainTree(instance, built.program, rules, edges, root, info)
     with explained(instance), threads_for():
-        start = Relaxed(-np.inf, first_point(instance, built, warm))
-        relaxed = replace(proof, rules=[]).relax(root._replace(counted=()), start)
-        if relaxed is None:
-            raise NoFeasiblePoint
-        if rules:
-            _find_good_answers(replace(proof, greedy=True), search, root, relaxed)
-        open_bound = search.explore(proof, root, relaxed)
+        open_bound = Stages(proof, search, first_point(instance, built, warm)).run()
         if search.best is None:
             raise _nothing_found(rules, search, open_bound)
         solution = _checked(proof, built, search.best.point)
     gap = max(solution.objective - open_bound, 0.0) if search.gap(open_bound) else 0.0
-    tolerance = _TAX_TOLERANCE * max(abs(solution.objective), 1.0) if len(edges.at) else 0.0
     return replace(
         solution,
         gap=gap,
-        status="feasible" if gap > tolerance else "optimal",
+        status="feasible" if gap > tolerance(proof, solution.objective) else "optimal",
         method=f"{solution.method}+branch_and_bound",
     )
 
@@ -102,43 +85,6 @@ def _root(instance: Instance, rules: list[Rule], edges: Edges) -> Node:
     if budget is not None and np.isfinite(lower).all() and has_hulls:
         upper = np.minimum(upper, lower + max(budget - lower.sum(), 0) * (1 + 1e-9))
     return Node(lower, upper, tuple(np.zeros(len(lower), dtype=bool) for _ in rules))
-
-
-def _find_good_answers(tree: PlainTree, search: Search[Node], root: Node, relaxed: Relaxed) -> None:
-    """Dive from the relaxation and from the names held now, then swap one asset at a time."""
-    n, budget = len(root.lower), search.node_limit * 3 // 4
-    search.explore(tree, root, relaxed, min(n + 20, max(budget // 2, 1)))
-    if tree.instance.target.any() and not search.exhausted(budget):
-        kept = at_centre(root, tree.rules[0], tree.instance.target == 0)
-        search.explore(tree, kept, relaxed, min(n + 20, budget // 4))
-    tried = None
-    while (
-        search.best is not None and search.best is not tried and search.can_improve(relaxed.bound)
-    ):
-        tried = search.best
-        start = Relaxed(-np.inf, tried.point)
-        for node in _swaps(tree, root, tried.point):
-            if search.exhausted(budget) or search.best is not tried:
-                break
-            search.explore(tree, node, start, _NODES_PER_SWAP)
-
-
-def _swaps(tree: PlainTree, root: Node, point: Point) -> list[Node]:
-    """The answer's own assets and one more, in the order of that one's marginal gain."""
-    program, n = tree.program, len(root.lower)
-    x, nodes = point.x[:n], []
-    wanted = -program.gradient(point.x, point.y)[:n]
-    gain = np.maximum(
-        np.where(x < root.upper, wanted, -np.inf), np.where(x > root.lower, -wanted, -np.inf)
-    )
-    for index, rule in enumerate(tree.rules):
-        unused = x == rule.centre
-        nodes.append(at_centre(root, rule, unused))
-        candidates = np.flatnonzero(unused & (gain > -np.inf))
-        for asset in candidates[np.argsort(-gain[candidates], kind="stable")[:_CANDIDATES]]:
-            others = unused & (np.arange(n) != asset)
-            nodes.append(counting(at_centre(root, rule, others), index, asset))
-    return nodes
 
 
 def _checked(tree: PlainTree, built: Built, point: Point) -> Solution:

@@ -65,7 +65,7 @@ class PlainTree:
             bound += self.rules[-1].fee @ tight.counted[-1]
             bound += np.maximum(-left * trade, right * trade).sum()
         if hull is None:
-            return Relaxed(bound, point)
+            return Relaxed(max(bound, parent.bound), point)
         shortfall = hull.shortfall(x)
         return Relaxed(max(bound - shortfall.sum(), parent.bound), point, shortfall)
 

@@ -13,7 +13,7 @@ from ...model.inputs import spread
 from ...model.problem import Instance
 
 # target + size − target can fall short of size by rounding.
-_SLACK = 1 - 1e-10
+SLACK = 1 - 1e-10
 
 
 class Node(NamedTuple):
@@ -30,7 +30,7 @@ class Rule(NamedTuple):
     names: tuple[str, ...]
 
     def too_small(self, x: Floats) -> Bools:
-        return (x != self.centre) & (abs(x - self.centre) < _SLACK * self.smallest)
+        return (x != self.centre) & (abs(x - self.centre) < SLACK * self.smallest)
 
     def holds(self, x: Floats) -> bool:
         return int(np.count_nonzero(x != self.centre)) <= self.most and not self.too_small(x).any()

@@ -2,6 +2,7 @@
 
 import heapq
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
@@ -47,37 +48,52 @@ class Search(Generic[Node]):
     nodes: int = 0
     _started: float = field(default_factory=time.perf_counter)
 
+    @property
+    def is_late(self) -> bool:
+        return self.time_limit is not None and time.perf_counter() - self._started > self.time_limit
+
     def exhausted(self, limit: int) -> bool:
-        late = self.time_limit is not None and time.perf_counter() - self._started > self.time_limit
-        return self.nodes >= min(limit, self.node_limit) or (late and self.nodes > 0)
+        return self.nodes >= min(limit, self.node_limit) or (self.is_late and self.nodes > 0)
+
+    @property
+    def cutoff(self) -> float:
+        if self.best is None:
+            return np.inf
+        return self.best.bound - CLOSED * abs(self.best.bound) - 1e-18
 
     def can_improve(self, bound: float) -> bool:
-        if self.best is None:
-            return bound < np.inf
-        return bound < self.best.bound - CLOSED * abs(self.best.bound) - 1e-18
+        return bound < self.cutoff
+
+    def offer(self, found: Relaxed | None, node: Node) -> None:
+        if found is not None and self.can_improve(found.bound):
+            self.best, self.best_node = found, node
 
     def explore(
-        self, tree: Tree[Node], root: Node, parent: Relaxed, most: int | None = None
+        self,
+        tree: Tree[Node],
+        root: Node,
+        parent: Relaxed,
+        most: int | None = None,
+        is_enough: Callable[[float], bool] = lambda bound: False,
     ) -> float:
         """Dive from the open node of least bound, again and again, for at most `most` nodes.
 
-        Returns a lower bound on all of `root` that the best answer does not match.
+        Returns a lower bound on all of `root` that the best answer does not match. It also
+        stops once that bound `is_enough`.
         """
         limit, order = self.node_limit if most is None else self.nodes + most, count()
         waiting = [(parent.bound, next(order), root, parent)]
         while waiting and not self.exhausted(limit):
             _, _, node, parent = heapq.heappop(waiting)
             while self.can_improve(parent.bound):
-                if self.exhausted(limit):
-                    heapq.heappush(waiting, (parent.bound, next(order), node, parent))
-                    break
+                least = min(parent.bound, waiting[0][0]) if waiting else parent.bound
+                if self.exhausted(limit) or is_enough(least):
+                    return least
                 self.nodes += 1
                 relaxed = tree.relax(node, parent)
                 if relaxed is None or not self.can_improve(relaxed.bound):
                     break
-                found = tree.complete(node, relaxed)
-                if found is not None and self.can_improve(found.bound):
-                    self.best, self.best_node = found, node
+                self.offer(tree.complete(node, relaxed), node)
                 children = tree.children(node, relaxed) if self.can_improve(relaxed.bound) else []
                 if not children:
                     break

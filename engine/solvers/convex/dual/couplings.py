@@ -87,7 +87,7 @@ class Dense:
 
     def recover(self, face: Face, step: Floats) -> Move:
         dx, exposure = self.system.dx(step), face.gap.copy()
-        exposure[face.free] += face.aversion * dx
+        np.add.at(exposure, face.free, face.aversion * dx)
         force = self.force(exposure)
         return Move(dx, exposure, force, float(exposure.dot(force)) / face.aversion)
 
@@ -102,7 +102,11 @@ def _gathered(
         row, out = matrix[free[p]], hessian[p]
         for q in range(p, len(free)):
             out[q] = aversion * row[np.uint64(free[q])]
-        out[p] += curvature[p] - aversion * diagonal[free[p]]
+        out[p] += curvature[p]
+        for q in range(p, len(free)):  # An asset with several pieces may be free in several ways.
+            if free[q] != free[p]:
+                break
+            out[q] -= aversion * diagonal[free[p]]
     return hessian
 
 

@@ -55,13 +55,13 @@ def solve(covariance: Quadratic, program: Program, start: Point, info: SolverInf
             break
         if dual.deviations:
             deviations.aim(dual, values, first_aversion)
-        step = _newton_step(dual, face, values, error, size, weight)
+        step = newton_step(dual, face, values, error, size, weight)
         info.ran(dual.coupling.name, 1)
         is_lost = step.move.curvature < -0.5 * step.descent or (count + 1) % _PATIENCE == 0
         if is_lost and isinstance(dual.coupling, Dense):
             dual.shrink_diagonal(0.3)
         else:
-            dual.take(step, _line_search(dual, step, size * weight))
+            dual.take(step, line_search(dual, step, size * weight))
     raise Stalled("Newton's method on the dual did not converge")
 
 
@@ -86,7 +86,7 @@ def _linearised(dual: Dual) -> tuple[Face, Floats, Floats]:
     return Face(free, dual.curvature[free], normals, aversion, gap, weighted), values, sizes
 
 
-def _newton_step(
+def newton_step(
     dual: Dual, face: Face, values: Floats, error: float, size: float, weight: float
 ) -> Step:
     """A row that no free weight touches has no curvature. Damping by the rows' error then keeps
@@ -111,7 +111,7 @@ def _newton_step(
     return Step(best, steps, move, change, aversion, float(descent))
 
 
-def _line_search(dual: Dual, step: Step, size: float) -> Response:
+def line_search(dual: Dual, step: Step, size: float) -> Response:
     """The weights at a share of the step where the dual's slope is near zero.
 
     The slope rises from −descent, so Newton's method is kept within a bracket. `size` is the

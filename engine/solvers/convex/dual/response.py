@@ -39,8 +39,9 @@ def respond(
     gain = growth = 0.0
     for i in range(len(pull)):
         stiffness = diagonal[OWN, i] + aversion * diagonal[SHARED, i]
+        low, high, own = start[i], start[i + 1] - 1, pull[i] - share * change[i]
         x[i], _, bend, piece[i] = threshold(
-            start, knots, slopes, hinges, prices, impact, i, pull[i] - share * change[i], stiffness
+            low, high, knots, slopes, hinges, prices, impact, i, own, stiffness
         )
         curvature[i] = stiffness + bend
         if x[i] == before[i] and not piece[i] % 2:

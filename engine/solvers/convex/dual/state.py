@@ -160,7 +160,10 @@ class Dual:
         still = Step(
             self.multipliers, self.multipliers, Move(pull, pull, pull, 0.0), pull, 0.0, 0.0
         )
-        _, _, self.x, self.curvature, self.piece, _, _ = self.respond(still, 0.0)
+        self.adopt(self.respond(still, 0.0))
+
+    def adopt(self, response: Response) -> None:
+        _, self.multipliers, self.x, self.curvature, self.piece, _, _ = response
 
     def added_aversion(self, multipliers: Floats) -> float:
         return sum((multipliers.item(each.place) for each in self.deviations), 0.0)
@@ -189,7 +192,8 @@ class Dual:
         return Response(share, between, x, curvature, piece, gain, growth)
 
     def take(self, step: Step, response: Response) -> None:
-        share, self.multipliers, self.x, self.curvature, self.piece, _, _ = response
+        self.adopt(response)
+        share = response.share
         growth = 1 + share * step.aversion / self.aversion
         self.shadow = growth * self.shadow + share * step.move.exposure
         if self.deviations:

@@ -1,0 +1,167 @@
+"""The dual of a program whose assets each choose among pieces. Its every value is a lower bound."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._blas import magnitude
+from ...._types import Floats, Ints
+from ...canonical.program import THREE_HALVES, Point, Program, Stalled
+from ...canonical.quadratic import Quadratic
+from . import deviations
+from .couplings import Dense, Face
+from .diagonal import unexplained_variances
+from .newton import newton_step
+from .pieces import SHARE, WEIGHT, Pieces, blend, choose, write_heights
+from .response import OWN, SHARED, row_errors
+from .state import Dual, Step
+
+
+class Blend(NamedTuple):
+    """The response to the dual's unknowns, as `choose` and `blend` give it."""
+
+    share: float
+    multipliers: Floats
+    x: Floats
+    found: Floats
+    least: float
+    regret: float
+    sums: Floats
+    free: Ints
+    curvature: Floats
+    normals: Floats
+    gain: float
+    growth: float
+
+
+class Unknowns(NamedTuple):
+    multipliers: Floats
+    shadow: Floats
+    softness: float
+
+
+class Envelope(Dual):
+    """The piecewise-linear costs count from `anchor`. A soft deviation pays on its square.
+
+    Raises `Stalled` if some weight would have no curvature of its own.
+    """
+
+    now: Blend
+
+    def __init__(
+        self, program: Program, covariance: Quadratic, pieces: Pieces, anchor: Floats, start: Point
+    ) -> None:
+        super().__init__(program, covariance)
+        kinks, n = program.kinks, len(anchor)
+        self.pieces, self.softness, self.unexplained = pieces, 1.0, np.zeros(0)
+        if isinstance(self.coupling, Dense):
+            self.unexplained, self.coupling.diagonal = unexplained_variances(self.coupling.matrix)
+        self.heights, self.squares = np.empty((kinks.start[n], 2)), np.zeros((len(program.caps), n))
+        write_heights(*kinks, anchor, self.heights)
+        self.limits = program.caps.limit.copy()
+        self.limits[self.deviation_caps] *= self.limits[self.deviation_caps] / 2
+        self.weight = magnitude(start.x) or 1 / n
+        self.size, slopes = program.gradient_size(self.weight), kinks.slopes[: kinks.start[n]]
+        self.steepest = magnitude(slopes[slopes < np.inf])
+
+        prices = deviations.first_prices(self, start)
+        self.first_aversion = self.base + prices[self.deviation_caps].sum()
+        stiffness = self.diagonal[OWN] + self.first_aversion * self.coupling.diagonal
+        is_stiff = stiffness > 1e-7 * (program.curvature_size or stiffness.max())
+        if program.impact.size:
+            is_stiff |= program.impact[THREE_HALVES, :n] > 0
+        if not is_stiff.all():
+            raise Stalled("the risk has no diagonal part")
+        self.squares[self.deviation_caps] = self.coupling.diagonal
+        self.begin(start, prices)
+
+    @property
+    def unknowns(self) -> Unknowns:
+        return Unknowns(self.multipliers, self.shadow, self.softness)
+
+    def restart(self, pieces: Pieces, unknowns: Unknowns, diagonal: Floats | None = None) -> None:
+        """Also clears the rounding that steps have left. `diagonal` is for a dense covariance."""
+        self.pieces, (self.multipliers, self.shadow, self.softness) = pieces, unknowns
+        self.aversion = self.base + self.added_aversion(self.multipliers)
+        if diagonal is not None:
+            self.squares[self.deviation_caps] = self.coupling.diagonal = diagonal
+        self.shrink_diagonal(1.0)
+
+    def sharpen(self, factor: float) -> None:
+        self.softness /= factor
+        self._rest()
+
+    def stiffness(self) -> Floats:
+        return self.diagonal[OWN] + self.aversion * self.diagonal[SHARED]
+
+    def depths(self) -> Floats:
+        """About how far each asset's blend of pieces is below its cost at their mean."""
+        first, found = self.pieces.first, self.now.found
+        apart = found[:, WEIGHT] - np.repeat(self.x, np.diff(first))
+        return self.stiffness() / 2 * np.add.reduceat(found[:, SHARE] * apart**2, first[:-1])
+
+    def value(self) -> float:
+        y, prices = self.multipliers[: self.m], self.multipliers[self.m :]
+        value = self.now.least - self.aversion * self._coupled() - prices.dot(self.limits)
+        start, _, slopes = self.terms
+        for j in y.nonzero()[0].tolist():  # A row's conjugate has its ends for slopes.
+            value -= y.item(j) * slopes.item(start.item(j + 1) - 2 if y[j] > 0 else start.item(j))
+        if self.deviations:
+            value += prices[self.deviation_caps].dot(self._at_centres())
+        return float(value)
+
+    def respond(self, step: Step, share: float) -> Any:
+        program, pieces, m, count = self.program, self.pieces, self.m, len(self.pieces.low)
+        between = step.multipliers if share == 1 else self.multipliers + share * step.steps
+        pull, aversion = self.pull - share * step.change, self.aversion + share * step.aversion
+        hinges, found, room = program.caps.hinges, np.empty((count, 4)), 2 * count
+        costs = *program.kinks[1:], self.heights, hinges, program.impact, self.diagonal
+        least = choose(*pieces, *costs, pull, between[m:], aversion, self.softness, found)
+        x, sums = np.empty(len(pull)), np.zeros(len(hinges))
+        ways = np.empty(room, np.int64), np.empty(room), np.empty((room + 1, len(hinges)))
+        count, regret = blend(
+            pieces.first, pieces.counts, hinges, self.squares, found, self.softness, x, sums, *ways
+        )
+        free, curvature, normals = ways[0][:count], ways[1][:count], ways[2][:count]
+        gain = growth = 0.0
+        if share:
+            gain, push = step.change.dot(self.x - x), step.change[free]
+            if len(sums):
+                gain += step.steps[m:].dot(self.now.sums - sums)
+                push += normals.dot(step.steps[m:])
+            growth = push.dot(push / curvature)
+        return Blend(
+            share, between, x, found, least, regret, sums, free, curvature, normals, gain, growth
+        )
+
+    def adopt(self, response: Any) -> None:
+        self.now, self.multipliers, self.x = response, response.multipliers, response.x
+
+    def next_step(self) -> tuple[Step, float]:
+        """Newton's step, and the objective's size. Raises `Stalled` once the unknowns run away."""
+        now, m, aversion = self.now, self.m, self.aversion
+        gap = aversion * self.coupling.follow(now.x) - self.shadow
+        normals = np.empty((len(self.pushes) + 1, len(now.free)))
+        normals[:-1], values = self.pushes.take(now.free, axis=1), self.pushes.dot(now.x)
+        if len(now.sums):
+            normals[m:-1] += now.normals.T
+            values[m:] += now.sums
+        if self.deviations:
+            places, coupled = m + self.deviation_caps, self.force.dot(now.x) / aversion
+            normals[places] += self.force[now.free] / aversion
+            values[places] += self._at_centres() + coupled - self._coupled()
+            deviations.aim(self, values, self.first_aversion)
+        face = Face(now.free, now.curvature, normals, aversion, gap, self.coupling.weighted(gap))
+        error, _, pull = row_errors(*self.terms, self.multipliers, values, values, self.norms, 1.0)
+        size = max(self.size, min(pull, self.steepest))
+        if not pull < 1e6 * max(size, self.steepest) or aversion < 1e-6 * self.first_aversion:
+            raise Stalled("the dual's unknowns ran away")
+        return newton_step(self, face, values, error, size, self.weight), size * self.weight
+
+    def _coupled(self) -> float:
+        """½w'Mw, for the weights w that the shadow stands for."""
+        return self.shadow.dot(self.coupling.weighted(self.shadow)) / (2 * self.aversion**2)
+
+    def _at_centres(self) -> Floats:
+        """½c'Cc for each deviation's centre."""
+        return -(self.pushes[self.m + self.deviation_caps] * self.centres).sum(axis=1) / 2

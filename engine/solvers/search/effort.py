@@ -1,0 +1,112 @@
+"""The order of a search's stages, and how long each goes on."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...model.objectives import MeanVariance
+from ..canonical.program import NoFeasiblePoint, Point, Stalled
+from .enveloped import Blended, EnvelopeTree
+from .greedy import find_good_answers
+from .nodes import PlainTree
+from .relaxation import Relaxation
+from .rules import Node
+from .tree import Relaxed, Search
+
+# With tax lots an answer is optimal within this gap: 0.1 bp of the portfolio, or that share of an
+# objective above 1.
+_TAX_TOLERANCE = 1e-5
+# Greedy dives are not tried on an answer that is proved to be within this share of the optimum.
+_GOOD = 0.02
+# Branching soon closes a gap among this many assets. Among more, a node counts as several.
+_FEW = 30
+
+
+def tolerance(plain: PlainTree, objective: float) -> float:
+    return _TAX_TOLERANCE * max(abs(objective), 1.0) if len(plain.edges.at) else 0.0
+
+
+class Stages:
+    def __init__(self, plain: PlainTree, search: Search[Node], start: Point) -> None:
+        self.plain, self.search, self.start = plain, search, Relaxed(-np.inf, start)
+
+    def run(self) -> float:
+        """Leaves the best answer in `search`, and returns the bound on all others."""
+        plain = self.plain
+        tree = self._enveloped()
+        relaxed = self._loosest if tree is None else self._at_the_root(tree)
+        if self.search.best is None:
+            _ = self._loosest
+        if relaxed is None:
+            return np.inf
+        is_rounded = tree is not None and self.search.best is not None and len(plain.edges.at) > 0
+        if plain.rules and not is_rounded and self._is_far(relaxed, _GOOD):
+            before = self.search.best
+            find_good_answers(replace(plain, greedy=True), self.search, plain.root, self._loosest)
+            if tree is not None and self.search.best is not before:
+                tree.polish()
+        return self._proved(tree or plain, relaxed)
+
+    @cached_property
+    def _loosest(self) -> Relaxed:
+        """Without the discrete limits, so that a conflict among the others is told as such."""
+        plain = replace(self.plain, rules=[])
+        if (relaxed := plain.relax(plain.root._replace(counted=()), self.start)) is None:
+            raise NoFeasiblePoint
+        return relaxed
+
+    def _enveloped(self) -> EnvelopeTree | None:
+        plain, search, instance = self.plain, self.search, self.plain.instance
+        if not isinstance(instance.objective, MeanVariance):
+            return None
+        loosest = answer = self.start
+        if plain.program.caps.deviations or len(plain.program.linear) > len(instance.target):
+            loosest = self._loosest  # Such caps need an answer's prices, or their tangents there.
+            search.offer(plain.complete(plain.root, loosest), plain.root)
+            answer = search.best or loosest
+        relaxation = Relaxation(
+            instance, plain.program, plain.rules, answer.point, loosest, search.cutoff
+        )
+        try:
+            return EnvelopeTree(plain, search, relaxation, answer.point)
+        except Stalled:
+            return None
+
+    def _at_the_root(self, tree: EnvelopeTree) -> Relaxed | None:
+        search, root = self.search, self.plain.root
+        relaxed = tree.relax(root, self.start)
+        for is_last in (False, True):
+            if relaxed is None:
+                break
+            before = search.best
+            search.offer(tree.complete(root, relaxed), root)
+            if search.best is not before and self._is_far(relaxed):
+                tree.polish()
+            if is_last or search.best is None or not self._is_far(relaxed) or search.is_late:
+                break
+            best = search.best.bound
+            relaxed = tree.tightened(relaxed, best - tolerance(self.plain, best) / 2)
+        return relaxed
+
+    def _is_far(self, relaxed: Relaxed, share: float = 0.0) -> bool:
+        if (best := self.search.best) is None:
+            return True
+        near = max(tolerance(self.plain, best.bound) / 2, share * abs(best.bound))
+        return self.search.can_improve(relaxed.bound) and best.bound - relaxed.bound > near
+
+    def _proved(self, tree: PlainTree | EnvelopeTree, relaxed: Relaxed) -> float:
+        plain, search, n = self.plain, self.search, len(self.plain.root.lower)
+        spent, has_lots = search.nodes, len(plain.edges.at) > 0
+        weight = max(n / _FEW, 1.0) ** 1.5 if has_lots or tree is not plain else 1.0
+        # Fewer nodes than a dive takes would add nothing to the envelope's answer.
+        dive = relaxed.detail.undecided if isinstance(relaxed.detail, Blended) else 0
+
+        def is_enough(bound: float) -> bool:
+            if search.best is None:
+                return False
+            is_near = has_lots and search.best.bound - bound <= tolerance(plain, search.best.bound)
+            affordable = (search.node_limit - spent) / max(weight, n * is_near)
+            return search.nodes - spent >= affordable or affordable < dive
+
+        return search.explore(tree, plain.root, relaxed, is_enough=is_enough)

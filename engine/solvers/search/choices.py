@@ -1,4 +1,4 @@
-"""Each asset's convex pieces: a stretch between concave edges, on one side of each rule's centre."""
+"""Each asset's convex pieces: between concave edges, and on one side of each rule's centre."""
 
 from typing import NamedTuple
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._types import Floats, Ints
 from ..canonical.program import THREE_HALVES, Point, Stalled
-from ..convex.dual.bounding import maximise, reshape
+from ..convex.dual.bounding import SHARPENING, maximise, reshape
 from ..convex.dual.envelope import Envelope, Unknowns
 from ..convex.dual.pieces import SHARE, WEIGHT, Pieces
 from ..convex.dual.state import shared_covariance

@@ -67,7 +67,7 @@ class Account(NamedTuple):
         return solve(Problem(problem.objective, self.held, problem.costs, sides)).objective
 
 
-def _on_clarabel(account: Account, buys: Any = None) -> tuple[float, Floats]:
+def on_clarabel(account: Account, buys: Any = None) -> tuple[float, Floats]:
     """Seconds and trades, in units of 1 / n. Without `buys` the sides are relaxed."""
     n, lots = len(account.held), len(account.size)
     own, active = AVERSION / (2 * n) * account.specific, n * (account.held - account.index)
@@ -101,8 +101,8 @@ def _against_rounding(
     for seed in range(seeds):
         account = Account.synthetic(n, factors, seed)
         ours, solution = timed(lambda: solve(account.problem()), least=3)  # noqa: B023
-        relaxing, trade = _on_clarabel(account)
-        theirs = relaxing + _on_clarabel(account, buys := trade > -1e-6)[0]
+        relaxing, trade = on_clarabel(account)
+        theirs = relaxing + on_clarabel(account, buys := trade > -1e-6)[0]
         times.append((min(ours, timed(lambda: solve(account.problem()))[0]), theirs))  # noqa: B023
         excess.append(round(_BP * (solution.objective - account.with_sides(buys)), 8) + 0.0)
         gaps.append(_BP * (solution.gap or 0.0))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.taxes import Account
 from tests.support import random_problems
 from trimtab import engine
 from trimtab.engine import Constraints, Costs, DiscreteLimits, Problem
@@ -161,3 +162,37 @@ def taxed_problem(seed, discrete=False):
     chosen = {name: value for name, value in kinds.items() if rng.random() < 0.4}
     limits = DiscreteLimits(**chosen) if discrete else None
     return Taxed(Problem(objective, held, costs, box, limits), asset, size, rate, seed % 3 == 0)
+
+
+def taxed_account(seed, n):
+    """A harvesting account under a random mandate, on a factor or a dense covariance."""
+    rng, account = np.random.default_rng([7, seed]), Account.synthetic(n, 3, seed)
+    risk = engine.FactorCovariance(account.loadings, account.specific)
+    if seed % 2:
+        risk = 0.7 * risk.dense() + 0.3 * np.cov(rng.normal(0, 0.25, (n, n + 5)))
+    kept = rng.random(len(account.size)) < 0.4
+    asset, size, rate = account.asset[kept], 2.4 * account.size[kept], account.rate[kept]
+    rate = (rate - rng.choice([0, 0.1])) * rng.choice([1, 1, 1, 0.1, 1e4, 1e7])
+    costs = Costs.linear(5e-4, 5e-4) + Costs.impact(rng.choice([0, 0, 0.05]))
+    if seed % 5:
+        costs += Costs.tax_lots(asset, size, rate, in_order=seed % 3 == 0)
+    error, group = 0.15 / n**0.5, np.arange(n) % 2
+    options = [
+        engine.TurnoverCap(0.25, penalty=rng.choice([None, 0.01])),
+        engine.VolatilityCap(risk, error, account.index, penalty=rng.choice([None, 0.1, 3.0])),
+        engine.CVaRCap(rng.normal(0, 0.1, (30, n)), 0.25 / n**0.5, 0.8),
+        engine.LinearLimit("group", group, 0.4, 0.6, rng.choice([None, 0.05])),
+    ]
+    box = Constraints(
+        upper=np.maximum(3 / n, account.index),
+        max_buy=np.where(rng.random(n) < 0.1, 0.0, np.inf),
+        limits=[limit for limit in options if rng.random() < 0.3],
+    )
+    kinds = {"max_names": 3 * n // 4, "max_trades": n // 2, "min_position": 0.3 / n}
+    kinds |= {"min_trade": 0.2 / n, "fixed_fee": 1e-3 / n}
+    chosen = {
+        name: value for name, value in kinds.items() if rng.random() < (0.1 if seed % 5 else 0.5)
+    }
+    mean = rng.normal(0, 0.01, n) * rng.integers(2)
+    objective = engine.MeanVariance(mean, risk, rng.choice([0.3, 5, 100]), account.index)
+    return Problem(objective, account.held, costs, box, DiscreteLimits(**chosen))

@@ -12,7 +12,7 @@ from ...model.inputs import listing
 from ...model.problem import Instance
 from ...model.solution import Solution, WarmStart
 from ...model.utilities import ProspectUtility
-from ...optimality.check import check
+from ...optimality.check import TOLERANCE, check
 from ..canonical.build import Built, build
 from ..canonical.program import Point, SolverInfo
 from ..convex import conflicts
@@ -26,7 +26,7 @@ from ..convex.driver import (
     solve_instance,
 )
 from .edges import Edges
-from .effort import Stages, tolerance
+from .effort import Stages
 from .nodes import PlainTree
 from .rules import Node, Rule, rules_of
 from .tree import Search
@@ -58,7 +58,7 @@ def solve_discrete(instance: Instance, warm: WarmStart | None, info: SolverInfo)
     return replace(
         solution,
         gap=gap,
-        status="feasible" if gap > tolerance(proof, solution.objective) else "optimal",
+        status="feasible" if gap > proof.tolerance(solution.objective) else "optimal",
         method=f"{solution.method}+branch_and_bound",
     )
 
@@ -92,13 +92,18 @@ def _checked(tree: PlainTree, built: Built, point: Point) -> Solution:
     instance, n = tree.instance, len(tree.root.lower)
     leaf = tree.piece_around(point.x[:n])
     program = tree.restricted_to(leaf)
-    point = minimise(program, instance.objective, point, tree.info)
-    weights, bounds = point.x[:n].copy(), copy.copy(instance.constraints)
+    bounds = copy.copy(instance.constraints)
+    bounds.lower, bounds.upper = leaf.lower, leaf.upper
+    # It is solved again only if it must be, and then the active set has the last word.
+    for method in (tree.info.method, "active_set", None):
+        weights, certificate = point.x[:n].copy(), certificate_of(instance, built, point)
+        verdict = check(replace(instance, constraints=bounds), weights, certificate)
+        if verdict.residual <= TOLERANCE or method is None:
+            break
+        tree.info.method = method
+        point = minimise(program, instance.objective, point, tree.info)
     if not all(rule.holds(weights) for rule in tree.rules):
         raise SolverError("The search's answer breaks a discrete limit. Try another method.")
-    bounds.lower, bounds.upper = leaf.lower, leaf.upper
-    certificate = certificate_of(instance, built, point)
-    verdict = check(replace(instance, constraints=bounds), weights, certificate)
     is_users = np.where(
         verdict.pressure > 0, leaf.upper == instance.upper, leaf.lower == instance.lower
     )

@@ -14,17 +14,10 @@ from .relaxation import Relaxation
 from .rules import Node
 from .tree import Relaxed, Search
 
-# With tax lots an answer is optimal within this gap: 0.1 bp of the portfolio, or that share of an
-# objective above 1.
-_TAX_TOLERANCE = 1e-5
 # Greedy dives are not tried on an answer that is proved to be within this share of the optimum.
 _GOOD = 0.02
 # Branching soon closes a gap among this many assets. Among more, a node counts as several.
 _FEW = 30
-
-
-def tolerance(plain: PlainTree, objective: float) -> float:
-    return _TAX_TOLERANCE * max(abs(objective), 1.0) if len(plain.edges.at) else 0.0
 
 
 class Stages:
@@ -40,7 +33,7 @@ class Stages:
             _ = self._loosest
         if relaxed is None:
             return np.inf
-        is_rounded = tree is not None and self.search.best is not None and len(plain.edges.at) > 0
+        is_rounded = tree is not None and self.search.best is not None and plain.has_lots
         if plain.rules and not is_rounded and self._is_far(relaxed, _GOOD):
             before = self.search.best
             find_good_answers(replace(plain, greedy=True), self.search, plain.root, self._loosest)
@@ -86,18 +79,18 @@ class Stages:
             if is_last or search.best is None or not self._is_far(relaxed) or search.is_late:
                 break
             best = search.best.bound
-            relaxed = tree.tightened(relaxed, best - tolerance(self.plain, best) / 2)
+            relaxed = tree.tightened(relaxed, best - self.plain.tolerance(best) / 2)
         return relaxed
 
     def _is_far(self, relaxed: Relaxed, share: float = 0.0) -> bool:
         if (best := self.search.best) is None:
             return True
-        near = max(tolerance(self.plain, best.bound) / 2, share * abs(best.bound))
+        near = max(self.plain.tolerance(best.bound), share * abs(best.bound))
         return self.search.can_improve(relaxed.bound) and best.bound - relaxed.bound > near
 
     def _proved(self, tree: PlainTree | EnvelopeTree, relaxed: Relaxed) -> float:
         plain, search, n = self.plain, self.search, len(self.plain.root.lower)
-        spent, has_lots = search.nodes, len(plain.edges.at) > 0
+        spent, has_lots = search.nodes, plain.has_lots
         weight = max(n / _FEW, 1.0) ** 1.5 if has_lots or tree is not plain else 1.0
         # Fewer nodes than a dive takes would add nothing to the envelope's answer.
         dive = relaxed.detail.undecided if isinstance(relaxed.detail, Blended) else 0
@@ -105,7 +98,7 @@ class Stages:
         def is_enough(bound: float) -> bool:
             if search.best is None:
                 return False
-            is_near = has_lots and search.best.bound - bound <= tolerance(plain, search.best.bound)
+            is_near = has_lots and search.best.bound - bound <= plain.tolerance(search.best.bound)
             affordable = (search.node_limit - spent) / max(weight, n * is_near)
             return search.nodes - spent >= affordable or affordable < dive
 

@@ -18,7 +18,7 @@ from .rules import Node, narrowed
 from .tree import Relaxed, Search
 
 # The rounding's search looks at this many pieces of each kind: at the root, and around an answer.
-_ROUNDED, _POLISHED = 40, 100
+_ROUNDED, _POLISHED = 24, 100
 _MOVES, _MOST_POLISHINGS = 40, 20
 # A dense covariance's curvature in one asset, as the others make up for it, is a small multiple
 # of its unexplained variance. The bound's diagonal is far less, and would overshoot. Each pass of
@@ -30,7 +30,7 @@ class Blended(NamedTuple):
     """What a node's envelope leads to."""
 
     unknowns: Unknowns
-    leaves: list[Node]
+    leaves: list[Node]  # Roundings, of which the first that is feasible is taken.
     children: list[Node]  # Empty if no asset is between two pieces.
     undecided: int = 0  # How many are.
 
@@ -53,13 +53,15 @@ class EnvelopeTree:
         if not np.diff(self.root_pieces.first).all():
             raise Stalled("an asset has no piece")
         point = relaxation.from_problem(start)
-        self.dual = Envelope(program, covariance, self.root_pieces, relaxation.anchor, point)
+        self.dual = Envelope(
+            program, covariance, self.root_pieces, relaxation.anchor, relaxation.offset, point
+        )
         names = min([n, *(max(rule.most, 1) for rule in rules if not rule.centre.any())])
         typical = (float(abs(point.x).sum()) or 1.0) / names
         softness = float(self.dual.stiffness().mean()) * typical**2 / 2
         if program.impact.size:
             softness += float(program.impact[THREE_HALVES, :n].mean()) * typical**1.5
-        self.first = self.dual.unknowns._replace(softness=3 * softness)
+        self.first = self.dual.unknowns._replace(softness=softness / 8)
 
     def relax(self, node: Node, parent: Relaxed) -> Relaxed | None:
         plain, before = self.plain, parent.detail
@@ -80,8 +82,8 @@ class EnvelopeTree:
     def complete(self, node: Node, relaxed: Relaxed) -> Relaxed | None:
         if not isinstance(relaxed.detail, Blended):
             return self.plain.complete(node, relaxed)
-        found = [self.plain.optimum_of(leaf, relaxed.point) for leaf in relaxed.detail.leaves]
-        return min(filter(None, found), key=lambda each: each.bound, default=None)
+        found = (self.plain.optimum_of(leaf, relaxed.point) for leaf in relaxed.detail.leaves)
+        return next(filter(None, found), None)
 
     def children(self, node: Node, relaxed: Relaxed) -> list[Node]:
         if not isinstance(relaxed.detail, Blended):
@@ -101,13 +103,23 @@ class EnvelopeTree:
             dual.restart(self.root_pieces, self.first, bounding)
 
     def tightened(self, relaxed: Relaxed, goal: float) -> Relaxed | None:
-        """The root again, with the diagonal of a dense covariance put where the bound needs it."""
-        dual, cutoff, before = self.dual, self.search.cutoff, relaxed.detail
-        if not (dual.unexplained.any() and isinstance(before, Blended) and before.undecided > 2):
+        """The root again, now that an answer says how near the bound must come.
+
+        The diagonal of a dense covariance is first moved to where the bound needs it.
+        """
+        dual, before = self.dual, relaxed.detail
+        if not (isinstance(before, Blended) and before.undecided > 2):
             return relaxed
         dual.restart(self.root_pieces, before.unknowns)
-        reshape(dual, cutoff - relaxed.bound, goal - self.relaxation.offset, self.plain.info)
+        if dual.unexplained.any():
+            reshape(dual, self.search.cutoff - relaxed.bound, goal, self.plain.info)
         return self._maximised(self.root, self.root_choices, relaxed.bound, False)
+
+    def _slack(self, bound: float) -> float:
+        """A small share of what is left to prove; before there is an answer, of a guess at that."""
+        if self.search.best is not None:
+            return 0.05 * (self.search.cutoff - bound)
+        return min(0.1 * float(self.dual.depths().sum()), self.plain.tolerance(bound) or np.inf)
 
     def _within(self, node: Node) -> tuple[Choices, Pieces]:
         rules = self.plain.rules
@@ -118,7 +130,7 @@ class EnvelopeTree:
         self, node: Node, choices: Choices, least: float, improve: bool
     ) -> Relaxed | None:
         dual, cutoff = self.dual, self.search.cutoff
-        bound, has_converged = maximise(dual, self.relaxation.offset, cutoff, self.plain.info)
+        bound, has_converged = maximise(dual, cutoff, self._slack, self.plain.info)
         bound = max(bound, least) if np.isfinite(bound) else least
         if bound >= cutoff:
             return None
@@ -127,7 +139,7 @@ class EnvelopeTree:
         children, roundings = self._children(node, choices), [nearest(dual, choices.asset)]
         undecided = int(np.count_nonzero(dual.depths()))
         if improve and children and not dual.unexplained.any():
-            roundings.append(improved(dual, choices.asset, roundings[0], _ROUNDED, _MOVES))
+            roundings.insert(0, improved(dual, choices.asset, roundings[0], _ROUNDED, _ROUNDED))
         softness = min(dual.softness * SHARPENING, self.first.softness)
         leaves = [self._leaf(choices, chosen) for chosen in roundings]
         point = self.relaxation.to_problem(dual.x, dual.multipliers, self.start)

@@ -14,6 +14,10 @@ from .edges import Edges, Hull
 from .rules import Node, Rule, around, narrowed, split
 from .tree import Relaxed
 
+# With tax lots an answer is optimal within this gap: 0.1 bp of the portfolio, or that share of an
+# objective above 1. Each asset that is rounded adds to a gap, so beyond 500 it grows with them.
+_TAX_TOLERANCE, _MANY = 1e-5, 500
+
 
 @dataclass
 class PlainTree:
@@ -28,6 +32,15 @@ class PlainTree:
     greedy: bool = False
     _solved: dict[int, Relaxed | None] = field(default_factory=dict)
 
+    @property
+    def has_lots(self) -> bool:
+        """That are not convex."""
+        return len(self.edges.at) > 0
+
+    def tolerance(self, objective: float) -> float:
+        scale = max(abs(objective), 1.0) * max(len(self.root.lower) / _MANY, 1.0)
+        return _TAX_TOLERANCE * scale if self.has_lots else 0.0
+
     def restricted_to(self, node: Node) -> Program:
         kinks, n = self.program.kinks, len(node.lower)
         lower, upper = kinks.lower, kinks.upper
@@ -40,11 +53,11 @@ class PlainTree:
             return None
         x, has_fees = parent.point.x[:n], any(rule.fee.any() for rule in self.rules)
         inside = (tight.lower <= x).all() and (x <= tight.upper).all()
-        is_plain = not has_fees and not len(self.edges.at) and parent.detail is None
+        is_plain = not has_fees and not self.has_lots and parent.detail is None
         if inside and is_plain and parent.bound > -np.inf:
             return parent
         program, hull = self.restricted_to(tight), None
-        if len(self.edges.at):
+        if self.has_lots:
             hull = Hull.of(program.kinks, Edges.of(program.kinks, n))
             program = replace(program, kinks=hull.kinks)
             if (endless := hull.depth[hull.kinks.start[:n]] == np.inf).any():

@@ -36,7 +36,7 @@ def improved(dual: Envelope, asset: Ints, chosen: Ints, most: int, moves: int) -
     if not len(others := _promising(dual, asset, chosen, most)):
         return chosen
     assets = np.unique(asset[others])
-    is_shared = np.isin(asset, assets) & (found[:, SHARE] > 0)
+    is_shared = (np.bincount(assets, minlength=len(chosen))[asset] > 0) & (found[:, SHARE] > 0)
     options = np.unique(np.concatenate([others, chosen[assets], is_shared.nonzero()[0]]))
     try:
         slot, pairs = assets.searchsorted(asset[options]), interactions(dual, asset, options)

@@ -1,8 +1,7 @@
 """Raising the envelope's bound: by its unknowns, and by the diagonal of a dense covariance."""
 
+from collections.abc import Callable
 from contextlib import suppress
-
-import numpy as np
 
 from ...canonical.program import SolverInfo, Stalled
 from .couplings import Dense
@@ -12,33 +11,31 @@ from .newton import line_search
 
 _MOST_STEPS = 120
 SHARPENING = 8.0
-# It stops when softness costs the bound this share of what is left to prove. Before there is an
-# answer, that is taken to be the same share of the envelopes' depths.
-_LOOSENESS = 0.05
 _RESHAPINGS, _STEPS_PER_RESHAPING = 10, 5
 
 
-def maximise(dual: Envelope, offset: float, cutoff: float, info: SolverInfo) -> tuple[float, bool]:
-    """The bound, plus `offset`, and whether it converged. It is not raised beyond `cutoff`."""
+def maximise(
+    dual: Envelope, cutoff: float, slack: Callable[[float], float], info: SolverInfo
+) -> tuple[float, bool]:
+    """The dual's value, and whether it converged. It is not raised beyond `cutoff`.
+
+    The mean regret is the most that softness costs it, and must fall to the `slack` of that value.
+    """
     has_converged = False
     with suppress(Stalled):
         for _ in range(_MOST_STEPS):
-            if (bound := offset + dual.value()) >= cutoff:
+            if (value := dual.value()) >= cutoff:
                 break
             step, size = dual.next_step()
             info.ran(dual.coupling.name, 1)
-            regret, rounding = dual.now.regret, 1e-10 * abs(bound) + 1e-17 * size
-            if is_centred := step.descent <= 0.3 * regret + rounding:
-                left = (
-                    cutoff - bound if cutoff < np.inf else _LOOSENESS * float(dual.depths().sum())
-                )
-                if has_converged := regret <= _LOOSENESS * left + rounding:
-                    break
             dual.take(step, line_search(dual, step, size))
-            if is_centred:
+            regret, rounding = dual.now.regret, 1e-10 * abs(value) + 1e-17 * size
+            if step.descent <= (2.0 if dual.now.share == 1 else 0.5) * regret + rounding:
+                if has_converged := regret <= slack(value) + rounding:
+                    break
                 dual.sharpen(SHARPENING)
-    dual.restart(dual.pieces, dual.unknowns)
-    return offset + dual.value(), has_converged
+    dual.has_drifted(1e-14 * dual.size)
+    return dual.value(), has_converged
 
 
 def reshape(dual: Envelope, gap: float, goal: float, info: SolverInfo) -> None:

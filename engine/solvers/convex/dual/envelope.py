@@ -41,7 +41,8 @@ class Unknowns(NamedTuple):
 
 
 class Envelope(Dual):
-    """The piecewise-linear costs count from `anchor`. A soft deviation pays on its square.
+    """`offset` is what the objective has besides the program, whose piecewise-linear costs count
+    from `anchor`. A soft deviation pays on its square.
 
     Raises `Stalled` if some weight would have no curvature of its own.
     """
@@ -49,11 +50,18 @@ class Envelope(Dual):
     now: Blend
 
     def __init__(
-        self, program: Program, covariance: Quadratic, pieces: Pieces, anchor: Floats, start: Point
+        self,
+        program: Program,
+        covariance: Quadratic,
+        pieces: Pieces,
+        anchor: Floats,
+        offset: float,
+        start: Point,
     ) -> None:
         super().__init__(program, covariance)
         kinks, n = program.kinks, len(anchor)
-        self.pieces, self.softness, self.unexplained = pieces, 1.0, np.zeros(0)
+        self.pieces, self.offset, self.softness, self.unexplained = pieces, offset, 1.0, np.zeros(0)
+        self._segment = pieces.low.copy()
         if isinstance(self.coupling, Dense):
             self.unexplained, self.coupling.diagonal = unexplained_variances(self.coupling.matrix)
         self.heights, self.squares = np.empty((kinks.start[n], 2)), np.zeros((len(program.caps), n))
@@ -81,6 +89,8 @@ class Envelope(Dual):
 
     def restart(self, pieces: Pieces, unknowns: Unknowns, diagonal: Floats | None = None) -> None:
         """Also clears the rounding that steps have left. `diagonal` is for a dense covariance."""
+        if pieces is not self.pieces:
+            self._segment = pieces.low.copy()
         self.pieces, (self.multipliers, self.shadow, self.softness) = pieces, unknowns
         self.aversion = self.base + self.added_aversion(self.multipliers)
         if diagonal is not None:
@@ -108,7 +118,7 @@ class Envelope(Dual):
             value -= y.item(j) * slopes.item(start.item(j + 1) - 2 if y[j] > 0 else start.item(j))
         if self.deviations:
             value += prices[self.deviation_caps].dot(self._at_centres())
-        return float(value)
+        return float(value + self.offset)
 
     def respond(self, step: Step, share: float) -> Any:
         program, pieces, m, count = self.program, self.pieces, self.m, len(self.pieces.low)
@@ -116,7 +126,7 @@ class Envelope(Dual):
         pull, aversion = self.pull - share * step.change, self.aversion + share * step.aversion
         hinges, found, room = program.caps.hinges, np.empty((count, 4)), 2 * count
         costs = *program.kinks[1:], self.heights, hinges, program.impact, self.diagonal
-        least = choose(*pieces, *costs, pull, between[m:], aversion, self.softness, found)
+        least = choose(*pieces, *costs, pull, between[m:], aversion, self._segment, found)
         x, sums = np.empty(len(pull)), np.zeros(len(hinges))
         ways = np.empty(room, np.int64), np.empty(room), np.empty((room + 1, len(hinges)))
         count, regret = blend(

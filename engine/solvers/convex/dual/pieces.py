@@ -5,10 +5,10 @@ its own variance together (Moehle, Kochenderfer, Boyd and Ang, 2021). Pieces wit
 the best share the asset, so that Newton's method sees each jump coming.
 """
 
-from math import sqrt
+from math import inf, sqrt
 from typing import NamedTuple
 
-from ...._compile import kernel, plain_entry
+from ...._compile import plain_entry
 from ...._types import Floats, Ints
 from ...canonical.caps import AT, LEFT, RIGHT
 from ...canonical.program import CENTRE, THREE_HALVES
@@ -51,28 +51,6 @@ def write_heights(
                     total += slopes[j] * (knots[j + int(way > 0)] - near)
 
 
-@kernel
-def _share_out(found: Floats, first: int, end: int, softness: float) -> float:
-    """Turn the values into regrets and shares, by projecting on the simplex. Returns the least."""
-    least = found[first, REGRET]
-    for s in range(first + 1, end):
-        least = min(least, found[s, REGRET])
-    level, before = softness, 0
-    for s in range(first, end):
-        found[s, REGRET] -= least
-    for _ in range(end - first):
-        total, count = softness, 0
-        for s in range(first, end):
-            if found[s, REGRET] < level:
-                total, count = total + found[s, REGRET], count + 1
-        if count <= 1 or count == before:
-            break
-        level, before = total / count, count
-    for s in range(first, end):
-        found[s, SHARE] = max(level - found[s, REGRET], 0.0) / softness
-    return least
-
-
 @plain_entry
 def choose(
     first: Ints,
@@ -91,22 +69,30 @@ def choose(
     pull: Floats,
     prices: Floats,
     aversion: float,
-    softness: float,
+    segment: Ints,
     found: Floats,
 ) -> float:
-    """Fill `found`, in which a held weight has no curvature. Returns the sum of the best values."""
+    """Each piece's weight, regret and curvature, which is zero if it is held.
+
+    `segment` is where each was last found, and is tried first. Returns the sum of the best values.
+    """
     total = 0.0
     for i in range(len(pull)):
-        stiffness = diagonal[OWN, i] + aversion * diagonal[SHARED, i]
+        stiffness, least = diagonal[OWN, i] + aversion * diagonal[SHARED, i], inf
         for s in range(first[i], first[i + 1]):
-            z, j, found[s, CURVATURE] = lower[s], low[s], 0.0
-            if z < upper[s]:
+            z, j, found[s, CURVATURE] = lower[s], segment[s], 0.0
+            left, right = max(j - 1, low[s]), min(j + 1, high[s])
+            while lower[s] < upper[s]:
                 z, _, bend, piece = threshold(
-                    j, high[s], knots, slopes, hinges, prices, impact, i, pull[i], stiffness
+                    left, right, knots, slopes, hinges, prices, impact, i, pull[i], stiffness
                 )
-                if piece % 2 and lower[s] < z < upper[s]:
-                    found[s, CURVATURE] = stiffness + bend
-                z, j = min(max(z, lower[s]), upper[s]), min(piece // 2, high[s] - 1)
+                if piece == 2 * left > 2 * low[s] or piece == 2 * right < 2 * high[s]:
+                    left, right = low[s], high[s]
+                else:
+                    is_free = piece % 2 and lower[s] < z < upper[s]
+                    found[s, CURVATURE] = stiffness + bend if is_free else 0.0
+                    z, j = min(max(z, lower[s]), upper[s]), min(piece // 2, high[s] - 1)
+                    break
             while j > low[s] and z < knots[j]:
                 j -= 1
             while j + 1 < high[s] and z > knots[j + 1]:
@@ -120,8 +106,10 @@ def choose(
                 offset = z - hinges[cap, AT, i]
                 hinge = offset * hinges[cap, RIGHT if offset > 0.0 else LEFT, i]
                 value += prices[cap] * (hinge + counts[s, cap])
-            found[s, WEIGHT], found[s, REGRET] = z, value
-        total += _share_out(found, first[i], first[i + 1], softness)
+            found[s, WEIGHT], found[s, REGRET], segment[s], least = z, value, j, min(least, value)
+        for s in range(first[i], first[i + 1]):
+            found[s, REGRET] -= least
+        total += least
     return total
 
 
@@ -139,7 +127,7 @@ def blend(
     curvature: Floats,
     normals: Floats,
 ) -> tuple[int, float]:
-    """The mean weights, the caps' measures, and the ways in which the weights can move.
+    """The shares, the mean weights, the caps' measures, and the ways in which the weights can move.
 
     A way is along a piece, or from some pieces to another. It has an asset, a curvature and the
     caps' gradients; the last row of `normals` is for scratch. Cap j measures ½·squares[j]·z²
@@ -148,8 +136,18 @@ def blend(
     count, regret, earlier = 0, 0.0, normals[-1]
     for i in range(len(x)):
         x[i], own, seen, mean = 0.0, count, 0, 0.0
+        level, before = softness, 0
+        while True:  # The shares are the projection of −regrets / softness on the simplex.
+            total, sharing = softness, 0
+            for s in range(first[i], first[i + 1]):
+                if found[s, REGRET] < level:
+                    total, sharing = total + found[s, REGRET], sharing + 1
+            if sharing <= 1 or sharing >= before > 0:
+                break
+            level, before = total / sharing, sharing
         for s in range(first[i], first[i + 1]):
-            z, share = found[s, WEIGHT], found[s, SHARE]
+            z, share = found[s, WEIGHT], max(level - found[s, REGRET], 0.0) / softness
+            found[s, SHARE] = share
             if share == 0.0:
                 continue
             x[i] += share * z
@@ -167,9 +165,10 @@ def blend(
                 earlier[j] = earlier[j] + change / (seen + 1) if seen else measure
                 normals[across, j] = change / jump
             free[along], curvature[along] = i, found[s, CURVATURE] / share
-            free[across], curvature[across] = i, softness * (seen + 1) / (seen * jump * jump)
-            count, seen = across + int(seen > 0), seen + 1
-            mean += (z - mean) / seen
+            if seen:
+                free[across], curvature[across] = i, softness * (seen + 1) / (seen * jump * jump)
+            count, mean = across + int(seen > 0), (mean * seen + z) / (seen + 1) if seen else z
+            seen += 1
         while not len(sums) and count > own + 1:  # Without caps an asset's ways are parallel.
             count -= 1
             curvature[count - 1] = 1 / (1 / curvature[count - 1] + 1 / curvature[count])

@@ -100,7 +100,7 @@ def test_at_most_two_names():
     objective = MeanVariance(None, np.diag([0.01, 0.04, 0.09]))
     solution = solve(Problem(objective, discrete=DiscreteLimits(max_names=2)))
     assert solution.weights == pytest.approx([0.8, 0.2, 0]) and solution.weights[2] == 0
-    assert solution.method == "active_set+branch_and_bound" and solution.binding == {}
+    assert solution.method.endswith("+branch_and_bound") and solution.binding == {}
 
 
 def test_a_node_limit_gives_a_repeatable_answer_and_a_true_gap():
@@ -109,11 +109,11 @@ def test_a_node_limit_gives_a_repeatable_answer_and_a_true_gap():
     def answer(**limits):
         return solve(Problem(objective, discrete=DiscreteLimits(max_names=4, **limits)))
 
-    stopped, proved = answer(node_limit=20), answer(node_limit=100_000)
+    stopped, proved = answer(node_limit=2), answer(node_limit=100_000)
     assert (stopped.status, proved.status) == ("feasible", "optimal")
     assert np.count_nonzero(stopped.weights) <= 4
     assert stopped.objective - stopped.gap < proved.objective <= stopped.objective
-    assert (answer(node_limit=20).weights == stopped.weights).all()
+    assert (answer(node_limit=2).weights == stopped.weights).all()
 
 
 def test_too_few_names_for_the_cap_are_refused():

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.objectives import MeanVariance
 from ..canonical.program import NoFeasiblePoint, Point, Stalled
-from .enveloped import Blended, EnvelopeTree
+from .enveloped import EnvelopeTree
 from .greedy import find_good_answers
 from .nodes import PlainTree
 from .relaxation import Relaxation
@@ -16,6 +16,8 @@ from .tree import Relaxed, Search
 
 # Greedy dives are not tried on an answer that is proved to be within this share of the optimum.
 _GOOD = 0.02
+# Within this share of the plain bound its nodes, which are far cheaper, finish the proof sooner.
+_PLAIN = 0.005
 # Branching soon closes a gap among this many assets. Among more, a node counts as several.
 _FEW = 30
 
@@ -27,10 +29,19 @@ class Stages:
     def run(self) -> float:
         """Leaves the best answer in `search`, and returns the bound on all others."""
         plain = self.plain
-        tree = self._enveloped()
-        relaxed = self._loosest if tree is None else self._at_the_root(tree)
+        if not plain.has_lots:
+            self.search.offer(plain.complete(plain.root, self._loosest), plain.root)
+        tree = None if self._plain_will_do() else self._enveloped()
+        relaxed = self._loosest if tree is None else self._at_the_root(tree, -np.inf)
+        is_loose = tree is not None and tree.relaxation.is_loose and self.search.best is not None
+        if is_loose and relaxed and self._is_far(relaxed) and (tighter := self._enveloped()):
+            tree, relaxed = tighter, self._at_the_root(tighter, relaxed.bound)
+        # The dual stalls, and rounds nothing, where costs dwarf the risk. The hulls are then tight.
+        if tree is not None and relaxed and (not relaxed.detail.leaves or self._plain_will_do()):
+            least = max(self._loosest.bound, relaxed.bound)
+            tree, relaxed = None, Relaxed(least, self._loosest.point, relaxed.detail)
         if self.search.best is None:
-            _ = self._loosest
+            _ = self._loosest  # Raises if the convex limits conflict.
         if relaxed is None:
             return np.inf
         is_rounded = tree is not None and self.search.best is not None and plain.has_lots
@@ -66,9 +77,9 @@ class Stages:
         except Stalled:
             return None
 
-    def _at_the_root(self, tree: EnvelopeTree) -> Relaxed | None:
+    def _at_the_root(self, tree: EnvelopeTree, least: float) -> Relaxed | None:
         search, root = self.search, self.plain.root
-        relaxed = tree.relax(root, self.start)
+        relaxed = tree.at_the_root(least)
         for is_last in (False, True):
             if relaxed is None:
                 break
@@ -78,9 +89,14 @@ class Stages:
                 tree.polish()
             if is_last or search.best is None or not self._is_far(relaxed) or search.is_late:
                 break
+            if self._plain_will_do():
+                break
             best = search.best.bound
             relaxed = tree.tightened(relaxed, best - self.plain.tolerance(best) / 2)
         return relaxed
+
+    def _plain_will_do(self) -> bool:
+        return not (self.plain.has_lots or self._is_far(self._loosest, _PLAIN))
 
     def _is_far(self, relaxed: Relaxed, share: float = 0.0) -> bool:
         if (best := self.search.best) is None:
@@ -93,7 +109,7 @@ class Stages:
         spent, has_lots = search.nodes, plain.has_lots
         weight = max(n / _FEW, 1.0) ** 1.5 if has_lots or tree is not plain else 1.0
         # Fewer nodes than a dive takes would add nothing to the envelope's answer.
-        dive = relaxed.detail.undecided if isinstance(relaxed.detail, Blended) else 0
+        dive = relaxed.detail.undecided if tree is not plain else 0
 
         def is_enough(bound: float) -> bool:
             if search.best is None:

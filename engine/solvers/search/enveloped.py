@@ -48,7 +48,9 @@ class EnvelopeTree:
             raise Stalled("the risk has no diagonal part")
         self.knots = program.kinks.knots
         self.choices = Choices.of(program.kinks, plain.edges, rules, n)
-        self.root = narrowed(plain.root, rules) or plain.root
+        if (root := narrowed(plain.root, rules)) is None:
+            raise Stalled("the discrete limits conflict")
+        self.root = root
         self.root_choices, self.root_pieces = self._within(self.root)
         if not np.diff(self.root_pieces.first).all():
             raise Stalled("an asset has no piece")
@@ -61,23 +63,27 @@ class EnvelopeTree:
         softness = float(self.dual.stiffness().mean()) * typical**2 / 2
         if program.impact.size:
             softness += float(program.impact[THREE_HALVES, :n].mean()) * typical**1.5
-        self.first = self.dual.unknowns._replace(softness=softness / 8)
+        self.dual.soften(softness / 8 + 1e-3 * self.dual.steepest * typical)
+        self.first = self.dual.unknowns
+
+    def at_the_root(self, least: float) -> Relaxed | None:
+        """To be called first. `least` is a bound that is known already."""
+        return self._maximised(self.root, self.root_choices, least, improve=True)
 
     def relax(self, node: Node, parent: Relaxed) -> Relaxed | None:
         plain, before = self.plain, parent.detail
         is_blended = isinstance(before, Blended)
         if is_blended and not before.children:
             return plain.relax(node, parent)
-        if is_blended and node is plain.root:
+        if node is plain.root:
             return parent
         if (tight := narrowed(node, plain.rules)) is None:
             return None
-        is_root = node is plain.root
-        choices, pieces = (self.root_choices, self.root_pieces) if is_root else self._within(tight)
+        choices, pieces = self._within(tight)
         if not np.diff(pieces.first).all():
             return plain.relax(node, parent)
         self.dual.restart(pieces, before.unknowns if is_blended else self.first)
-        return self._maximised(tight, choices, parent.bound, is_root)
+        return self._maximised(tight, choices, parent.bound, improve=False)
 
     def complete(self, node: Node, relaxed: Relaxed) -> Relaxed | None:
         if not isinstance(relaxed.detail, Blended):
@@ -113,7 +119,7 @@ class EnvelopeTree:
         dual.restart(self.root_pieces, before.unknowns)
         if dual.unexplained.any():
             reshape(dual, self.search.cutoff - relaxed.bound, goal, self.plain.info)
-        return self._maximised(self.root, self.root_choices, relaxed.bound, False)
+        return self._maximised(self.root, self.root_choices, relaxed.bound, improve=False)
 
     def _slack(self, bound: float) -> float:
         """A small share of what is left to prove; before there is an answer, of a guess at that."""

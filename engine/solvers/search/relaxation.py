@@ -22,7 +22,8 @@ from .tree import Relaxed
 class Relaxation:
     """Its rows are the problem's and then the tangents; its caps the others and then the counts.
 
-    The dual's values count the costs from `anchor`, and lack `offset`.
+    The dual's values count the costs from `anchor`, and lack `offset`. If it `is_loose`, a better
+    answer would give a tighter one.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Relaxation:
         self._kept = np.array(
             [j for j, cap in enumerate(instance.caps) if cap not in cut], np.int64
         )
+        self.is_loose = bool(cut) or bool((penalty < program.caps.penalty).any())
         if cut:
             program = build(_with_tangents(instance, cut, x)).program
         program = replace(program, caps=replace(program.caps, penalty=penalty[self._kept]))
@@ -81,7 +83,8 @@ def _squared_penalties(program: Program, loosest: Relaxed, cutoff: float) -> Flo
         unpriced = penalty[j] - loosest.point.prices[j]
         excess = max(cutoff - loosest.bound, 0.0) / unpriced if unpriced > 0 else np.inf
         penalty[j] /= 1 + excess / (2 * caps.limit[j])
-        penalty[j] *= penalty[j] > loosest.point.prices[j]
+        if not penalty[j] > loosest.point.prices[j] / 2:  # Then a tangent is tighter.
+            penalty[j] = 0.0
     return penalty
 
 

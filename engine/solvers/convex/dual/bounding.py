@@ -33,7 +33,7 @@ def maximise(
             if step.descent <= (2.0 if dual.now.share == 1 else 0.5) * regret + rounding:
                 if has_converged := regret <= slack(value) + rounding:
                     break
-                dual.sharpen(SHARPENING)
+                dual.soften(dual.softness / SHARPENING)
     dual.has_drifted(1e-14 * dual.size)
     return dual.value(), has_converged
 

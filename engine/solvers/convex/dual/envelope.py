@@ -20,7 +20,6 @@ from .state import Dual, Step
 class Blend(NamedTuple):
     """The response to the dual's unknowns, as `choose` and `blend` give it."""
 
-    share: float
     multipliers: Floats
     x: Floats
     found: Floats
@@ -30,8 +29,9 @@ class Blend(NamedTuple):
     free: Ints
     curvature: Floats
     normals: Floats
-    gain: float
-    growth: float
+    share: float = 0.0
+    gain: float = 0.0
+    growth: float = 0.0
 
 
 class Unknowns(NamedTuple):
@@ -97,9 +97,9 @@ class Envelope(Dual):
             self.squares[self.deviation_caps] = self.coupling.diagonal = diagonal
         self.shrink_diagonal(1.0)
 
-    def sharpen(self, factor: float) -> None:
-        self.softness /= factor
-        self._rest()
+    def soften(self, softness: float) -> None:
+        self.softness = softness
+        self.adopt(self._blended(self.multipliers, self.now.found, self.now.least))
 
     def stiffness(self) -> Floats:
         return self.diagonal[OWN] + self.aversion * self.diagonal[SHARED]
@@ -121,28 +121,29 @@ class Envelope(Dual):
         return float(value + self.offset)
 
     def respond(self, step: Step, share: float) -> Any:
-        program, pieces, m, count = self.program, self.pieces, self.m, len(self.pieces.low)
+        program, m, found = self.program, self.m, np.empty((len(self.pieces.low), 4))
         between = step.multipliers if share == 1 else self.multipliers + share * step.steps
         pull, aversion = self.pull - share * step.change, self.aversion + share * step.aversion
-        hinges, found, room = program.caps.hinges, np.empty((count, 4)), 2 * count
-        costs = *program.kinks[1:], self.heights, hinges, program.impact, self.diagonal
-        least = choose(*pieces, *costs, pull, between[m:], aversion, self._segment, found)
-        x, sums = np.empty(len(pull)), np.zeros(len(hinges))
+        costs = *program.kinks[1:], self.heights, program.caps.hinges, program.impact, self.diagonal
+        least = choose(*self.pieces, *costs, pull, between[m:], aversion, self._segment, found)
+        new = self._blended(between, found, least)
+        if not share:
+            return new
+        gain, push = step.change.dot(self.x - new.x), step.change[new.free]
+        if len(new.sums):
+            gain += step.steps[m:].dot(self.now.sums - new.sums)
+            push += new.normals.dot(step.steps[m:])
+        return Blend(*new[:-3], share, gain, push.dot(push / new.curvature))
+
+    def _blended(self, multipliers: Floats, found: Floats, least: float) -> Blend:
+        pieces, hinges, room = self.pieces, self.program.caps.hinges, 2 * len(found)
+        x, sums = np.empty(len(self.pull)), np.zeros(len(hinges))
         ways = np.empty(room, np.int64), np.empty(room), np.empty((room + 1, len(hinges)))
         count, regret = blend(
             pieces.first, pieces.counts, hinges, self.squares, found, self.softness, x, sums, *ways
         )
         free, curvature, normals = ways[0][:count], ways[1][:count], ways[2][:count]
-        gain = growth = 0.0
-        if share:
-            gain, push = step.change.dot(self.x - x), step.change[free]
-            if len(sums):
-                gain += step.steps[m:].dot(self.now.sums - sums)
-                push += normals.dot(step.steps[m:])
-            growth = push.dot(push / curvature)
-        return Blend(
-            share, between, x, found, least, regret, sums, free, curvature, normals, gain, growth
-        )
+        return Blend(multipliers, x, found, least, regret, sums, free, curvature, normals)
 
     def adopt(self, response: Any) -> None:
         self.now, self.multipliers, self.x = response, response.multipliers, response.x

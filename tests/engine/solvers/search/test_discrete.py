@@ -104,16 +104,16 @@ def test_at_most_two_names():
 
 
 def test_a_node_limit_gives_a_repeatable_answer_and_a_true_gap():
-    objective = MeanVariance(None, np.cov(daily_returns(300, 22, 0).T))
+    objective = MeanVariance(None, np.cov(daily_returns(40, 22, 0).T))
 
     def answer(**limits):
         return solve(Problem(objective, discrete=DiscreteLimits(max_names=4, **limits)))
 
-    stopped, proved = answer(node_limit=2), answer(node_limit=100_000)
+    stopped, proved = answer(node_limit=20), answer(node_limit=100_000)
     assert (stopped.status, proved.status) == ("feasible", "optimal")
     assert np.count_nonzero(stopped.weights) <= 4
     assert stopped.objective - stopped.gap < proved.objective <= stopped.objective
-    assert (answer(node_limit=2).weights == stopped.weights).all()
+    assert (answer(node_limit=20).weights == stopped.weights).all()
 
 
 def test_too_few_names_for_the_cap_are_refused():

@@ -1,23 +1,13 @@
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
 
 from benchmarks.generators import daily_returns, factor_model
 from tests.support import random_problems
-from tests.support.reference import formulate, solved
+from tests.support.random_mandates import reference_plan as reference
 from tests.support.seeds import seed_blocks
 from trimtab import engine
 from trimtab.engine import Constraints, Costs, MeanVariance, Problem, solve, solve_ahead
-
-
-def reference(problems):
-    total, limits, previous = 0, [], np.asarray(problems[0].target, float)
-    for problem in problems:
-        x = cp.Variable(len(problems[0].target))
-        value, more = formulate(problem, x, previous)
-        total, limits, previous = total + value, limits + more, x
-    return solved(total, limits)
 
 
 def test_one_step_stays_where_two_switch():

@@ -9,6 +9,7 @@ NAMES = (
     "pipeline",
     "active_set",
     "mandates",
+    "crisis",
     "specialists",
     "backtest",
     "scale",

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from trimtab.engine import (
     Constraints,
@@ -61,17 +62,25 @@ def stocks() -> tuple[pd.DataFrame, pd.Series, pd.Series]:
     return prices, traded.fillna(traded.median()), sectors.reindex(prices.columns).fillna("other")
 
 
-def universe(n: int, day: int) -> Universe:
-    """`day` counts from 1 June 2015."""
+@cache
+def _returns() -> Floats:
+    return stocks()[0].pct_change().to_numpy()
+
+
+def universe(n: int, day: int, start: str = "2015-06-01") -> Universe:
+    """`day` counts from `start`. Estimates look back 756 days, or as far as the data go."""
     if n <= REAL_STOCKS:
         prices, volumes, labels = stocks()
         chosen = np.arange(n) * REAL_STOCKS // n
-        today = int(prices.index.searchsorted("2015-06-01")) + day
-        returns = prices.pct_change().to_numpy()[:, chosen]
-        past, traded = returns[today - 755 : today + 1], volumes.to_numpy()[chosen]
+        today = int(prices.index.searchsorted(start)) + day
+        returns = _returns()[:, chosen]
+        past, traded = returns[max(today - 755, 1) : today + 1], volumes.to_numpy()[chosen]
         risk: Any = MONTH * np.cov(past.T) * np.where(np.eye(n), 1.0, 0.9)
         signal, move, variance = past[-252:-MONTH].sum(axis=0), returns[today + 1], risk.diagonal()
-        sector, styles = pd.factorize(labels.iloc[chosen])[0], np.linalg.eigh(risk)[1][:, -5:]
+        sector, styles = (
+            pd.factorize(labels.iloc[chosen])[0],
+            linalg.eigh(risk, subset_by_index=(n - 5, n - 1))[1],
+        )
     else:
         rng = np.random.default_rng(n)
         sector, traded = rng.integers(11, size=n), rng.lognormal(17.5, 1.2, n)

@@ -37,7 +37,7 @@ MET, UNMET, RUNNING_AWAY = range(3)
 
 _FIRST_STIFFNESS, _STIFFENING, _STIFFEST = 10.0, 30.0, 1e16
 # A cap this stiff that is still off its limit is just out of reach, and is met if data are rounded.
-_STUCK = 1e8
+_STUCK = 1e12
 
 
 class Risks(NamedTuple):
@@ -159,13 +159,14 @@ def settle(work: Work, lagrangian: Lagrangian) -> int:
     for j in range(len(lagrangian.hinges)):
         excess, price = _excess(lagrangian, j), caps[PRICE, j]
         reach = max(caps[UNIT, j] * work.size[WEIGHT_SIZE], abs(caps[LIMIT, j]))
-        is_stuck = caps[STIFFNESS, j] > _STUCK * caps[NATURAL, j]
+        natural = max(caps[NATURAL, j], price / (reach or 1.0))
+        is_stuck = caps[STIFFNESS, j] > _STUCK * natural
         fine = max(caps[UNIT, j] * work.size[WEIGHT_SIZE], 0.1 * reach)
         near = FEASIBLE * reach if is_stuck else 0.1 * ON_KNOT * fine
         if (excess > near and price < caps[PENALTY, j]) or (excess < -near and price > 0.0):
             if price > caps[RUNAWAY_PRICE, j]:
                 return RUNNING_AWAY
-            stiffness = min(_STIFFENING * caps[STIFFNESS, j], _STIFFEST * caps[NATURAL, j])
+            stiffness = min(_STIFFENING * caps[STIFFNESS, j], _STIFFEST * natural)
             caps[STIFFNESS, j], caps[LEVEL, j] = stiffness, price + stiffness * excess
             outcome = UNMET
     return outcome

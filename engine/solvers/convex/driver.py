@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._blas import threads_for
+from ..._compile import plain_entry
 from ..._types import Floats
 from ...errors import InputError, SolverError
 from ...model.objectives import MeanVariance, Objective
@@ -60,11 +61,17 @@ def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo)
 
 
 def _checked(instance: Instance, built: Built, point: Point) -> tuple[Floats, Certificate, Verdict]:
-    weights, certificate = (
-        point.x[: len(instance.target)].copy(),
-        certificate_of(instance, built, point),
-    )
+    weights, certificate = np.empty(len(instance.target)), certificate_of(instance, built, point)
+    _without_dust(point.x, instance.target, instance.lower, instance.upper, weights)
     return weights, certificate, check(instance, weights, certificate)
+
+
+@plain_entry
+def _without_dust(x: Floats, target: Floats, lower: Floats, upper: Floats, weights: Floats) -> None:
+    """Where no kink holds a weight at its target, rounding alone may have moved it."""
+    for i in range(len(weights)):
+        stays = abs(x[i] - target[i]) <= 1e-13 * abs(target[i]) and lower[i] < x[i] < upper[i]
+        weights[i] = min(max(target[i], lower[i]), upper[i]) if stays else x[i]
 
 
 def minimise(program: Program, objective: Objective, start: Point, info: SolverInfo) -> Point:

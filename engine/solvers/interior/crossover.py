@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._blas import magnitude
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, Ints
 from ..active_set.state import ON_KNOT, STATIONARY
 from ..canonical.caps import AT, LEFT, RIGHT
 from ..canonical.program import THREE_HALVES, Point, Program, SolverInfo
 from ..canonical.thresholds import Thresholds, on_near_knots, thresholds
+from .path import Iterate
 from .scales import Scales, scales_at
 from .systems.capped import Border, CappedSystem
 
@@ -58,12 +59,22 @@ def _purified(
     return found
 
 
-def snapped(program: Program, point: Point, scales: Scales) -> tuple[Point, int]:
+def snapped(program: Program, iterate: Iterate) -> tuple[Point, int]:
     """The point with the variables that belong on a knot put there, and the count of the rest."""
-    x, gradient = point.x, _gradient(program, point, _deviations(program, point.x))
-    stiffness = _stiffness(program, point, scales)[: len(x)]
-    found = _purified(program, x, -gradient, point.prices, stiffness)
+    point, x = iterate.point, iterate.point.x
+    stiffness = _stiffness(program, point, iterate.scales)[: len(x)]
+    found = _purified(program, x, iterate.slopes, point.prices, stiffness)
     return point._replace(x=np.where(found.held, found.value, x)), int((~found.held).sum())
+
+
+def _stop_swings(program: Program, found: Thresholds, pieces: list[Ints]) -> None:
+    """Hold a term that has jumped a narrow kink and jumps back. `pieces` are the earlier steps'."""
+    if len(pieces) > 1:
+        piece, last = found.piece, pieces[-1]
+        swings = (piece == pieces[-2]) & (piece != last) & (piece & last & 1 == 1)
+        piece[swings] = last[swings] + np.sign(piece - last)[swings]
+        found.value[swings] = program.kinks.knots[piece[swings] // 2]
+    pieces.append(found.piece)
 
 
 def _cap_rows(
@@ -93,16 +104,25 @@ def _cap_rows(
 
 
 def block_steps(
-    program: Program, point: Point, system: CappedSystem, norms: Floats, info: SolverInfo, most: int
+    program: Program,
+    point: Point,
+    system: CappedSystem,
+    norms: Floats,
+    info: SolverInfo,
+    most: int,
+    slopes: Floats | None = None,
 ) -> Point | None:
     """Active-set steps that hold and release any number of terms and caps at once, on the
     structured system. They end at the exact optimum, or give None after `most` working sets.
+
+    The first follows the variables' `slopes`, if they are given, and not the gradient.
     """
     n, caps, scales = len(point.x), program.caps, scales_at(program, point, norms)
     stiffness, magnitudes = _stiffness(program, point, scales), abs(program.matrix)
     cap_stiffness = scales.gradient / caps.unit / caps.reach(scales.weight)
     factored, fewest, binds, cap_error = None, len(stiffness) / 20, caps.limit > 0, 0.0
     traded = program.impact[THREE_HALVES, :n].nonzero()[0]
+    cap_miss, pieces = 0.0, []
     for _ in range(3 * most):
         (x, y, prices, _), deviations = point, _deviations(program, point.x)
         z, scales = program.terms(x), scales_at(program, point, norms)
@@ -112,9 +132,11 @@ def block_steps(
             binds = (level > 0) & (level < caps.penalty)
             prices = np.clip(np.where(binds, prices, level), 0.0, caps.penalty)
             cap_error = (abs(excess) * binds / (ON_KNOT * caps.reach(scales.weight))).max()
-            point = point._replace(prices=prices)
+            point, cap_miss = point._replace(prices=prices), magnitude(excess * binds / caps.unit)
         multipliers = np.concatenate([-_gradient(program, point, deviations), y])
-        found = _purified(program, z, multipliers, prices, stiffness)
+        guide = multipliers if slopes is None else np.concatenate([slopes, y])
+        found, slopes = _purified(program, z, guide, prices, stiffness), None
+        _stop_swings(program, found, pieces)
         held = found.held
         reach = np.maximum(scales.weight, np.concatenate([x, magnitudes @ abs(x) / norms[n:]]))
         errors = np.where(
@@ -127,11 +149,12 @@ def block_steps(
             missed = np.minimum(found.curvature / stiffness, 1.0) * abs(z - found.value)
             errors = np.maximum(errors, missed / (near * norms))
         x, y = np.where(held[:n], found.value[:n], x), np.where(held[n:], y, found.slope[n:])
-        if max(errors.max(), cap_error) <= 1:
-            error = magnitude((z - found.value)[n:] * held[n:])
-            settled, has_dust = on_near_knots(program.kinks.knots, found.piece, x, near, error)
+        if max(errors.max(), cap_error) <= 1 and guide is multipliers:
+            error = max(magnitude((z - found.value)[n:] * held[n:]), cap_miss)
+            z = np.where(held, found.value, z)
+            z, has_dust = on_near_knots(program.kinks.knots, found.piece, z, near, error)
             if not has_dust:
-                return Point(settled, y, prices)
+                return Point(z[:n], y, prices)
 
         working_set, point = np.append(held, binds), Point(x, y, prices)
         changes = -1 if factored is None else int((working_set != factored).sum())

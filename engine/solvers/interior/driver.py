@@ -63,7 +63,7 @@ def _solve(program: Program, start: Point, system: CappedSystem, info: SolverInf
         _raise_if_hopeless(program, start, info)
     if best is None or not info.crossover:
         raise Stalled("the interior point did not converge")
-    return active_set.solve(program, snapped(program, best.point, best.scales)[0], info)
+    return active_set.solve(program, snapped(program, best)[0], info)
 
 
 def resume(program: Program, start: Point, info: SolverInfo) -> Point:
@@ -79,9 +79,10 @@ def resume(program: Program, start: Point, info: SolverInfo) -> Point:
 def _cross_over(
     program: Program, iterate: Iterate, system: CappedSystem, info: SolverInfo, last: bool
 ) -> Point | None:
-    point, free = snapped(program, iterate.point, iterate.scales)
+    point, free = snapped(program, iterate)
     if free > _FEW_FREE[program.is_curved] or program.periods:
-        exact = block_steps(program, iterate.point, system, iterate.scales.norms, info, most=6)
+        norms = iterate.scales.norms
+        exact = block_steps(program, iterate.point, system, norms, info, 6, iterate.slopes)
         if exact is not None or not last:
             return exact
     return active_set.solve(program, point, info)

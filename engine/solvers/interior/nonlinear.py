@@ -20,9 +20,9 @@ class Nonlinear:
         }
         self.pairs = self.hinges.pq.size + sum(cone.pairs for cone in self.cones.values())
 
-    def advance(self, step: float, z: Floats) -> Floats:
-        """The values of the terms, with the caps' after them."""
-        measures = self.hinges.advance(step, z)
+    def advance(self, step: float, z: Floats, leeway: float) -> Floats:
+        """The values of the terms, then the caps'. A sum of hinges gets `leeway` units of weight."""
+        measures = self.hinges.advance(step, z) - leeway * self.program.caps.unit
         for j, cone in self.cones.items():
             cone.advance(step)
             measures[j] = cone.top
@@ -39,6 +39,15 @@ class Nonlinear:
             gap += cone.weigh(z, prices[j])
             multiplier[cone.deviation.span] += cone.force
         return gap
+
+    def own_slopes(self, multipliers: Floats) -> Floats:
+        """The variables' multipliers without the cones' forces. These tell better than the gradient
+        which terms are held, as a cone's force is right only to the root of the gap.
+        """
+        slopes = multipliers.copy()
+        for cone in self.cones.values():
+            slopes[cone.deviation.span] -= cone.force
+        return slopes
 
     def border(self, weights: Floats) -> Border:
         """Given the weights of the caps' own terms."""

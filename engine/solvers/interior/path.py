@@ -24,6 +24,9 @@ _RUNAWAY = 1e9
 _WARM = (0.3, 0.01)
 # With caps or impact they start here, warm or cold: the prices have far to go either way.
 _NONLINEAR = (0.1, 0.1)
+# A cap that leaves no room, as a leverage of one does, would drive its price without bound. So
+# caps are loosened by this share of the gap, which vanishes with it.
+_LEEWAY = 0.1
 _KNOTS_PER_TERM = 1.5
 
 
@@ -32,6 +35,7 @@ class Iterate(NamedTuple):
     gap: float  # Bounds the objective's error, once the residuals are small.
     error: float  # The worst of the relative gap and residuals.
     scales: Scales
+    slopes: Floats  # The multipliers of the variables' own terms.
 
 
 def follow_path(
@@ -55,7 +59,7 @@ def follow_path(
     nonlinear, unsolved = None, 1.0
     if not program.is_quadratic:
         nonlinear = Nonlinear(program, z[:terms], pairs.state[lifting.V, pairs.start[terms:-1]], mu)
-        count, z = count + nonlinear.pairs, nonlinear.advance(0.0, z[:terms])
+        count, z = count + nonlinear.pairs, nonlinear.advance(0.0, z[:terms], 0.0)
     softness = _PROXIMAL * norms**2 / scales.stiffness
     base, sums, step, stuck = kinks.slopes[kinks.start[:-1]], np.empty((4, len(z))), 0.0, 0
     multiplier, weight, pull, mismatch = sums
@@ -91,7 +95,8 @@ def follow_path(
             raise PricesRunAway
         if runaway > _RUNAWAY or stuck > 5 or not np.isfinite(gap + residual.sum()):
             return
-        yield Iterate(Point(x, y.copy(), prices.copy()), gap, float(error), scales)
+        slopes = nonlinear.own_slopes(multiplier[:n]) if nonlinear else multiplier[:n] - residual
+        yield Iterate(Point(x, y.copy(), prices.copy()), gap, float(error), scales, slopes)
 
         weight[n:] += 1e-200
         border = nonlinear and nonlinear.border(weight[terms:])
@@ -107,5 +112,9 @@ def follow_path(
         step = min((_TO_CURVED_BOUNDARY if nonlinear else _TO_BOUNDARY) * longest, 1.0)
         stuck = stuck + 1 if step < 1e-4 or gap < 1e-15 * size else 0
         x = x + step * dx
-        z = nonlinear.advance(step, program.terms(x)) if nonlinear else program.terms(x)
+        z = program.terms(x)
+        if nonlinear:
+            z = nonlinear.advance(
+                step, z, _LEEWAY * ((1 - step) * gap + step * mu * count) / gradient
+            )
         info.ran(f"interior_point({system.name})", 1)

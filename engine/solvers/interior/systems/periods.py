@@ -40,7 +40,15 @@ class DenseChain(Chain):
     def __init__(self, program: Program, hessians: list[Quadratic]) -> None:
         super().__init__(program, hessians)
         periods, n = self.shape
-        self.inverses, self.room = np.zeros((periods, n, n)), np.empty((1 + sweep.PANEL, n))
+        size = n + max(map(len, self.places))
+        self.place_of = np.zeros(self.own, np.int64)
+        for place in self.places:
+            self.place_of[place] = np.arange(n, n + len(place))
+        self.inverses = np.zeros((periods, size, size))
+        self.panels, self.room = (
+            np.zeros((1 + 2 * sweep.PANEL, size)),
+            np.zeros((periods + 1, size)),
+        )
 
     def factor(self, diagonal: Floats, weights: Floats) -> None:
         self.weights, links = weights, self._trades(weights)
@@ -59,17 +67,32 @@ class DenseChain(Chain):
             link, before = (links[t - 1], self.inverses[t - 1]) if t else (0 * links[0], parts[0])
             sweep.assemble(*parts, self.rows_of[t], weights[self.places[t]], link, before, square)
             if len(square) <= _SWEPT_AT_MOST:
-                sweep.invert(square, self.room[0], self.room[1:])
+                sweep.invert(square, self.shape[1], self.panels)
             else:
-                lower = lapack.dpotri(cholesky(square.copy("F")), lower=1, overwrite_c=1)[0]
-                square[:] = lower + np.tril(lower, -1).T
+                _invert_large(square, self.shape[1])
 
     def solve(self, right: Floats, offsets: Floats) -> tuple[Floats, Floats]:
-        x, dy = right.reshape(self.shape).copy(), np.empty(len(offsets))
+        dx, dy = right.reshape(self.shape).copy(), np.empty(len(offsets))
         sweep.solve_chain(
-            self.inverses, self.rows, self.period_of, self.weights, offsets, x, dy, self.room[0]
+            self.inverses, self.period_of, self.place_of, self.weights, offsets, dx, dy, self.room
         )
-        return x.ravel(), dy
+        return dx.ravel(), dy
+
+
+def _invert_large(square: Floats, n: int) -> None:
+    """As `sweep.invert`, by LAPACK."""
+
+    def inverse(matrix: Floats) -> Floats:
+        lower = lapack.dpotri(cholesky(matrix), lower=1, overwrite_c=1)[0]
+        return lower + np.tril(lower, -1).T
+
+    rows, square[:n, :n] = square[n:, :n], inverse(square[:n, :n])
+    if len(rows):
+        solved = rows @ square[:n, :n]
+        corner = inverse(solved @ rows.T - np.diag(square.diagonal()[n:]))
+        square[n:, :n], square[n:, n:] = corner @ solved, -corner
+        square[:n, :n] -= solved.T @ square[n:, :n]
+        square[:n, n:] = square[n:, :n].T
 
 
 class FactorChain(Chain):

@@ -1,5 +1,8 @@
 """The dense blocks of a plan, in compiled loops. At the sizes of most plans LAPACK spends several
 times longer on an inverse than its arithmetic takes.
+
+A block has its period's n weights and then its rows, with −1 / weight on their diagonal. Added to
+the weights' part instead, a stiff row would cost an explicit inverse most of its digits.
 """
 
 from math import sqrt
@@ -22,57 +25,65 @@ def assemble(
     out: Floats,
 ) -> None:
     """The lower triangle of a period's block, less what eliminating the one `before` takes."""
-    for i in range(len(out)):
+    n = len(diagonal)
+    for i in range(n):
         own, source, earlier = out[i], matrix[i], before[i]
         for j in range(i + 1):
             own[j] = scale * source[j] - link[i] * earlier[j] * link[j]
         own[i] += diagonal[i]
-        for r in range(len(rows)):
-            if rows[r, i] != 0.0:
-                add_scaled(own, weights[r] * rows[r, i], rows[r], i + 1)
+    for r in range(len(out) - n):
+        fill(out[n + r], 0.0, len(out))
+        out[n + r, n + r] = -1 / max(weights[r], 1e-200) if r < len(rows) else -1.0
+        if r < len(rows):
+            add_scaled(out[n + r], 1.0, rows[r], n)
 
 
 @vectorised
-def _subtract_panel(row: Floats, u: Floats, i: int, count: int) -> None:
-    a, b, c, d = u[0, i], u[1, i], u[2, i], u[3, i]
-    e, f, g, h = u[4, i], u[5, i], u[6, i], u[7, i]
+def _subtract_panel(row: Floats, u: Floats, signed: Floats, i: int, count: int) -> None:
+    a, b, c, d = signed[0, i], signed[1, i], signed[2, i], signed[3, i]
+    e, f, g, h = signed[4, i], signed[5, i], signed[6, i], signed[7, i]
     for j in range(count):
         first = a * u[0, j] + b * u[1, j] + c * u[2, j] + d * u[3, j]
         row[j] -= first + e * u[4, j] + f * u[5, j] + g * u[6, j] + h * u[7, j]
 
 
 @plain_entry
-def invert(square: Floats, scale: Floats, u: Floats) -> None:
-    """Replace a definite matrix, given by its lower triangle, with its whole inverse.
+def invert(square: Floats, n: int, room: Floats) -> None:
+    """Replace a block, given by its lower triangle, with its whole inverse.
 
-    On a unit diagonal, Gauss and Jordan's sweep of pivot k subtracts uu' / pivot, where u is row k
-    less one in place k. All n sweeps leave 2I less the inverse. `u` holds a panel of them.
+    Gauss and Jordan's sweep of pivot k subtracts uu' / pivot, where u is row k less one in place k.
+    All sweeps leave 2I less the inverse. The pivots are first scaled to about one in size.
     """
-    n = len(square)
-    for i in range(n):
-        scale[i], own = 1 / sqrt(abs(square[i, i]) + 1e-300), square[i]
+    size, scale, u, signed = len(square), room[0], room[1 : 1 + PANEL], room[1 + PANEL :]
+    for i in range(size):
+        own = square[i]
+        for j in range(i):
+            own[j] *= scale[j]
+        scale[i] = 1 / sqrt(abs(own[i]) + (dot(own, own, n) if i >= n else 1e-300))
+        own[i] *= scale[i]
         for j in range(i + 1):
-            own[j] *= scale[i] * scale[j]
-        fill(own[i + 1 :], 0.0, n - i - 1)
-    for first in range(0, n, PANEL):
+            own[j] *= scale[i]
+        fill(own[i + 1 :], 0.0, size - i - 1)
+    for first in range(0, size, PANEL):
         for c in range(PANEL):
-            k, own = first + c, u[c]
-            fill(own, 0.0, n)
-            if k >= n:
+            k, own, other = first + c, u[c], signed[c]
+            fill(own, 0.0, size)
+            if k >= size:
                 continue
             add_scaled(own, 1.0, square[k], k)
-            for j in range(k, n):
+            for j in range(k, size):
                 own[j] = square[j, k]
             for earlier in range(c):
-                add_scaled(own, -u[earlier, k], u[earlier], n)
-            # Huge weights can round a pivot to zero or below. Raising it only damps the step.
-            pivot = max(abs(own[k]), 1e-14)
-            own[k], shrink = pivot - 1, 1 / sqrt(pivot)
-            for j in range(n):
-                own[j] *= shrink
-        for i in range(n):
-            _subtract_panel(square[i], u, i, min((i | (PANEL - 1)) + 1, n))
-    for i in range(n):
+                add_scaled(own, -signed[earlier, k], u[earlier], size)
+            # Huge weights can round a pivot to zero or past it. Restoring it only damps the step.
+            pivot = max(abs(own[k]), 1e-14) * (1.0 if k < n else -1.0)
+            square[k, k] += pivot - own[k]
+            own[k], inverse = pivot - 1, 1 / pivot
+            for j in range(size):
+                other[j] = inverse * own[j]
+        for i in range(size):
+            _subtract_panel(square[i], u, signed, i, min((i | (PANEL - 1)) + 1, size))
+    for i in range(size):
         square[i, i] -= 2.0
         for j in range(i + 1):
             square[j, i] = square[i, j] = -square[i, j] * scale[i] * scale[j]
@@ -81,31 +92,39 @@ def invert(square: Floats, scale: Floats, u: Floats) -> None:
 @plain_entry
 def solve_chain(
     inverses: Floats,
-    rows: Floats,
     period_of: Ints,
+    place_of: Ints,
     weights: Floats,
     offsets: Floats,
-    x: Floats,
+    dx: Floats,
     dy: Floats,
-    own: Floats,
+    room: Floats,
 ) -> None:
-    """`x` comes as the right side and leaves as dx, by period. `own` is room for one period."""
-    (periods, n), first = x.shape, len(rows)
+    """`dx` comes as the right side, by period. `room` has a row for each block, and one more."""
+    (periods, n), size, first, own = dx.shape, inverses.shape[1], len(period_of), room[-1]
+    for t in range(periods):
+        fill(room[t], 0.0, size)
     for r in range(first):
-        add_scaled(x[period_of[r]], weights[r] * offsets[r], rows[r], n)
+        room[period_of[r], place_of[r]] = offsets[r]
     for t in range(periods):
         into, out = first + (t - 1) * n, first + t * n
+        for i in range(size):
+            own[i] = dx[t, i] if i < n else room[t, i]
         for i in range(n):
-            own[i] = x[t, i] + (weights[into + i] * (offsets[into + i] + x[t - 1, i]) if t else 0.0)
+            own[i] += weights[into + i] * (offsets[into + i] + room[t - 1, i]) if t else 0.0
             own[i] -= weights[out + i] * offsets[out + i] if t + 1 < periods else 0.0
+        for i in range(size):
+            room[t, i] = dot(inverses[t, i], own, size)
+    for t in range(periods - 1, -1, -1):
+        if t + 1 < periods:
+            out = first + t * n
+            for i in range(n):
+                own[i] = weights[out + i] * dx[t + 1, i]
+            for i in range(size):
+                room[t, i] += dot(inverses[t, i], own, n)
+            for i in range(n):
+                dy[out + i] = weights[out + i] * (dx[t + 1, i] - room[t, i] - offsets[out + i])
         for i in range(n):
-            x[t, i] = dot(inverses[t, i], own, n)
-    for t in range(periods - 2, -1, -1):
-        out = first + t * n
-        for i in range(n):
-            own[i] = weights[out + i] * x[t + 1, i]
-        for i in range(n):
-            x[t, i] += dot(inverses[t, i], own, n)
-            dy[out + i] = weights[out + i] * (x[t + 1, i] - x[t, i] - offsets[out + i])
+            dx[t, i] = room[t, i]
     for r in range(first):
-        dy[r] = weights[r] * (dot(rows[r], x[period_of[r]], n) - offsets[r])
+        dy[r] = room[period_of[r], place_of[r]]

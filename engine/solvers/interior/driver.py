@@ -27,6 +27,8 @@ from .systems.capped import CappedSystem
 # Crossover is first tried at this error, and again each time the error has fallen far.
 _FIRST_CROSSOVER = 1e-5
 _FINAL_ERROR = 1e-9
+# Near the end, so many steps without a clear gain mean that rounding has taken over.
+_PATIENCE = 12
 # Up to this many free variables, the compiled active set finishes faster than block steps:
 # with a fixed Hessian, and with one that changes.
 _FEW_FREE = {False: 250, True: 60}
@@ -45,9 +47,13 @@ def _threads(program: Program, system: CappedSystem) -> AbstractContextManager[A
 def _solve(program: Program, start: Point, system: CappedSystem, info: SolverInfo) -> Point:
     goal = _FIRST_CROSSOVER if info.crossover else _FINAL_ERROR
     best: Iterate | None = None
+    stale = 0
     for iterate in follow_path(program, start, system, info):
+        stale += 1
         if best is None or iterate.error < best.error:
-            best = iterate
+            best, stale = iterate, stale if best and iterate.error > 0.7 * best.error else 0
+        if stale > _PATIENCE and best.error < _FIRST_CROSSOVER:
+            break
         if iterate.error > goal:
             continue
         if not info.crossover:
@@ -63,7 +69,9 @@ def _solve(program: Program, start: Point, system: CappedSystem, info: SolverInf
         _raise_if_hopeless(program, start, info)
     if best is None or not info.crossover:
         raise Stalled("the interior point did not converge")
-    return active_set.solve(program, snapped(program, best)[0], info)
+    exact = _cross_over(program, best, system, info, last=True)
+    assert exact is not None
+    return exact
 
 
 def resume(program: Program, start: Point, info: SolverInfo) -> Point:
@@ -82,7 +90,8 @@ def _cross_over(
     point, free = snapped(program, iterate)
     if free > _FEW_FREE[program.is_curved] or program.periods:
         norms = iterate.scales.norms
-        exact = block_steps(program, iterate.point, system, norms, info, 6, iterate.slopes)
+        most = 20 if last else 6
+        exact = block_steps(program, iterate.point, system, norms, info, most, iterate.slopes)
         if exact is not None or not last:
             return exact
     return active_set.solve(program, point, info)

@@ -21,7 +21,7 @@ class Nonlinear:
         self.pairs = self.hinges.pq.size + sum(cone.pairs for cone in self.cones.values())
 
     def advance(self, step: float, z: Floats, leeway: float) -> Floats:
-        """The values of the terms, then the caps'. A sum of hinges gets `leeway` units of weight."""
+        """The terms, then the caps' measures. Hinges get `leeway` units of weight."""
         measures = self.hinges.advance(step, z) - leeway * self.program.caps.unit
         for j, cone in self.cones.items():
             cone.advance(step)

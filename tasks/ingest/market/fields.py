@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from .. import vocabulary
-from ..files.grid import Table
+from ..files.table import Table
 from ..origin import listing, toml_text
 from ..values.dates import Dates
 from ..values.numbers import holds_numbers
@@ -116,10 +116,8 @@ def with_better_prices(
 
 def unnamed_close(table: Table, dates: Dates, columns: list[int]) -> int | None:
     """The close, where columns that would pass for assets behave as the fields of one."""
-    if (
-        len(columns) > 4 * _MOST_FIELDS
-        or not 1 < len(columns := _numeric(table, columns)) <= _MOST_FIELDS
-    ):
+    columns = _numeric(table, columns) if len(columns) < 100 else []
+    if not 1 < len(columns) <= _MOST_FIELDS:
         return None
     values = Sample.of(table, dates, None).numbers(columns)
     values = np.where(np.isfinite(values), values, np.nan)
@@ -131,11 +129,12 @@ def unnamed_close(table: Table, dates: Dates, columns: list[int]) -> int | None:
         rest = [c for c in range(len(columns)) if c not in (high, low, *inner)]
         with_volume = any(behaviour.is_volume(values[:, c], level) for c in rest)
         close = behaviour.closing(values, inner)
-        likely = len(inner) > 1 and (worded or (close is not None and len(values) >= FEW_ROWS))
-        if not (enough or with_volume or likely):
+        outside = sum(behaviour.could_be_price(values[:, c], level) for c in rest)
+        # Among many assets, a few rows of some always look like a bar.
+        likely = with_volume or (close is not None and (worded or len(values) >= FEW_ROWS))
+        if not (enough or (likely and outside <= 1)):
             return None
-        alone = not any(behaviour.could_be_price(values[:, c], level) for c in rest)
-        if close is not None and alone and (enough or with_volume):
+        if close is not None and not outside and (enough or with_volume):
             return columns[close]
         seen = "high, low and close"
     elif (worded or enough) and len(columns) <= 4 and _has_volume(values):

@@ -102,6 +102,15 @@ def test_the_date_is_stated_or_none(tmp_path, text, keys, day):
         ("Symbol,Short?,Qty\nKLM,N,4\nXYZ,Y,8\n", "could mark", {"side_column": "Short?"}, [4, -8]),
         ("Symbol,Side,Qty\nKLM,Long,4\nXYZ,Myyty,8\n", "neither", {"side_column": ""}, [4, 8]),
         (SECTIONS, 'account = "Joint ...41"', {"account": "Joint ...41"}, [40]),
+        (SECTIONS.replace("Pension ...42", "Account,42"), '"42"', {"account": "42"}, [2, 8]),
+        (
+            SECTIONS.replace("Value\nKLM,2", "Amount\nKLM,2"),
+            "2 accounts",
+            {"account": "P*"},
+            [2, 8],
+        ),
+        ("Paper,Owned\nXYZ,8\n\nSymbol,Qty\nKLM,4\n", "line 2: this looks like", {"table": 1}, [4]),
+        ("Symbol,Qty,Date Sold\nKLM,4,2024-01-05\n", "not trades", {"table": 1}, [4]),
         (SECTIONS, r'account = "\*"', {"account": "*"}, [42, 8]),
         (COLUMN, "2 accounts", {"account": ["B*"]}, [2, 8]),
         (
@@ -124,6 +133,10 @@ def test_each_refusal_has_a_remedy_that_works(tmp_path, text, reason, remedy, qu
     [
         ("Symbol,Acquired,Qty\nKLM,Various,9\nKLM,2023-01-05,4\nKLM,2023-02-06,4\n", "lines 2, 3"),
         ("Symbol,Acquired,Qty\nKLM,2023-01-05,8\nKLM,2023-01-05,4\nKLM,2023-02-06,4\n", "lines 2"),
+        ("Symbol,Acquired,Qty\nKLM,2023-01-05,4\nKLM,Various,4\n", "lines 2, 3"),
+        ("Symbol,Qty,Value\nKLM,0,50\n", "cannot be worth"),
+        (f"Total value,990\n{VALUED}", "line 1: it states a total of 990"),
+        (f"{VALUED}Total Return Fund,,,60\n", "line 5: it states a total of 60"),
         ("Symbol,Qty\nCash,5\nCash,5\n", "'Cash' is on lines 2, 3"),
         ("Symbol,Qty,Value\nKLM,4,-50\n", "cannot be worth"),
         ("Symbol,Qty,Foo\nCash,5,USD\nCash,900,JPY\n", "JPY and USD.*base_currency"),
@@ -167,7 +180,16 @@ def test_each_account_is_read_by_itself(tmp_path, text):
         assert (first.cash, isinstance(second, InputError)) == (75.5, True)
 
 
+def test_pence_beside_pounds_and_a_word_for_a_price(tmp_path):
+    text = "Symbol,Qty,Price,Value,Currency\nKLM,40,250,100,GBX\nXYZ,8,halted,16,GBP\n"
+    book = holdings(tmp_path, text, data={"base_currency": "GBP"})
+    assert book.prices.to_dict() == {"KLM": 250, "XYZ": 2}
+    assert (book.price_currencies["KLM"], book.value_currencies["KLM"]) == ("GBX", "GBP")
+
+
 def test_a_row_with_no_account_fails_the_file(tmp_path):
+    with pytest.raises(InputError, match="line 5: this row belongs to no account"):
+        holdings(tmp_path, COLUMN.replace("A1,Cash", ",Cash"), account="A1")
     with pytest.raises(InputError, match="line 4: this row belongs to no account"):
         run(read_accounts, tmp_path, COLUMN.replace("B2,XYZ", ",XYZ"))
 
@@ -200,6 +222,7 @@ def test_lots_in_each_form(tmp_path, text):
         (LOTS.replace("110", "unknown"), "line 3.*not a number"),
         (LOTS + "XYZ,1,Various,5\n", r"line 4.*no date \('Various'\)"),
         (LOTS.replace("2023-06", "2123-06"), "line 3.*in the future"),
+        (LOTS.replace("2023-06-20", "2023"), "line 3.*no date"),
         (LOTS.replace("basis", "cost"), "no column of cost.*Name it basis"),
     ],
 )

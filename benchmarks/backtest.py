@@ -118,16 +118,18 @@ def _cvxportfolio(solver: str, capped: bool) -> tuple[float, pd.Series]:
             cvx.forecast.HistoricalFactorizedCovariance(rolling=span, kelly=False)
         )
 
-    def cost() -> Any:
+    def cost(**expected: Any) -> Any:
         if not capped:
             return cvx.TransactionCost(a=COST, b=None)
         sigma = np.sqrt((realised**2).rolling(21).mean()).bfill()
-        return cvx.TransactionCost(a=COST, b=IMPACT, volume_hat=traded, sigma=sigma)
+        return cvx.TransactionCost(a=COST, b=IMPACT, sigma=sigma, **expected)
 
     limits = [cvx.MinWeights(SHORT) if capped else cvx.LongOnly(), cvx.MaxWeights(CAP)]
     if capped:
         limits += [cvx.LeverageLimit(LEVERAGE), risk() <= VOLATILITY**2 / 252 / unbiased]
-    objective = HORIZON * mean - HORIZON * RISK_AVERSION / 2 * unbiased * risk() - cost()
+    objective = (
+        HORIZON * mean - HORIZON * RISK_AVERSION / 2 * unbiased * risk() - cost(volume_hat=traded)
+    )
     policy = cvx.SinglePeriodOptimization(
         objective, [*limits, cvx.NoCash()], solver=solver, ignore_dpp=True
     )

@@ -116,7 +116,7 @@ class FactorCovariance(Covariance):
         require_variances(self.specific_variance, self.labels, "specific variance")
 
     def times(self, weights: Floats) -> Floats:
-        return self.loadings @ (weights @ self.loadings) + self.specific_variance * weights
+        return self.loadings.dot(weights.dot(self.loadings)) + self.specific_variance * weights
 
     def diagonal(self) -> Floats:
         return np.einsum("ij,ij->i", self.loadings, self.loadings) + self.specific_variance

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._blas import magnitude
 from .._types import Floats
 from ..model.limits import Cap, CVaRCap, LeverageCap, TurnoverCap, VolatilityCap
 from ..model.problem import Instance
 from . import gradients
 from .gradients import Gradient
-from .slopes import add_kink, margins, row_breaches
+from .slopes import add_kink, margins, row_breaches, write_trades
 
 TOLERANCE = 1e-9
 # A weight this near a kink, relative to the largest weight, may use the slopes on both sides.
@@ -45,8 +44,9 @@ class Verdict(NamedTuple):
 def check(instance: Instance, x: Floats, certificate: Certificate, size: float = 0.0) -> Verdict:
     """`size` is that of the largest weight, where it is part of a plan with larger ones."""
     target, costs, limits = instance.target, instance.costs, instance.constraints
-    size = max(magnitude(x), magnitude(target), size) or 1.0
-    near, trade, rows, y = _NEAR * size, x - target, instance.rows, certificate.rows
+    trade, rows, y = np.empty(len(x)), instance.rows, certificate.rows
+    size = max(write_trades(x, target, trade), size) or 1.0
+    near = _NEAR * size
     own = certificate.scenarios.get(instance.objective, _NONE)
     objective, gradient, scale, breach, tail = gradients.of_objective(
         instance.objective, x, size, own
@@ -79,13 +79,15 @@ def check(instance: Instance, x: Floats, certificate: Certificate, size: float =
     slopes = costs.breakpoints, costs.slopes, _further_slopes(instance, x, near, certificate.prices)
     ends = limits.lower, limits.upper, limits.max_sell, limits.max_buy
     marginal = _NONE if certificate.trade is None else certificate.trade
-    found, worst, beyond = margins(gradient, x, trade, *slopes, *ends, marginal, near)
-    scale, infeasibility = max(scale, magnitude(gradient)) or 1.0, max(infeasibility, beyond / size)
+    sell, buy, pressure, worst, beyond, steepest = margins(
+        gradient, x, trade, *slopes, *ends, marginal, near
+    )
+    scale, infeasibility = max(scale, steepest) or 1.0, max(infeasibility, beyond / size)
     # Comparisons ignore NaN, so it is looked for apart.
-    is_number = isfinite(gradient.dot(x) + breach + objective)
+    is_number = isfinite(steepest + breach + objective)
     residual = max(max(worst, breach) / scale, infeasibility) if is_number else np.inf
     return Verdict(
-        float(residual), infeasibility, float(objective), scale, found[0], found[1], found[2], tail
+        float(residual), infeasibility, float(objective), scale, sell, buy, pressure, tail
     )
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blas import magnitude
+from .._compile import plain_entry
 from .._types import Floats
 from ..model.limits import CVaRCap
 from ..model.objectives import MeanVariance, Objective
@@ -47,16 +47,22 @@ def of_objective(objective: Objective, x: Floats, size: float, multipliers: Floa
 
 def _mean_variance(objective: MeanVariance, x: Floats, size: float) -> Gradient:
     active = x if objective.benchmark is None else x - objective.benchmark
-    aversion, mean, risk = (
-        objective.risk_aversion,
-        objective.mean,
-        objective.covariance.times(active),
-    )
-    value = aversion / 2 * active.dot(risk) - mean.dot(x)
-    reach = aversion * objective.covariance.largest_variance * size
-    risk *= aversion
-    risk -= mean
-    return Gradient(value, risk, max(magnitude(mean), reach))
+    aversion, covariance = objective.risk_aversion, objective.covariance
+    vector = covariance.times(active)
+    value, size_of_mean = _less_the_mean(vector, aversion, active, objective.mean, x)
+    return Gradient(value, vector, max(size_of_mean, aversion * covariance.largest_variance * size))
+
+
+@plain_entry
+def _less_the_mean(
+    risk: Floats, aversion: float, active: Floats, mean: Floats, x: Floats
+) -> tuple[float, float]:
+    """Turn C·active into the gradient. Returns the objective, and the size of the mean."""
+    value = size = 0.0
+    for i in range(len(x)):
+        value += aversion / 2 * active[i] * risk[i] - mean[i] * x[i]
+        risk[i], size = aversion * risk[i] - mean[i], max(size, abs(mean[i]))
+    return value, size
 
 
 def of_tail(

@@ -23,6 +23,15 @@ def _tier_sides(
     return slopes[_own(slopes, i), below], slopes[_own(slopes, i), above]
 
 
+@plain_entry
+def write_trades(x: Floats, target: Floats, trade: Floats) -> float:
+    """Returns the size of the largest weight, before or after."""
+    size = 0.0
+    for i in range(len(x)):
+        trade[i], size = x[i] - target[i], max(size, max(abs(x[i]), abs(target[i])))
+    return size
+
+
 @entry
 def tier_slopes(values: Floats, edges: Floats, slopes: Floats, near: float) -> Floats:
     """The slopes just below and just above each value, shape (2, values)."""
@@ -46,17 +55,20 @@ def margins(
     max_buy: Floats,
     marginal: Floats,
     near: float,
-) -> tuple[Floats, float, float]:
+) -> tuple[Floats, Floats, Floats, float, float, float]:
     """Compare each weight's gradient with the slopes on its two sides.
 
     `further` has the slopes below and above of what else is charged on the trade, then of what is
     charged on the position, shape (4, assets) or (4, 1). If `marginal` is not empty, the trade's
     slopes must hold it, and the position's the rest. Returns the margins to selling and to buying
-    and the bounds' multipliers, shape (3, assets); the worst breach of a slope; and of a bound.
+    and the bounds' multipliers; the worst breach of a slope, and of a bound; and the gradient's
+    size, which is NaN unless it and the weights are finite.
     """
     result, breach, beyond = np.empty((3, len(x))), 0.0, 0.0
+    size = total = 0.0
     for i in range(len(x)):
         wanted, k = -gradient[i], i if further.shape[1] > 1 else 0
+        size, total = max(size, abs(wanted)), total + wanted * x[i]
         selling, buying = _tier_sides(edges, slopes, i, trade[i], near)
         selling, buying, below, above = (
             selling + further[0, k],
@@ -80,7 +92,7 @@ def margins(
             breach = max(
                 breach, selling - marginal[i], marginal[i] - buying, below - rest, rest - above
             )
-    return result, breach, beyond
+    return result[0], result[1], result[2], breach, beyond, size + 0.0 * total
 
 
 @plain_entry

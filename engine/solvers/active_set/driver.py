@@ -16,8 +16,8 @@ from ..canonical.program import (
 from . import loop, packing
 from .state import DEGENERATE, ITERATIONS, VIOLATED
 
-# Its factors take 16 bytes × the square of this.
-MOST_FREE = 6000
+# Room for free variables. The factors take 16 bytes × its square.
+FIRST_CAPACITY, MOST_FREE = 96, 6000
 # Ordinary pivots resolve most degenerate points, and cost less than the general step.
 PATIENCE = 30
 # It stores the rows densely.
@@ -68,7 +68,7 @@ def _descend(
     program: Program, point: Point, info: SolverInfo, most_free: int, limit: int
 ) -> tuple[Point, bool, Floats | None]:
     n = len(program.linear)
-    capacity = min(n + 1, 96)
+    capacity = min(n + 1, FIRST_CAPACITY)
     patience = PATIENCE and PATIENCE + min(n, len(point.y))
     if n * len(point.y) > _MOST_ENTRIES and not isinstance(program.matrix, np.ndarray):
         raise Stalled("the active-set method has no room for so many rows", point)

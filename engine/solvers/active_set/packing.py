@@ -11,19 +11,19 @@ from ..canonical.program import Point, Program
 from ..canonical.quadratic import Quadratic
 from . import lagrangian as rows
 
-_NONE, _NO_ROWS, _NO_STACK = np.zeros(0), np.zeros((0, 0)), np.zeros((0, 1, 0))
+_NONE, _NO_ROWS, NO_STACK = np.zeros(0), np.zeros((0, 0)), np.zeros((0, 1, 0))
 _NO_INDICES = np.zeros(0, np.int64)
-_NO_SPARSE = (_NO_INDICES, _NO_INDICES, _NONE)
+NO_SPARSE = (_NO_INDICES, _NO_INDICES, _NONE)
 _NO_PLACES = np.zeros((0, 4), np.int64)
-_NO_RISKS = (_NO_PLACES, _NO_ROWS, _NO_ROWS, _NO_STACK, _NO_STACK, _NO_PLACES, _NO_INDICES, _NONE)
-_NOTHING_NONLINEAR = (_NONE, _NONE, _NO_ROWS, _NONE, _NO_STACK, *4 * [_NO_ROWS], _NO_STACK)
+NO_RISKS = (_NO_PLACES, _NO_ROWS, _NO_ROWS, NO_STACK, NO_STACK, _NO_PLACES, _NO_INDICES, _NONE)
+NOTHING_NONLINEAR = (_NONE, _NONE, _NO_ROWS, _NONE, NO_STACK, *4 * [_NO_ROWS], NO_STACK)
 
 
 def arguments(program: Program, start: Point, capacity: int) -> tuple[tuple[Any, ...], ...]:
     """The fields of a `Hessian`, a `Model`, a `Lagrangian` and its `Risks`."""
     matrix, linear, kinks, size = program.matrix, program.linear, program.kinks, program.linear_size
     columns = _plain(matrix.T) if isinstance(matrix, np.ndarray) else matrix.T.toarray(order="C")
-    nonlinear, risks = _NOTHING_NONLINEAR, _NO_RISKS
+    nonlinear, risks = NOTHING_NONLINEAR, NO_RISKS
     if not program.is_quadratic:
         weight = magnitude(start.x) or 1.0
         gradient = program.gradient_size(weight)
@@ -46,12 +46,12 @@ def _hessian(quadratic: Quadratic) -> tuple[Any, ...]:
     return (
         0,
         quadratic.diagonal,
-        _NO_STACK if quadratic.blocks is None else _plain(quadratic.blocks),
+        NO_STACK if quadratic.blocks is None else _plain(quadratic.blocks),
         float(quadratic.block_scale),
-        _NO_STACK if quadratic.loadings is None else _by_factor(quadratic.loadings),
+        NO_STACK if quadratic.loadings is None else _by_factor(quadratic.loadings),
         float(quadratic.loading_scale),
         *(
-            _NO_SPARSE
+            NO_SPARSE
             if csr is None
             else (csr.indptr.astype(np.int64), csr.indices.astype(np.int64), csr.data)
         ),
@@ -111,7 +111,7 @@ def _risks(caps: Caps) -> tuple[Any, ...]:
 
 def _stacked(arrays: list[Floats]) -> Floats:
     if len(arrays) < 2:
-        return _plain(arrays[0]) if arrays else _NO_STACK
+        return _plain(arrays[0]) if arrays else NO_STACK
     stack = np.zeros((len(arrays), max(each.shape[1] for each in arrays), arrays[0].shape[2]))
     for own, array in zip(stack, arrays, strict=True):
         own[: array.shape[1]] = array[0]

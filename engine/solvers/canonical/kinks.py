@@ -52,7 +52,7 @@ def packed(*groups: Tiers) -> Kinks:
         knots += len(group.lower) * (group.breakpoints.shape[1] + 2)
     kinks, first, end = _room(terms, knots), 0, 0
     for group in groups:
-        end = _write_tiers(*group, kinks.start[first:], kinks.knots, kinks.slopes, end)
+        end = write_tiers(*group, kinks.start[first:], kinks.knots, kinks.slopes, end)
         first += len(group.lower)
     return _trimmed(kinks, end)
 
@@ -98,7 +98,7 @@ def _trimmed(kinks: Kinks, count: int) -> Kinks:
 
 
 @plain_entry
-def _write_tiers(
+def write_tiers(
     lower: Floats,
     upper: Floats,
     centre: Floats,

@@ -1,5 +1,6 @@
 """From a checked point to the `Solution` that the user reads."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -46,9 +47,7 @@ def answer(
         binding=_binding(instance, names, prices, TOLERANCE * verdict.gradient_size),
         buy_margin=labelled(instance, verdict.buy_margin),
         sell_margin=labelled(instance, verdict.sell_margin),
-        warm_start=WarmStart(
-            np.array(weights, ndmin=2), instance.target, instance.labels, multipliers
-        ),
+        warm_start=WarmStart(weights[None].copy(), instance.target, instance.labels, multipliers),
         gap=info.error_bound,
         value_at_risk=value_at_risk,
         cvar=cvar,
@@ -89,17 +88,23 @@ def _binding(
     instance: Instance, names: tuple[str, ...], prices: ShadowPrices, noise: float
 ) -> dict[str, float]:
     limits, labels = instance.constraints, instance.labels
-    pairs = zip(names, prices.limits, strict=True)
-    binding = {name: abs(price) for name, price in pairs if abs(price) > noise}
-    binding.pop("budget", None)
+    binding = {}
+    for name, price in zip(names, prices.limits, strict=True):
+        if abs(price) > noise and name != "budget":
+            binding[name] = abs(price)
     ends = limits.lower, limits.upper, limits.max_sell, limits.max_buy
     assets, kinds, gains = _pressed(prices.bounds, noise, instance.target, *ends)
     pressed = zip(assets.tolist(), kinds.tolist(), gains.tolist(), strict=True)
-    if labels is None:
-        binding |= {f"{BOUND_KINDS[kind]} of asset {i}": gain for i, kind, gain in pressed}
-    else:
-        binding |= {f"{BOUND_KINDS[kind]} of {labels[i]}": gain for i, kind, gain in pressed}
+    for i, kind, gain in pressed:
+        binding[
+            _bound_name(kind, i) if labels is None else f"{BOUND_KINDS[kind]} of {labels[i]}"
+        ] = gain
     return binding
+
+
+@lru_cache(maxsize=4096)
+def _bound_name(kind: int, i: int) -> str:
+    return f"{BOUND_KINDS[kind]} of asset {i}"
 
 
 @entry

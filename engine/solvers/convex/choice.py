@@ -15,9 +15,9 @@ from .sieve import sifted
 
 # The active set costs the square of the free variables per step, and their cube where the Hessian
 # changes. Beyond this many it hands over.
-_FEW_FREE = {False: 288, True: 96}
+FEW_FREE = {False: 288, True: 96}
 # From this many assets a factor model goes to its dual first: from a cold start, and a warm one.
-_MANY_ASSETS = {False: 300, True: 1500}
+MANY_ASSETS = {False: 300, True: 1500}
 # With a deviation or impact, from this many any covariance does.
 _MANY_CURVED = 50
 # From this many variables a sparse program is too large to store its rows densely.
@@ -47,7 +47,7 @@ def _attempts(program: Program, start: Point, info: SolverInfo) -> Iterator[_Att
         dual_first = n >= _MANY_CURVED
     else:
         dual_first = not is_dense and (
-            n >= _MANY_ASSETS[start.warm] or "factor_newton" in info.methods
+            n >= MANY_ASSETS[start.warm] or "factor_newton" in info.methods
         )
     if dual_first and (covariance := shared_covariance(program)):
         yield partial(_on_the_dual, covariance)
@@ -59,7 +59,7 @@ def _attempts(program: Program, start: Point, info: SolverInfo) -> Iterator[_Att
     has_block_steps = start.warm and m < 2 * n and program.curvature_size > 0
     if is_small and not (has_block_steps and "block_active_set" in info.methods):
         is_last_hope = start.warm and not has_block_steps and not is_curved
-        yield partial(_while_few_are_free, _LARGE if is_last_hope else _FEW_FREE[is_curved])
+        yield partial(_while_few_are_free, _LARGE if is_last_hope else FEW_FREE[is_curved])
     has_dual = not dual_first and not (is_dense and program.is_quadratic)
     if has_dual and (covariance := shared_covariance(program)):
         yield partial(_on_the_dual, covariance)

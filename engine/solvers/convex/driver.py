@@ -22,18 +22,25 @@ from ...optimality.check import TOLERANCE, Certificate, Verdict, check
 from ..canonical.build import Built, build
 from ..canonical.losses import GainsLoss, smooth_loss
 from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, SolverInfo, Stalled
-from . import conflicts
+from . import budget_only, conflicts
 from .answer import answer
 from .feasibility import solve_program
 from .newton import solve_power, solve_smooth
 from .prospect import solve_prospect
-from .shadow_prices import ShadowPrices, shadow_prices
+from .shadow_prices import ShadowPrices, shadow_prices, under_a_budget
 from .warm import by_name, first_weights
 
 _ANY_THREADS = nullcontext()
 
 
 def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo) -> Solution:
+    if info.method == "auto" and (point := budget_only.solve(instance, warm, info)):
+        certificate = Certificate(point.y, point.prices, {})
+        weights, verdict = _checked(instance, point, certificate)
+        if verdict.residual <= TOLERANCE:
+            return answer(
+                instance, weights, certificate, verdict, under_a_budget(certificate, verdict), info
+            )
     conflicts.require_room(instance)
     built = build(instance)
     if not info.crossover and _needs_exact_solves(instance, built.program):
@@ -50,20 +57,22 @@ def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo)
             point = solve_prospect(built.program, instance.objective, starts, info)
         else:
             point = minimise(built.program, instance.objective, start, info)
-        weights, certificate, verdict = _checked(instance, built, point)
+        certificate = certificate_of(instance, built, point)
+        weights, verdict = _checked(instance, point, certificate)
         if verdict.residual > TOLERANCE and info.crossover and _is_convex(instance):
             # The active set's tolerances follow the weights most closely, so it has the last word.
             info.method, start = "active_set", _at(built, point.x[: len(weights)], point)
             point = minimise(built.program, instance.objective, start, info)
-            weights, certificate, verdict = _checked(instance, built, point)
+            certificate = certificate_of(instance, built, point)
+            weights, verdict = _checked(instance, point, certificate)
         prices = prices_of(instance, built.program, point, certificate, verdict)
     return answer(instance, weights, certificate, verdict, prices, info)
 
 
-def _checked(instance: Instance, built: Built, point: Point) -> tuple[Floats, Certificate, Verdict]:
-    weights, certificate = np.empty(len(instance.target)), certificate_of(instance, built, point)
+def _checked(instance: Instance, point: Point, certificate: Certificate) -> tuple[Floats, Verdict]:
+    weights = np.empty(len(instance.target))
     _without_dust(point.x, instance.target, instance.lower, instance.upper, weights)
-    return weights, certificate, check(instance, weights, certificate)
+    return weights, check(instance, weights, certificate)
 
 
 @plain_entry

@@ -30,6 +30,12 @@ def as_found(certificate: Certificate, verdict: Verdict) -> ShadowPrices:
     return ShadowPrices(certificate.rows.tolist() + certificate.prices.tolist(), verdict.pressure)
 
 
+def under_a_budget(certificate: Certificate, verdict: Verdict) -> ShadowPrices:
+    """Where the budget is the only row."""
+    _less_the_nearest_trade(verdict.pressure, verdict.buy_margin, verdict.sell_margin)
+    return as_found(certificate, verdict)
+
+
 def shadow_prices(
     periods: Sequence[Instance],
     program: Program,
@@ -42,8 +48,7 @@ def shadow_prices(
     found, noise = as_found(certificate, verdict), TOLERANCE * verdict.gradient_size
     has_budget = periods[0].constraints.budget is not None
     if has_budget and program.matrix.shape[0] == 1 and not len(program.caps):
-        _less_the_nearest_trade(found.bounds, verdict.buy_margin, verdict.sell_margin)
-        return found
+        return under_a_budget(certificate, verdict)
     if not verdict.residual <= TOLERANCE:
         return found
     ties = Ties(program, point, np.concatenate([each.rows.norms for each in periods]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._blas import blas
+from ..._compile import plain_entry
 from ..._types import Floats
 from ...errors import InputError, ShapeError
 from ...model.problem import Instance
@@ -29,9 +29,8 @@ def in_new_universe(warm: WarmStart, instance: Instance) -> tuple[Floats, Floats
         return warm.plan, warm.target
     position = {label: i for i, label in enumerate(warm.labels)}
     old = np.array([position.get(label, -1) for label in labels])
-    return np.where(old >= 0, warm.plan[:, old], target), np.where(
-        old >= 0, warm.target[old], target
-    )
+    plan = np.ascontiguousarray(np.where(old >= 0, warm.plan[:, old], target))
+    return plan, np.where(old >= 0, warm.target[old], target)
 
 
 def first_weights(instance: Instance, warm: WarmStart | None) -> Floats:
@@ -41,10 +40,18 @@ def first_weights(instance: Instance, warm: WarmStart | None) -> Floats:
     plan, old_target = in_new_universe(warm, instance)
     if not instance.costs.breakpoints.size and instance.costs.three_halves is None:
         return plan[0]
-    # If the target followed the optimum, its trades were made, and most will not be repeated.
-    if 2 * blas.dasum(plan[0] - target) <= blas.dasum(plan[0] - old_target):
+    if _has_followed(plan[0], target, old_target):
         return target
     return np.where(plan[0] == old_target, target, plan[0])
+
+
+@plain_entry
+def _has_followed(optimum: Floats, target: Floats, old_target: Floats) -> bool:
+    """If the target followed the optimum, its trades were made, and most will not be repeated."""
+    left = 0.0
+    for i in range(len(target)):
+        left += 2 * abs(optimum[i] - target[i]) - abs(optimum[i] - old_target[i])
+    return left <= 0.0
 
 
 def by_name(names: list[str] | tuple[str, ...], warm: WarmStart | None) -> Floats:

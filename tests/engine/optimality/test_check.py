@@ -16,6 +16,7 @@ from trimtab.engine import (
 )
 from trimtab.engine.optimality.check import TOLERANCE, check
 from trimtab.engine.solvers.active_set import driver
+from trimtab.engine.solvers.canonical.program import Point
 from trimtab.engine.solvers.convex import driver as convex
 
 
@@ -58,7 +59,17 @@ def test_a_spoilt_answer_is_an_error(kind, spoil, monkeypatch):
 
     monkeypatch.setattr(driver, "solve", spoilt)
     objective = kind([0.1, 0.05, 0.02], np.diag([0.3, 0.2, 0.1]), 0.07)
+    monkeypatch.setattr(convex.budget_only, "solve", lambda *given: None)
     with pytest.raises(SolverError, match="optimality check"):
         solve(
             Problem(objective, [0.2, 0.3, 0.5], Costs.linear(0.001, 0.001), Constraints(upper=0.9))
         )
+
+
+def test_a_spoilt_answer_of_the_short_path_is_not_returned(monkeypatch):
+    problem = Problem(MeanVariance([0.1, 0.05], np.diag([0.3, 0.2])))
+    right = solve(problem).weights
+    monkeypatch.setattr(
+        convex.budget_only, "solve", lambda *_: Point(right[::-1].copy(), np.zeros(1))
+    )
+    assert solve(problem).weights == pytest.approx(right)

@@ -40,7 +40,7 @@ class DenseChain(Chain):
     def __init__(self, program: Program, hessians: list[Quadratic]) -> None:
         super().__init__(program, hessians)
         periods, n = self.shape
-        size = n + max(map(len, self.places))
+        size = -(-(n + max(map(len, self.places))) // sweep.PANEL) * sweep.PANEL
         self.place_of = np.zeros(self.own, np.int64)
         for place in self.places:
             self.place_of[place] = np.arange(n, n + len(place))

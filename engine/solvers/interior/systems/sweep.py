@@ -3,6 +3,7 @@ times longer on an inverse than its arithmetic takes.
 
 A block has its period's n weights and then its rows, with −1 / weight on their diagonal. Added to
 the weights' part instead, a stiff row would cost an explicit inverse most of its digits.
+Rows of zeros fill it up to a whole number of panels.
 """
 
 from math import sqrt
@@ -39,12 +40,16 @@ def assemble(
 
 
 @vectorised
-def _subtract_panel(row: Floats, u: Floats, signed: Floats, i: int, count: int) -> None:
-    a, b, c, d = signed[0, i], signed[1, i], signed[2, i], signed[3, i]
-    e, f, g, h = signed[4, i], signed[5, i], signed[6, i], signed[7, i]
+def _subtract_panel(square: Floats, u: Floats, signed: Floats, i: int, count: int) -> None:
+    """From rows i and i + 1, which share the loads of the panel."""
+    upper, lower, s, k = square[i], square[i + 1], signed, i + 1
+    a = s[0, i], s[1, i], s[2, i], s[3, i], s[4, i], s[5, i], s[6, i], s[7, i]
+    b = s[0, k], s[1, k], s[2, k], s[3, k], s[4, k], s[5, k], s[6, k], s[7, k]
     for j in range(count):
-        first = a * u[0, j] + b * u[1, j] + c * u[2, j] + d * u[3, j]
-        row[j] -= first + e * u[4, j] + f * u[5, j] + g * u[6, j] + h * u[7, j]
+        first, second = upper[j], lower[j]
+        for c in range(PANEL):
+            first, second = first - a[c] * u[c, j], second - b[c] * u[c, j]
+        upper[j], lower[j] = first, second
 
 
 @plain_entry
@@ -68,8 +73,6 @@ def invert(square: Floats, n: int, room: Floats) -> None:
         for c in range(PANEL):
             k, own, other = first + c, u[c], signed[c]
             fill(own, 0.0, size)
-            if k >= size:
-                continue
             add_scaled(own, 1.0, square[k], k)
             for j in range(k, size):
                 own[j] = square[j, k]
@@ -81,8 +84,8 @@ def invert(square: Floats, n: int, room: Floats) -> None:
             own[k], inverse = pivot - 1, 1 / pivot
             for j in range(size):
                 other[j] = inverse * own[j]
-        for i in range(size):
-            _subtract_panel(square[i], u, signed, i, min((i | (PANEL - 1)) + 1, size))
+        for i in range(0, size, 2):
+            _subtract_panel(square, u, signed, i, (i | (PANEL - 1)) + 1)
     for i in range(size):
         square[i, i] -= 2.0
         for j in range(i + 1):

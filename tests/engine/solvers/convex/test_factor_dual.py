@@ -19,7 +19,8 @@ from trimtab.engine.solvers.convex import choice
 
 @seed_blocks(quick=100, thorough=2000)
 def test_small_degenerate_factor_models_agree(seeds, monkeypatch):
-    monkeypatch.setattr(choice, "_MANY_ASSETS", {False: 0, True: 0})
+    for is_warm in (False, True):
+        monkeypatch.setitem(choice.MANY_ASSETS, is_warm, 0)
     methods = []
     for seed in seeds:
         rng, base = np.random.default_rng(seed), random_problems.quadratic_problem(seed)

@@ -74,5 +74,9 @@ def _on_the_dual(covariance: Quadratic, program: Program, start: Point, info: So
 
 
 def _while_few_are_free(most: int, program: Program, start: Point, info: SolverInfo) -> Point:
-    start = sifted(program, start, info, most)
-    return active_set.solve(program, start, info, most, 2000 + 20 * len(start.x))
+    start, is_exact = sifted(program, start, info, most)
+    return (
+        start
+        if is_exact
+        else active_set.solve(program, start, info, most, 2000 + 20 * len(start.x))
+    )

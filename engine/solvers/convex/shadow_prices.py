@@ -49,7 +49,11 @@ def shadow_prices(
     has_budget = periods[0].constraints.budget is not None
     if has_budget and program.matrix.shape[0] == 1 and not len(program.caps):
         return under_a_budget(certificate, verdict)
-    if not verdict.residual <= TOLERANCE:
+    assets = (abs(found.bounds) > noise).nonzero()[0]
+    lower, upper = periods[0].lower[assets], periods[0].upper[assets]
+    assets = assets[(lower < upper) & ((found.bounds[assets] > 0) | (lower != 0))]
+    is_priced = len(assets) or max(map(abs, found.limits[has_budget:]), default=0.0) > noise
+    if not is_priced or not verdict.residual <= TOLERANCE:
         return found
     ties = Ties(program, point, np.concatenate([each.rows.norms for each in periods]))
     basis = ties.directions()
@@ -62,9 +66,8 @@ def shadow_prices(
     # Each price is the largest of a few linear functions of the move, and at least zero.
     tight = np.concatenate([ties.rows, rows + ties.caps])
     is_own = np.concatenate([ties.rows < rows, ties.caps < len(certificate.prices)])
-    limits, assets = tight[is_own], (abs(found.bounds) > noise).nonzero()[0]
-    lower, upper = program.kinks.lower[assets], program.kinks.upper[assets]
-    assets = assets[(lower < upper) & ((found.bounds[assets] > 0) | (lower != 0))]
+    is_own &= tight >= has_budget  # Its multiplier is not a price.
+    limits = tight[is_own]
     prices = np.array(found.limits)
     of_limits = np.column_stack([prices[limits], basis[is_own]])
     functions = np.zeros((len(limits) + len(assets), ties.periods + 1, 1 + basis.shape[1]))

@@ -2,7 +2,8 @@
 
 A sample gives a rough optimum. Most scenarios are then far from their kinks, and act as one
 linear term, whose changes the sample stands in for. Solving on the near ones and the sample gives
-an answer that the whole program has only to confirm.
+an answer that the whole program has only to confirm. Without a sample, as from a warm start, an
+answer at which no far scenario has crossed its kink is exact.
 """
 
 from dataclasses import replace
@@ -15,31 +16,36 @@ from ..canonical.caps import AT, LEFT, RIGHT
 from ..canonical.kinks import selected, slopes_at
 from ..canonical.program import Point, PricesRunAway, Program, Ray, SolverInfo
 
-_MANY = 4000
+_MANY, _MANY_WHEN_WARM = 4000, 600
+_FEWEST_NEAR = 150
 _SAMPLE = 12  # One in this many.
 _NEAR = 10  # Likewise.
 _THINNED_FROM = 50_000
 _ROUNDS = 4
 
 
-def sifted(program: Program, start: Point, info: SolverInfo, most_free: int) -> Point:
-    """A point at or near the optimum, or `start` if the scenarios are few."""
-    n, kinks = len(program.linear), program.kinks
-    if program.matrix.shape[0] < _MANY or not isinstance(program.matrix, np.ndarray):
-        return start
+def sifted(program: Program, start: Point, info: SolverInfo, most_free: int) -> tuple[Point, bool]:
+    """A point near the optimum, or `start` if the scenarios are few; and whether it is exact."""
+    n, kinks, many = len(program.linear), program.kinks, _MANY_WHEN_WARM if start.warm else _MANY
+    if program.matrix.shape[0] < many or not isinstance(program.matrix, np.ndarray):
+        return start, False
     is_scenario = np.isinf(kinks.lower[n:]) & np.isinf(kinks.upper[n:])
-    scenarios = np.flatnonzero(is_scenario)
-    if len(scenarios) < _MANY:
-        return start
+    scenarios = is_scenario.nonzero()[0]
+    if len(scenarios) < many:
+        return start, False
 
     # The more scenarios, the nearer the sample's optimum, and the smaller the shares needed.
-    thinning = max(1.0, (len(scenarios) / _THINNED_FROM) ** 0.5)
-    weights = _sample(program, is_scenario, int(len(scenarios) / (_SAMPLE * thinning)))
-    count = int(len(scenarios) / (_NEAR * thinning))
+    thinning, is_sampled = (
+        max(1.0, (len(scenarios) / _THINNED_FROM) ** 0.5),
+        len(scenarios) >= _MANY,
+    )
+    weights, count = 1.0 - is_scenario, max(int(len(scenarios) / (_NEAR * thinning)), _FEWEST_NEAR)
+    if is_sampled:
+        weights = _sample(program, is_scenario, int(len(scenarios) / (_SAMPLE * thinning)))
 
     def solved(part: Program, point: Point, warm: bool) -> Point:
-        point = point._replace(y=np.zeros(part.matrix.shape[0]), warm=warm)
-        point = point if warm else sifted(part, point, info, most_free)
+        point = Point(point.x, np.zeros(part.matrix.shape[0]), point.prices, warm)
+        point = point if warm else sifted(part, point, info, most_free)[0]
         return active_set.solve(part, point, info, most_free)
 
     try:
@@ -47,20 +53,25 @@ def sifted(program: Program, start: Point, info: SolverInfo, most_free: int) -> 
         slopes, distances = _row_slopes(program, point.x)
         for _ in range(_ROUNDS):
             weights[scenarios[np.argpartition(distances[scenarios], count)[:count]]] = 1.0
-            before, rest = slopes, program.combined(((1 - weights) * slopes).T).T.copy()
+            before, rest = slopes, ((1 - weights) * slopes).dot(program.matrix)
             part = _weighted(program, weights).plus(rest[0])
             if len(part.caps):
                 part.caps.hinges[:, LEFT:, :n] += rest[1:, None]
-            point = solved(part, point, True)
-            slopes, distances = _row_slopes(program, point.x)
+            point, last = solved(part, point, True), point
+            if (point.x != last.x).any():
+                slopes, distances = _row_slopes(program, point.x)
             crossed = (slopes != before).any(axis=0) & (weights != 1)
-            if crossed.sum() <= 3:
+            if not is_sampled and not crossed.any():
+                y = slopes[0] + point.prices.dot(slopes[1:])
+                y[weights == 1] = point.y
+                return point._replace(y=y), True
+            if is_sampled and crossed.sum() <= 3:
                 break
             # From here on the sample would only add noise: keep what was near, and what crossed.
-            weights = ((weights == 1) | crossed).astype(float)
-    except (Ray, PricesRunAway):  # A sample may be unbounded, or miss a cap, where all are not.
-        return start
-    return start._replace(x=point.x, prices=point.prices)
+            weights, is_sampled = ((weights == 1) | crossed).astype(float), False
+    except (Ray, PricesRunAway):  # A part may be unbounded, or miss a cap, where the whole is not.
+        return start, False
+    return start._replace(x=point.x, prices=point.prices), False
 
 
 def _row_slopes(program: Program, x: Floats) -> tuple[Floats, Floats]:

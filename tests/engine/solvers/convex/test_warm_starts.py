@@ -2,10 +2,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.generators import daily_returns, factor_model, rebalance, sparse_tiers
+from benchmarks.generators import (
+    daily_returns,
+    factor_model,
+    monthly_scenarios,
+    rebalance,
+    sparse_tiers,
+)
 from trimtab.engine import (
     Constraints,
     Costs,
+    CVaR,
+    CVaRCap,
     InputError,
     MeanVariance,
     Problem,
@@ -75,3 +83,19 @@ def test_a_warm_start_that_cannot_be_matched_is_refused():
         solve(Problem(MeanVariance(None, np.eye(3))), warm_start=first)
     with pytest.raises(InputError, match="newer trimtab"):
         WarmStart.from_json('{"version": 2}')
+
+
+@pytest.mark.parametrize("capped", [False, True])
+def test_rolling_scenarios_are_solved_on_the_near_ones_to_the_cold_optimum(capped):
+    stream, held, previous = monthly_scenarios(1100, 20, seed=0), np.full(20, 0.05), None
+    for first in (0, 1, 2, 30, 300):
+        window = stream[first : first + 800]
+        objective, limits = CVaR(window), Constraints(upper=0.15)
+        if capped:
+            objective = MeanVariance(window.mean(axis=0), np.cov(window.T))
+            limits = Constraints(limits=[CVaRCap(window, CVaR(window).value(np.full(20, 0.05)))])
+        problem = Problem(objective, held, Costs.linear(2e-4, 2e-4), limits)
+        previous, cold = solve(problem, warm_start=previous), solve(problem)
+        assert previous.objective == pytest.approx(cold.objective, rel=1e-11)
+        assert previous.binding == pytest.approx(cold.binding, rel=1e-6)
+        held = previous.weights

@@ -120,6 +120,18 @@ def add_scaled(out: Floats, factor: float, a: Floats, count: int) -> None:
 
 
 @vectorised
+def add_rows(out: Floats, factors: Floats, rows: Floats) -> None:
+    """out += factors·rows, four rows to a pass."""
+    last = len(rows) - 1
+    for r in range(0, len(rows), 4):
+        a, b, c, d = rows[r], rows[min(r + 1, last)], rows[min(r + 2, last)], rows[min(r + 3, last)]
+        p, q = factors[r], factors[r + 1] if r < last else 0.0
+        s, t = factors[r + 2] if r + 1 < last else 0.0, factors[r + 3] if r + 2 < last else 0.0
+        for i in range(rows.shape[1]):
+            out[i] += p * a[i] + q * b[i] + s * c[i] + t * d[i]
+
+
+@vectorised
 def rotate(a: Floats, b: Floats, cosine: float, sine: float, count: int) -> None:
     """A Givens rotation: (a, b) becomes (c·a + s·b, c·b − s·a)."""
     for i in range(count):

@@ -32,7 +32,8 @@ class InfeasibleError(TrimtabError):
 
     Attributes:
         limits: The names of the limits that conflict.
-        relaxation: For each limit to be loosened, by how much, in the limit's own unit.
+        relaxation: For each limit to be loosened, by how much, in the limit's own unit. The
+            amounts are needed together.
     """
 
     def __init__(

@@ -51,6 +51,7 @@ def check(instance: Instance, x: Floats, certificate: Certificate, size: float =
     objective, gradient, scale, breach, tail = gradients.of_objective(
         instance.objective, x, size, own
     )
+    scale = scale or _size_of_costs(instance, size)
     infeasibility, paid, pull, misplaced = row_breaches(
         rows.matrix.dot(x), rows.norms, size, y, rows.lower, rows.upper, rows.penalty
     )
@@ -89,6 +90,12 @@ def check(instance: Instance, x: Floats, certificate: Certificate, size: float =
     return Verdict(
         float(residual), infeasibility, float(objective), scale, sell, buy, pressure, tail
     )
+
+
+def _size_of_costs(instance: Instance, size: float) -> float:
+    """Without an objective, the slopes of the costs are all the terms of the gradient."""
+    costs, rates = instance.costs, instance.costs.three_halves
+    return float(max(abs(costs.slopes).max(), 0.0 if rates is None else rates.max() * size**0.5))
 
 
 def _further_slopes(instance: Instance, x: Floats, near: float, prices: Floats) -> Floats:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blas import magnitude
 from .._compile import plain_entry
 from .._types import Floats
 from ..model.limits import CVaRCap
@@ -39,7 +40,7 @@ def of_objective(objective: Objective, x: Floats, size: float, multipliers: Floa
         if not objective.return_weight:
             return tail
         reward = objective.return_weight * (objective.probabilities @ objective.scenarios)
-        scale = max(tail.size, abs(reward).max())
+        scale = max(tail.size, magnitude(reward))
         return Gradient(tail.value - float(reward @ x), tail.vector - reward, scale, *tail[3:])
     assert isinstance(objective, ExpectedUtility)
     return _expected_utility(objective, x, size, multipliers)

@@ -1,5 +1,7 @@
 """Compiling the solvers ahead of their first use."""
 
+import gc
+
 import numpy as np
 
 from ..model.constraints import Constraints
@@ -16,6 +18,17 @@ from .solve import solve
 
 def compile_kernels() -> None:
     """Fill Numba's disk cache with every kernel of the solvers, by solving synthetic problems."""
+    # The compiler's many small objects would have the collector take a tenth of its time.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        _solve_each_kind()
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def _solve_each_kind() -> None:
     rng, n = np.random.default_rng(0), 300
     mean, held = rng.normal(0.05, 0.02, n), np.full(n, 1 / n)
     factors = FactorCovariance(rng.normal(0, 0.1, (n, 2)), 0.04)
@@ -23,6 +36,10 @@ def compile_kernels() -> None:
     for covariance in (factors, factors.dense()):
         caps = [TurnoverCap(0.2), VolatilityCap(covariance, 0.01, held)]
         solve(Problem(MeanVariance(mean, covariance), held, costs, Constraints(limits=caps)))
+
+    plain = Problem(MeanVariance(mean[:60], factors.dense()[:60, :60]), None, Costs.linear(0.001))
+    solve(plain, warm_start=solve(plain))
+    solve_ahead([plain, plain], "interior_point")
 
     mean, covariance, held = mean[:4], factors.dense()[:4, :4], np.full(4, 0.25)
     problem = Problem(MeanVariance(mean, covariance), held, costs)

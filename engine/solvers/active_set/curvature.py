@@ -11,6 +11,7 @@ from .lagrangian import (
     LIMIT,
     PRICE,
     STIFFNESS,
+    UNIT,
     VALUE,
     Lagrangian,
     count_rows,
@@ -18,7 +19,17 @@ from .lagrangian import (
     hinge_slope,
     is_deviation,
 )
-from .state import FREE, LEAST_TRADE, NULL, Model, Work, add_product
+from .state import (
+    FREE,
+    LEAST_TRADE,
+    NULL,
+    STATIONARY,
+    TOLERANCE,
+    WEIGHT_SIZE,
+    Model,
+    Work,
+    add_product,
+)
 from .working_set import find_direction, reduced_gradient
 
 
@@ -91,6 +102,18 @@ def _add_impact(
 
 
 @kernel
+def _ridge_of_weak_caps(work: Work, lagrangian: Lagrangian) -> float:
+    """A deviation on its limit at next to no price adds next to no curvature. Rounding would then
+    slide the weights along it, far enough for its stiffness to keep the price from settling.
+    """
+    caps, gradient, ridge = lagrangian.caps, work.size[TOLERANCE] / STATIONARY, 0.0
+    for j in range(len(lagrangian.hinges)):
+        if is_deviation(lagrangian, j) and 0.0 < caps[PRICE, j] * caps[UNIT, j] < 1e-6 * gradient:
+            ridge += 3e-9 * sqrt(caps[STIFFNESS, j] * caps[LIMIT, j] * caps[UNIT, j] * gradient)
+    return ridge / (work.size[WEIGHT_SIZE] or 1.0)
+
+
+@kernel
 def _factor(work: Work, f: Factors, square: Floats, ridge: float) -> None:
     """R'R = Z·square·Z' + ridge·I."""
     free, u = work.counts[FREE], f.coordinates
@@ -127,7 +150,7 @@ def newton_direction(
         _add_covariances(model, work, f, lagrangian, square)
         if len(lagrangian.trades):
             _add_impact(model, work, f, lagrangian, square, released)
-        _factor(work, own, square, ridge_of(model))
+        _factor(work, own, square, ridge_of(model) + _ridge_of_weak_caps(work, lagrangian))
     else:
         for v in range(null):
             copy(triangle[v, v:], f.R[v, v:], null - v)

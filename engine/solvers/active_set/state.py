@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import add_scaled, fill, kernel
+from ..._compile import add_rows, add_scaled, fill, kernel
 from ..._types import Bools, Floats, Ints
 
 # Relative to the size of the weights: a term this near a knot is on it. Far above the rounding
@@ -150,14 +150,12 @@ def add_product(
             group = i // covered
             sums, column = exposure[group * factors :], i - group * covered
             for factor in range(factors):
-                sums[factor] += value * h.loadings[group, factor, column]
+                sums[factor] += h.loading_scale * value * h.loadings[group, factor, column]
         if len(h.entries):
             for j in range(h.row_start[i], h.row_start[i + 1]):
                 own[h.column[j]] += h.entries[j] * value
     for period in range(groups):
-        for k in range(factors):
-            weight = h.loading_scale * exposure[period * factors + k]
-            add_scaled(own[period * covered :], weight, h.loadings[period, k], covered)
+        add_rows(own[period * covered :], exposure[period * factors :], h.loadings[period])
 
 
 @kernel

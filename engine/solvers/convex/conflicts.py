@@ -22,8 +22,9 @@ from .choice import solve_core
 from .feasibility import CapConflict, least_excess
 
 BOUND_KINDS = ("lower bound", "upper bound", "max_sell", "max_buy")
-# A deviation at its very least has no finite price, so it is given this share more.
-_ROOM = 1e-7
+# A deviation at its very least has no finite price, so it is given this share more. A plan
+# is solved by the interior point, which needs more room.
+_ROOM, _PLAN_ROOM = 1e-7, 1e-4
 # A later period's limits on buying and selling are loosened only where no row would do.
 _TRADE_LIMIT_PRICE = 1e3
 
@@ -185,8 +186,8 @@ def _add_caps(periods: list[Instance], signal: CapConflict, report: _Report) -> 
     least = caps.measures(program.terms(point.x))
     is_priced = point.prices > 1e-9 * caps.penalty
     is_broken = least - caps.limit > FEASIBLE * caps.reach(float(abs(point.x).max()))
-    if any(is_priced[each.cap] for each in caps.deviations):
-        least += _ROOM * abs(least)
+    if report.is_plan or any(is_priced[each.cap] for each in caps.deviations):
+        least += (_PLAN_ROOM if report.is_plan else _ROOM) * abs(least)
     for j in np.flatnonzero(is_broken).tolist():
         (period, cap), shown = hard[j], f"{_rounded_up(100 * least[j])}%"
         names = [other.name for (_, other), priced in zip(hard, is_priced, strict=True) if priced]

@@ -45,8 +45,8 @@ def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo)
     built = build(instance)
     if not info.crossover and _needs_exact_solves(instance, built.program):
         raise InputError(
-            "crossover=False takes no caps, three-halves impact or smooth utility: they are met "
-            "through exact solves. Leave crossover on."
+            "crossover=False takes no caps, three-halves impact or smooth utility, for which the "
+            "gap bounds nothing. Leave crossover on."
         )
     start = first_point(instance, built, warm)
     # The solvers that reach BLAS set their own threads; scenarios reach it between the solves too.

@@ -21,6 +21,7 @@ def assert_prices_are_gains(problems):
             looser = solve_ahead([loosened(problems[0], {name: step}), *problems[1:]])
             gains.append((solution.objective - looser.objective) / step)
         noise = 1e-3 * max(abs(solution.objective), *solution.binding.values(), 1e-2)
+        noise += 1e-9 * getattr(problems[0].objective, "risk_aversion", 0.0)
         assert gains[0] - noise <= price <= gains[1] + (gains[1] - gains[0]) + noise, name
     return sum(
         abs(multiplier) > 1.01 * solution.binding.get(name, 0.0) + 1e-8

@@ -7,8 +7,10 @@ from .harness import Figure
 
 NAMES = (
     "pipeline",
+    "accounts",
     "active_set",
     "mandates",
+    "crisis",
     "specialists",
     "backtest",
     "scale",

@@ -58,6 +58,8 @@ class Severities(Section):
     enough_cash: Literal["block"] = "block"
     enough_shares: Literal["block"] = "block"
     restricted_lists: Literal["block"] = "block"
+    matching_lots: Literal["block"] = "block"
+    wash_sales: _RunLevel = "block"
     observed_prices: _RunLevel = "block"
     order_value: _RunLevel = "block"
     run_value: _RunLevel = "block"
@@ -65,6 +67,7 @@ class Severities(Section):
     export_total: _RunLevel = "block"
     confirmed_prices: _RunLevel = "block"
     fresh_export: _RunLevel = "block"
+    export_age: _RunLevel = "warn"
     unchanged_export: _RunLevel = "warn"
 
 

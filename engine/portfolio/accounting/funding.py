@@ -11,6 +11,8 @@ ROUNDING = 1e-13
 _LOT_ROUNDING = 1e-9
 # Each step gains the digits of a cost rate, so a handful reach `ROUNDING`.
 _MOST_STEPS = 50
+# Cash is not forced into an order whose fee would take more than this share of it.
+DEAR_FEE = 0.01
 
 
 def lots_toward_zero(orders: Floats, lots: Floats) -> Floats:
@@ -49,17 +51,31 @@ def fit_to_cash(orders: Floats, firm: Bools, quote: Quote, cash: float) -> Float
     return np.where(quote.outlay(orders) < 0, orders, 0.0)
 
 
-def raise_cash(orders: Floats, held: Floats, quote: Quote, cash: float) -> Floats:
+def raise_cash(orders: Floats, sellable: Floats, quote: Quote, cash: float) -> Floats:
     """The orders, with the sales enlarged until they pay their own costs and what is owed."""
     for _ in range(_MOST_STEPS):
         shortfall = float(quote.outlay(orders).sum()) - cash
-        growing = (orders < 0) & (orders > -held)
+        growing = (orders < 0) & (orders > -sellable)
         if shortfall <= ROUNDING * quote.value or not growing.any():
             break
         sold = -float(orders[growing] @ quote.prices[growing])
         larger = lots_away_from_zero(orders * (1 + shortfall / sold), quote.lots)
-        orders = np.where(growing, np.maximum(larger, -held), orders)
+        orders = np.where(growing, np.maximum(larger, -sellable), orders)
     return orders
+
+
+def pooled(wanted: Floats, amount: float, quote: Quote) -> Floats:
+    """Shares worth `amount`, in as many of the largest of `wanted` as can each be a fair order."""
+    sizes = wanted * quote.prices
+    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    fair = np.maximum(
+        np.maximum(quote.worthwhile, quote.fees / DEAR_FEE), quote.lots * quote.prices
+    )
+    scales = amount / np.cumsum(sizes[ranked])
+    count = max(int((scales >= np.maximum.accumulate(fair[ranked] / sizes[ranked])).sum()), 1)
+    shares = np.zeros(len(wanted))
+    shares[ranked[:count]] = wanted[ranked[:count]] * scales[count - 1]
+    return shares
 
 
 def _shrunk(orders: Floats, flexible: Bools, quote: Quote, cash: float) -> Floats:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Floats
+from ..._types import Bools, Floats
 from ...model.constraints import Constraints, DiscreteLimits
 from ...model.limits import Limit, LinearLimit
+from ..accounting.funding import DEAR_FEE
 from ..compatibility import can_weigh_fees
 from ..mandate.mandate import BUDGET_ROUNDING, Mandate
 from ..strategy import Strategy
@@ -16,9 +17,14 @@ from .snapshot import Snapshot
 DEFAULT_CAP = 0.1
 BORROWING = "margin_rate"
 # How the names of bounds on one asset begin.
-BOUND_KEYS = ("min_weight of", "max_weight of", "do_not_", "membership of", "the freeze of")
-# Cash is not forced into an order whose fee would take more than this share of it.
-_DEAR_FEE = 0.01
+BOUND_KEYS = (
+    "min_weight of",
+    "max_weight of",
+    "do_not_",
+    "membership of",
+    "the freeze of",
+    "the wash sale",
+)
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,14 @@ class Limits:
         closed = np.clip(0.0, target - max_sell, target + max_buy)
         self.settled = np.where(snapshot.frozen, target, closed)
         self.lower, self.upper = self._bounds()
+        self._is_washed: tuple[Bools, Bools] | None = None
+
+    def avoid_wash_sales(self, floor: Floats, barred: Bools) -> None:
+        """Tighten the bounds, as far as the mandate's own allow."""
+        lower, upper, held = self.lower, self.upper, self._snapshot.target
+        self.lower = np.clip(np.where(floor > 0, floor, -np.inf), lower, upper)
+        self.upper = np.clip(np.where(barred, held, np.inf), self.lower, upper)
+        self._is_washed = self.lower != lower, self.upper != upper
 
     def constraints(self, wish: Wish | None = None) -> Constraints:
         lower, upper = self.lower, self.upper
@@ -77,7 +91,7 @@ class Limits:
         if spare <= BUDGET_ROUNDING or self._strategy.objective.kind == "least_risk":
             return least, most
         quote = snapshot.quote
-        worthwhile = np.maximum(self._own("min_trade"), quote.fees / quote.value / _DEAR_FEE)
+        worthwhile = np.maximum(self._own("min_trade"), quote.fees / quote.value / DEAR_FEE)
         is_idle = snapshot.target.any() and spare < worthwhile.min(where=snapshot.free, initial=1.0)
         return (least - spare if is_idle and snapshot.free.any() else least), most
 
@@ -108,6 +122,8 @@ class Limits:
         """The user's key that sets a bound of the mandate."""
         mandate, snapshot = self._mandate, self._snapshot
         column = snapshot.universe.columns[asset]
+        if self._is_washed and self._is_washed[bool(is_upper)][asset]:
+            return "the wash sale"
         if snapshot.frozen[asset]:
             return "do_not_trade" if mandate.do_not_trade[column] else "the freeze"
         if snapshot.leaving[asset]:
@@ -116,9 +132,17 @@ class Limits:
             ("max_weight", mandate.do_not_buy) if is_upper else ("min_weight", mandate.do_not_sell)
         )
         bound = (self.upper if is_upper else self.lower)[asset]
-        if listed[column] and bound == snapshot.target[asset]:
+        if listed[column] and bound == snapshot.weights[asset]:
             return "do_not_buy" if is_upper else "do_not_sell"
         return key
+
+    def renamed(self, name: str) -> str:
+        """The engine's name for a bound on one asset, as the user's key."""
+        kind, _, asset = name.partition(" of ")
+        assets = self._snapshot.universe.assets
+        if kind not in ("lower bound", "upper bound") or asset not in assets:
+            return name
+        return f"{self.key_behind(assets.index(asset), kind == 'upper bound')} of {asset}"
 
     def _own(self, key: str) -> Floats:
         return self._mandate.per_asset[key][self._snapshot.universe.columns]
@@ -141,7 +165,7 @@ class Limits:
 
     def _bounds(self) -> tuple[Floats, Floats]:
         snapshot, mandate = self._snapshot, self._mandate
-        lower, upper, held = self._own("min_weight"), self._own("max_weight"), snapshot.target
+        lower, upper, held = self._own("min_weight"), self._own("max_weight"), snapshot.weights
         if self._strategy.has_default_cap:
             cap = max(DEFAULT_CAP, 1 / (DEFAULT_CAP * max(snapshot.free.sum(), 1)))
             upper = np.minimum(upper, cap) if cap < 1 else upper

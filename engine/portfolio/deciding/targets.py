@@ -29,15 +29,24 @@ _RELUCTANT = Costs.linear(10.0, 10.0)
 
 class TargetSeeker:
     def __init__(
-        self, problems: Problems, mandate: Mandate, strategy: Strategy, benchmark: Floats
+        self,
+        problems: Problems,
+        mandate: Mandate,
+        strategy: Strategy,
+        benchmark: Floats,
+        tax: Costs | None = None,
     ) -> None:
+        """`tax` is weighed against the distance, to keep gains within their budget."""
+        self._tax = tax or _FREE
         self._problems, self._strategy = problems, strategy
         snapshot, limits = problems.snapshot, problems.limits
         self._held, most = snapshot.target, strategy.constraints.invested[1]
-        # What the settled assets leave over is shared out in proportion.
+        # What the settled assets leave over is shared out by size, to longs and shorts alike.
         wanted = benchmark * snapshot.free
         room = most - limits.settled[~snapshot.free].sum()
-        self.centre = np.where(snapshot.free, wanted * room / (wanted.sum() or 1.0), limits.settled)
+        shares = abs(wanted) / (abs(wanted).sum() or 1.0)
+        spread = wanted + (room - wanted.sum()) * shares
+        self.centre = np.where(snapshot.free, spread, limits.settled)
         self._aim = benchmark * most
         self._band = mandate.targets.bands(self._aim, snapshot.universe.columns)
         shorts = (benchmark < 0) & (limits.lower == 0) & snapshot.free
@@ -66,7 +75,9 @@ class TargetSeeker:
     def nearest(self, wishes: list[Wish] | None = None, centre: Floats | None = None) -> Solved:
         """The nearest weights under the first of the wishes that the limits allow."""
         objective = _toward(self.centre if centre is None else centre)
-        return self._problems.first_granted([objective], _FREE, [*(wishes or ()), *self._wishes()])
+        return self._problems.first_granted(
+            [objective], self._tax, [*(wishes or ()), *self._wishes()]
+        )
 
     def choice(self, solved: Solved, purpose: str = "", nearest: Solved | None = None) -> Choice:
         weights = solved.weights
@@ -81,11 +92,14 @@ class TargetSeeker:
         }
         obstacles = [*dict.fromkeys([*bounds, *binding])]
         obstacles = obstacles or (solved.limits.either_or() if is_off.any() else [])
+        reason = f"The limits keep it from its targets: {listing(obstacles)}." * bool(obstacles)
+        if weights.sum() > self._strategy.constraints.invested[1] + NO_EXCESS:
+            reason = f"Cash stays below min_cash, since too little may be sold. {reason}".rstrip()
         no_margins = np.full(len(weights), np.nan)
         return Choice(
             weights,
             solved.solution.status,
-            f"The limits keep it from its targets: {listing(obstacles)}." * bool(obstacles),
+            reason,
             replace(solved.solution, buy_margin=no_margins, sell_margin=no_margins),
             solved.limits,
             purpose=purpose,
@@ -118,6 +132,9 @@ class TargetSeeker:
         yield Wish(lower, upper, self._invested())
         yield Wish(lower, upper, loosest)
         yield Wish(invested=loosest)
+        if most < (held := float(self._held.sum())) <= 1:
+            # An account that may not sell falls below its cash floor whenever its holdings rise.
+            yield Wish(upper=self._held, invested=(loosest[0], held))
 
     def _within_bands(self, reached: Floats, invested: tuple[float, float]) -> Solved:
         """The least trade into the bands, each widened as far as `reached`."""

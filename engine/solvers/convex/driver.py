@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._blas import threads_for
+from ..._compile import plain_entry
 from ..._types import Floats
 from ...errors import InputError, SolverError
 from ...model.objectives import MeanVariance, Objective
@@ -21,24 +22,31 @@ from ...optimality.check import TOLERANCE, Certificate, Verdict, check
 from ..canonical.build import Built, build
 from ..canonical.losses import GainsLoss, smooth_loss
 from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, SolverInfo, Stalled
-from . import conflicts
+from . import budget_only, conflicts
 from .answer import answer
 from .feasibility import solve_program
 from .newton import solve_power, solve_smooth
 from .prospect import solve_prospect
-from .shadow_prices import ShadowPrices, shadow_prices
+from .shadow_prices import ShadowPrices, shadow_prices, under_a_budget
 from .warm import by_name, first_weights
 
 _ANY_THREADS = nullcontext()
 
 
 def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo) -> Solution:
+    if info.method == "auto" and (point := budget_only.solve(instance, warm, info)):
+        certificate = Certificate(point.y, point.prices, {})
+        weights, verdict = _checked(instance, point, certificate)
+        if verdict.residual <= TOLERANCE:
+            return answer(
+                instance, weights, certificate, verdict, under_a_budget(certificate, verdict), info
+            )
     conflicts.require_room(instance)
     built = build(instance)
     if not info.crossover and _needs_exact_solves(instance, built.program):
         raise InputError(
-            "crossover=False takes no caps, three-halves impact or smooth utility: they are met "
-            "through exact solves. Leave crossover on."
+            "crossover=False takes no caps, three-halves impact or smooth utility, for which the "
+            "gap bounds nothing. Leave crossover on."
         )
     start = first_point(instance, built, warm)
     # The solvers that reach BLAS set their own threads; scenarios reach it between the solves too.
@@ -49,22 +57,30 @@ def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo)
             point = solve_prospect(built.program, instance.objective, starts, info)
         else:
             point = minimise(built.program, instance.objective, start, info)
-        weights, certificate, verdict = _checked(instance, built, point)
+        certificate = certificate_of(instance, built, point)
+        weights, verdict = _checked(instance, point, certificate)
         if verdict.residual > TOLERANCE and info.crossover and _is_convex(instance):
             # The active set's tolerances follow the weights most closely, so it has the last word.
             info.method, start = "active_set", _at(built, point.x[: len(weights)], point)
             point = minimise(built.program, instance.objective, start, info)
-            weights, certificate, verdict = _checked(instance, built, point)
+            certificate = certificate_of(instance, built, point)
+            weights, verdict = _checked(instance, point, certificate)
         prices = prices_of(instance, built.program, point, certificate, verdict)
     return answer(instance, weights, certificate, verdict, prices, info)
 
 
-def _checked(instance: Instance, built: Built, point: Point) -> tuple[Floats, Certificate, Verdict]:
-    weights, certificate = (
-        point.x[: len(instance.target)].copy(),
-        certificate_of(instance, built, point),
-    )
-    return weights, certificate, check(instance, weights, certificate)
+def _checked(instance: Instance, point: Point, certificate: Certificate) -> tuple[Floats, Verdict]:
+    weights = np.empty(len(instance.target))
+    _without_dust(point.x, instance.target, instance.lower, instance.upper, weights)
+    return weights, check(instance, weights, certificate)
+
+
+@plain_entry
+def _without_dust(x: Floats, target: Floats, lower: Floats, upper: Floats, weights: Floats) -> None:
+    """Where no kink holds a weight at its target, rounding alone may have moved it."""
+    for i in range(len(weights)):
+        stays = abs(x[i] - target[i]) <= 1e-13 * abs(target[i]) and lower[i] < x[i] < upper[i]
+        weights[i] = min(max(target[i], lower[i]), upper[i]) if stays else x[i]
 
 
 def minimise(program: Program, objective: Objective, start: Point, info: SolverInfo) -> Point:

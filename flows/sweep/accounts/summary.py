@@ -83,8 +83,8 @@ class Summary:
             "accounts": pa.Table.from_pylist(self._accounts, TABLES["accounts"].remove(0)),
             **tables,
         }
-        frames = (table.to_pandas(date_as_object=False) for table in tables.values())
-        files = {} if self._dry_run else sweep_files(*frames, self._config.orders, trail.details)
+        frames = {view: table.to_pandas(date_as_object=False) for view, table in tables.items()}
+        files = {} if self._dry_run else sweep_files(frames, self._config.orders, trail.details)
         return Approved(trail, "sweep", {"members": ranking, **tables}, files, self._opener.run_id)
 
     def _failed(self, member: Member, error: Exception) -> dict[str, Any]:
@@ -109,12 +109,13 @@ class Summary:
             issuer = self._issuers.of(run)
             warnings = list(repeat_notes(member.config(self._config), run, self._opener.books))
             notes = [*([] if issuer else notes), *restore_orders(run)]
-        row = standing(run, warnings) | {"issued_by": issuer or sweep}
+        row: dict[str, Any] = standing(run, warnings) | {"issued_by": issuer or sweep}
         if issuer is None:
             self._gather(member, run)
         self._found += is_found
         self._recovered += is_found and issuer is None
-        self._notes[member.name] = notes
+        # That the account was picked from the export is no news here.
+        self._notes[member.name] = [note for note in notes if f"read {member.name!r}," not in note]
         turnover = (row["bought"] + row["sold"]) / 2 / row["value"] if row["value"] else 0.0
         measures = {"turnover": turnover, "costs": row["costs"], "final_value": row["value"]}
         self._members.append(completed_row(member, run.run_id, measures))
@@ -142,5 +143,3 @@ class Summary:
             )
         if self._redo and not any(row.get("replaces") for row in self._accounts):
             yield f"--redo replaced no run of {self._market.last_date}."
-        if self._config.orders.account:
-            yield "orders.account is not used in a sweep, unless an account sets its own."

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
 from typing import Self
 
 import numpy as np
 
 from ..._types import Bools, Floats, Ints
-from .lots import TaxLots
+from .lots import ACQUIRED, BASIS, QUANTITY, TaxLots
 from .rules import is_long_term
 
+# Taxes that agree to so many decimals tie. The newer lot goes first: kept, it could wash a loss.
+_TIE = 12
 # Under a rate of zero, smaller gains still go first.
 _LEAST_RATE = 1e-3
 
@@ -45,11 +46,12 @@ class LotQueue:
     @classmethod
     def of(cls, lots: TaxLots, columns: Ints, prices: Floats, day: int) -> Self:
         settings = lots.rules.settings
-        held = [lots.open.get(column, ()) for column in columns.tolist()]
-        counts = np.array([len(own) for own in held], dtype=np.int64)
-        numbers = np.fromiter(chain.from_iterable(chain.from_iterable(held)), float).reshape(-1, 5)
-        asset, starts = np.repeat(np.arange(len(held)), counts), np.cumsum(counts) - counts
-        acquired, quantity, basis = numbers[:, 0].astype(np.int64), numbers[:, 2], numbers[:, 3]
+        numbers, counts = lots.stacked(columns.tolist())
+        asset, starts = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
+        acquired, quantity, basis = (
+            numbers[:, ACQUIRED].astype(np.int64),
+            *numbers.T[[QUANTITY, BASIS]],
+        )
         is_long = is_long_term(acquired, day)
         rate = np.where(is_long, *settings.rates[::-1])
         value = np.maximum(quantity * prices[asset], np.finfo(float).tiny ** 0.5)
@@ -62,7 +64,7 @@ class LotQueue:
         is_barred = is_washed & settings.avoid_wash_sales
         order = np.arange(len(asset))
         if settings.regime == "us":
-            order = np.lexsort((ranking, weighed, is_barred, asset))
+            order = np.lexsort((-order, ranking.round(_TIE), weighed.round(_TIE), is_barred, asset))
         total = np.cumsum(quantity[order]) - quantity[order]
         return cls(
             asset,

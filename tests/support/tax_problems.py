@@ -167,9 +167,11 @@ def taxed_problem(seed, discrete=False):
 def taxed_account(seed, n):
     """A harvesting account under a random mandate, on a factor or a dense covariance."""
     rng, account = np.random.default_rng([7, seed]), Account.synthetic(n, 3, seed)
-    risk = engine.FactorCovariance(account.loadings, account.specific)
+    scale = np.ones(n)
+    scale[0] = {5: 0.0, 6: 0.003}.get(seed % 7, 1.0)  # Cash, or nearly so.
+    risk = engine.FactorCovariance(scale[:, None] * account.loadings, scale**2 * account.specific)
     if seed % 2:
-        risk = 0.7 * risk.dense() + 0.3 * np.cov(rng.normal(0, 0.25, (n, n + 5)))
+        risk = 0.7 * risk.dense() + 0.3 * np.cov(scale[:, None] * rng.normal(0, 0.25, (n, n + 5)))
     kept = rng.random(len(account.size)) < 0.4
     asset, size, rate = account.asset[kept], 2.4 * account.size[kept], account.rate[kept]
     rate = (rate - rng.choice([0, 0.1])) * rng.choice([1, 1, 1, 0.1, 1e4, 1e7])

@@ -70,7 +70,7 @@ class Stages:
             search.offer(plain.complete(plain.root, loosest), plain.root)
             answer = search.best or loosest
         relaxation = Relaxation(
-            instance, plain.program, plain.rules, answer.point, loosest, search.cutoff
+            instance, plain.program, plain.rules, plain.root, answer.point, loosest, search.cutoff
         )
         try:
             return EnvelopeTree(plain, search, relaxation, answer.point)

@@ -44,7 +44,7 @@ class EnvelopeTree:
         """Raises `Stalled` if the problem has no envelope."""
         self.plain, self.search, self.relaxation, self.start = plain, search, relaxation, start
         program, rules, n = relaxation.program, plain.rules, len(plain.root.lower)
-        if (covariance := shared_covariance(program)) is None:
+        if (covariance := shared_covariance(program, least=-1.0)) is None:
             raise Stalled("the risk has no diagonal part")
         self.knots = program.kinks.knots
         self.choices = Choices.of(program.kinks, plain.edges, rules, n)

@@ -1,5 +1,6 @@
 """The convex subproblems of a search: a node's plain bound, and the answers that it leads to."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..._types import Floats
 from ...errors import InfeasibleError
 from ...model.problem import Instance
 from ..canonical.kinks import restricted, with_kink
-from ..canonical.program import NoFeasiblePoint, Point, Program, SolverInfo
+from ..canonical.program import NoFeasiblePoint, Point, Program, SolverInfo, Stalled
 from ..convex.driver import minimise
 from .edges import Edges, Hull
 from .rules import Node, Rule, around, narrowed, split
@@ -110,7 +111,9 @@ class PlainTree:
         """The best answer in a convex piece, if it has one."""
         key = hash((piece.lower.tobytes(), piece.upper.tobytes()))
         if key not in self._solved:
-            point, found = self._minimum(self.restricted_to(piece), start), None
+            point = found = None
+            with suppress(Stalled):  # No proof rests on it.
+                point = self._minimum(self.restricted_to(piece), start)
             if point is not None:
                 x = point.x[: len(piece.lower)]
                 if all(rule.holds(x) for rule in self.rules):

@@ -15,8 +15,11 @@ from ...model.problem import Instance, Rows
 from ..canonical.build import build
 from ..canonical.caps import Caps
 from ..canonical.program import Point, Program
-from .rules import Rule
+from ..canonical.quadratic import Quadratic
+from .rules import Node, Rule
 from .tree import Relaxed
+
+_LIMP = 1e-7  # Of the largest curvature.
 
 
 class Relaxation:
@@ -31,6 +34,7 @@ class Relaxation:
         instance: Instance,
         program: Program,
         rules: list[Rule],
+        root: Node,
         answer: Point,
         loosest: Relaxed,
         cutoff: float,
@@ -56,6 +60,19 @@ class Relaxation:
         if costs.three_halves is not None:
             offset -= (costs.three_halves * abs(trade) ** 1.5).sum()
         self.offset = float(offset - program.smooth_value(self.anchor))
+        self._stiffen(root)
+
+    def _stiffen(self, root: Node) -> None:
+        """An asset with no risk of its own pays ½ε(x − lower)(x − upper), which is at most zero."""
+        own, deviations = self.program.quadratic, self.program.caps.deviations
+        risk = own if self.program.curvature_size or not deviations else deviations[0].covariance
+        variance = risk.diagonal if risk.blocks is None else risk.whole_diagonal()
+        is_limp = (variance <= 0) & np.isfinite(root.upper - root.lower)
+        if is_limp.any() and not is_limp.all():
+            stiffness = is_limp * _LIMP * (self.program.curvature_size or variance.max())
+            lower, upper = np.where(is_limp, [root.lower, root.upper], 0.0)
+            self.program = self.program.plus(-stiffness * (lower + upper) / 2, Quadratic(stiffness))
+            self.offset += float(stiffness @ (lower * upper)) / 2
 
     def from_problem(self, point: Point) -> Point:
         y, prices = point.y[: self._rows], np.zeros(len(self.program.caps))

@@ -16,9 +16,9 @@ _BARRIER, _FLOOR = 0.3, 0.3
 def unexplained_variances(matrix: Floats) -> tuple[Floats, Floats]:
     """Each asset's variance given all others, and a share of those that can be taken off together.
 
-    Both are zero if the matrix is singular.
+    Both are zero for a riskless asset, and for all if the rest of the matrix is singular.
     """
-    none = np.zeros(len(matrix))
+    none, is_risky, matrix = np.zeros(len(matrix)), matrix.diagonal() > 0, _padded(matrix)
     if (root := _root_without(matrix, none)) is None:
         return none, none
     inverse = lapack.dpotri(root, lower=1, overwrite_c=1)[0]
@@ -26,7 +26,7 @@ def unexplained_variances(matrix: Floats) -> tuple[Floats, Floats]:
     most = unexplained / _largest_eigenvalue(inverse, unexplained**0.5)
     for share in (0.98, 0.9, 0.5):
         if _root_without(matrix, share * most) is not None:
-            return unexplained, share * most
+            return unexplained * is_risky, share * most * is_risky
     return none, none
 
 
@@ -37,8 +37,13 @@ class Reshaping:
     """
 
     def __init__(self, matrix: Floats, diagonal: Floats) -> None:
-        self.matrix, self.diagonal, self._barrier = matrix, 0.8 * diagonal, np.inf
-        self._root = _root_without(matrix, self.diagonal)
+        self.matrix, self._is_risky, self._barrier = _padded(matrix), diagonal > 0, np.inf
+        self._diagonal = np.where(self._is_risky, 0.8 * diagonal, 0.5)
+        self._root = _root_without(self.matrix, self._diagonal)
+
+    @property
+    def diagonal(self) -> Floats:
+        return self._diagonal * self._is_risky
 
     def step(self, depths: Floats) -> bool:
         """Whether the diagonal has changed."""
@@ -46,19 +51,25 @@ class Reshaping:
             return False
         self._barrier = barrier = min(0.7 * self._barrier, _BARRIER * depths.mean())
         system = lapack.dpotri(self._root, lower=1, overwrite_c=1)[0]
-        slope = depths / barrier + _FLOOR - system.diagonal() * self.diagonal
+        slope = depths / barrier + _FLOOR - system.diagonal() * self._diagonal
         system *= system
         own = 2 * depths / barrier + _FLOOR + 2 * np.maximum(-slope, 0.0)
-        system.T.ravel()[:: len(own) + 1] += own / self.diagonal**2
-        _, move, failed = lapack.dposv(system, slope / self.diagonal, lower=1, overwrite_a=1)
-        move, self._root = np.clip(move / self.diagonal, -2.0, 2.0), None
+        system.T.ravel()[:: len(own) + 1] += own / self._diagonal**2
+        _, move, failed = lapack.dposv(system, slope / self._diagonal, lower=1, overwrite_a=1)
+        move, self._root = np.clip(move / self._diagonal, -2.0, 2.0), None
         for share in () if failed else 0.6 ** np.arange(8):
-            if _root_without(self.matrix, self.diagonal * np.exp(1.2 * share * move)) is not None:
-                diagonal = self.diagonal * np.exp(share * move)
+            if _root_without(self.matrix, self._diagonal * np.exp(1.2 * share * move)) is not None:
+                diagonal = self._diagonal * np.exp(share * move)
                 self._root = _root_without(self.matrix, diagonal)
-                self.diagonal = self.diagonal if self._root is None else diagonal
+                self._diagonal = self._diagonal if self._root is None else diagonal
                 break
         return self._root is not None
+
+
+def _padded(matrix: Floats) -> Floats:
+    """With a variance of 1 for each riskless asset, whose row is otherwise empty."""
+    is_riskless = matrix.diagonal() <= 0
+    return matrix + np.diag(1.0 * is_riskless) if is_riskless.any() else matrix
 
 
 def _root_without(matrix: Floats, diagonal: Floats) -> Floats | None:

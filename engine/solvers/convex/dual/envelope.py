@@ -75,7 +75,7 @@ class Envelope(Dual):
         prices = deviations.first_prices(self, start)
         self.first_aversion = self.base + prices[self.deviation_caps].sum()
         stiffness = self.diagonal[OWN] + self.first_aversion * self.coupling.diagonal
-        is_stiff = stiffness > 1e-7 * (program.curvature_size or stiffness.max())
+        is_stiff = stiffness > 1e-11 * (program.curvature_size or stiffness.max())
         if program.impact.size:
             is_stiff |= program.impact[THREE_HALVES, :n] > 0
         if not is_stiff.all():

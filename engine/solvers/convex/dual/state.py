@@ -45,10 +45,11 @@ class Step(NamedTuple):
     descent: float  # What the model expects the dual's slope to gain.
 
 
-def shared_covariance(program: Program) -> Quadratic | None:
+def shared_covariance(program: Program, least: float = 1e-4) -> Quadratic | None:
     """The one matrix that G and all deviations are multiples of, apart from G's diagonal.
 
-    None if there is none, or if the thresholds would have too little to divide by.
+    None if there is none, or if the thresholds would have too little to divide by: the `least`
+    share of the largest variance.
     """
     own, deviations = program.quadratic, program.caps.deviations
     shared = deviations[0].covariance if deviations else own
@@ -73,7 +74,7 @@ def shared_covariance(program: Program) -> Quadratic | None:
         return None
     diagonal = shared.diagonal if shared.blocks is None else shared.whole_diagonal()
     size = program.caps.unit[deviations[0].cap] ** 2 if deviations else program.curvature_size
-    is_stiff = diagonal > 1e-4 * size
+    is_stiff = diagonal > least * size
     if program.impact.size:
         is_stiff |= program.impact[THREE_HALVES, :n] > 0
     return shared if is_stiff.all() else None

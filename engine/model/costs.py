@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._compile import entry
 from .._types import Floats
 from ..errors import NonConvexCostsError, ShapeError
 from .inputs import Labels, PerAsset, asset_name, floats, labels_of, require_finite
 from .lots import Lots
+from .tiers import are_convex, merged_tiers, tier_costs
 
 
 class Costs(PerAsset):
@@ -113,7 +113,7 @@ class Costs(PerAsset):
             return NotImplemented
         total = Costs()
         first, second = total._part("costs", self), total._part("the added costs", other)
-        total.breakpoints, total.slopes = _merged_tiers(first, second)
+        total.breakpoints, total.slopes = merged_tiers(first, second)
         total.three_halves = _sum(first.three_halves, second.three_halves)
         total.quadratic = _sum(first.quadratic, second.quadratic)
         total.borrow_fee = _sum(first.borrow_fee, second.borrow_fee)
@@ -136,7 +136,7 @@ class Costs(PerAsset):
             joined = PerAsset()
             joined._admit("trade", self.labels, trade.shape[-1])
             costs = self._with_lots_placed(joined)
-        tiers = _tier_costs(trade.ravel(), costs.breakpoints, costs.slopes)
+        tiers = tier_costs(trade.ravel(), costs.breakpoints, costs.slopes)
         return self._with_impact(tiers.reshape(trade.shape), trade)
 
     def _with_lots_placed(self, assets: PerAsset, labels: Labels | None = None) -> "Costs":
@@ -149,14 +149,14 @@ class Costs(PerAsset):
             if len(lots.asset) and lots.are_by_position(labels):
                 assets._admit("The tax lots", None, size)
             taxes.breakpoints, taxes.slopes = lots.tiers(labels, size)
-            placed.breakpoints, placed.slopes = _merged_tiers(placed, taxes)
+            placed.breakpoints, placed.slopes = merged_tiers(placed, taxes)
         placed._lots, placed.labels, placed.size = (), assets.labels, size
-        placed._is_convex = _rise(placed.breakpoints, placed.slopes)
+        placed._is_convex = are_convex(placed.breakpoints, placed.slopes)
         return placed
 
     def _total(self, trade: Floats) -> float:
         """The cost of a whole rebalance, from an array in the order of this object's assets."""
-        tiers = _tier_costs(trade, self.breakpoints, self.slopes)
+        tiers = tier_costs(trade, self.breakpoints, self.slopes)
         return float(np.add.reduce(self._with_impact(tiers, trade)))
 
     def _with_impact(self, cost: Floats, trade: Floats) -> Floats:
@@ -197,32 +197,6 @@ class Costs(PerAsset):
             )
 
 
-@entry
-def _tier_costs(trades: Floats, breakpoints: Floats, slopes: Floats) -> Floats:
-    """Sums over the tiers that each trade covers, so that no trade costs exactly nothing."""
-    costs = np.empty(len(trades))
-    for i in range(len(trades)):
-        costs[i] = 0.0
-        if trades[i] == 0.0:
-            continue
-        edge_row, slope_row, count = i % len(breakpoints), i % len(slopes), breakpoints.shape[1]
-        done, end, total = min(trades[i], 0.0), max(trades[i], 0.0), 0.0
-        for j in range(count + 1):
-            edge = min(max(breakpoints[edge_row, j], done), end) if j < count else end
-            total += slopes[slope_row, j] * (edge - done)
-            done = edge
-        costs[i] = total * np.sign(trades[i])
-    return costs
-
-
-def _rise(breakpoints: Floats, slopes: Floats) -> bool:
-    """Whether the slopes never fall, leaving out the tiers that have no width."""
-    is_wide = np.ones(slopes.shape, dtype=bool)
-    is_wide[:, 1:-1] = breakpoints[:, 1:] > breakpoints[:, :-1]
-    highest = np.maximum.accumulate(np.where(is_wide, slopes, -np.inf), axis=1)
-    return not (is_wide & (slopes < highest)).any()
-
-
 def _unless_zero(rates: Floats) -> Floats | None:
     return rates if rates.any() else None
 
@@ -231,29 +205,3 @@ def _sum(first: Floats | None, second: Floats | None) -> Floats | None:
     if first is None or second is None:
         return second if first is None else first
     return first + second
-
-
-def _merged_tiers(first: Costs, second: Costs) -> tuple[Floats, Floats]:
-    for one, other in ((first, second), (second, first)):
-        if not other.breakpoints.size:
-            return one.breakpoints, one.slopes + other.slopes
-    for one, other in ((first, second), (second, first)):
-        if (
-            other.breakpoints.shape == (1, 1)
-            and (one.breakpoints[:, -1] == other.breakpoints).all()
-        ):
-            # A proportional cost beside lots, which is too common to sort for.
-            added = other.slopes[:, [0] * one.breakpoints.shape[1] + [1]]
-            return one.breakpoints, np.ascontiguousarray(one.slopes + added)
-    tables = (first.breakpoints, second.breakpoints, first.slopes, second.slopes)
-    rows = max(len(table) for table in tables)
-    edges, other_edges, slopes, other_slopes = (
-        np.broadcast_to(table, (rows, table.shape[1])) for table in tables
-    )
-    joined = np.hstack([edges, other_edges])
-    order = np.argsort(joined, axis=1, kind="stable")
-    passed = np.pad(np.cumsum(order < edges.shape[1], axis=1), ((0, 0), (1, 0)))
-    others_passed = np.arange(passed.shape[1]) - passed
-    merged = np.take_along_axis(slopes, passed, 1)
-    merged += np.take_along_axis(other_slopes, others_passed, 1)
-    return np.ascontiguousarray(np.take_along_axis(joined, order, 1)), np.ascontiguousarray(merged)

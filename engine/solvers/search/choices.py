@@ -36,8 +36,8 @@ class Choices(NamedTuple):
     def _by_sides(self, rule: Rule, count: int) -> "Choices":
         each, side = self.only(np.arange(len(self.low)).repeat(4)), np.tile(range(4), len(self.low))
         centre, size = rule.centre[each.asset], SLACK * rule.smallest[each.asset]
-        floor = np.choose(side, [-np.inf, centre, centre + size, -np.inf])
-        ceiling = np.choose(side, [centre - size, centre, np.inf, np.inf])
+        floor = np.where(side == ABOVE, centre + size, np.where(side == CENTRE, centre, -np.inf))
+        ceiling = np.where(side == BELOW, centre - size, np.where(side == CENTRE, centre, np.inf))
         each = each._replace(
             lower=np.maximum(each.lower, floor),
             upper=np.minimum(each.upper, ceiling),
@@ -48,7 +48,7 @@ class Choices(NamedTuple):
         return each.only((exists & (each.lower <= each.upper)).nonzero()[0])
 
     def only(self, kept: Ints) -> "Choices":
-        return Choices(*(each.take(kept, axis=0) for each in self))
+        return Choices._make(each.take(kept, axis=0) for each in self)
 
     def within(self, node: Node, rules: list[Rule], knots: Floats) -> "Choices":
         """A stretch that the node only touches is left to its neighbour."""

@@ -18,7 +18,7 @@ from .rules import Node, narrowed
 from .tree import Relaxed, Search
 
 # The rounding's search looks at this many pieces of each kind: at the root, and around an answer.
-_ROUNDED, _POLISHED = 24, 100
+_ROUNDED, _POLISHED = 40, 100
 _MOVES, _MOST_POLISHINGS = 40, 20
 # A dense covariance's curvature in one asset, as the others make up for it, is a small multiple
 # of its unexplained variance. The bound's diagonal is far less, and would overshoot. Each pass of
@@ -142,18 +142,15 @@ class EnvelopeTree:
             return None
         if not has_converged:
             return Relaxed(bound, self.start, Blended(self.first, [], []))
-        children, roundings = self._children(node, choices), [nearest(dual, choices.asset)]
-        undecided = int(np.count_nonzero(dual.depths()))
+        depths, roundings = dual.depths(), [nearest(dual, choices.asset)]
+        children = self._children(node, choices, int(depths.argmax()))
         if improve and children and not dual.unexplained.any():
-            roundings.insert(0, improved(dual, choices.asset, roundings[0], _ROUNDED, _ROUNDED))
+            roundings.insert(0, improved(dual, choices.asset, roundings[0], _ROUNDED, _MOVES))
         softness = min(dual.softness * SHARPENING, self.first.softness)
         leaves = [self._leaf(choices, chosen) for chosen in roundings]
         point = self.relaxation.to_problem(dual.x, dual.multipliers, self.start)
-        return Relaxed(
-            bound,
-            point,
-            Blended(dual.unknowns._replace(softness=softness), leaves, children, undecided),
-        )
+        unknowns, undecided = dual.unknowns._replace(softness=softness), np.count_nonzero(depths)
+        return Relaxed(bound, point, Blended(unknowns, leaves, children, int(undecided)))
 
     def _polished_once(self, diagonal: Floats | None, moves: int) -> bool:
         dual, choices, best = self.dual, self.root_choices, self.search.best
@@ -176,10 +173,9 @@ class EnvelopeTree:
         whole = self.plain.root._replace(upper=self.plain.instance.upper)
         return choices.leaf(chosen, whole, self.plain.rules, self.knots)
 
-    def _children(self, node: Node, choices: Choices) -> list[Node]:
-        """Part the pieces of the asset whose envelope is deepest."""
+    def _children(self, node: Node, choices: Choices, asset: int) -> list[Node]:
+        """Part the pieces that share this asset."""
         dual = self.dual
-        asset = int(dual.depths().argmax())
         first, end = dual.pieces.first[asset : asset + 2].tolist()
         found, x = dual.now.found[first:end], dual.x.copy()
         own = int(found[:, SHARE].argmax())

@@ -69,7 +69,9 @@ class Relaxation:
         variance = risk.diagonal if risk.blocks is None else risk.whole_diagonal()
         is_limp = (variance <= 0) & np.isfinite(root.upper - root.lower)
         if is_limp.any() and not is_limp.all():
-            stiffness = is_limp * _LIMP * (self.program.curvature_size or variance.max())
+            stiffness = np.where(
+                is_limp, _LIMP * (self.program.curvature_size or variance.max()), 0
+            )
             lower, upper = np.where(is_limp, [root.lower, root.upper], 0.0)
             self.program = self.program.plus(-stiffness * (lower + upper) / 2, Quadratic(stiffness))
             self.offset += float(stiffness @ (lower * upper)) / 2

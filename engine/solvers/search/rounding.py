@@ -19,7 +19,7 @@ _BARRED = 1e100
 def nearest(dual: Envelope, asset: Ints) -> Ints:
     """Each asset's best piece; where too many would count, those that gain least by it do not."""
     first, counts, regret = dual.pieces.first, dual.pieces.counts, _plain_regrets(dual)
-    for cap in counts.any(axis=0).nonzero()[0]:
+    for cap in np.flatnonzero(counts.any(axis=0)):
         is_counted = counts[:, cap] > 0
         gain = np.minimum.reduceat(np.where(is_counted, _BARRED, regret), first[:-1])
         gain -= np.minimum.reduceat(np.where(is_counted, regret, _BARRED), first[:-1])

@@ -63,7 +63,7 @@ class Dense:
     name = "dense_newton"
 
     def __init__(self, matrix: Floats) -> None:
-        self.matrix = np.require(matrix, requirements="CW")
+        self.matrix = np.require(matrix, requirements=["C", "W"])
         self.diagonal = _DIAGONAL_SHARE * matrix.diagonal()
 
     def exposure(self, x: Floats) -> Floats:

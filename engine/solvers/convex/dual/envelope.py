@@ -48,6 +48,7 @@ class Envelope(Dual):
     """
 
     now: Blend
+    pieces: Pieces
 
     def __init__(
         self,
@@ -107,8 +108,10 @@ class Envelope(Dual):
     def depths(self) -> Floats:
         """About how far each asset's blend of pieces is below its cost at their mean."""
         first, found = self.pieces.first, self.now.found
-        apart = found[:, WEIGHT] - np.repeat(self.x, np.diff(first))
-        return self.stiffness() / 2 * np.add.reduceat(found[:, SHARE] * apart**2, first[:-1])
+        shared = ((found[:, SHARE] > 0) & (found[:, SHARE] < 1)).nonzero()[0]
+        asset = first.searchsorted(shared, "right") - 1
+        spread = found[shared, SHARE] * (found[shared, WEIGHT] - self.x[asset]) ** 2
+        return self.stiffness() / 2 * np.bincount(asset, spread, len(self.x))
 
     def value(self) -> float:
         y, prices = self.multipliers[: self.m], self.multipliers[self.m :]
@@ -125,7 +128,8 @@ class Envelope(Dual):
         between = step.multipliers if share == 1 else self.multipliers + share * step.steps
         pull, aversion = self.pull - share * step.change, self.aversion + share * step.aversion
         costs = *program.kinks[1:], self.heights, program.caps.hinges, program.impact, self.diagonal
-        least = choose(*self.pieces, *costs, pull, between[m:], aversion, self._segment, found)
+        inputs: Any = *self.pieces, *costs, pull, between[m:], aversion, self._segment
+        least = choose(*inputs, found)
         new = self._blended(between, found, least)
         if not share:
             return new
@@ -133,7 +137,7 @@ class Envelope(Dual):
         if len(new.sums):
             gain += step.steps[m:].dot(self.now.sums - new.sums)
             push += new.normals.dot(step.steps[m:])
-        return Blend(*new[:-3], share, gain, push.dot(push / new.curvature))
+        return new._replace(share=share, gain=gain, growth=push.dot(push / new.curvature))
 
     def _blended(self, multipliers: Floats, found: Floats, least: float) -> Blend:
         pieces, hinges, room = self.pieces, self.program.caps.hinges, 2 * len(found)

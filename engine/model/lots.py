@@ -49,11 +49,14 @@ class Lots(NamedTuple):
         """Breakpoints and slopes, with a row per asset. The slopes need not rise."""
         kept = self.size > 0
         owner, size, rate = self._positions(labels, count)[kept], self.size[kept], self.rate[kept]
-        order, lots = owner.argsort(kind="stable"), np.bincount(owner, minlength=count)
-        owner, width = owner[order], max(int(lots.max(initial=0)), 1)
+        if (owner[1:] < owner[:-1]).any():
+            order = owner.argsort(kind="stable")
+            owner, size, rate = owner[order], size[order], rate[order]
+        lots = np.bincount(owner, minlength=count)
+        width = max(int(lots.max(initial=0)), 1)
         cells = owner * width + np.arange(len(owner)) - (lots.cumsum() - lots)[owner]
         sizes, rates = np.zeros((count, width)), np.full((count, width), np.inf)
-        sizes.ravel()[cells], rates.ravel()[cells] = size[order], rate[order]
+        sizes.ravel()[cells], rates.ravel()[cells] = size, rate
         if not self.in_order:
             cells = rates.argsort(axis=1) + width * np.arange(count)[:, None]
             sizes, rates = sizes.take(cells), rates.take(cells)

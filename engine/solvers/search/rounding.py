@@ -14,6 +14,7 @@ from ..convex.dual.jumps import interactions
 from ..convex.dual.pieces import REGRET, SHARE, WEIGHT
 
 _BARRED = 1e100
+_PATIENCE = 10  # Moves without a gain.
 
 
 def nearest(dual: Envelope, asset: Ints) -> Ints:
@@ -88,7 +89,7 @@ def _walk(
     `field` is the model's gradient. An asset that has moved stays put for a few moves.
     """
     alone, free_from, others = scratch[0], scratch[1], scratch[2]
-    value = least = 0.0
+    value, least, last_gain = 0.0, 0.0, 0
     for move in range(moves):
         count = 0
         for s in range(len(slot)):
@@ -118,7 +119,7 @@ def _walk(
                 is_free = max(free_from[slot[s]], free_from[slot[t]]) <= move
                 if fits and (is_free or value + both < least - 1e-9 * abs(least) - 1e-300):
                     change, one, two = both, s, t
-        if one < 0:
+        if one < 0 or move > last_gain + _PATIENCE:
             return
         for s in (one, two):
             a, current[slot[s]], free_from[slot[s]] = current[slot[s]], s, move + 4 + move % 4
@@ -128,6 +129,6 @@ def _walk(
                 field[t] += pairs[s, t] - pairs[a, t]
         value += change
         if value < least:
-            least = value
+            least, last_gain = value, move
             for i in range(len(best)):
                 best[i] = current[i]

@@ -128,8 +128,8 @@ class Envelope(Dual):
         between = step.multipliers if share == 1 else self.multipliers + share * step.steps
         pull, aversion = self.pull - share * step.change, self.aversion + share * step.aversion
         costs = *program.kinks[1:], self.heights, program.caps.hinges, program.impact, self.diagonal
-        inputs: Any = *self.pieces, *costs, pull, between[m:], aversion, self._segment
-        least = choose(*inputs, found)
+        inputs: Any = *self.pieces, *costs, pull, between[m:], aversion, self._segment, found
+        least = choose(*inputs)
         new = self._blended(between, found, least)
         if not share:
             return new

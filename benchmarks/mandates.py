@@ -50,12 +50,12 @@ def _against_cones(
 def _refusal(n: int) -> Figure:
     """From holdings so far off the index that the turnover cap cannot bring them back."""
     today = desks.universe(n, 0)
-    held = np.where(np.arange(n) % 4 == 0, today.index, 0.2 * today.index)
-    held += (1 - held.sum()) * today.index
+    held = np.where(np.arange(n) % 10 == 0, today.index, 0.0)
+    held /= held.sum()
 
     def refused() -> None:
         try:
-            solve_ahead(desks.three_periods(today, held, turnover=0.001))
+            solve_ahead(desks.three_periods(today, held, turnover=0.05))
         except InfeasibleError:
             return
         raise AssertionError("The plan was expected to be infeasible.")

@@ -74,6 +74,8 @@ def shadow_prices(
     functions[: len(limits), 0], functions[: len(limits), 1] = of_limits, -of_limits
     for sign, (same, other) in ((1, rooms), (-1, rooms[::-1])):
         pressed = (sign * found.bounds[assets] > 0).nonzero()[0]
+        if not len(pressed):
+            continue
         own, _, closing = (each[:, assets[pressed]] for each in ties.by_period(same, other))
         own[0, :, 0] = -abs(found.bounds[assets[pressed]])
         functions[len(limits) + pressed, 1:] = -(own.cumsum(axis=0) + closing).transpose(1, 0, 2)

@@ -17,7 +17,7 @@ from ..canonical.kinks import selected, slopes_at
 from ..canonical.program import Point, PricesRunAway, Program, Ray, SolverInfo
 
 _MANY, _MANY_WHEN_WARM = 4000, 600
-_FEWEST_NEAR = 150
+_FEWEST_NEAR = 100
 _SAMPLE = 12  # One in this many.
 _NEAR = 10  # Likewise.
 _THINNED_FROM = 50_000

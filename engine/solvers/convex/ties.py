@@ -105,13 +105,12 @@ class Ties:
         self, same: np.ndarray, other: np.ndarray, ends: bool = False
     ) -> list[np.ndarray]:
         """`same` for each period's weights and its trades, and `other` for the next's trades."""
-        shape = (self.periods, self.n // self.periods, same.shape[1])
-        end = np.full(shape[1:], ends, same.dtype)
-        opening, closing = (
-            [end, same[self.n + len(self.rows) :]],
-            [other[self.n + len(self.rows) :], end],
-        )
-        return [np.vstack(each).reshape(shape) for each in ([same[: self.n]], opening, closing)]
+        shape, trades = (-1, self.n // self.periods, same.shape[1]), self.n + len(self.rows)
+        end = np.full((1, *shape[1:]), ends, same.dtype)
+        if self.periods == 1:
+            return [same[None, : self.n], end, end]
+        opening, closing = same[trades:].reshape(shape), other[trades:].reshape(shape)
+        return [same[: self.n].reshape(shape), np.vstack([end, opening]), np.vstack([closing, end])]
 
     @cached_property
     def _hinge_sides(self) -> tuple[Floats, Floats]:
@@ -165,12 +164,12 @@ class Ties:
         found = [
             np.column_stack([prices, of_caps]),
             np.column_stack([caps.penalty[self.caps] - prices, -of_caps]),
-            *(side[self.n :][: len(self.rows)] for side in rooms),
+            *(side[self.n :][: len(self.rows)] if self.periods > 1 else side for side in rooms),
         ]
-        for same, other in (rooms, rooms[::-1]):
+        for same, other in (rooms, rooms[::-1]) if self.periods > 1 else ():
             own, opening, closing = self.by_period(same, other)
             for first in range(self.periods):
                 runs = opening[first] + own[first:].cumsum(axis=0) + closing[first:]
                 found.append(runs[runs[..., 0] < np.inf])
-        rows = np.vstack(found)
-        return rows[(rows[:, 0] < np.inf) & (abs(rows[:, 1:]).max(axis=1) > 1e-9)]
+        rows = np.concatenate(found)
+        return rows[(rows[:, 0] < np.inf) & (np.einsum("ij,ij->i", *2 * [rows[:, 1:]]) > 1e-18)]

@@ -60,8 +60,8 @@ def _refusal(n: int) -> Figure:
             return
         raise AssertionError("The plan was expected to be infeasible.")
 
-    refusing = timed(refused)[0]
-    solving = timed(lambda: solve_ahead(desks.three_periods(today, None)))[0]
+    refusing = timed(refused, least=3)[0]
+    solving = timed(lambda: solve_ahead(desks.three_periods(today, None)), least=3)[0]
     work = f"Refusing an infeasible plan, {n:,} assets, against solving a feasible one"
     return Figure(work, refusing / solving, "×", at_most=3, detail=duration(refusing))
 

@@ -80,7 +80,7 @@ def _check_signals(typing_context: Any) -> Any:
     return types.void(), generate
 
 
-@overload(poll_signals, jit_options={"_nrt": False})
+@overload(poll_signals, jit_options=cast(Any, {"_nrt": False}))
 def _poll_signals() -> Callable[[], None]:
     return lambda: _check_signals()  # pyright: ignore[reportCallIssue]
 

@@ -86,7 +86,7 @@ def bending(work: Work, f: Factors, lagrangian: Lagrangian, step: float) -> tupl
         n = len(work.gradient)
         for index in range(free + len(work.z) - n):
             k = f.free[index] if index < free else n + index - free
-            rate, trade = work.rate[k], lagrangian.trades[k]
+            rate, trade = float(work.rate[k]), float(lagrangian.trades[k])
             if rate != 0.0 and impact[THREE_HALVES, k] + impact[CURVATURE, k] > 0.0:
                 later = trade + step * rate
                 rise = impact_slope(impact, k, later, least) - impact_slope(impact, k, trade, least)

@@ -18,8 +18,10 @@ _NO_PLACES = np.zeros((0, 4), np.int64)
 NO_RISKS = (_NO_PLACES, _NO_ROWS, _NO_ROWS, NO_STACK, NO_STACK, _NO_PLACES, _NO_INDICES, _NONE)
 NOTHING_NONLINEAR = (_NONE, _NONE, _NO_ROWS, _NONE, NO_STACK, *4 * [_NO_ROWS], NO_STACK)
 
+Packed = tuple[tuple[Any, ...], tuple[Any, ...], tuple[Any, ...], tuple[Any, ...]]
 
-def arguments(program: Program, start: Point, capacity: int) -> tuple[tuple[Any, ...], ...]:
+
+def arguments(program: Program, start: Point, capacity: int) -> Packed:
     """The fields of a `Hessian`, a `Model`, a `Lagrangian` and its `Risks`."""
     matrix, linear, kinks, size = program.matrix, program.linear, program.kinks, program.linear_size
     columns = _plain(matrix.T) if isinstance(matrix, np.ndarray) else matrix.T.toarray(order="C")
@@ -35,7 +37,7 @@ def arguments(program: Program, start: Point, capacity: int) -> tuple[tuple[Any,
     return _hessian(program.quadratic), parts, nonlinear, risks
 
 
-def prices(packed: tuple[tuple[Any, ...], ...]) -> Floats:
+def prices(packed: Packed) -> Floats:
     """Those that the loop left in these arguments."""
     caps = packed[2][5]
     return caps[rows.PRICE].copy() if caps.size else _NONE

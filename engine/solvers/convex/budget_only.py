@@ -92,7 +92,7 @@ def _arrays(
         size = max(size, abs(mean[i])) if is_ordinary else np.inf
     count = n * (breakpoints.shape[1] + 2) + 2
     start, knots, slopes = np.empty(n + 2, np.int64), np.empty(count), np.empty(count)
-    end = write_tiers(lower, upper, target, breakpoints, tiers, start, knots, slopes, np.int64(0))
+    end = write_tiers(lower, upper, target, breakpoints, tiers, start, knots, slopes, 0)
     knots[end], knots[end + 1], slopes[end], slopes[end + 1] = budget, budget, 0.0, np.inf
     start[n + 1], y[0] = end + 2, 0.0
     return size, diagonal, y, linear, columns, start, knots[: end + 2], slopes[: end + 2]

@@ -101,7 +101,7 @@ def _with_room(instance: Instance, period: int, report: _Report) -> Instance:
     lower, upper, limits = instance.lower.copy(), instance.upper, instance.constraints
     floors = spread(limits.lower, len(lower)), instance.target - limits.max_sell
     excess = lower - upper
-    for i in np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > 0)].tolist():
+    for i in map(int, np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > 0)]):
         floor, cap = bound_name(instance, i, False), bound_name(instance, i, True)
         sentence = (
             f"The {floor} needs at least {_percent(lower[i])}, but the {cap} allows at most "
@@ -219,7 +219,9 @@ def _binding_names(periods: list[Instance], program: Program, point: Point) -> l
         for t, each in enumerate(periods):
             own = slice(t * n, (t + 1) * n)
             at_end = x[own] == (each.upper if upper else each.lower)
-            names += [bound_name(each, i, upper) for i in np.flatnonzero(at_end & pressed[own])]
+            names += [
+                bound_name(each, int(i), upper) for i in np.flatnonzero(at_end & pressed[own])
+            ]
     return names
 
 

@@ -39,7 +39,8 @@ def sifted(program: Program, start: Point, info: SolverInfo, most_free: int) -> 
         max(1.0, (len(scenarios) / _THINNED_FROM) ** 0.5),
         len(scenarios) >= _MANY,
     )
-    weights, count = 1.0 - is_scenario, max(int(len(scenarios) / (_NEAR * thinning)), _FEWEST_NEAR)
+    weights = np.where(is_scenario, 0.0, 1.0)
+    count = max(int(len(scenarios) / (_NEAR * thinning)), _FEWEST_NEAR)
     if is_sampled:
         weights = _sample(program, is_scenario, int(len(scenarios) / (_SAMPLE * thinning)))
 

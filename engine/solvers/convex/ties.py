@@ -83,9 +83,9 @@ class Ties:
         if isinstance(rows, np.ndarray):
             rows = (rows if caps is None else np.concatenate([rows, caps])).take(free, axis=1)
             return rows.dot(rows.T)
-        rows = (rows if caps is None else sparse.vstack([rows, sparse.csr_array(caps)], "csr"))[
-            :, free
-        ]
+        if caps is not None:
+            rows = sparse.csr_array(sparse.vstack([rows, sparse.csr_array(caps)]))
+        rows = rows[:, free]
         return (rows @ rows.T).toarray()
 
     def _plan_gram(self) -> Floats:

@@ -155,9 +155,8 @@ def _short_of_a_leap(faces: Faces, start: Point, end: Point, distance: float, la
     distance, low, high, share = max(distance, first), 0.0, 1.0, 1.0
     for _ in range(40 if last.distance > _LEAP * distance else 0):
         share = (low + high) / 2 if low > high / 4 else max(high / 10, (low * high) ** 0.5)
-        last = faces.at(
-            Point(*(a + share * (b - a) for a, b in zip(start[:3], end[:3], strict=True)))
-        )
+        x, y, prices = (a + share * (b - a) for a, b in zip(start[:3], end[:3], strict=True))
+        last = faces.at(Point(x, y, prices))
         if last.distance < _JUST_PAST[0] * distance:
             low = share
         elif last.distance <= _JUST_PAST[1] * distance:

@@ -40,10 +40,12 @@ class Hinges:
         return np.append(prices, 0.0)[self.owner] * self.jump
 
     def _by_term(self, values: Floats) -> Floats:
-        return np.bincount(self.term, values, self.terms)
+        return np.bincount(self.term, values, self.terms).astype(np.float64, copy=False)
 
     def _by_cap(self, values: Floats) -> Floats:
-        return np.bincount(self.owner, self.jump * values, len(self.left) + 1)[:-1]
+        return np.bincount(self.owner, self.jump * values, len(self.left) + 1)[:-1].astype(
+            np.float64
+        )
 
     def advance(self, step: float, z: Floats) -> Floats:
         """Take `step` along the last direction, to these terms. Returns the caps' measures."""

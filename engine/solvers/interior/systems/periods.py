@@ -60,7 +60,7 @@ class DenseChain(Chain):
                 parts = own.dense(), 1.0, total[t]
             else:
                 parts = (
-                    np.require(own.blocks[0], None, "CW"),
+                    np.require(own.blocks[0], None, ("C", "W")),
                     own.block_scale,
                     total[t] + own.diagonal,
                 )

@@ -58,8 +58,7 @@ def solve_ahead(
         point = solve_program(program, start, info)
         plan, certificate, verdict = _checked(instances, point)
         if verdict.residual > TOLERANCE:
-            # The active set's tolerances follow the weights most closely, so it has the last word.
-            info.method = "active_set"
+            info.retry_by_active_set()
             point = solve_program(program, point, info)
             plan, certificate, verdict = _checked(instances, point)
         prices = shadow_prices(instances, program, point, certificate, verdict)

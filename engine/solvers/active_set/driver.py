@@ -73,7 +73,7 @@ def _descend(
     if n * len(point.y) > _MOST_ENTRIES and not isinstance(program.matrix, np.ndarray):
         raise Stalled("the active-set method has no room for so many rows", point)
     while True:
-        if info.method != "active_set":
+        if info.method != "active_set" or info.is_retry:
             step = n * (1 + len(point.y)) + capacity ** (3 if program.is_curved else 2)
             limit = min(limit, 20 + _MOST_WORK // step)
         packed = packing.arguments(program, point, capacity)

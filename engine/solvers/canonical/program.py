@@ -167,6 +167,11 @@ class SolverInfo:
     iterations: int = 0
     degenerate_start: bool | None = None
     error_bound: float | None = None  # Set when the answer is an interior point.
+    is_retry: bool = False  # Whether `method` was chosen after a failed check, not by the user.
+
+    def retry_by_active_set(self) -> None:
+        """Its tolerances follow the weights most closely, so it has the last word."""
+        self.method, self.is_retry = "active_set", True
 
     def ran(self, method: str, iterations: int) -> None:
         self.iterations += iterations

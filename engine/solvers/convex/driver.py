@@ -60,8 +60,8 @@ def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo)
         certificate = certificate_of(instance, built, point)
         weights, verdict = _checked(instance, point, certificate)
         if verdict.residual > TOLERANCE and info.crossover and _is_convex(instance):
-            # The active set's tolerances follow the weights most closely, so it has the last word.
-            info.method, start = "active_set", _at(built, point.x[: len(weights)], point)
+            info.retry_by_active_set()
+            start = _at(built, point.x[: len(weights)], point)
             point = minimise(built.program, instance.objective, start, info)
             certificate = certificate_of(instance, built, point)
             weights, verdict = _checked(instance, point, certificate)

@@ -4,8 +4,10 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import njit
-from numba.core import event
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils, event
+from numba.extending import intrinsic, overload
 
 from ._types import Floats
 
@@ -47,6 +49,9 @@ def _compiler(**options: Any) -> Callable[[F], F]:
 # Callable from Python and cached on disk. Numba notices edits to the entry's own file only.
 entry = _compiler(cache=True)
 
+# The same, for one that allocates nothing. Reference counts would slow its loops several times.
+plain_entry = _compiler(cache=True, _nrt=False)
+
 # Called by kernels only, and allocates nothing. Without reference counts and Python wrappers
 # these compile several times faster.
 kernel = _compiler(_nrt=False, no_cpython_wrapper=True)
@@ -56,10 +61,31 @@ kernel = _compiler(_nrt=False, no_cpython_wrapper=True)
 inlined = _compiler(_nrt=False, no_cpython_wrapper=True, inline="always")
 
 # Sums may be reordered so that they vectorise. Full fastmath would assume away infinite slopes.
-_reordering = _compiler(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
+vectorised = _compiler(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
 
 
-@_reordering
+def poll_signals() -> None:
+    """In a kernel, run Python's signal handlers, so that Ctrl-C stops a long loop."""
+
+
+@intrinsic
+def _check_signals(typing_context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(32), [])
+        check = cgutils.get_or_insert_function(builder.module, kind, "PyErr_CheckSignals")
+        with builder.if_then(cgutils.is_not_null(builder, builder.call(check, [])), likely=False):
+            context.call_conv.return_exc(builder)
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
+@overload(poll_signals, jit_options=cast(Any, {"_nrt": False}))
+def _poll_signals() -> Callable[[], None]:
+    return lambda: _check_signals()  # pyright: ignore[reportCallIssue]
+
+
+@vectorised
 def dot(a: Floats, b: Floats, count: int) -> float:
     total = 0.0
     for i in range(count):
@@ -67,13 +93,45 @@ def dot(a: Floats, b: Floats, count: int) -> float:
     return total
 
 
-@_reordering
+@vectorised
+def signed_and_absolute(a: Floats, b: Floats) -> tuple[float, float]:
+    """a·b and |a|·|b|."""
+    total = size = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+        size += abs(a[i] * b[i])
+    return total, size
+
+
+@vectorised
+def dot_and_add(a: Floats, b: Floats, out: Floats, factor: float) -> float:
+    """a·b, and out += factor·a, in one pass over a."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+        out[i] += factor * a[i]
+    return total
+
+
+@vectorised
 def add_scaled(out: Floats, factor: float, a: Floats, count: int) -> None:
     for i in range(count):
         out[i] += factor * a[i]
 
 
-@_reordering
+@vectorised
+def add_rows(out: Floats, factors: Floats, rows: Floats) -> None:
+    """out += factors·rows, four rows to a pass."""
+    last = len(rows) - 1
+    for r in range(0, len(rows), 4):
+        a, b, c, d = rows[r], rows[min(r + 1, last)], rows[min(r + 2, last)], rows[min(r + 3, last)]
+        p, q = factors[r], factors[r + 1] if r < last else 0.0
+        s, t = factors[r + 2] if r + 1 < last else 0.0, factors[r + 3] if r + 2 < last else 0.0
+        for i in range(rows.shape[1]):
+            out[i] += p * a[i] + q * b[i] + s * c[i] + t * d[i]
+
+
+@vectorised
 def rotate(a: Floats, b: Floats, cosine: float, sine: float, count: int) -> None:
     """A Givens rotation: (a, b) becomes (c·a + s·b, c·b − s·a)."""
     for i in range(count):

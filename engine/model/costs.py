@@ -1,22 +1,28 @@
-"""Convex trading costs. The optimizer and the ledger use the same object."""
+"""Trading costs and taxes. The optimizer and the ledger use the same object."""
 
+import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._compile import entry
 from .._types import Floats
 from ..errors import NonConvexCostsError, ShapeError
-from .inputs import PerAsset, asset_name, floats, labels_of, require_finite
+from .inputs import Labels, PerAsset, asset_name, floats, labels_of, require_finite
+from .lots import Lots
+from .tiers import are_convex, merged_tiers, tier_costs
 
 
 class Costs(PerAsset):
     """The cost of a trade, as a share of portfolio value. Trades are signed changes of weight.
 
-    Build one with `linear`, `tiered`, `impact` or `borrow`, and combine them with `+`.
+    Build one with `linear`, `tiered`, `impact`, `borrow` or `tax_lots`, and combine them with `+`.
     `Costs()` is free trading.
     """
+
+    # Lots name only some assets, so they join the tiers only when all are known.
+    _lots: tuple[Lots, ...] = ()
+    _is_convex = True
 
     _asset_axes = (
         ("breakpoints", 0),
@@ -84,15 +90,35 @@ class Costs(PerAsset):
         costs.borrow_fee = _unless_zero(costs._rate("fee", fee))
         return costs
 
+    @classmethod
+    def tax_lots(cls, asset: Any, size: Any, rate: Any, in_order: bool = False) -> "Costs":
+        """The tax on sales. Beyond an asset's lots the last rate goes on; one without lots is free.
+
+        A loss makes the cost non-convex, so that `solve` searches and reports a `gap`.
+
+        Args:
+            asset: Each lot's asset, by label or position, shape (lots,). Integers are positions
+                unless the assets are labelled by integers.
+            size: Each lot's value now, as a weight.
+            rate: The tax per unit of value sold, negative for a loss.
+            in_order: True sells each asset's lots in the order given, as under FIFO. By default
+                those of least tax are sold first.
+        """
+        costs = cls()
+        costs._lots = (Lots.checked(asset, size, rate, in_order),)
+        return costs
+
     def __add__(self, other: "Costs") -> "Costs":
         if not isinstance(other, Costs):
             return NotImplemented
         total = Costs()
         first, second = total._part("costs", self), total._part("the added costs", other)
-        total.breakpoints, total.slopes = _merged_tiers(first, second)
+        total.breakpoints, total.slopes = merged_tiers(first, second)
         total.three_halves = _sum(first.three_halves, second.three_halves)
         total.quadratic = _sum(first.quadratic, second.quadratic)
         total.borrow_fee = _sum(first.borrow_fee, second.borrow_fee)
+        if self._lots or other._lots:
+            total._lots = (*self._lots, *other._lots)
         return total
 
     def of(self, trade: Any) -> Any:
@@ -100,17 +126,37 @@ class Costs(PerAsset):
         if isinstance(trade, pd.Series):
             joined = PerAsset()
             joined._admit("trade", labels_of("trade", trade), len(trade))
-            return pd.Series(joined._part("costs", self).of(trade.to_numpy()), index=trade.index)
+            costs = joined._part("costs", self)._with_lots_placed(joined)
+            return pd.Series(costs.of(trade.to_numpy()), index=trade.index)
         trade = np.array(floats("trade", trade), ndmin=1)
         if self.size is not None and trade.shape[-1] != self.size:
             raise ShapeError(f"trade has shape {trade.shape}, but there are {self.size} assets.")
-        return self._with_impact(
-            _tier_costs(trade.ravel(), self.breakpoints, self.slopes).reshape(trade.shape), trade
-        )
+        costs = self
+        if self._lots:
+            joined = PerAsset()
+            joined._admit("trade", self.labels, trade.shape[-1])
+            costs = self._with_lots_placed(joined)
+        tiers = tier_costs(trade.ravel(), costs.breakpoints, costs.slopes)
+        return self._with_impact(tiers.reshape(trade.shape), trade)
+
+    def _with_lots_placed(self, assets: PerAsset, labels: Labels | None = None) -> "Costs":
+        """With the lots as tiers, on the assets that this was joined to, or on their `labels`."""
+        if not self._lots:
+            return self
+        placed, taxes = copy.copy(self), Costs()
+        labels, size = labels or assets.labels, assets.size or 0
+        for lots in self._lots:
+            if len(lots.asset) and lots.are_by_position(labels):
+                assets._admit("The tax lots", None, size)
+            taxes.breakpoints, taxes.slopes = lots.tiers(labels, size)
+            placed.breakpoints, placed.slopes = merged_tiers(placed, taxes)
+        placed._lots, placed.labels, placed.size = (), assets.labels, size
+        placed._is_convex = are_convex(placed.breakpoints, placed.slopes)
+        return placed
 
     def _total(self, trade: Floats) -> float:
         """The cost of a whole rebalance, from an array in the order of this object's assets."""
-        tiers = _tier_costs(trade, self.breakpoints, self.slopes)
+        tiers = tier_costs(trade, self.breakpoints, self.slopes)
         return float(np.add.reduce(self._with_impact(tiers, trade)))
 
     def _with_impact(self, cost: Floats, trade: Floats) -> Floats:
@@ -151,24 +197,6 @@ class Costs(PerAsset):
             )
 
 
-@entry
-def _tier_costs(trades: Floats, breakpoints: Floats, slopes: Floats) -> Floats:
-    """Sums over the tiers that each trade covers, so that no trade costs exactly nothing."""
-    costs = np.empty(len(trades))
-    for i in range(len(trades)):
-        costs[i] = 0.0
-        if trades[i] == 0.0:
-            continue
-        edge_row, slope_row, count = i % len(breakpoints), i % len(slopes), breakpoints.shape[1]
-        done, end, total = min(trades[i], 0.0), max(trades[i], 0.0), 0.0
-        for j in range(count + 1):
-            edge = min(max(breakpoints[edge_row, j], done), end) if j < count else end
-            total += slopes[slope_row, j] * (edge - done)
-            done = edge
-        costs[i] = total * np.sign(trades[i])
-    return costs
-
-
 def _unless_zero(rates: Floats) -> Floats | None:
     return rates if rates.any() else None
 
@@ -177,21 +205,3 @@ def _sum(first: Floats | None, second: Floats | None) -> Floats | None:
     if first is None or second is None:
         return second if first is None else first
     return first + second
-
-
-def _merged_tiers(first: Costs, second: Costs) -> tuple[Floats, Floats]:
-    for one, other in ((first, second), (second, first)):
-        if not other.breakpoints.size:
-            return one.breakpoints, one.slopes + other.slopes
-    tables = (first.breakpoints, second.breakpoints, first.slopes, second.slopes)
-    rows = max(len(table) for table in tables)
-    edges, other_edges, slopes, other_slopes = (
-        np.broadcast_to(table, (rows, table.shape[1])) for table in tables
-    )
-    joined = np.hstack([edges, other_edges])
-    order = np.argsort(joined, axis=1, kind="stable")
-    passed = np.pad(np.cumsum(order < edges.shape[1], axis=1), ((0, 0), (1, 0)))
-    others_passed = np.arange(passed.shape[1]) - passed
-    merged = np.take_along_axis(slopes, passed, 1)
-    merged += np.take_along_axis(other_slopes, others_passed, 1)
-    return np.ascontiguousarray(np.take_along_axis(joined, order, 1)), np.ascontiguousarray(merged)

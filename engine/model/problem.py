@@ -2,16 +2,18 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from .._types import Floats
 from ..errors import InputError, ShapeError
 from .constraints import Constraints, DiscreteLimits
 from .costs import Costs
-from .inputs import Labels, PerAsset, spread
+from .inputs import Labels, PerAsset, index_of, spread
 from .limits import Cap, LinearLimit
 from .objectives import Objective
 from .utilities import CVaR
@@ -40,7 +42,7 @@ class Rows(NamedTuple):
         return min(self.penalty.tolist(), default=np.inf) < np.inf
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # Not frozen, which would triple the time to build one.
 class Instance:
     """A problem in plain arrays of one asset order. Solvers and the check both start from it.
 
@@ -57,7 +59,7 @@ class Instance:
     caps: tuple[Cap, ...]
     discrete: DiscreteLimits | None
     labels: Labels | None
-    as_pandas: bool
+    index: pd.Index | None  # Of the answers, if any input was a pandas object.
 
     @property
     def is_discrete(self) -> bool:
@@ -131,7 +133,7 @@ def _joined(problem: Problem) -> Instance:
         caps=tuple(limit for limit in limits.limits if isinstance(limit, Cap)),
         discrete=discrete,
         labels=_labels(problem.assets, join.labels, size),
-        as_pandas=join.labels is not None,
+        index=None if join.labels is None else index_of(join.labels),
     )
 
 
@@ -150,7 +152,18 @@ def _labels(assets: Sequence[Hashable] | None, found: Labels | None, size: int) 
     return labels
 
 
+@lru_cache(maxsize=8)
+def _budget_alone(budget: float, size: int) -> Rows:
+    """The commonest rows, shared between problems."""
+    side = np.array([budget])
+    return Rows.of(np.ones((1, size)), side, side, np.array([np.inf]), ["budget"])
+
+
 def _rows(constraints: Constraints, objective: Objective, size: int) -> Rows:
+    has_floor = isinstance(objective, CVaR) and objective.min_return is not None
+    has_rows = constraints.limits or constraints.ub_names or constraints.eq_names or has_floor
+    if constraints.budget is not None and not has_rows:
+        return _budget_alone(constraints.budget, size)
     blocks: list[Any] = []
     sides: list[tuple[float, float, float]] = []
     names: list[str] = []
@@ -178,7 +191,7 @@ def _rows(constraints: Constraints, objective: Objective, size: int) -> Rows:
         mean = objective.probabilities @ objective.scenarios
         add("min_return", mean, objective.min_return, np.inf, None)
 
-    if any(map(sparse.issparse, blocks)):
+    if sparse.issparse(constraints.A_eq) or sparse.issparse(constraints.A_ub):
         matrix = sparse.csr_array(sparse.vstack([sparse.csr_array(block) for block in blocks]))
     else:
         matrix = np.concatenate(blocks) if blocks else np.zeros((0, size))

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._blas import magnitude
 from .._types import Floats
 from ..model.limits import Cap, CVaRCap, LeverageCap, TurnoverCap, VolatilityCap
 from ..model.problem import Instance
 from . import gradients
 from .gradients import Gradient
-from .slopes import add_kink, margins, row_breaches
+from .slopes import add_kink, margins, row_breaches, write_trades
 
 TOLERANCE = 1e-9
 # A weight this near a kink, relative to the largest weight, may use the slopes on both sides.
@@ -39,15 +38,20 @@ class Verdict(NamedTuple):
     sell_margin: Floats
     buy_margin: Floats
     pressure: Floats  # The multiplier of each weight's bound: positive at the upper one.
+    tail: tuple[float, float] | None = None  # Value at risk and CVaR, if either is asked about.
 
 
 def check(instance: Instance, x: Floats, certificate: Certificate, size: float = 0.0) -> Verdict:
     """`size` is that of the largest weight, where it is part of a plan with larger ones."""
     target, costs, limits = instance.target, instance.costs, instance.constraints
-    size = max(magnitude(x), magnitude(target), size) or 1.0
-    near, trade, rows, y = _NEAR * size, x - target, instance.rows, certificate.rows
+    trade, rows, y = np.empty(len(x)), instance.rows, certificate.rows
+    size = max(write_trades(x, target, trade), size) or 1.0
+    near = _NEAR * size
     own = certificate.scenarios.get(instance.objective, _NONE)
-    objective, gradient, scale, breach = gradients.of_objective(instance.objective, x, size, own)
+    objective, gradient, scale, breach, tail = gradients.of_objective(
+        instance.objective, x, size, own
+    )
+    scale = scale or _size_of_costs(instance, size)
     infeasibility, paid, pull, misplaced = row_breaches(
         rows.matrix.dot(x), rows.norms, size, y, rows.lower, rows.upper, rows.penalty
     )
@@ -69,21 +73,29 @@ def check(instance: Instance, x: Floats, certificate: Certificate, size: float =
             max(scale, part.size),
             breach + part.breach,
         )
-        infeasibility = max(infeasibility, excess)
+        infeasibility, tail = max(infeasibility, excess), tail or part.tail
     if certificate.next_trade is not None:
         gradient -= certificate.next_trade
 
     slopes = costs.breakpoints, costs.slopes, _further_slopes(instance, x, near, certificate.prices)
     ends = limits.lower, limits.upper, limits.max_sell, limits.max_buy
     marginal = _NONE if certificate.trade is None else certificate.trade
-    found, worst, beyond = margins(gradient, x, trade, *slopes, *ends, marginal, near)
-    scale, infeasibility = max(scale, magnitude(gradient)) or 1.0, max(infeasibility, beyond / size)
+    sell, buy, pressure, worst, beyond, steepest = margins(
+        gradient, x, trade, *slopes, *ends, marginal, near
+    )
+    scale, infeasibility = max(scale, steepest) or 1.0, max(infeasibility, beyond / size)
     # Comparisons ignore NaN, so it is looked for apart.
-    is_number = isfinite(gradient.dot(x) + breach + objective)
+    is_number = isfinite(steepest + breach + objective)
     residual = max(max(worst, breach) / scale, infeasibility) if is_number else np.inf
     return Verdict(
-        float(residual), infeasibility, float(objective), scale, found[0], found[1], found[2]
+        float(residual), infeasibility, float(objective), scale, sell, buy, pressure, tail
     )
+
+
+def _size_of_costs(instance: Instance, size: float) -> float:
+    """Without an objective, the slopes of the costs are all the terms of the gradient."""
+    costs, rates = instance.costs, instance.costs.three_halves
+    return float(max(abs(costs.slopes).max(), 0.0 if rates is None else rates.max() * size**0.5))
 
 
 def _further_slopes(instance: Instance, x: Floats, near: float, prices: Floats) -> Floats:
@@ -110,15 +122,18 @@ def _further_slopes(instance: Instance, x: Floats, near: float, prices: Floats) 
 def _cap_conditions(
     cap: Cap, instance: Instance, x: Floats, size: float, price: float, certificate: Certificate
 ) -> tuple[float, Gradient]:
-    measure, unit = cap.measure(x, instance.target), 1.0
-    part = Gradient(0.0, np.zeros(len(x)), price)
     if isinstance(cap, VolatilityCap):
-        unit = cap.covariance.largest_variance**0.5 or 1.0
-        vector = price / (measure or 1.0) * cap.covariance.times(x - cap.benchmark)
-        part = Gradient(0.0, vector, price * unit)
+        unit, active = cap.covariance.largest_variance**0.5 or 1.0, x - cap.benchmark
+        product = cap.covariance.times(active)
+        measure = max(float(active.dot(product)), 0.0) ** 0.5
+        part = Gradient(0.0, price / (measure or 1.0) * product, price * unit)
     elif isinstance(cap, CVaRCap):
-        unit = gradients.of_tail(cap, x, size, np.zeros(len(cap.scenarios)), 1.0).size or 1.0
+        unit = cap.largest_return or 1.0
         part = gradients.of_tail(cap, x, size, certificate.scenarios[cap], price)
+        measure = part.value
+    else:
+        measure, unit = cap.measure(x, instance.target), 1.0
+        part = Gradient(0.0, np.zeros(len(x)), price)
     penalty = np.inf if cap.penalty is None else cap.penalty
     values, norms, *rest = np.array([[measure], [unit], [price], [-np.inf], [cap.upper], [penalty]])
     excess, paid, _, misplaced = row_breaches(values, norms, size, *rest)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import add_scaled, dot, fill, kernel
+from ..._compile import add_rows, add_scaled, fill, kernel
 from ..._types import Bools, Floats, Ints
 
 # Relative to the size of the weights: a term this near a knot is on it. Far above the rounding
@@ -16,23 +16,35 @@ FEASIBLE = 1e-10
 STATIONARY = 1e-12
 # Relative to the direction: a smaller rate is rounding, and holding its term would be singular.
 PIVOT = 1e-11
+# Curvature below this share of a matrix's size cannot be told from rounding.
+FLAT = 1e-14
 
 FREE, NULL, TIGHT, VIOLATED, ITERATIONS, DEGENERATE = range(6)  # Slots of `Work.counts`.
-WEIGHT_SIZE, TOLERANCE, ROW_PULL, PENALTY, STRIDE = range(5)  # Slots of `Work.size`.
+WEIGHT_SIZE, TOLERANCE, ROW_PULL, PENALTY, STRIDE, LEAST_TRADE = range(6)  # Slots of `Work.size`.
 
 
-class Model(NamedTuple):
-    """A `Program` in plain arrays. An absent part of G is empty."""
+class Hessian(NamedTuple):
+    """A `Quadratic` in plain arrays. An absent part is empty."""
 
-    linear: Floats
+    first: int  # The variable at which it starts.
     diagonal: Floats
     blocks: Floats
     block_scale: float
-    loadings: Floats
+    loadings: Floats  # Shape (periods, factors, assets), so that products vectorise.
     loading_scale: float
     row_start: Ints
     column: Ints
     entries: Floats
+
+
+class Model(NamedTuple):
+    """A `Program` in plain arrays.
+
+    With caps or impact, `linear` and `slopes` are those of the Lagrangian at the current point.
+    """
+
+    hessian: Hessian
+    linear: Floats
     columns: Floats  # The row matrix transposed, shape (variables, rows).
     start: Ints
     knots: Floats
@@ -118,27 +130,38 @@ def add_row(model: Model, work: Work, k: int, change: float) -> None:
 
 
 @kernel
+def add_product(
+    h: Hessian, exposure: Floats, variables: Ints, count: int, vector: Floats, out: Floats
+) -> None:
+    """Add H·v to `out`, where v is `vector` on the first `count` of `variables`."""
+    blocks, size, own = h.blocks.shape[0], h.blocks.shape[1], out[h.first :]
+    groups, factors, covered = h.loadings.shape
+    fill(exposure, 0.0, groups * factors)
+    for p in range(count):
+        i, value = variables[p] - h.first, vector[p]
+        if value == 0.0 or not 0 <= i < len(h.diagonal):
+            continue
+        own[i] += h.diagonal[i] * value
+        if i < blocks * size:
+            block = i // size
+            row = h.blocks[block, i - block * size]
+            add_scaled(own[block * size :], h.block_scale * value, row, size)
+        if i < groups * covered:
+            group = i // covered
+            sums, column = exposure[group * factors :], i - group * covered
+            for factor in range(factors):
+                sums[factor] += h.loading_scale * value * h.loadings[group, factor, column]
+        if len(h.entries):
+            for j in range(h.row_start[i], h.row_start[i + 1]):
+                own[h.column[j]] += h.entries[j] * value
+    for period in range(groups):
+        add_rows(own[period * covered :], exposure[period * factors :], h.loadings[period])
+
+
+@kernel
 def hessian_times(
     model: Model, work: Work, variables: Ints, count: int, vector: Floats, out: Floats
 ) -> None:
     """out = G·v, where v is `vector` on the first `count` of `variables` and zero elsewhere."""
-    blocks, size = model.blocks.shape[0], model.blocks.shape[1]
-    covered, factors = model.loadings.shape
     fill(out, 0.0, len(out))
-    fill(work.exposure, 0.0, factors)
-    for p in range(count):
-        i, value = variables[p], vector[p]
-        if value == 0.0:
-            continue
-        out[i] += model.diagonal[i] * value
-        if i < blocks * size:
-            block = i // size
-            row = model.blocks[block, i - block * size]
-            add_scaled(out[block * size :], model.block_scale * value, row, size)
-        if i < covered:
-            add_scaled(work.exposure, model.loading_scale * value, model.loadings[i], factors)
-        if len(model.entries):
-            for j in range(model.row_start[i], model.row_start[i + 1]):
-                out[model.column[j]] += model.entries[j] * value
-    for i in range(covered):
-        out[i] += dot(model.loadings[i], work.exposure, factors)
+    add_product(model.hessian, work.exposure, variables, count, vector, out)

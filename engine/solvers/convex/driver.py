@@ -1,14 +1,15 @@
 """A problem without discrete limits: build its program, run the solvers, check the answer."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
 
 from ..._blas import threads_for
+from ..._compile import plain_entry
+from ..._types import Floats
 from ...errors import InputError, SolverError
-from ...model.objectives import Objective
+from ...model.objectives import MeanVariance, Objective
 from ...model.problem import Instance
 from ...model.solution import Solution, WarmStart
 from ...model.utilities import (
@@ -17,38 +18,69 @@ from ...model.utilities import (
     PowerUtility,
     ProspectUtility,
 )
-from ...optimality.check import Certificate, check
+from ...optimality.check import TOLERANCE, Certificate, Verdict, check
 from ..canonical.build import Built, build
-from ..canonical.losses import GainsLoss
+from ..canonical.losses import GainsLoss, smooth_loss
 from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, SolverInfo, Stalled
-from . import conflicts
+from . import budget_only, conflicts
 from .answer import answer
-from .caps import CapConflict, solve_with_caps
+from .feasibility import solve_program
 from .newton import solve_power, solve_smooth
 from .prospect import solve_prospect
+from .shadow_prices import ShadowPrices, shadow_prices, under_a_budget
 from .warm import by_name, first_weights
+
+_ANY_THREADS = nullcontext()
 
 
 def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo) -> Solution:
+    if info.method == "auto" and (point := budget_only.solve(instance, warm, info)):
+        certificate = Certificate(point.y, point.prices, {})
+        weights, verdict = _checked(instance, point, certificate)
+        if verdict.residual <= TOLERANCE:
+            return answer(
+                instance, weights, certificate, verdict, under_a_budget(certificate, verdict), info
+            )
     conflicts.require_room(instance)
     built = build(instance)
     if not info.crossover and _needs_exact_solves(instance, built.program):
         raise InputError(
-            "crossover=False takes no caps, three-halves impact or smooth utility: they are met "
-            "through exact solves. Leave crossover on."
+            "crossover=False takes no caps, three-halves impact or smooth utility, for which the "
+            "gap bounds nothing. Leave crossover on."
         )
     start = first_point(instance, built, warm)
-    # Dense and sparse programs reach BLAS only in the interior point, which sets its own threads.
-    uses_blas = built.program.quadratic.blocks is None and built.program.quadratic.sparse is None
-    with explained(instance), threads_for() if uses_blas else nullcontext():
+    # The solvers that reach BLAS set their own threads; scenarios reach it between the solves too.
+    has_scenarios = built.scenario_rows or not isinstance(instance.objective, MeanVariance)
+    with explained(instance), threads_for() if has_scenarios else _ANY_THREADS:
         if isinstance(instance.objective, ProspectUtility):
             starts = [_convex_answer(instance, start, info), start]
             point = solve_prospect(built.program, instance.objective, starts, info)
         else:
             point = minimise(built.program, instance.objective, start, info)
-    weights = point.x[: len(instance.target)].copy()
-    certificate = certificate_of(instance, built, point)
-    return answer(instance, weights, certificate, check(instance, weights, certificate), info)
+        certificate = certificate_of(instance, built, point)
+        weights, verdict = _checked(instance, point, certificate)
+        if verdict.residual > TOLERANCE and info.crossover and _is_convex(instance):
+            info.retry_by_active_set()
+            start = _at(built, point.x[: len(weights)], point)
+            point = minimise(built.program, instance.objective, start, info)
+            certificate = certificate_of(instance, built, point)
+            weights, verdict = _checked(instance, point, certificate)
+        prices = prices_of(instance, built.program, point, certificate, verdict)
+    return answer(instance, weights, certificate, verdict, prices, info)
+
+
+def _checked(instance: Instance, point: Point, certificate: Certificate) -> tuple[Floats, Verdict]:
+    weights = np.empty(len(instance.target))
+    _without_dust(point.x, instance.target, instance.lower, instance.upper, weights)
+    return weights, check(instance, weights, certificate)
+
+
+@plain_entry
+def _without_dust(x: Floats, target: Floats, lower: Floats, upper: Floats, weights: Floats) -> None:
+    """Where no kink holds a weight at its target, rounding alone may have moved it."""
+    for i in range(len(weights)):
+        stays = abs(x[i] - target[i]) <= 1e-13 * abs(target[i]) and lower[i] < x[i] < upper[i]
+        weights[i] = min(max(target[i], lower[i]), upper[i]) if stays else x[i]
 
 
 def minimise(program: Program, objective: Objective, start: Point, info: SolverInfo) -> Point:
@@ -56,17 +88,24 @@ def minimise(program: Program, objective: Objective, start: Point, info: SolverI
         return solve_power(program, objective, start, info)
     if isinstance(objective, ConcaveGainsUtility):
         return solve_smooth(program, GainsLoss(objective), start, info)
-    return solve_with_caps(program, start, info)
+    return solve_program(program, start, info)
 
 
 def first_point(instance: Instance, built: Built, warm: WarmStart | None) -> Point:
-    program, rows = built.program, instance.rows
-    x, y = np.zeros(len(program.linear)), np.zeros(program.matrix.shape[0])
-    x[: len(instance.target)] = first_weights(instance, warm)
-    y[: len(rows.names)] = by_name(rows.names, warm)
-    for tail in built.tails:
-        x[tail.threshold] = tail.best_threshold(program, x)
-    return Point(x, y, by_name([cap.name for cap in instance.caps], warm), warm is not None)
+    weights, y = first_weights(instance, warm), by_name(instance.rows.names, warm)
+    if built.scenario_rows:
+        y = np.concatenate([y, np.zeros(built.program.matrix.shape[0] - len(y))])
+    prices = by_name([cap.name for cap in instance.caps], warm)
+    return _at(built, weights, Point(weights, y, prices, warm is not None))
+
+
+def _at(built: Built, weights: Floats, like: Point) -> Point:
+    """With these weights, and each CVaR's threshold at their value at risk."""
+    if not built.tails:
+        return like
+    return like._replace(
+        x=np.append(weights, [tail.best_threshold(weights) for tail in built.tails])
+    )
 
 
 def certificate_of(instance: Instance, built: Built, point: Point) -> Certificate:
@@ -74,27 +113,49 @@ def certificate_of(instance: Instance, built: Built, point: Point) -> Certificat
     return Certificate(point.y[: len(instance.rows.names)], point.prices, scenarios)
 
 
-@contextmanager
-def explained(instance: Instance) -> Iterator[None]:
-    """Turn the solvers' signals into errors in the user's words."""
-    try:
-        yield
-    except NoFeasiblePoint:
-        raise conflicts.row_conflict(instance) from None
-    except CapConflict as conflict:
-        raise conflicts.cap_conflict(instance, conflict) from None
-    except Ray as ray:
-        raise conflicts.unbounded(instance, ray.direction) from None
-    except Stalled as stall:
-        raise SolverError(
-            f"No answer was reached: {stall}. Try another method, or rescale inputs that differ "
-            "by many orders of magnitude."
-        ) from None
+def prices_of(
+    instance: Instance, program: Program, point: Point, certificate: Certificate, verdict: Verdict
+) -> ShadowPrices:
+    def utility_gradient() -> Floats | float:
+        loss, n = smooth_loss(instance.objective), len(instance.target)
+        if loss is None:
+            return 0.0
+        slopes = loss.derivatives(loss.scenarios @ point.x[:n])[1]
+        return np.pad(slopes @ loss.scenarios, (0, len(point.x) - n))
+
+    return shadow_prices([instance], program, point, certificate, verdict, utility_gradient)
+
+
+class explained(AbstractContextManager[None]):
+    """Turns the solvers' signals into errors in the user's words."""
+
+    def __init__(self, *periods: Instance) -> None:
+        self.periods = list(periods)
+
+    def __exit__(self, kind: object, signal: BaseException | None, traceback: object) -> None:
+        first, count = self.periods[0], len(self.periods)
+        if isinstance(signal, NoFeasiblePoint):
+            try:
+                raise conflicts.conflict(self.periods, signal) from None
+            except Stalled as stall:
+                signal = stall
+        if isinstance(signal, Ray):
+            moves = signal.direction[: count * len(first.target)].reshape(count, -1)
+            raise conflicts.unbounded(first, moves[abs(moves).max(axis=1).argmax()]) from None
+        if isinstance(signal, Stalled):
+            raise SolverError(
+                f"No answer was reached: {signal}. Try another method, or rescale inputs that "
+                "differ by many orders of magnitude."
+            ) from None
+
+
+def _is_convex(instance: Instance) -> bool:
+    return not isinstance(instance.objective, ProspectUtility)
 
 
 def _needs_exact_solves(instance: Instance, program: Program) -> bool:
     smooth = isinstance(instance.objective, PowerUtility | ConcaveGainsUtility | ProspectUtility)
-    return smooth or bool(program.caps) or program.impact is not None
+    return smooth or not program.is_quadratic
 
 
 def _convex_answer(instance: Instance, start: Point, info: SolverInfo) -> Point:
@@ -107,6 +168,6 @@ def _convex_answer(instance: Instance, start: Point, info: SolverInfo) -> Point:
     program = build(replace(instance, objective=kinked)).program
     rows = np.zeros(program.matrix.shape[0])
     try:
-        return start._replace(x=solve_with_caps(program, start._replace(y=rows), info).x)
+        return start._replace(x=solve_program(program, start._replace(y=rows), info).x)
     except Ray:
         return start  # Concave gains may still bound the S shape.

@@ -100,11 +100,11 @@ def test_at_most_two_names():
     objective = MeanVariance(None, np.diag([0.01, 0.04, 0.09]))
     solution = solve(Problem(objective, discrete=DiscreteLimits(max_names=2)))
     assert solution.weights == pytest.approx([0.8, 0.2, 0]) and solution.weights[2] == 0
-    assert solution.method == "active_set+branch_and_bound" and solution.binding == {}
+    assert solution.method.endswith("+branch_and_bound") and solution.binding == {}
 
 
 def test_a_node_limit_gives_a_repeatable_answer_and_a_true_gap():
-    objective = MeanVariance(None, np.cov(daily_returns(300, 22, 0).T))
+    objective = MeanVariance(None, np.cov(daily_returns(40, 22, 0).T))
 
     def answer(**limits):
         return solve(Problem(objective, discrete=DiscreteLimits(max_names=4, **limits)))

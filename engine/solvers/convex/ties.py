@@ -105,12 +105,17 @@ class Ties:
         self, same: np.ndarray, other: np.ndarray, ends: bool = False
     ) -> list[np.ndarray]:
         """`same` for each period's weights and its trades, and `other` for the next's trades."""
-        shape, trades = (-1, self.n // self.periods, same.shape[1]), self.n + len(self.rows)
-        end = np.full((1, *shape[1:]), ends, same.dtype)
+        shape, trades = (self.n // self.periods, same.shape[1]), self.n + len(self.rows)
+        own, end = (
+            same[: self.n].reshape(self.periods, *shape),
+            np.full((1, *shape), ends, same.dtype),
+        )
         if self.periods == 1:
-            return [same[None, : self.n], end, end]
-        opening, closing = same[trades:].reshape(shape), other[trades:].reshape(shape)
-        return [same[: self.n].reshape(shape), np.vstack([end, opening]), np.vstack([closing, end])]
+            return [own, end, end]
+        opening, closing = (
+            each[trades:].reshape(self.periods - 1, *shape) for each in (same, other)
+        )
+        return [own, np.vstack([end, opening]), np.vstack([closing, end])]
 
     @cached_property
     def _hinge_sides(self) -> tuple[Floats, Floats]:

@@ -62,3 +62,12 @@ def test_two_limits_that_say_the_same_gain_nothing_alone():
     assert solve(Problem(objective, constraints=Constraints(limits=twice))).binding == {}
     both_ends = Constraints(upper=[0.75, 1], max_buy=[0.25, 1])
     assert solve(Problem(objective, [0.5, 0.5], None, both_ends)).binding == {}
+
+
+def test_a_plan_without_rows_prices_a_bound_that_only_its_first_period_passes():
+    objective = MeanVariance([0.05, -0.01], np.zeros((2, 2)))
+    limits = Constraints(upper=0.5, budget=None)
+    problem = Problem(objective, [0.0, 0.0], Costs.linear(0.01, 0.01), limits)
+    # What is bought beyond the bound earns for one period, and must then be sold again.
+    binding = solve_ahead([problem, problem]).binding
+    assert binding == pytest.approx({"upper bound of asset 0": 0.03})

@@ -21,6 +21,8 @@ def assert_prices_are_gains(problems):
             looser = solve_ahead([loosened(problems[0], {name: step}), *problems[1:]])
             gains.append((solution.objective - looser.objective) / step)
         noise = 1e-3 * max(abs(solution.objective), *solution.binding.values(), 1e-2)
+        # The short step divides the objective's rounding, which grows with these, by 1e-8.
+        noise += 1e-7 * sum(limit.penalty or 0 for limit in problems[0].constraints.limits)
         noise += 1e-9 * getattr(problems[0].objective, "risk_aversion", 0.0)
         assert gains[0] - noise <= price <= gains[1] + (gains[1] - gains[0]) + noise, name
     return sum(

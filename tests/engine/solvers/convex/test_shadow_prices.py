@@ -21,6 +21,8 @@ def assert_prices_are_gains(problems):
             looser = solve_ahead([loosened(problems[0], {name: step}), *problems[1:]])
             gains.append((solution.objective - looser.objective) / step)
         noise = 1e-3 * max(abs(solution.objective), *solution.binding.values(), 1e-2)
+        # The short step divides the objective's rounding, which grows with these, by 1e-8.
+        noise += 1e-7 * sum(limit.penalty or 0 for limit in problems[0].constraints.limits)
         noise += 1e-9 * getattr(problems[0].objective, "risk_aversion", 0.0)
         assert gains[0] - noise <= price <= gains[1] + (gains[1] - gains[0]) + noise, name
     return sum(
@@ -62,3 +64,12 @@ def test_two_limits_that_say_the_same_gain_nothing_alone():
     assert solve(Problem(objective, constraints=Constraints(limits=twice))).binding == {}
     both_ends = Constraints(upper=[0.75, 1], max_buy=[0.25, 1])
     assert solve(Problem(objective, [0.5, 0.5], None, both_ends)).binding == {}
+
+
+def test_a_plan_without_rows_prices_a_bound_that_only_its_first_period_passes():
+    objective = MeanVariance([0.05, -0.01], np.zeros((2, 2)))
+    limits = Constraints(upper=0.5, budget=None)
+    problem = Problem(objective, [0.0, 0.0], Costs.linear(0.01, 0.01), limits)
+    # What is bought beyond the bound earns for one period, and must then be sold again.
+    binding = solve_ahead([problem, problem]).binding
+    assert binding == pytest.approx({"upper bound of asset 0": 0.03})

@@ -17,6 +17,7 @@ NAMES = (
     "downside",
     "frontier",
     "discrete",
+    "taxes",
     "lookahead",
     "ingest",
 )

@@ -122,17 +122,18 @@ def _joined(problem: Problem) -> Instance:
     discrete = problem.discrete and part(
         "discrete", problem.discrete, DiscreteLimits, "DiscreteLimits"
     )
+    labels = _labels(problem.assets, join.labels, size)
     return Instance(
         objective=objective,
         target=target,
-        costs=costs,
+        costs=costs._with_lots_placed(join, labels),
         constraints=limits,
         lower=np.maximum(limits.lower, target - limits.max_sell),
         upper=np.minimum(limits.upper, target + limits.max_buy),
         rows=_rows(limits, objective, size),
         caps=tuple(limit for limit in limits.limits if isinstance(limit, Cap)),
         discrete=discrete,
-        labels=_labels(problem.assets, join.labels, size),
+        labels=labels,
         index=None if join.labels is None else index_of(join.labels),
     )
 

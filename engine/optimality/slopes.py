@@ -77,6 +77,9 @@ def margins(
             further[3, k],
         )
         result[2, i] = wanted - min(max(wanted, selling + below), buying + above)
+        at_floor = min(x[i] - lower[_own(lower, i)], trade[i] + max_sell[_own(max_sell, i)]) <= near
+        if at_floor and wanted < selling + below:  # A lot at a loss puts selling above buying.
+            result[2, i] = wanted - selling - below
         under, over = lower[_own(lower, i)] - x[i], x[i] - upper[_own(upper, i)]
         oversold = -trade[i] - max_sell[_own(max_sell, i)]
         overbought = trade[i] - max_buy[_own(max_buy, i)]

@@ -51,3 +51,7 @@ def _solve_each_kind() -> None:
     scenarios = rng.normal(0.005, 0.05, (4000, 4))
     solve(Problem(CVaR(scenarios), held))
     solve(Problem(KinkedUtility(scenarios[:20], 2.0), held))
+
+    losses = Costs.tax_lots(range(4), 0.25, [-0.1, -0.11, -0.12, -0.13])
+    solve(Problem(MeanVariance(None, FactorCovariance(np.eye(4, 1), 1.0)), held, losses))
+    solve(Problem(CVaR(scenarios[:20]), held, losses))

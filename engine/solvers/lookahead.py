@@ -83,6 +83,11 @@ def _periods(problems: Sequence[Problem]) -> list[Instance]:
                 f"Period {period}: look-ahead takes MeanVariance objectives, with no discrete "
                 "limits, fixed fees or CVaR cap. Plan one period to use those."
             )
+        if not each.costs._is_convex:
+            raise InputError(
+                f"Period {period}: look-ahead takes no tax lots at a loss, or out of the order of "
+                "their tax. Plan one period to use those."
+            )
         same_labels = each.labels is None or each.labels == instances[0].labels
         if len(each.target) != len(instances[0].target) or not same_labels:
             raise ShapeError(f"Period {period} must have the first one's assets, in their order.")

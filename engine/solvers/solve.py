@@ -44,8 +44,13 @@ def solve(
     info = new_info(method, crossover, spline, smoothing)
     instance, warm = problem._instance, as_warm_start(warm_start)
     if isinstance(instance.objective, LeastRisk):
+        if not instance.costs._is_convex:
+            raise InputError(
+                "LeastRisk takes no tax lots at a loss, or out of the order of their tax. Use "
+                "MeanVariance with a floor on the return."
+            )
         return solve_least_risk(instance, warm, info)
-    if instance.is_discrete:
+    if instance.is_discrete or not instance.costs._is_convex:
         return solve_discrete(instance, warm, info)
     return solve_instance(instance, warm, info)
 

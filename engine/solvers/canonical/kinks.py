@@ -118,7 +118,7 @@ def write_tiers(
             knot, slope = centre[k] + breakpoints[edge_row, j], tiers[tier_row, j + 1]
             if knot >= upper[k] or lower[k] == upper[k]:
                 break
-            if knot > knots[end] and slope > slopes[end]:
+            if knot > knots[end] and slope != slopes[end]:
                 end += 1
                 knots[end] = knot
             slopes[end] = slope

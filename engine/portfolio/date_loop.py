@@ -15,7 +15,7 @@ from .deciding.decide import Decision, Policy, decide
 from .deciding.simulator import Simulator
 from .record import Recorder
 from .taxes.lots import TaxLots
-from .taxes.real import carried_over, note_listed_losses
+from .taxes.real import as_replaced, carried_over, note_listed_losses
 from .taxes.storing import from_plain, opening_lots
 
 
@@ -70,7 +70,13 @@ class DateLoop:
                 return
 
     def for_real(
-        self, book: Book, first: int | None, last: int, positions: Book, deposit: float
+        self,
+        book: Book,
+        first: int | None,
+        last: int,
+        positions: Book,
+        deposit: float,
+        replaced: Book | None,
     ) -> Iterator[Decision]:
         """The export is the only truth. A withdrawal is set aside, and is not yet history."""
         closes = self._simulator.closes
@@ -82,6 +88,8 @@ class DateLoop:
             for difference in differences(expected, account, book, closes.history.assets):
                 self._recorder.add("differences", last, *difference)
             account.optimum, account.warm_start = expected.optimum, expected.warm_start
+        if replaced is not None and not book.tax and account.lots is not None:
+            account.lots = self._after_a_redo(replaced, account.lots, last)
         # The export's cash counts the flows so far. They must not arrive if the book goes on paper.
         self._ledger.apply_flows(scratch := account.copy(), last, is_first=True)
         account.flows, cash = scratch.flows, account.cash
@@ -116,6 +124,17 @@ class DateLoop:
         for row in range(first, last + 1):
             self._ledger.shares.carry_into(account, row)
         return account
+
+    def _after_a_redo(self, replaced: Book, lots: TaxLots, last: int) -> TaxLots:
+        """Its orders may have filled, and there is no earlier export by which to tell."""
+        if not (replaced.tax and replaced.date):
+            return lots
+        closes, columns = self._simulator.closes, lots.rules.columns
+        orders = (order for batch in replaced.pending for order in batch.quantities.items())
+        sold = {columns[asset] for asset, shares in orders if shares < 0 and asset in columns}
+        day = int(np.datetime64(replaced.date).astype(int))
+        before = as_replaced(from_plain(replaced.tax, lots.rules), sold, day)
+        return carried_over(before, lots, sold, closes, last, last)
 
     def _take(self, account: Account, row: int, deposit: float) -> None:
         if deposit < 0 and (value := account.value(self._marks[row])) <= -deposit:

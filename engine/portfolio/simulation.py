@@ -46,6 +46,7 @@ def simulate(
     decide_on: Iterable[dt.date] | None = None,
     raise_on: Iterable[dt.date] = (),
     positions: Book | None = None,
+    replaced: Book | None = None,
     deposit: float = 0.0,
     estimates: Callable[[int], Estimates] | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -62,6 +63,7 @@ def simulate(
         raise_on: Dates on which to sell for cash that is owed, and otherwise not to decide.
         positions: The cash and shares of a real account at the last close. Only they are decided
             on and recorded: the book says what was expected, and nothing is simulated.
+        replaced: The book that the run which this one redoes left, for its sales of tax lots.
         deposit: Cash added at the last close; negative to withdraw.
         estimates: Gives those of a row. By default they are made as they are needed.
         progress: Called with the decisions made and their total, after each.
@@ -82,7 +84,7 @@ def simulate(
     if positions is None:
         decisions = loop.on_paper(book, first, last, deposit)
     else:
-        decisions = loop.for_real(book, first, last, positions, deposit)
+        decisions = loop.for_real(book, first, last, positions, deposit, replaced)
     decision = None
     with threads_for():
         for done, decision in enumerate(decisions, start=1):

@@ -87,7 +87,9 @@ def test_the_order_list_has_sells_first_and_equals_the_store(project):
     rebalance(project, "2020-11-02")
     listed = pd.read_csv(project.store / "runs" / "book-main-000002" / "orders.csv")
     assert listed["side"].drop_duplicates().tolist() == ["SELL", "BUY"]
-    stored = project.query("from orders where date = '2020-11-02'").drop(columns=["run_id", "date"])
+    stored = project.query("from orders where date = '2020-11-02'").drop(
+        columns=["run_id", "date", "local_price", "currency"]
+    )
     pd.testing.assert_frame_equal(listed[stored.columns], stored, check_dtype=False)
 
 

@@ -112,3 +112,49 @@ def test_runs_date_by_date_equal_the_backtest_and_its_report_shows_the_tax(tmp_p
     assert (years["short_gain"] + years["long_gain"]).sum() == pytest.approx(gains["gain"].sum())
     page = next(whole.store.rglob("*.html")).read_text()
     assert "Value after tax" in page and "Losses harvested" in page
+
+
+def test_a_first_run_that_is_redone_after_its_fills_buys_no_loss_back(tmp_path):
+    project = taxable(tmp_path)
+    project.run("rebalance")
+    after = LOTS.replace("A,40,2023-11-01,6000\n", "").replace("Cash,0", "Cash,9000")
+    (tmp_path / "lots.csv").write_text(after)
+    for _ in range(2):
+        project.run("rebalance", "--redo")
+        assert set(orders(project)) == {"B", "C"}
+
+
+def test_a_sale_that_was_placed_late_keeps_its_whole_window(tmp_path):
+    project = taxable(tmp_path)
+    project.run("rebalance", "--as-of", "2024-02-15")
+    after = LOTS.replace("A,40,2023-11-01,6000", "B,1,2024-03-01,100").replace(
+        "Cash,0", "Cash,9000"
+    )
+    (tmp_path / "lots.csv").write_text(after)
+    project.run("rebalance")
+    assert set(orders(project)) == {"B", "C"}
+
+
+def test_cash_waits_for_a_target_that_a_wash_sale_bars(tmp_path):
+    lots = "symbol,quantity,acquired,basis\nB,10,2022-11-01,900\nCash,9000,,\n"
+    project = taxable(tmp_path, lots, 'tax.related = "ira.csv"')
+    targets = '"fixed_weights", benchmark = {A = 0.6, B = 0.4}'
+    text = project.config.read_text()
+    project.config.write_text(text.replace('"tracking_error", benchmark = "equal"', targets))
+    (tmp_path / "ira.csv").write_text("date,symbol,quantity\n2024-03-20,A,-5\n")
+    project.run("rebalance")
+    assert orders(project, "quantity") == {"B": 30}
+
+
+def test_sales_from_a_years_last_close_count_against_the_next_years_budget(tmp_path):
+    lots = "symbol,quantity,acquired,basis\nA,{},2020-02-03,{}\nCash,{},,\n"
+    project = taxable(
+        tmp_path, lots.format(300, 15_000, 0), "tax.gain_budget = 1000\ntax.weight = 0"
+    )
+    project.write_prices(quiet_prices(pd.bdate_range("2023-09-01", "2024-01-31")))
+    project.run("rebalance", "--as-of", "2023-12-29")
+    sold = -orders(project, "quantity")["A"]
+    assert sold >= 18
+    (tmp_path / "lots.csv").write_text(lots.format(300 - sold, 50 * (300 - sold), 100 * sold))
+    project.run("rebalance")
+    assert orders(project, "quantity").get("A", 0) >= -2

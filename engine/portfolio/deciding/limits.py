@@ -71,6 +71,12 @@ class Limits:
         self.upper = np.clip(np.where(barred, held, np.inf), self.lower, upper)
         self._is_washed = self.lower != lower, self.upper != upper
 
+    def barred_shortfall(self, wanted: Floats) -> float:
+        """What cannot be bought of `wanted` for fear of a wash sale."""
+        if self._is_washed is None:
+            return 0.0
+        return float((wanted - self.upper).clip(min=0).sum(where=self._is_washed[1]))
+
     def constraints(self, wish: Wish | None = None) -> Constraints:
         lower, upper = self.lower, self.upper
         if wish is not None:

@@ -17,7 +17,7 @@ from ..market.closes import closes_of
 from ..market.market import Market
 from ..strategy import Strategy
 from ..taxes.queue import LotQueue
-from ..taxes.rules import TaxRules
+from ..taxes.rules import TaxRules, next_weekday
 from .snapshot import Snapshot
 
 # An index always has a few members that are too new to estimate.
@@ -117,7 +117,14 @@ class Simulator:
             leaving=(unwanted & ~frozen)[columns],
             volume=self.cost_model.volume(row)[columns] / value if caps_volume else None,
             day=day,
+            fill_day=self._fill_day(day) if account.lots else day,
             lots=account.lots,
             queue=account.lots and LotQueue.of(account.lots, columns, marks[columns], day),
             raises_cash=raises_cash,
         )
+
+    def _fill_day(self, day: int) -> int:
+        lag, per_year = self.strategy.rebalance.lag, self.closes.history.periods_per_year
+        if self.is_real:
+            return next_weekday(day)
+        return next_weekday(day, lag) if 200 < per_year < 300 else day + round(365 * lag / per_year)

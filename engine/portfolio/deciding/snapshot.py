@@ -23,7 +23,7 @@ class Snapshot:
         unknown: Frozen only because the price is missing or suspect.
         leaving: To be closed, as fast as the limits on trading allow.
         volume: The mean value traded a row, as a weight, when a limit needs it.
-        day: Counted from 1970.
+        day, fill_day: Counted from 1970. The second is when its orders are expected to fill.
         lots, queue: With `[tax]`, the open lots, and the universe's in their order of sale.
         raises_cash: The decision is off the schedule, and only meant to pay for a withdrawal.
     """
@@ -41,6 +41,7 @@ class Snapshot:
     leaving: Bools
     volume: Floats | None
     day: int
+    fill_day: int
     lots: TaxLots | None
     queue: LotQueue | None
     raises_cash: bool = False

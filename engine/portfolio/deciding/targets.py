@@ -47,6 +47,8 @@ class TargetSeeker:
         shares = abs(wanted) / (abs(wanted).sum() or 1.0)
         spread = wanted + (room - wanted.sum()) * shares
         self.centre = np.where(snapshot.free, spread, limits.settled)
+        # The bar ends within a month, so the cash for it waits.
+        self._waiting = min(limits.barred_shortfall(self.centre), max(most - self._held.sum(), 0.0))
         self._aim = benchmark * most
         self._band = mandate.targets.bands(self._aim, snapshot.universe.columns)
         shorts = (benchmark < 0) & (limits.lower == 0) & snapshot.free
@@ -120,7 +122,7 @@ class TargetSeeker:
         settings = self._strategy.constraints
         least, most = settings.invested
         is_inside = settings.max_cash is not None and least <= self._held.sum() <= most
-        return (least, most) if is_inside else (most, most)
+        return (least, most) if is_inside else (most - self._waiting, most - self._waiting)
 
     def _wishes(self) -> Iterator[Wish]:
         """What has no target is bought only if a limit needs it. What cannot be invested waits."""

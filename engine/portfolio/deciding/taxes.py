@@ -58,7 +58,7 @@ class TaxPlanner:
         choice = self._clear_of_wash_sales(solve, 0.0)
         if (budget := self._settings.gain_budget) is None:
             return choice
-        left = max(budget - sum(self._lots.realized.get(year_of(self._snapshot.day), ())), 0.0)
+        left = max(budget - sum(self._lots.realized.get(year_of(self._snapshot.fill_day), ())), 0.0)
 
         def gains(choice: Choice) -> float:
             queue, prices = self._queue, self._snapshot.quote.prices

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..._types import Floats, Ints
 from ..market.closes import Closes
-from .lots import Loss, TaxLots
+from .lots import BOUGHT, Loss, TaxLots
 from .queue import LotQueue
-from .rules import WASH_DAYS
+from .rules import WASH_DAYS, next_weekday
 
 # An order that was listed, and that the next export shows done, is taken to be this prompt.
 _DAYS_TO_PLACE = 5
@@ -35,6 +35,9 @@ def carried_over(
             before.scale(column, ratio)
             prices[0, column] /= ratio
     lots = replace(before.copy(), open=now.open)
+    # Any of the orders may have been placed as late as the newest purchase.
+    newest = max((int(own[-1, BOUGHT]) for own in now.open.values()), default=0)
+    placed_by, filled = max(days[0] + _DAYS_TO_PLACE, newest), next_weekday(days[0])
     for column, old in before.open.items():
         if np.array_equal(old, now.open.get(column, ())):
             continue
@@ -42,18 +45,26 @@ def carried_over(
         for lot in now.of(column):
             left[lot.acquired] += lot.quantity
         was_listed = column in listed
-        day = min(days[0] + _DAYS_TO_PLACE, days[1]) if was_listed else days[1]
+        day = min(placed_by, days[1]) if was_listed else days[1]
         price = prices[0 if was_listed else 1][column]
         for lot in before.of(column):
             kept = min(lot.quantity, left[lot.acquired])
             left[lot.acquired] -= kept
             if (gone := lot.quantity - kept) > 1e-3 * lot.quantity:
                 each = lot.basis / lot.quantity
-                lots.realize(days[0 if was_listed else 1], lot.acquired, gone * (price - each))
+                lots.realize(filled if was_listed else days[1], lot.acquired, gone * (price - each))
                 if lots.rules.has_wash_sales and min(prices[0][column], prices[1][column]) < each:
                     lots.losses = (*lots.losses, _unmatched(day, column, lot.acquired))
     lots.losses = tuple(loss for loss in lots.losses if days[1] - loss.day <= WASH_DAYS)
     return lots
+
+
+def as_replaced(lots: TaxLots, listed: Collection[int], day: int) -> TaxLots:
+    """What still counts of a run that is redone: its memory, and the lots that it may have sold."""
+    losses = tuple(loss for loss in lots.losses if not loss.day == loss.acquired == day)
+    return replace(
+        lots, open={i: own for i, own in lots.open.items() if i in listed}, losses=losses
+    )
 
 
 def note_listed_losses(

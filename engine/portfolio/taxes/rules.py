@@ -88,6 +88,10 @@ def is_long_term(acquired: Any, sold: Any) -> Any:
     return np.asarray(sold).astype("datetime64[D]") >= (month + 12) + (start - month)
 
 
+def next_weekday(day: int, count: int = 1) -> int:
+    return int(np.busday_offset(np.datetime64(day, "D"), count, roll="backward").astype(int))
+
+
 def year_of(day: int) -> int:
     return int(np.datetime64(day, "D").astype("datetime64[Y]").astype(int)) + 1970
 

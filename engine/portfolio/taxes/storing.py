@@ -44,7 +44,10 @@ def opening_lots(rules: TaxRules, held: Floats, day: int) -> TaxLots:
     for is_wrong, fault in (
         (~(quantity > 0), "no quantity above 0"),
         (~((basis >= 0) & np.isfinite(basis)), "no basis. An unknown one is not taken as zero"),
-        (acquired > day, f"a date after {np.datetime64(day, 'D')}, on which the account is opened"),
+        (
+            acquired > day,
+            f"a date after {np.datetime64(day, 'D')}, where the run starts. Use later prices",
+        ),
     ):
         if is_wrong.any():
             raise InputError(

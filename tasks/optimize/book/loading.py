@@ -119,6 +119,8 @@ def portfolio_from(
         replaces=head.run_id if head and head is not base else None,
         **kept_details(real, last, market.observed),
     )
+    is_redone = real and head and head is not base and settings.tax.regime
+    replaced = stored_book(head) if head and is_redone else None
     return Portfolio(
         trail,
         "rebalance",
@@ -126,7 +128,12 @@ def portfolio_from(
         settings,
         book,
         (day,) if decides or withdraws else (),
-        {"until": day, "deposit": deposit, "positions": real and real.positions},
+        {
+            "until": day,
+            "deposit": deposit,
+            "positions": real and real.positions,
+            "replaced": replaced,
+        },
         raise_only=frozenset(() if decides else (day,)),
         export=real and real.export,
         last_run=last,

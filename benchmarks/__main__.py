@@ -18,6 +18,7 @@ NAMES = (
     "frontier",
     "discrete",
     "taxes",
+    "taxable_accounts",
     "lookahead",
     "ingest",
 )

@@ -18,7 +18,7 @@ import pandas as pd
 from .accounts import timed_sweep
 from .harness import Figure, duration
 from .pipeline import environment_in
-from .taxes import AVERSION, SPREAD, Account, _on_clarabel
+from .taxes import AVERSION, SPREAD, Account, on_clarabel
 
 ACCOUNTS, ASSETS, _CAPITAL, _MONTH = 200, 500, 5e6, 21
 CONFIG = f"""
@@ -76,8 +76,8 @@ class Desk:
 
 
 def _rounded_on_clarabel(account: Account) -> float:
-    relaxing, trade = _on_clarabel(account)
-    return relaxing + _on_clarabel(account, trade > -1e-6)[0]
+    relaxing, trade = on_clarabel(account)
+    return relaxing + on_clarabel(account, trade > -1e-6)[0]
 
 
 def run() -> Iterator[Figure]:

@@ -38,5 +38,6 @@ def read_trades(
     labels, dates = universe.resolve(read_labels(table, symbols)), read_dates(table, date)
     shares = read_numbers(table, [quantity])[:, 0]
     frame = pd.DataFrame({"date": dates.by_row(), "asset": labels, "quantity": shares})
-    notes = (*table.notes, *dates.notes, *universe.check(labels, origin.name, "allow", "allow"))
-    return with_notes(frame, notes)
+    # That most assets have no trade is no news.
+    unknown = universe.check([*labels, *universe.assets], origin.name, "allow", "allow")
+    return with_notes(frame, (*table.notes, *dates.notes, *unknown))

@@ -63,7 +63,7 @@ def merged_tiers(first: Tiered, second: Tiered) -> tuple[Floats, Floats]:
     )
     joined = np.hstack([edges, other_edges])
     order = np.argsort(joined, axis=1, kind="stable")
-    passed = np.pad(np.cumsum(order < edges.shape[1], axis=1), ((0, 0), (1, 0)))
+    passed = np.pad(np.cumsum(order < edges.shape[1], axis=1), np.array([(0, 0), (1, 0)]))
     others_passed = np.arange(passed.shape[1]) - passed
     merged = np.take_along_axis(slopes, passed, 1)
     merged += np.take_along_axis(other_slopes, others_passed, 1)

@@ -69,7 +69,7 @@ def _dates(export: Export, lots: Columns) -> tuple[np.ndarray, tuple[str, ...]]:
         [(day := parse_date(text)) and day.form != "period" for text in written], bool
     )
     has_basis = np.isfinite(lots["basis"]) & ((lots["basis"] >= 0) | (lots["quantity"] <= 0))
-    for row in np.flatnonzero(~(is_day[codes] & has_basis))[:1]:
+    for row in np.flatnonzero(~(is_day[codes] & has_basis))[:1].tolist():
         cell = f" ({quoted(lots['acquired'][row])})" if lots["acquired"][row] else ""
         problem = f"has no date{cell}. Give each lot a line, with its date under `acquired`."
         if is_day[codes[row]]:
@@ -80,7 +80,7 @@ def _dates(export: Export, lots: Columns) -> tuple[np.ndarray, tuple[str, ...]]:
     column = text_columns([[text] for text in written], 1)
     table = replace(export.tables[0], names=("acquired",), columns=column, lines=lines)
     dates = read_dates(table, 0, past=True)
-    for row in np.flatnonzero(dates.by_row() > np.datetime64("today") + 1)[:1]:
-        problem = f"{quoted(written[row])} is in the future. Correct it."
+    for row in np.flatnonzero(dates.by_row() > np.datetime64("today") + 1)[:1].tolist():
+        problem = f"{quoted(str(written[row]))} is in the future. Correct it."
         raise export.origin.error(problem, line=int(lines[row]))
     return dates.by_row()[codes], dates.notes

@@ -80,7 +80,7 @@ def monthly(ledger: pd.DataFrame) -> Table:
     columns = {"Year": ("year", str), **{name: (name, percent) for name in names}}
     table = tabulate("Monthly returns", frame, columns | {"Whole year": ("Whole", percent)})
     returns = months.fillna(0.0).to_numpy()
-    shades = np.pad(returns / (abs(returns).max() or 1.0), ((0, 0), (1, 1)))
+    shades = np.pad(returns / (abs(returns).max() or 1.0), np.array([(0, 0), (1, 1)]))
     return replace(table, shades=shades.tolist())
 
 

@@ -45,10 +45,10 @@ class TaxPlanner:
         self._sizes = queue.quantity * snapshot.quote.prices[queue.asset] / snapshot.quote.value
         columns = snapshot.universe.columns
         self._groups = lots.rules.group[columns]
-        self._floor = np.bincount(queue.asset, self._sizes * queue.is_barred, len(columns))
+        floor = np.bincount(queue.asset, self._sizes * queue.is_barred, len(columns))
         # Dividends that have accrued are part of a weight, and are not sold.
         is_all = np.bincount(queue.asset, ~queue.is_barred, len(columns)) == 0
-        self._floor = np.where(is_all, snapshot.target, self._floor) * (self._floor > 0)
+        self._floor: Floats = np.where(is_all & (floor > 0), snapshot.target, floor).astype(float)
         self._barred = lots.lately_sold(snapshot.day)[columns] & settings.avoid_wash_sales
 
     def choose(

@@ -26,11 +26,12 @@ def opening_lots(rules: TaxRules, held: Floats, day: int) -> TaxLots:
     """The lots of `tax.lots`, which must add up to the shares `held` on `day`."""
     given, assets = rules.settings.lots, rules.assets
     if (held < 0).any():
-        shorts = listing(assets[i] for i in np.flatnonzero(held < 0))
+        shorts = listing(assets[i] for i in np.flatnonzero(held < 0).tolist())
         raise InputError(f"The account is short of {shorts}, and [tax] does not model shorts.")
     if given is None and held.any():
+        names = listing(assets[i] for i in np.flatnonzero(held).tolist())
         raise InputError(
-            f"[tax] needs the lots of {listing(assets[i] for i in np.flatnonzero(held))}. Set "
+            f"[tax] needs the lots of {names}. Set "
             "tax.lots to a file with the columns symbol, quantity, acquired and basis."
         )
     if given is None:
@@ -55,14 +56,14 @@ def opening_lots(rules: TaxRules, held: Floats, day: int) -> TaxLots:
             )
     totals = np.bincount(columns, quantity, len(assets))
     if len(off := np.flatnonzero((abs(totals - held) > _ROUNDING) | ((totals > 0) != (held > 0)))):
-        pairs = listing(f"{assets[i]} ({totals[i]:g} against {held[i]:g})" for i in off)
+        pairs = listing(f"{assets[i]} ({totals[i]:g} against {held[i]:g})" for i in off.tolist())
         raise InputError(
             f"The lots of tax.lots do not add up to the shares held: {pairs}. "
             "Export the lots and the positions again, on the same day."
         )
     quantity = quantity * held[columns] / totals[columns]
     order = np.lexsort((acquired, columns))
-    rows = np.column_stack([acquired, acquired, quantity, basis, 0 * basis])[order]
+    rows = np.column_stack([acquired, acquired, quantity, basis, 0 * basis]).astype(float)[order]
     held_columns, counts = np.unique(columns, return_counts=True)
     found = dict(zip(held_columns.tolist(), _parted(rows, counts), strict=True))
     if rules.settings.regime == "average_cost":

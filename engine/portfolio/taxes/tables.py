@@ -38,7 +38,9 @@ def with_adjustments_applied(gains: pd.DataFrame) -> pd.DataFrame:
     if not gains.index.has_duplicates:
         return gains
     totals = gains[["disallowed", "gain"]].groupby(level=0, sort=False).sum()
-    return gains.loc[~gains.index.duplicated()].assign(**totals)
+    return gains.loc[~gains.index.duplicated()].assign(
+        disallowed=totals["disallowed"], gain=totals["gain"]
+    )
 
 
 def open_lots_frame(lots: TaxLots, day: int) -> pd.DataFrame:

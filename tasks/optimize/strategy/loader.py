@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import pandas as pd
@@ -37,8 +37,9 @@ Keys = dict[str, Any]
 _USUAL_GROUP_COLUMNS = ("group", "sector")
 # The similarity at which an unknown column is taken for a slip of the keyboard.
 _MISSPELT = 0.75
+_Read = TypeVar("_Read", bound=pd.DataFrame | pd.Series)
 # The accounts of a sweep name the same few models.
-_TABLES: WeakKeyDictionary[MarketData, dict[tuple[Any, ...], pd.DataFrame]] = WeakKeyDictionary()
+_TABLES: WeakKeyDictionary[MarketData, dict[tuple[Any, ...], Any]] = WeakKeyDictionary()
 
 
 class Loader:
@@ -190,7 +191,7 @@ class Loader:
     def _by_asset(self, path: Path, **options: Any) -> pd.DataFrame:
         return self.read(read_asset_table, path, missing="allow", **options)
 
-    def read(self, reader: Callable[..., pd.DataFrame], path: Path, **options: Any) -> pd.DataFrame:
+    def read(self, reader: Callable[..., _Read], path: Path, **options: Any) -> _Read:
         known, digest = _TABLES.setdefault(self._data, {}), hash_file(path)
         key = (reader, path, digest, repr(options))
         if key not in known:

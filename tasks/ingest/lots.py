@@ -70,7 +70,7 @@ def _dates(export: Export, lots: Columns) -> tuple[np.ndarray, tuple[str, ...]]:
     )
     has_basis = np.isfinite(lots["basis"]) & ((lots["basis"] >= 0) | (lots["quantity"] <= 0))
     for row in np.flatnonzero(~(is_day[codes] & has_basis))[:1].tolist():
-        cell = f" ({quoted(lots['acquired'][row])})" if lots["acquired"][row] else ""
+        cell = f" ({quoted(str(lots['acquired'][row]))})" if lots["acquired"][row] else ""
         problem = f"has no date{cell}. Give each lot a line, with its date under `acquired`."
         if is_day[codes[row]]:
             problem = "has no known basis. Fill in what it cost, from your records or your broker."

@@ -73,7 +73,10 @@ class Shares:
             account.pending[i] = replace(
                 orders, quantities=np.where(stands, old, orders.quantities)
             )
-        gone = np.flatnonzero(was_closed & (account.quantities != 0))
+        # A position that was closed after the ex-date has shares left, unless they are a trifle.
+        gone = np.flatnonzero(
+            was_closed & (account.quantities != 0) & (abs(factors - 1) < LEAST_ACTION)
+        )
         account.accrued[gone] += account.quantities[gone]
         account.quantities[gone] = 0.0
         self.pay_accrued(account, gone, row)
@@ -81,6 +84,12 @@ class Shares:
         ratios = np.divide(account.quantities, before, splits.copy(), where=~was_closed)
         is_plain = (self._lots > 0) & (later == 0)
         self._follow_with_lots(account, before, np.where(is_plain, splits, ratios), row, None)
+        for i in np.flatnonzero(was_closed & (account.quantities > 0)).tolist():
+            if account.lots is not None:
+                # The sale that closed it took all of the basis.
+                account.lots.buy(
+                    self._closes.history.day(row), i, float(account.quantities[i]), 0.0
+                )
         return applied
 
     def _follow_with_lots(

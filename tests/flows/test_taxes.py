@@ -126,6 +126,7 @@ def test_a_first_run_that_is_redone_after_its_fills_buys_no_loss_back(tmp_path):
 
 def test_a_sale_that_was_placed_late_keeps_its_whole_window(tmp_path):
     project = taxable(tmp_path)
+    project.write_prices(quiet_prices(pd.bdate_range("2023-11-01", LAST)))
     project.run("rebalance", "--as-of", "2024-02-15")
     after = LOTS.replace("A,40,2023-11-01,6000", "B,1,2024-03-01,100").replace(
         "Cash,0", "Cash,9000"

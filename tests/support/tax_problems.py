@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.taxes import Account
+from benchmarks.lots import Account
 from tests.support import random_problems
 from trimtab import engine
 from trimtab.engine import Constraints, Costs, DiscreteLimits, Problem

@@ -1,8 +1,10 @@
-"""A synthetic account with tax lots."""
+"""A synthetic account with tax lots, and its problem on Clarabel."""
 
 from typing import Any, NamedTuple
 
+import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from trimtab.engine import Constraints, Costs, FactorCovariance, MeanVariance, Problem, solve
 
@@ -53,3 +55,30 @@ class Account(NamedTuple):
         problem = self.problem()
         sides = Constraints(max_buy=np.where(buys, np.inf, 0), max_sell=np.where(buys, 0, np.inf))
         return solve(Problem(problem.objective, self.held, problem.costs, sides)).objective
+
+
+def on_clarabel(account: Account, buys: Any = None) -> tuple[float, Floats]:
+    """Seconds and trades, in units of 1 / n. Without `buys` the sides are relaxed."""
+    n, lots = len(account.held), len(account.size)
+    own, active = AVERSION / (2 * n) * account.specific, n * (account.held - account.index)
+    bought, sold = cp.Variable(n, nonneg=True), cp.Variable(lots, nonneg=True)
+    sale = sparse.csr_array((np.ones(lots), (account.asset, np.arange(lots)))) @ sold
+    exposures, trade = cp.Variable(account.loadings.shape[1]), cp.Variable(n)
+    limits = [trade == bought - sale, cp.sum(trade) == 0]
+    limits.append(exposures == account.loadings.T @ (active + trade))
+    total = AVERSION / (2 * n) * cp.sum_squares(exposures) + 2 * (own * active) @ trade
+    total += SPREAD * cp.sum(bought) + (SPREAD + account.rate) @ sold
+    if buys is None:
+        selling, squares = cp.Variable(n), cp.Variable((2, n))
+        limits.append(sold <= cp.multiply(n * account.size, selling[account.asset]))
+        for amount, share, square in zip(
+            (bought, sale), (1 - selling, selling), squares, strict=True
+        ):
+            limits.append(cp.SOC(square + share, cp.vstack([2 * amount, square - share])))
+            total += own @ square
+    else:
+        limits += [sold <= n * account.size * ~buys[account.asset], bought <= n * buys]
+        total += own @ cp.square(trade)
+    program = cp.Problem(cp.Minimize(total), limits)
+    program.solve("CLARABEL", direct_solve_method="qdldl", max_threads=1)
+    return program.solver_stats.solve_time, np.asarray(trade.value)

@@ -17,9 +17,8 @@ import pandas as pd
 
 from .accounts import timed_sweep
 from .harness import Figure, duration
-from .lots import AVERSION, SPREAD, Account
+from .lots import AVERSION, SPREAD, Account, on_clarabel
 from .pipeline import environment_in
-from .taxes import on_clarabel
 
 ACCOUNTS, ASSETS, _CAPITAL, _MONTH = 200, 500, 5e6, 21
 CONFIG = f"""

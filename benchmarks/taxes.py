@@ -8,47 +8,17 @@ Boyd and Ang (2021): solve the envelope as a cone program, fix each side, and so
 from collections.abc import Iterator
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 import pyscipopt
-from scipy import sparse
 
 from trimtab.engine import FactorCovariance, solve
 from trimtab.engine.estimation.shrinkage import shrink_correlations
 
 from .desks import PRICES, REAL_STOCKS, stocks
-from .generators import Floats
 from .harness import Figure, duration, skipped_without_data, timed
-from .lots import AVERSION, SPREAD, Account
+from .lots import AVERSION, SPREAD, Account, on_clarabel
 
 _BP = 1e4
-
-
-def on_clarabel(account: Account, buys: Any = None) -> tuple[float, Floats]:
-    """Seconds and trades, in units of 1 / n. Without `buys` the sides are relaxed."""
-    n, lots = len(account.held), len(account.size)
-    own, active = AVERSION / (2 * n) * account.specific, n * (account.held - account.index)
-    bought, sold = cp.Variable(n, nonneg=True), cp.Variable(lots, nonneg=True)
-    sale = sparse.csr_array((np.ones(lots), (account.asset, np.arange(lots)))) @ sold
-    exposures, trade = cp.Variable(account.loadings.shape[1]), cp.Variable(n)
-    limits = [trade == bought - sale, cp.sum(trade) == 0]
-    limits.append(exposures == account.loadings.T @ (active + trade))
-    total = AVERSION / (2 * n) * cp.sum_squares(exposures) + 2 * (own * active) @ trade
-    total += SPREAD * cp.sum(bought) + (SPREAD + account.rate) @ sold
-    if buys is None:
-        selling, squares = cp.Variable(n), cp.Variable((2, n))
-        limits.append(sold <= cp.multiply(n * account.size, selling[account.asset]))
-        for amount, share, square in zip(
-            (bought, sale), (1 - selling, selling), squares, strict=True
-        ):
-            limits.append(cp.SOC(square + share, cp.vstack([2 * amount, square - share])))
-            total += own @ square
-    else:
-        limits += [sold <= n * account.size * ~buys[account.asset], bought <= n * buys]
-        total += own @ cp.square(trade)
-    program = cp.Problem(cp.Minimize(total), limits)
-    program.solve("CLARABEL", direct_solve_method="qdldl", max_threads=1)
-    return program.solver_stats.solve_time, np.asarray(trade.value)
 
 
 def _against_rounding(

@@ -15,7 +15,7 @@ NO_GAIN = "No portfolio is expected to beat cash after costs, so this one has th
 _FIRST_AVERSION = 5.0
 # Below this no weight changes any more, and above that the mean has no say.
 _LEAST_AVERSION, _MOST_AVERSION = 1e-6, 1e9
-_AGREEMENT = 1e-10
+_AGREEMENT, _ROUNDING = 1e-10, 1e-13
 _MOST_SOLVES = 200
 
 
@@ -34,6 +34,7 @@ def best_ratio(solve: Callable[[float], tuple[Solved, float]]) -> tuple[Solved, 
                 raise
             break
         gain = aversion / 2 * variance - solved.solution.objective
+        gain = 0.0 if abs(gain) <= _ROUNDING * aversion * variance else gain
         if variance <= 0 < gain:
             return solved, True
         miss = gain / variance - aversion if variance > 0 else -aversion

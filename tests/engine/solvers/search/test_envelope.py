@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.generators import daily_returns
-from benchmarks.taxes import Account, on_clarabel
+from benchmarks.lots import Account, on_clarabel
 from tests.support.seeds import seed_blocks
 from tests.support.tax_problems import taxed_account
 from trimtab.engine import (

@@ -125,7 +125,9 @@ class Broker:
                 named = (
                     [] if sales is None else sales.loc[sales["asset"] == asset, "acquired"].dt.date
                 )
-                if self._follow(i, quantity, price, self.today, list(named)):
+                has_loss = self._follow(i, quantity, price, self.today, list(named))
+                # Under a wrong price, nothing tells trimtab that the sale was at a loss.
+                if has_loss and self.world.is_clean(self.row):
                     self.losses[asset] = self.today
 
     def _follow(self, i, change, price, day, named=()):

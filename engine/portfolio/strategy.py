@@ -2,6 +2,7 @@
 
 from typing import Any, Generic, Self
 
+import numpy as np
 import pandas as pd
 from pydantic import ValidationError, model_validator
 
@@ -53,7 +54,7 @@ class Strategy(Sections[Frame, Series | dict[str, float], Any]):
     def of(cls, **sections: Any) -> Self:
         """From a dict of keys for each section."""
         try:
-            return cls.model_validate(sections)._holding_its_lots()
+            return cls.model_validate(sections).holding_its_lots()
         except ValidationError as error:
             faults = (
                 f"{'.'.join(map(str, fault['loc'])) or 'settings'}: "
@@ -62,7 +63,7 @@ class Strategy(Sections[Frame, Series | dict[str, float], Any]):
             )
             raise InputError("; ".join(faults) + ". docs/config.md lists the keys.") from None
 
-    def _holding_its_lots(self) -> Self:
+    def holding_its_lots(self) -> Self:
         """Lots alone can open an account."""
         lots = self.tax.lots
         if lots is None or self.portfolio.holdings is not None:
@@ -70,8 +71,9 @@ class Strategy(Sections[Frame, Series | dict[str, float], Any]):
         names = lots.get("asset", lots.get("symbol"))
         if names is None or "quantity" not in lots:
             return self
-        shares = pd.Series(floats("tax.lots' quantity", lots["quantity"]), pd.Index(names).map(str))
-        return self.changed("portfolio", holdings=shares.groupby(level=0).sum())
+        codes, assets = pd.factorize(names.astype("str"), use_na_sentinel=False)
+        shares = np.bincount(codes, np.nan_to_num(floats("tax.lots' quantity", lots["quantity"])))
+        return self.changed("portfolio", holdings=pd.Series(shares, assets))
 
     def changed(self, section: str, **keys: Any) -> Self:
         """A copy with some keys of one section set differently. They are not checked."""

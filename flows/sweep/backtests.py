@@ -11,7 +11,8 @@ from ...tasks._results import Approved, AuditTrail, Portfolio, ValidatedMarket, 
 from ...tasks._step import begin, progress
 from ...tasks.ingest.step import patient_ingest
 from ...tasks.optimize.step import open_backtest
-from ...tasks.optimize.strategy.loading import load_strategy
+from ...tasks.optimize.strategy.loading import without_lots
+from ...tasks.optimize.strategy.taxes import LotFiles
 from ...tasks.store import Run, Store, StoreError
 from ...tasks.store.step import store_run
 from ...tasks.validate import validate_market, validate_orders
@@ -29,7 +30,8 @@ def sweep_backtests(config: Config, as_of: date | None) -> Outcome:
         until = as_of or _last_needed(config, members)
         market = validate_market(patient_ingest(config)(config, until, to_trade=False))
         begin("load the members")
-        loaded = {member.name: _load(member, market) for member in members}
+        lots = LotFiles([member.account for member in members])
+        loaded = {member.name: _load(member, market, lots) for member in members}
         pending = {name: end for name, end in loaded.items() if isinstance(end, Portfolio)}
         ends = {name: end for name, end in loaded.items() if not isinstance(end, Portfolio)}
         reused = sum(isinstance(end, Run) for end in ends.values())
@@ -51,13 +53,13 @@ def _last_needed(config: Config, members: list[Member]) -> date | None:
     return None if varies else config.rebalance.end
 
 
-def _load(member: Member, shared: ValidatedMarket) -> Portfolio | Run | Exception:
+def _load(member: Member, shared: ValidatedMarket, lots: LotFiles) -> Portfolio | Run | Exception:
     """Work to do, a run that is already stored, or why this member cannot run."""
     try:
         config = member.config(shared.trail.config)
         trail = AuditTrail(config, shared.last_date, inputs=shared.trail.inputs)
-        strategy = load_strategy.plain(changed(shared, trail=trail))
-        run_id = member_run_id(config, strategy.trail.inputs, shared.last_date)
+        strategy = lots.added_to(without_lots(changed(shared, trail=trail)), member.account)
+        run_id = member_run_id(config, member.account, strategy.trail.inputs, shared.last_date)
         stored = Store(config.store.path).find(run_id)
         return stored or changed(open_backtest.plain(strategy), run_id=run_id)
     except InputError as error:

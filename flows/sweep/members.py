@@ -27,11 +27,13 @@ class Member:
 
     Attributes:
         problem: Why it cannot run, if that is plain from the list of accounts.
+        account: Empty for a point of a grid without accounts.
     """
 
     name: str
     settings: Mapping[str, Any]
     problem: str = ""
+    account: str = ""
 
     def config(self, base: Config) -> Config:
         """The config that it would have alone. The other members are no part of that."""
@@ -57,7 +59,7 @@ def list_members(config: Config) -> list[Member]:
         point = dict(zip(grid, values, strict=True))
         words = (account.name, *(f"{_short(key, grid)}={point[key]}" for key in point))
         name = " ".join(words).strip()
-        members[name] = Member(name, {**account.settings, **point}, account.problem)
+        members[name] = replace(account, name=name, settings={**account.settings, **point})
     return list(members.values())
 
 
@@ -78,7 +80,7 @@ def joined_to_export(
                 "take it off the list of accounts."
             )
         settings = {"book.positions": str(path), **member.settings}
-        members[member.name] = Member(member.name, settings, problem)
+        members[member.name] = replace(member, settings=settings, problem=problem)
     for name in (name for name in exported if name not in members):
         member = _account(config, name, {"book.positions": str(path)})
         if table:
@@ -125,11 +127,12 @@ def require_own_books(config: Config, members: Sequence[Member]) -> None:
         )
 
 
-def member_run_id(config: Config, inputs: Mapping[str, str], last_date: date) -> str:
+def member_run_id(config: Config, account: str, inputs: Mapping[str, str], last_date: date) -> str:
     """A name made of all that decides a backtest, by which an interrupted sweep finds it again."""
     settings = config.model_dump_json(exclude=_NO_BEARING_ON_RESULTS)
+    owner = account if config.tax.lots else ""
     identity = json.dumps(
-        [settings, dict(inputs), str(last_date), package_versions()], sort_keys=True
+        [settings, owner, dict(inputs), str(last_date), package_versions()], sort_keys=True
     )
     return f"member-{hashlib.sha256(identity.encode()).hexdigest()[:20]}"
 
@@ -161,7 +164,7 @@ def _account(config: Config, name: str, keys: Mapping[str, Any]) -> Member:
     elif model is None and models and not has_objective:
         problem = f"It has no model and no objective. Give it a model: {listing(models)}."
     of_model = {key: value for key, value in models.get(str(model), {}).items() if key not in own}
-    return Member(name, {"book.name": book_of(name), **of_model, **own}, problem)
+    return Member(name, {"book.name": book_of(name), **of_model, **own}, problem, name)
 
 
 def _require_few(count: int) -> None:

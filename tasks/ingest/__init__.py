@@ -6,7 +6,7 @@ from .files.content import hash_file
 from .holdings import Holdings, read_accounts, read_holdings
 from .index_series import read_index_series
 from .joining import match_assets
-from .lots import read_lots
+from .lots import LotFile
 from .market.assemble import ingest, market_from_frames
 from .origin import TransientError
 from .starter import starter_config
@@ -15,6 +15,7 @@ from .weights import read_weights
 
 __all__ = [
     "Holdings",
+    "LotFile",
     "MarketData",
     "TransientError",
     "hash_file",
@@ -26,7 +27,6 @@ __all__ = [
     "read_dated_table",
     "read_holdings",
     "read_index_series",
-    "read_lots",
     "read_membership",
     "read_scenarios",
     "read_table",

@@ -1,6 +1,6 @@
 """Tax lots, from a plain file or a broker's export. What is not known is never taken as zero."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,79 +8,113 @@ import numpy as np
 import pandas as pd
 
 from ...data_contracts.config.data import DataConfig
+from ...engine.errors import InputError
 from . import vocabulary
 from .files.grid import text_columns
 from .joining import Universe
 from .origin import Origin, listing, quoted
-from .positions.account import read_account
+from .positions.account import Account, read_account
 from .positions.export import Export, read_export
 from .positions.rows import Columns
 from .tables import with_notes
 from .values.date_forms import parse_date
-from .values.dates import read_dates
+from .values.dates import possible_days, read_dates
 
-_FIELDS = ("line", "asset", "quantity", "acquired", "basis", "currency", "value_currency")
-
-
-def read_lots(path: Path, assets: Iterable[str], config: DataConfig | None = None) -> pd.DataFrame:
-    """Columns `asset, quantity, acquired, basis`, and `account` if the file names any.
-
-    `basis` is the lot's total, in the file's currency. If the file names that, so does a column
-    `currency`.
-    """
-    origin, universe = Origin.of_table(path, config), Universe(assets, config)
-    export = read_export(path, origin, universe, with_basis=True)
-    for table in export.tables:
-        if not table.find_all(vocabulary.BASIS + vocabulary.COST_PER_SHARE):
-            raise origin.error(
-                f"no column of cost was recognised. {table.describe_columns()} Name it basis if "
-                "it is each lot's total, or cost per share."
-            )
-    accounts = {name: read_account(export, name, universe, {}) for name in export.chosen()}
-    notes = [*export.notes, *(note for each in accounts.values() for note in each.checked.notes)]
-    places = np.concatenate([account.lots for account in accounts.values()])
-    names = np.repeat(np.array(list(accounts), object), [len(a.lots) for a in accounts.values()])
-    is_kept = export.columns["place"][places] >= 0
-    left_out = dict.fromkeys(export.columns["asset"][places[~is_kept]])
-    lots = {field: export.columns[field][places[is_kept]] for field in _FIELDS}
-    days, said = _dates(export, lots)
-    columns = {
-        "asset": pd.array(lots["asset"], "str"),
-        "quantity": lots["quantity"],
-        "acquired": days.astype("datetime64[us]"),
-        "basis": lots["basis"],
-    }
-    currencies = np.where(lots["currency"] == "", lots["value_currency"], lots["currency"])
-    for name, texts in (("account", names[is_kept]), ("currency", currencies)):
-        columns |= {name: pd.array(texts, "str")} if any(texts) else {}
-    if left_out:
-        notes.append(f"{origin.name}: left out {listing(left_out, 50)}, as data.exclude asks.")
-    if free := [str(line) for line in lots["line"][lots["basis"] == 0]]:
-        notes.append(f"{origin.name}: the basis is 0 on lines {listing(free)}. Check that it is.")
-    return with_notes(pd.DataFrame(columns), (*notes, *said))
+_FIELDS = ("line", "place", "asset", "quantity", "acquired", "basis", "currency", "value_currency")
 
 
-def _dates(export: Export, lots: Columns) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Of lots that each have a date and a basis."""
-    if not len(lots["line"]):
-        return np.array([], "datetime64[D]"), ()
-    codes, written = pd.factorize(lots["acquired"])
-    is_day = np.array(
-        [(day := parse_date(text)) and day.form != "period" for text in written], bool
-    )
-    has_basis = np.isfinite(lots["basis"]) & ((lots["basis"] >= 0) | (lots["quantity"] <= 0))
-    for row in np.flatnonzero(~(is_day[codes] & has_basis))[:1].tolist():
-        cell = f" ({quoted(str(lots['acquired'][row]))})" if lots["acquired"][row] else ""
-        problem = f"has no date{cell}. Give each lot a line, with its date under `acquired`."
-        if is_day[codes[row]]:
-            problem = "has no known basis. Fill in what it cost, from your records or your broker."
-        message = f"this lot of {lots['asset'][row]!r} {problem}"
-        raise export.origin.error(message, line=int(lots["line"][row]))
-    lines = lots["line"][np.unique(codes, return_index=True)[1]]
-    column = text_columns([[text] for text in written], 1)
+class LotFile:
+    """A fault in an account's rows is raised only when that account's lots are asked for."""
+
+    def __init__(self, path: Path, assets: Iterable[str], config: DataConfig | None) -> None:
+        origin, universe = Origin.of_table(path, config), Universe(assets, config)
+        export = read_export(path, origin, universe, with_basis=True)
+        for table in export.tables:
+            if not table.find_all(vocabulary.BASIS + vocabulary.COST_PER_SHARE):
+                raise origin.error(
+                    f"no column of cost was recognised. {table.describe_columns()} Name it basis "
+                    "if it is each lot's total, or cost per share."
+                )
+        self._origin, self.accounts = origin, export.chosen()
+        self._read: dict[str, Account | InputError] = {}
+        for name in self.accounts:
+            try:
+                self._read[name] = read_account(export, name, universe, {})
+            except InputError as error:
+                self._read[name] = error.with_traceback(None)
+        columns, is_lot = export.columns, np.zeros(len(export.columns["line"]), bool)
+        for account in self._read.values():
+            is_lot[account.lots if isinstance(account, Account) else []] = True
+        days, said = _days(export, is_lot & (columns["place"] >= 0))
+        self._columns = {field: columns[field] for field in _FIELDS} | {"day": days}
+        self._notes, self._assets = (*export.notes, *said), pd.array(list(universe.assets), "str")
+
+    def lots(self, names: Sequence[str]) -> pd.DataFrame:
+        """Columns `asset, quantity, acquired, basis`, and `currency` if the file names any.
+
+        `basis` is the lot's total, in the file's currency.
+        """
+        notes, parts = [*self._notes], [np.zeros(0, np.int64)]
+        for account in map(self._read.__getitem__, names):
+            if isinstance(account, InputError):
+                raise account
+            notes += account.checked.notes
+            parts.append(account.lots)
+        places, name = np.concatenate(parts), self._origin.name
+        is_kept = self._columns["place"][places] >= 0
+        if left_out := dict.fromkeys(self._columns["asset"][places[~is_kept]]):
+            notes.append(f"{name}: left out {listing(left_out, 50)}, as data.exclude asks.")
+        lots = {field: values[places[is_kept]] for field, values in self._columns.items()}
+        self._require_known(lots)
+        if free := [str(line) for line in lots["line"][lots["basis"] == 0]]:
+            notes.append(f"{name}: the basis is 0 on lines {listing(free)}. Check that it is.")
+        columns = {
+            "asset": self._assets.take(lots["place"]),
+            "quantity": lots["quantity"],
+            "acquired": lots["day"].astype("datetime64[us]"),
+            "basis": lots["basis"],
+        }
+        if any(codes := np.where(lots["currency"] == "", lots["value_currency"], lots["currency"])):
+            columns["currency"] = pd.array(codes, "str")
+        return with_notes(pd.DataFrame(columns), notes)
+
+    def _require_known(self, lots: Columns) -> None:
+        has_basis = np.isfinite(lots["basis"]) & ((lots["basis"] >= 0) | (lots["quantity"] <= 0))
+        is_past = lots["day"] <= np.datetime64("today") + 1
+        for row in np.flatnonzero(~(is_past & has_basis))[:1].tolist():
+            lot, written = f"this lot of {lots['asset'][row]!r}", str(lots["acquired"][row])
+            if np.isnat(lots["day"][row]):
+                cell = f" ({quoted(written)})" * bool(written)
+                problem = (
+                    f"{lot} has no date{cell}. Give each lot a line, with its date under "
+                    "`acquired`."
+                )
+            elif not has_basis[row]:
+                problem = (
+                    f"{lot} has no known basis. Fill in what it cost, from your records or your "
+                    "broker."
+                )
+            else:
+                problem = f"{quoted(written)} is in the future. Correct it."
+            raise self._origin.error(problem, line=int(lots["line"][row]))
+
+
+def _days(export: Export, is_lot: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """For each row; NaT where it is no lot or has no date. All the lots settle the dates' form."""
+    rows, days = np.flatnonzero(is_lot), np.full(len(is_lot), "NaT", "datetime64[D]")
+    codes, written = pd.factorize(export.columns["acquired"][rows])
+    is_day = np.array(list(map(_is_a_day, written)), bool)
+    if not is_day.any():
+        return days, ()
+    lines = export.columns["line"][rows[np.unique(codes, return_index=True)[1][is_day]]]
+    column = text_columns([[text] for text in written[is_day]], 1)
     table = replace(export.tables[0], names=("acquired",), columns=column, lines=lines)
-    dates = read_dates(table, 0, past=True)
-    for row in np.flatnonzero(dates.by_row() > np.datetime64("today") + 1)[:1].tolist():
-        problem = f"{quoted(str(written[row]))} is in the future. Correct it."
-        raise export.origin.error(problem, line=int(lines[row]))
-    return dates.by_row()[codes], dates.notes
+    dates, distinct = read_dates(table, 0, past=True), days[: len(written)].copy()
+    distinct[is_day] = dates.by_row()
+    days[rows] = distinct[codes]
+    return days, dates.notes
+
+
+def _is_a_day(text: str) -> bool:
+    written = parse_date(text)
+    return bool(written and (written.form in ("excel", "unix") or possible_days(text, None)))

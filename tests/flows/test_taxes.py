@@ -81,13 +81,30 @@ def test_a_lot_without_a_basis_is_refused(tmp_path):
     assert "basis" in project.run("rebalance", code=2).err
 
 
+def of_accounts(**lots):
+    rows = (f"{name},{row}\n" for name, own in lots.items() for row in own.splitlines()[1:])
+    return f"account,{LOTS.splitlines()[0]}\n{''.join(rows)}"
+
+
+@pytest.mark.parametrize("run", ["backtest", "rebalance"])
+def test_paper_accounts_open_with_their_own_lots_of_a_shared_file(tmp_path, run):
+    lots = "symbol,quantity,acquired,basis\nA,{},2021-03-15,3000\n"
+    accounts = f'sweep.run = "{run}"\nsweep.accounts = {{one = {{}}, two = {{}}}}'
+    project = taxable(tmp_path, of_accounts(one=lots.format(60), two=lots.format(600)), accounts)
+    project.config.write_text(project.config.read_text().replace("book.pos", "# "))
+    project.run("sweep", "--strict")
+    values = project.query("select arg_min(value + costs, date) as v from ledger group by run_id")
+    assert values["v"].max() / values["v"].min() == pytest.approx(10)
+
+
 def test_a_sweep_gives_each_account_its_own_lots(tmp_path):
-    header, *rows = LOTS.splitlines()
-    gaining = [row.replace("6000", "1000") for row in rows]
-    lines = [f"account,{header}", *(f"one,{r}" for r in rows), *(f"two,{r}" for r in gaining)]
-    project = taxable(tmp_path, "\n".join(lines) + "\n")
+    unknown, cash = LOTS.replace(",9000", ","), "symbol\nCash,10,,"
+    lots = of_accounts(one=LOTS, two=LOTS.replace("6000", "1000"), three=unknown, four=cash)
+    project = taxable(tmp_path, lots)
     project.config.write_text(project.config.read_text().replace("book.pos", "sweep.pos"))
     project.run("sweep")
+    failed = project.query("select account, message from accounts where state = 'failed'")
+    assert failed["account"].tolist() == ["three"] and "no known basis" in failed["message"][0]
     sales = pd.read_csv(lots_file(project, "*sweep*"))
     assert sales[["account", "asset", "gain"]].to_numpy().tolist() == [["one", "A", -2000]]
     assert project.query("select count(distinct run_id) as n from tax_lots")["n"].item() == 2

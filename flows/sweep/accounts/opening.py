@@ -1,7 +1,6 @@
 """From each account's keys and export to its portfolio. What accounts share is read once."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from ....data_contracts.config import Config
 from ....engine.errors import InputError
@@ -11,12 +10,13 @@ from ....tasks.optimize.book.books import Books
 from ....tasks.optimize.book.export import RealAccount, read_export, real_account
 from ....tasks.optimize.book.loading import open_book
 from ....tasks.optimize.book.repeats import is_repeat
-from ....tasks.optimize.strategy.loading import load_strategy
+from ....tasks.optimize.strategy.loading import without_lots
+from ....tasks.optimize.strategy.taxes import LotFiles
 from ....tasks.store import Run
 from ....tasks.store.runs import timed_id
 from ..members import Member, joined_to_export, require_own_books
 
-_NO_PART_OF_A_STRATEGY = ("book.name", "book.positions", "orders.account")
+_NO_PART_OF_A_STRATEGY = ("book.name", "book.positions", "orders.account", "tax.lots")
 _MOST_STRATEGIES = 500
 
 
@@ -37,7 +37,6 @@ class Opener:
         hashes = {str(path): self.books.hash_file(path) for path in files}
         self.market = changed(market, trail=market.trail.adding(inputs=hashes))
         self._strategies: dict[str, LoadedStrategy] = {}
-        self._lots: dict[str, Mapping[Any, Any]] = {}
         self._exported: Mapping[str, Holdings | InputError] = {}
         if path := config.sweep.positions:
             data = market.data
@@ -46,7 +45,7 @@ class Opener:
             )
             listed = joined_to_export(config, listed, self._exported)
         require_own_books(config, listed)
-        self.members = listed
+        self.members, self._lots = listed, LotFiles([member.account for member in listed])
 
     def open(self, member: Member) -> Portfolio | Run | Exception:
         """Work to do, the run that this date already has, or why the account cannot run."""
@@ -71,15 +70,10 @@ class Opener:
         if key not in self._strategies:
             if len(self._strategies) == _MOST_STRATEGIES:
                 self._strategies.clear()
-                self._lots.clear()
-            self._strategies[key] = load_strategy.plain(market)
-        loaded = self._strategies[key]
-        trail, settings = changed(loaded.trail, config=config), loaded.settings
-        if (lots := settings.tax.lots) is not None and "account" in lots and self._exported:
-            if key not in self._lots:
-                self._lots[key] = lots.groupby("account").indices
-            settings = settings.changed("tax", lots=lots.iloc[self._lots[key].get(member.name, [])])
-        return changed(loaded, market=market, trail=trail, settings=settings)
+            self._strategies[key] = without_lots(market)
+        shared = self._strategies[key]
+        own = changed(shared, market=market, trail=changed(shared.trail, config=config))
+        return self._lots.added_to(own, member.account)
 
     def _export(self, member: Member, config: Config) -> RealAccount | None:
         path = config.book.positions

@@ -7,7 +7,7 @@ from ..._results import LoadedStrategy, ValidatedMarket, require
 from ..._step import Step
 from .comparisons import report_keys
 from .loader import Loader
-from .taxes import tax_keys
+from .taxes import LotFiles, tax_keys
 from .unused import unused_settings
 
 
@@ -15,6 +15,11 @@ from .unused import unused_settings
 def load_strategy(market: ValidatedMarket) -> LoadedStrategy:
     """Read the tables and the code that the strategy names, and join them to the market."""
     require(market, ValidatedMarket, "load_strategy", "validate_market")
+    return LotFiles().added_to(without_lots(market))
+
+
+def without_lots(market: ValidatedMarket) -> LoadedStrategy:
+    """The part that accounts with the same keys share."""
     config, assets = market.trail.config, market.arrays.assets
     loader = Loader(config, assets, market.data)
     strategy = Strategy.of(
@@ -24,7 +29,7 @@ def load_strategy(market: ValidatedMarket) -> LoadedStrategy:
         costs=loader.costs(),
         constraints=loader.constraints(),
         portfolio=loader.portfolio(),
-        tax=tax_keys(loader, config, market.data),
+        tax=tax_keys(loader, config),
         rebalance=loader.rebalance(),
         solver=config.solver,
         report=report_keys(loader, market),

@@ -1,5 +1,7 @@
-"""The keys of [tax], with their files read."""
+"""The keys of [tax], with their files read. Lots belong to an account, and are added last."""
 
+from collections.abc import Collection
+from copy import copy
 from pathlib import Path
 
 import pandas as pd
@@ -8,17 +10,18 @@ from ....data_contracts.config import Config
 from ....data_contracts.market_data import MarketData
 from ....engine.errors import InputError
 from ....engine.model.inputs import listing
-from ...ingest import read_lots
+from ....engine.portfolio.accounting.book import opening_book
+from ..._results import LoadedStrategy, changed
+from ...ingest import LotFile, hash_file
 from ...ingest.trades import read_trades
 from .loader import Keys, Loader
 
+_MOST_FILES = 16
 
-def tax_keys(loader: Loader, config: Config, data: MarketData) -> Keys:
+
+def tax_keys(loader: Loader, config: Config) -> Keys:
     section = config.tax
-    keys = {key: getattr(section, key) for key in section.model_fields_set}
-    if section.lots is not None:
-        lots = loader.read(read_lots, section.lots)
-        keys["lots"] = _in_the_base_currency(lots, section.lots, data)
+    keys = {key: getattr(section, key) for key in section.model_fields_set - {"lots"}}
     if section.related is not None:
         keys["related"] = loader.read(read_trades, section.related)
     if section.identical:
@@ -26,6 +29,40 @@ def tax_keys(loader: Loader, config: Config, data: MarketData) -> Keys:
             loader.symbols(names, "tax.identical") for names in section.identical
         )
     return keys
+
+
+class LotFiles:
+    """The files of `tax.lots`. One that names any of a sweep's `accounts` gives each its own."""
+
+    def __init__(self, accounts: Collection[str] = ()) -> None:
+        self._accounts = set(accounts) - {""}
+        self._files: dict[Path, tuple[LotFile, str] | InputError] = {}
+
+    def added_to(self, strategy: LoadedStrategy, account: str = "") -> LoadedStrategy:
+        config, data = strategy.trail.config, strategy.market.data
+        if (path := config.tax.lots) is None:
+            return strategy
+        file, digest = self._opened(path, data, config)
+        names = file.accounts
+        if not self._accounts.isdisjoint(names):
+            names = [account] * (account in names)
+        lots = _in_the_base_currency(file.lots(names), path, data)
+        trail = strategy.trail.adding(notes=lots.attrs.pop("notes"), inputs={str(path): digest})
+        settings = strategy.settings.changed("tax", lots=lots).holding_its_lots()
+        opening = opening_book(settings.portfolio.cash, settings.portfolio.holdings)
+        return changed(strategy, trail=trail, settings=settings, opening=opening)
+
+    def _opened(self, path: Path, data: MarketData, config: Config) -> tuple[LotFile, str]:
+        found = self._files.pop(path, None)
+        try:
+            found = found or (LotFile(path, data.assets, config.data), hash_file(path))
+        except InputError as error:
+            found = error
+        # Those last used are kept: a file that accounts share, and not each account's own.
+        self._files = dict([*self._files.items(), (path, found)][-_MOST_FILES:])
+        if isinstance(found, InputError):
+            raise copy(found)
+        return found
 
 
 def _in_the_base_currency(lots: pd.DataFrame, path: Path, data: MarketData) -> pd.DataFrame:

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.support.lots_file import read_lots
 from tests.support.reading import EXPORTS, bars, read, save
 from tests.support.seeds import seed_blocks
 from trimtab.engine.errors import InputError
-from trimtab.tasks.ingest import read_holdings, read_lots, read_weights
+from trimtab.tasks.ingest import read_holdings, read_weights
 
 ASSETS = ["KLM", "XYZ"]
 LONG = pd.concat({"KLM": bars(0), "XYZ": bars(1)}, names=["Ticker"]).reset_index()

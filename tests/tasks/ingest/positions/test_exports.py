@@ -6,9 +6,10 @@ import math
 import pandas as pd
 import pytest
 
+from tests.support.lots_file import read_lots
 from tests.support.reading import EXPORTS, save, settings
 from trimtab.engine.errors import InputError
-from trimtab.tasks.ingest import read_accounts, read_holdings, read_lots
+from trimtab.tasks.ingest import LotFile, read_accounts, read_holdings
 
 ASSETS = ["KLM", "XYZ"]
 VALUED = "Symbol,Quantity,Price,Value\nKLM,40,12.50,500.00\nXYZ,8,25.00,200.00\nCash,,,75.50\n"
@@ -231,6 +232,14 @@ def test_an_unknown_basis_or_date_is_refused(tmp_path, text, reason):
         run(read_lots, tmp_path, text)
 
 
-def test_lots_keep_their_accounts(tmp_path):
+def test_a_fault_in_one_accounts_lots_is_its_own(tmp_path):
     text = "account," + LOTS.replace("KLM,30", "A,KLM,30").replace("KLM,10", "B,KLM,10")
-    assert run(read_lots, tmp_path, text)["account"].tolist() == ["A", "B"]
+    file = run(
+        LotFile,
+        tmp_path,
+        text + "C,KLM,1,2020-01-02,\nD,KLM,1,2020-02-30,5\nE,KLM,1,2099-01-02,5\n",
+    )
+    assert [file.lots([name])["quantity"].tolist() for name in "AB"] == [[30], [10]]
+    for name, fault in zip("CDE", ("no known basis", "no date", "future"), strict=True):
+        with pytest.raises(InputError, match=fault):
+            file.lots([name])

@@ -3,13 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cache, lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-from pandas.api.internals import create_dataframe_from_blocks  # pyright: ignore
 
 from .._types import Floats, Ints
 from ..estimation.diagnostics import BLANK_REPORT
@@ -22,6 +20,7 @@ from .accounting.shares import Applied
 from .deciding.decide import Decision
 from .deciding.review import BLANK_REVIEW, reason, review
 from .deciding.snapshot import Snapshot
+from .frames import frame_of, labelled, texts
 from .strategy import Strategy
 from .taxes.tables import with_adjustments_applied
 
@@ -126,23 +125,8 @@ _COLUMNS: dict[str, dict[str, type]] = {
     "estimates": {name: type(blank) for name, blank in BLANK_REPORT.items()},
     "portfolios": {name: type(blank) for name, blank in BLANK_REVIEW.items()},
 }
-_TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 # Most frames of one date's run are empty.
 _EMPTY: dict[str, pd.DataFrame] = {}
-
-
-@cache
-def _header(table: str) -> pd.Index:
-    return pd.Index(["date", *_COLUMNS[table]])
-
-
-@lru_cache(maxsize=4)
-def _labels(assets: tuple[str, ...]) -> pa.Array:
-    return pa.array(assets, pa.large_string())
-
-
-def _texts(values: pa.Array) -> Any:
-    return pd.arrays.ArrowStringArray(values, dtype=_TEXT)  # pyright: ignore[reportCallIssue]
 
 
 class Recorder:
@@ -197,26 +181,22 @@ class Recorder:
             self._scenarios(row, estimates.universe.columns, estimates.scenarios)
 
     def frame(self, table: str) -> pd.DataFrame:
-        """From ready arrays, since pandas' own constructor costs more than a small solve."""
         kinds, chunks = _COLUMNS[table], self._chunks[table]
         if not chunks and table in _EMPTY:
             return _EMPTY[table].copy(deep=False)
         rows, *columns = zip(*chunks, strict=True) if chunks else [()] * (len(kinds) + 1)
         several = bool(chunks) and np.ndim(chunks[0][1]) > 0
         rows = np.repeat(np.array(rows, int), [len(part) for part in columns[0]] if several else 1)
-        arrays: list[Any] = [self._history.dates[rows].astype("datetime64[s]")[None]]
-        for kind, parts in zip(kinds.values(), columns, strict=True):
+        arrays: dict[str, Any] = {"date": self._history.dates[rows].astype("datetime64[s]")}
+        for (name, kind), parts in zip(kinds.items(), columns, strict=True):
             if kind is str:
-                texts = [text for part in parts for text in part] if several else parts
-                arrays.append(_texts(pa.array(texts, pa.large_string(), from_pandas=True)))
+                arrays[name] = texts(
+                    [text for part in parts for text in part] if several else parts
+                )
                 continue
             values = np.asarray(np.concatenate(parts) if several else parts, dtype=kind)
-            is_asset, assets = kind is _ASSET, self._history.assets
-            arrays.append(_texts(_labels(assets).take(values)) if is_asset else values[None])
-        blocks = [(array, np.array([place])) for place, array in enumerate(arrays)]
-        frame = create_dataframe_from_blocks(
-            blocks, pd.RangeIndex(len(rows)), _header(table).view()
-        )
+            arrays[name] = labelled(self._history.assets, values) if kind is _ASSET else values
+        frame = frame_of(arrays)
         if not chunks:
             _EMPTY[table] = frame.copy()
         return frame

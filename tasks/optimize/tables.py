@@ -15,7 +15,7 @@ from .book.currencies import (
     with_local_prices,
 )
 from .book.orders import BOOK_FILE, order_files
-from .book.ticket import ticket_of
+from .book.ticket import cash_before_orders
 
 _RESULT_TABLES = (
     *("weights", "orders", "trades", "ledger", "solves"),
@@ -62,6 +62,6 @@ def _tax_tables(portfolio: Portfolio) -> dict[str, pd.DataFrame]:
 def _exchanges(portfolio: Portfolio) -> pd.DataFrame | None:
     data, named = portfolio.market.data, portfolio.cash_by_currency
     is_mixed = has_foreign_assets(data) or has_foreign_cash(data, named)
-    if not (is_mixed and (ticket := ticket_of(portfolio))):
+    if not is_mixed or (cash := cash_before_orders(portfolio)) is None:
         return None
-    return exchanges(ticket.orders, data, ticket.cash, named if ticket.export else None)
+    return exchanges(portfolio.parts[0].orders, data, cash, named if portfolio.export else None)

@@ -5,8 +5,9 @@ import os
 import secrets
 import sys
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -46,14 +47,19 @@ def write_folders(folders: Mapping[Path, Mapping[str, bytes | pa.Table]]) -> Non
     with ExitStack() as stack:
         # Opened first, since it reports only the faults of writes that come after that.
         disk = stack.enter_context(_opened(next(iter(folders)).parent)) if at_once else None
-        for folder, files in folders.items():
-            folder.mkdir()
-            for name, content in files.items():
-                _write(folder / name, content, sync=not at_once)
-            if not at_once:
-                _sync_folder(folder)
+        # Arrow encodes without Python's lock, so a batch can use every core.
+        each = stack.enter_context(ThreadPoolExecutor(pa.cpu_count())).map if at_once else map
+        list(each(partial(_write_folder, sync=not at_once), folders, folders.values()))
         if disk is not None:
             _sync_disk(disk)
+
+
+def _write_folder(folder: Path, files: Mapping[str, bytes | pa.Table], sync: bool) -> None:
+    folder.mkdir()
+    for name, content in files.items():
+        _write(folder / name, content, sync)
+    if sync:
+        _sync_folder(folder)
 
 
 def move_folders(moves: Mapping[Path, Path]) -> None:

@@ -40,7 +40,7 @@ class LotTicket:
                 yield asset, named, f"the order sells {sold:g} shares, and its lots have {named:g}"
         if self.lots is None or not sales:
             return
-        held = _by_lot(self.lots.loc[self.lots["asset"].isin(list(listed))])
+        held = _by_lot(self.lots)
         for (asset, acquired), shares in sales.items():
             # A broker rounds the shares of its lots.
             if shares > (there := held.get((asset, acquired), 0.0)) + 1e-3:
@@ -85,10 +85,11 @@ class LotTicket:
 
 def _by_lot(table: pd.DataFrame) -> dict[tuple[str, int], float]:
     """Shares by asset and day of purchase, counted from 1970."""
-    totals = defaultdict[tuple[str, int], float](float)
-    if len(table):
-        days = table["acquired"].to_numpy("datetime64[D]").astype(int).tolist()
-        lots = zip(table["asset"].to_numpy().tolist(), days, strict=True)
-        for lot, quantity in zip(lots, table["quantity"].tolist(), strict=True):
-            totals[lot] += quantity
-    return totals
+    if not len(table):
+        return {}
+    codes, assets = table["asset"].array.factorize()
+    days = table["acquired"].to_numpy("datetime64[D]").astype(np.int64)
+    lots, places = np.unique(days * len(assets) + codes, return_inverse=True)
+    days, codes = np.divmod(lots, len(assets))
+    keys = zip(np.asarray(assets, object)[codes].tolist(), days.tolist(), strict=True)
+    return dict(zip(keys, np.bincount(places, table["quantity"]).tolist(), strict=True))

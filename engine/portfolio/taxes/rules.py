@@ -65,12 +65,14 @@ class TaxRules:
 
 def with_asset_column(table: pd.DataFrame, others: Sequence[str], where: str) -> pd.DataFrame:
     """The symbols as text, under `asset`."""
-    table = table.rename(columns={"symbol": "asset"})
+    if "symbol" in table:
+        table = table.rename(columns={"symbol": "asset"})
     if absent := [name for name in ("asset", *others) if name not in table]:
         raise InputError(
             f"{where} needs the columns symbol, {', '.join(others)}; it lacks {listing(absent)}."
         )
-    return table.assign(asset=table["asset"].astype("str"))
+    is_text = table["asset"].dtype == "str"
+    return table if is_text else table.assign(asset=table["asset"].astype("str"))
 
 
 def day_numbers(dates: pd.Series, where: str) -> Ints:
@@ -83,9 +85,13 @@ def day_numbers(dates: pd.Series, where: str) -> Ints:
 
 def is_long_term(acquired: Any, sold: Any) -> Any:
     """Held for more than a year, which begins on the day after the purchase."""
-    start = (np.asarray(acquired) + 1).astype("datetime64[D]")
+    acquired, sold = np.broadcast_arrays(acquired, sold)
+    # Calendar arithmetic is slow, and decides only where a leap day can.
+    is_long, is_near = np.array(sold - acquired > 366), sold - acquired == 366
+    start = (acquired[is_near] + 1).astype("datetime64[D]")
     month = start.astype("datetime64[M]")
-    return np.asarray(sold).astype("datetime64[D]") >= (month + 12) + (start - month)
+    is_long[is_near] = sold[is_near].astype("datetime64[D]") >= (month + 12) + (start - month)
+    return is_long
 
 
 def next_weekday(day: int, count: int = 1) -> int:

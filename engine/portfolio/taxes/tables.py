@@ -1,13 +1,12 @@
 """Sales, open lots and tax years as frames. docs/taxes.md lists the columns."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from ..._types import Floats, Ints
+from ..frames import frame_of, labelled
 from .lots import ACQUIRED, BASIS, QUANTITY, Sale, TaxLots
 from .queue import LotQueue
 from .rules import is_long_term, tax_years, year_of
@@ -19,16 +18,16 @@ def gains_frame(sales: Sequence[Sale], assets: Sequence[str]) -> pd.DataFrame:
         np.array(sales, float).reshape(-1, len(Sale._fields)).T
     )
     day, acquired = day.astype(np.int64), acquired.astype(np.int64)
-    frame = pd.DataFrame(
+    frame = frame_of(
         {
             "date": _dates(day),
-            "asset": _names(assets, column),
+            "asset": labelled(assets, column),
             "acquired": _dates(acquired),
             **dict(zip(("quantity", "proceeds", "basis", "disallowed"), amounts, strict=True)),
             "gain": amounts[1] - amounts[2] + amounts[3],
             "term": _terms(is_long_term(acquired, day)),
         },
-        serial.astype(np.int64),
+        pd.Index(serial.astype(np.int64)),
     )
     return with_adjustments_applied(frame)
 
@@ -46,13 +45,13 @@ def with_adjustments_applied(gains: pd.DataFrame) -> pd.DataFrame:
 def open_lots_frame(lots: TaxLots, day: int) -> pd.DataFrame:
     held = sorted(lots.open)
     numbers, counts = lots.stacked(held)
-    return pd.DataFrame(
+    return frame_of(
         {
             "date": _dates(np.full(len(numbers), day)),
-            "asset": _names(lots.rules.assets, np.repeat(held, counts)),
+            "asset": labelled(lots.rules.assets, np.repeat(held, counts)),
             "acquired": _dates(numbers[:, ACQUIRED]),
-            "quantity": numbers[:, QUANTITY],
-            "basis": numbers[:, BASIS],
+            "quantity": numbers[:, QUANTITY].copy(),
+            "basis": numbers[:, BASIS].copy(),
         }
     )
 
@@ -71,10 +70,10 @@ def lot_sales_frame(
     asset, is_long = queue.asset[kept], queue.is_long[kept]
     proceeds = shares[kept] * net_prices[asset]
     basis = (queue.basis * shares / queue.quantity)[kept]
-    return pd.DataFrame(
+    return frame_of(
         {
             "date": _dates(np.full(len(kept), day)),
-            "asset": _names(assets, asset),
+            "asset": labelled(assets, asset),
             "acquired": _dates(queue.acquired[kept]),
             "quantity": shares[kept],
             "proceeds": proceeds,
@@ -89,31 +88,24 @@ def lot_sales_frame(
 def years_frame(lots: TaxLots, marks: Floats, day: int) -> pd.DataFrame:
     """Each year's tax; and in the last row, that year's if every lot were sold at `marks`."""
     years, settings = range(lots.first_year, year_of(day) + 1), lots.rules.settings
-    frame = pd.DataFrame(map(asdict, tax_years(lots.realized, years, settings)))
-    columns = np.array(sorted(lots.open), dtype=np.int64)
-    queue = LotQueue.of(lots, columns, marks[columns], day)
-    gains = queue.quantity * marks[columns][queue.asset] - queue.basis
+    found = tax_years(lots.realized, years, settings)
+    held = sorted(lots.open)
+    numbers, counts = lots.stacked(held)
+    gains = numbers[:, QUANTITY] * np.repeat(marks[held], counts) - numbers[:, BASIS]
+    is_long = is_long_term(numbers[:, ACQUIRED].astype(np.int64), day)
     short, long = lots.realized.get(years[-1], (0.0, 0.0))
-    final = {years[-1]: (short + gains[~queue.is_long].sum(), long + gains[queue.is_long].sum())}
+    final = {years[-1]: (short + gains[~is_long].sum(), long + gains[is_long].sum())}
     sold_out = tax_years(lots.realized | final, years, settings)[-1].tax
-    return frame.assign(
-        paid=[lots.paid.get(year, 0.0) for year in years],
-        tax_if_sold=[*frame["tax"][:-1], sold_out],
-    )
+    columns = {name: [vars(year)[name] for year in found] for name in vars(found[0])}
+    columns["paid"] = [lots.paid.get(year, 0.0) for year in years]
+    columns["tax_if_sold"] = [*columns["tax"][:-1], sold_out]
+    kinds = dict.fromkeys(columns, float) | {"year": int}
+    return frame_of({name: np.array(values, kinds[name]) for name, values in columns.items()})
 
 
 def _dates(days: Ints | Floats) -> np.ndarray:
     return days.astype(np.int64).astype("datetime64[D]").astype("datetime64[s]")
 
 
-def _names(assets: Sequence[str], columns: Ints | Floats) -> pd.api.extensions.ExtensionArray:
-    return _labels(tuple(assets)).take(columns.astype(np.int64))
-
-
-@lru_cache(maxsize=8)
-def _labels(assets: tuple[str, ...]) -> pd.api.extensions.ExtensionArray:
-    return pd.array(list(assets), "str")
-
-
 def _terms(is_long: np.ndarray) -> pd.api.extensions.ExtensionArray:
-    return _names(("short", "long"), is_long)
+    return labelled(("short", "long"), is_long)

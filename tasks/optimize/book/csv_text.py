@@ -1,13 +1,15 @@
 """Columns as a CSV file that brokers can import, and in which a spreadsheet runs nothing."""
 
-import csv
-import io
 import os
+import re
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+
+from ...ingest.arrow import compute
 
 Columns = Mapping[str, np.ndarray]
 
@@ -20,25 +22,34 @@ def columns_of(frame: pd.DataFrame) -> dict[str, np.ndarray]:
 
 
 def csv_text(columns: Columns) -> bytes:
-    file = io.StringIO()
-    writer = csv.writer(file, lineterminator=os.linesep)
-    writer.writerow(map(_as_text, columns))
+    """Joined by Arrow, which also finds the shortest digits several times faster than Python."""
+    parts = [",".join(map(_as_cell, columns)).encode()]
     for start in range(0, len(next(iter(columns.values()))), _ROWS_AT_ONCE):
         cells = [_cells(values[start : start + _ROWS_AT_ONCE]) for values in columns.values()]
-        writer.writerows(zip(*cells, strict=True))
-    return file.getvalue().encode()
+        lines = compute.binary_join_element_wise(*cells, ",")
+        whole = pa.ListArray.from_arrays([0, len(lines)], lines)
+        parts.append(compute.binary_join(whole, os.linesep)[0].as_buffer().to_pybytes())
+    return os.linesep.encode().join([*parts, b""])
 
 
-def _cells(values: np.ndarray) -> list[str]:
+def _cells(values: np.ndarray) -> pa.Array:
     if values.dtype.kind == "M":
-        return np.datetime_as_string(values, "D").tolist()
+        return pa.array(values.astype("datetime64[D]")).cast(pa.string())
     if values.dtype.kind in "fiu":
-        # Arrow finds the shortest digits several times faster than Python.
-        texts = pa.array(values).cast(pa.string()).to_numpy(zero_copy_only=False).tolist()
-        return [text if "e" not in text and "n" not in text else _plain(text) for text in texts]
-    texts = values.tolist()
-    shown = {text: _as_text(text) if isinstance(text, str) else "" for text in set(texts)}
-    return [shown.get(text, "") for text in texts]
+        texts = pa.array(values).cast(pa.string())
+        is_odd = compute.match_substring_regex(texts, "[en]")
+        if not (odd := texts.filter(is_odd).to_pylist()):
+            return texts
+        return compute.replace_with_mask(texts, is_odd, pa.array(map(_plain, odd), pa.string()))
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    shown = [_as_cell(text) if isinstance(text, str) else "" for text in distinct.tolist()]
+    return pa.array(shown, pa.string()).take(codes)
+
+
+@lru_cache(maxsize=1 << 16)
+def _as_cell(text: str) -> str:
+    text = _as_text(text)
+    return '"{}"'.format(text.replace('"', '""')) if re.search('[,"\r\n]', text) else text
 
 
 def _as_text(text: str) -> str:

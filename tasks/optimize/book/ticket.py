@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from ....data_contracts.suites.pretrade import Listed, Ticket
-from ....engine.portfolio import Book, Strategy
+from ....engine.portfolio import Strategy
 from ..._results import Portfolio
 from .lot_ticket import lot_ticket
 
@@ -14,25 +14,29 @@ def ticket_of(portfolio: Portfolio) -> Ticket | None:
     (result,), asked = portfolio.parts, portfolio.instructions
     listed = _listed(portfolio.strategy, portfolio.market.data.assets)
     lots = lot_ticket(portfolio)
+    if (cash := cash_before_orders(portfolio)) is None:
+        return None
     if (real := asked.get("positions")) is not None:
-        cash = real.cash + asked["deposit"]
         export, last = portfolio.export, portfolio.last_run
         return Ticket(
             result.orders, real.quantities, cash, listed, export=export, last=last, lots=lots
         )
-    if (book := result.decided_from) is None:
-        return None
+    book = result.decided_from
+    assert book is not None
     in_flight: Counter[str] = Counter()
     for orders in book.pending:
         in_flight.update(orders.quantities)  # pyright: ignore[reportArgumentType]
-    cash = book.cash + _accrued(book, portfolio)
     return Ticket(result.orders, book.quantities, cash, listed, in_flight, lots=lots)
 
 
-def _accrued(book: Book, portfolio: Portfolio) -> float:
-    """Dividends that are due to a paper book, which a closing sale pays out."""
-    prices = portfolio.market.observed
-    return float(prices.spread(book.accrued).clip(min=0) @ prices.trusted)
+def cash_before_orders(portfolio: Portfolio) -> float | None:
+    """On paper, with the dividends that a closing sale pays out; None if nothing was decided."""
+    (result,), asked, prices = portfolio.parts, portfolio.instructions, portfolio.market.observed
+    if (real := asked.get("positions")) is not None:
+        return real.cash + asked["deposit"]
+    if (book := result.decided_from) is None:
+        return None
+    return book.cash + float(prices.spread(book.accrued).clip(min=0) @ prices.trusted)
 
 
 def _listed(strategy: Strategy, assets: tuple[str, ...]) -> Listed:

@@ -1,17 +1,16 @@
 """From the book's last run to the portfolio that advances it."""
 
 from collections.abc import Iterator, Mapping
-from datetime import date
 
 from ....data_contracts.config import Config
 from ....engine.model.inputs import listing
 from ....engine.portfolio import Book, Market, Strategy
 from ....engine.portfolio.mandate.periods import flows_by_date
-from ....engine.portfolio.mandate.schedule import Schedule
 from ..._results import LoadedStrategy, Portfolio, ValidatedMarket, changed, require
 from ..._step import Step
 from ...store import Run, StoreError
 from ...store.store import next_book_entry
+from .agenda import agenda_of
 from .books import Books
 from .broker import require_writable
 from .export import RealAccount, kept_details, last_run, read_export
@@ -80,39 +79,19 @@ def portfolio_from(
         trail = trail.adding(notes=(*real.notes, *_unapplied_flows(settings)), inputs=real.inputs)
     else:
         _require_usable(book, config, market.arrays)
-    decided = date.fromisoformat(base.details["last_decision"]) if base else None
-    schedule = Schedule.of(market.arrays, settings)
-    row_of = market.arrays.row_on_or_before
-    row, awaited = row_of(day), base.details.get("awaited", {}) if base else {}
-    due = decided is None or schedule.due_between(row_of(decided), row)
-    due = due or schedule.has_come_back(awaited.get("decision", ()), row)
-    decides, notes = due or not if_due, [*_origin_notes(config, head, base, deposit)]
+    notes = [*_origin_notes(config, head, base, deposit)]
     if base:
         notes += _changes_since(base, config, trail.inputs)
-    late = 0.0 if real else _late_flows(book, settings)
-    if late:
+    if late := 0.0 if real else _late_flows(book, settings):
         notes.append(
             f"portfolio.flows has changed for dates that the book had passed, so {late:,.2f} is "
             "booked now. To change a recurring amount, give it an end and add another."
         )
-    withdraws, raised = deposit < 0 or late < 0, base and base.details.get("last_raise")
-    raised = date.fromisoformat(raised) if raised else None
-    if book.date and not real:
-        # A gap that held a withdrawal back may have been filled since.
-        raised = raised or book.date
-        withdraws |= bool(len(schedule.withdrawals(row_of(raised) + 1, row)))
-        withdraws |= schedule.has_come_back(awaited.get("cash", ()), row)
-    if decides:
-        awaited = awaited | {"decision": schedule.awaited(row)}
-    if withdraws:
-        awaited = awaited | {"cash": schedule.awaited(row, for_cash=True)}
-    if not due:
-        notes.append(_off_schedule(config, decided, day, decides))
+    withdraws, paper_date = deposit < 0 or late < 0, None if real else book.date
+    agenda = agenda_of(strategy, base.details if base else {}, if_due, withdraws, paper_date)
     trail = trail.adding(
-        notes=notes,
-        last_decision=str(day if decides else decided),
-        awaited=awaited,
-        last_raise=str(day if decides or withdraws else raised or day),
+        notes=(*notes, *agenda.notes),
+        **agenda.details,
         deposit=deposit,
         config_file=config.file.name,
         follows=base and base.run_id,
@@ -127,14 +106,14 @@ def portfolio_from(
         market,
         settings,
         book,
-        (day,) if decides or withdraws else (),
+        (day,) if agenda.decides or agenda.raises_cash else (),
         {
             "until": day,
             "deposit": deposit,
             "positions": real and real.positions,
             "replaced": replaced,
         },
-        raise_only=frozenset(() if decides else (day,)),
+        raise_only=frozenset(() if agenda.decides else (day,)),
         export=real and real.export,
         last_run=last,
         run_id=next_book_entry(config.book.name, head),
@@ -202,15 +181,6 @@ def _origin_notes(
         yield f"The store had no book {config.book.name!r}, so this run starts a new one."
     elif head is not base and (dropped := head.details["deposit"]) != deposit:
         yield f"{head.run_id} had a deposit of {dropped:,.2f}, and this run has {deposit:,.2f}."
-
-
-def _off_schedule(config: Config, decided: date | None, day: date, decide: bool) -> str:
-    every, end = config.rebalance.every, config.rebalance.end
-    shown = f'"{every}"' if isinstance(every, str) else every
-    why = f"the last decision was on {decided}, and rebalance.every is {shown}"
-    if end and end < day:
-        why = f"rebalance.end is {end}"
-    return f"A backtest would not decide today: {why}." if decide else f"No decision is due: {why}."
 
 
 def _changes_since(head: Run, config: Config, inputs: Mapping[str, str]) -> Iterator[str]:

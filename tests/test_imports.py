@@ -42,7 +42,7 @@ def test_a_folder_imports_no_later_folder_and_no_peer(rank):
 ORDERS = {
     "engine": "model optimality estimation solvers portfolio",
     "engine.solvers": "canonical active_set interior convex search frontier solve lookahead",
-    "engine.portfolio": "strategy market mandate accounting deciding simulation performance",
+    "engine.portfolio": "strategy market mandate taxes accounting deciding simulation performance",
     "data_contracts": "config market_data suites",
     "tasks": "ingest store optimize estimate validate report",
 }

@@ -57,7 +57,7 @@ def _load(member: Member, shared: ValidatedMarket, lots: LotFiles) -> Portfolio 
     """Work to do, a run that is already stored, or why this member cannot run."""
     try:
         config = member.config(shared.trail.config)
-        trail = AuditTrail(config, shared.last_date, inputs=shared.trail.inputs)
+        trail = AuditTrail(config, shared.last_date, notes=member.notes, inputs=shared.trail.inputs)
         strategy = lots.added_to(without_lots(changed(shared, trail=trail)), member.account)
         run_id = member_run_id(config, member.account, strategy.trail.inputs, shared.last_date)
         stored = Store(config.store.path).find(run_id)

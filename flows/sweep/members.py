@@ -4,11 +4,12 @@ import hashlib
 import json
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import product
 from math import prod
+from pathlib import Path
 from typing import Any
 
 from ...data_contracts.config import Config, ConfigError, with_settings
@@ -28,12 +29,14 @@ class Member:
     Attributes:
         problem: Why it cannot run, if that is plain from the list of accounts.
         account: Empty for a point of a grid without accounts.
+        notes: What its keys do that the user may not expect.
     """
 
     name: str
     settings: Mapping[str, Any]
     problem: str = ""
     account: str = ""
+    notes: tuple[str, ...] = ()
 
     def config(self, base: Config) -> Config:
         """The config that it would have alone. The other members are no part of that."""
@@ -163,8 +166,26 @@ def _account(config: Config, name: str, keys: Mapping[str, Any]) -> Member:
         problem = f"There is no model {model!r}. {known}"
     elif model is None and models and not has_objective:
         problem = f"It has no model and no objective. Give it a model: {listing(models)}."
-    of_model = {key: value for key, value in models.get(str(model), {}).items() if key not in own}
-    return Member(name, {"book.name": book_of(name), **of_model, **own}, problem, name)
+    of_model = models.get(str(model), {})
+    kept = {key: value for key, value in of_model.items() if key not in own}
+    notes = tuple(_lifted_restrictions(config, of_model, own))
+    return Member(name, {"book.name": book_of(name), **kept, **own}, problem, name, notes)
+
+
+def _lifted_restrictions(config: Config, *layers: Mapping[str, Any]) -> Iterator[str]:
+    """A later list replaces an earlier one, which can free what the whole firm has barred."""
+    for name in ("do_not_trade", "do_not_buy", "do_not_sell", "do_not_hold"):
+        key = f"constraints.{name}"
+        given = [getattr(config.constraints, name), *(keys[key] for keys in layers if key in keys)]
+        *earlier, last = (
+            set(map(str, own)) if isinstance(own, list | tuple) else {Path(str(own)).name}
+            for own in given
+        )
+        if lifted := sorted(set[str]().union(*earlier) - last):
+            yield (
+                f"The account's {key} replaces a list with {listing(lifted)}, which it is not "
+                "held to. To keep that, repeat it in its list."
+            )
 
 
 def _require_few(count: int) -> None:

@@ -60,7 +60,7 @@ class Opener:
         strategy, real = self._strategy(member, config), self._export(member, config)
         redo = self._redo and is_done
         portfolio = open_book(strategy, self.books, head, real, redo=redo, dry_run=self._dry_run)
-        trail = portfolio.trail.adding(account=member.name, sweep=self.run_id)
+        trail = portfolio.trail.adding(notes=member.notes, account=member.name, sweep=self.run_id)
         return changed(portfolio, trail=trail)
 
     def _strategy(self, member: Member, config: Config) -> LoadedStrategy:

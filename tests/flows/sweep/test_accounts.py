@@ -75,6 +75,14 @@ def test_a_model_takes_the_place_of_the_configs_mix_and_an_account_comes_before_
     assert accounts(project)["state"].tolist() == ["ok", "kept", "kept", "ok"]
 
 
+def test_an_account_is_told_of_the_restrictions_that_its_own_list_lifts(tmp_path):
+    table = "account,model,constraints.do_not_buy\n001,mixed,B\n002,bold,B C\n"
+    project = firm(tmp_path, table, settings='constraints.do_not_buy = ["C"]')
+    project.run("sweep", "--strict")
+    lifted, kept = accounts(project)["notes"]
+    assert "do_not_buy replaces a list with C," in lifted and "replaces" not in kept
+
+
 def test_every_account_that_cannot_run_is_named_last_and_the_rest_go_on(tmp_path):
     table = (
         "account,model,constraints.min_weight,rebalance.on_infeasible\n001,mixed,,\n"

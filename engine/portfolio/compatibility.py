@@ -70,6 +70,12 @@ def _check_taxable(sections: Any) -> None:
     objective, tax = sections.objective, sections.tax
     if sections.constraints.min_weight < 0 or not sections.rebalance.drift:
         raise ValueError("[tax] cannot be combined with shorts, nor with rebalance.drift = false")
+    holds_nothing = (sections.constraints.max_cash or 0) >= 1
+    if objective.kind == "max_sharpe" and holds_nothing and tax.weight and tax.min_loss is not None:
+        raise ValueError(
+            'to "max_sharpe", selling everything at a loss is a gain without risk: lower '
+            "constraints.max_cash, or leave out tax.min_loss"
+        )
     is_weighed = tax.weight > 0 or tax.gain_budget is not None
     if is_weighed and (objective.periods > 1 or objective.kind in ("least_risk", "prospect")):
         raise ValueError(

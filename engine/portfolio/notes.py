@@ -16,6 +16,7 @@ from .market.market import Market
 from .record import SimulationResult
 from .strategy import Strategy
 
+_MUCH_CASH = 0.1
 _STATE_THEM = "For exact shares and cash, state the splits and dividends in data.actions."
 
 
@@ -31,6 +32,7 @@ def with_notes(
         *[_late_start] * is_backtest,
         _ending,
         _mandate,
+        _idle_cash,
         _drift,
         _frozen,
         _early_flows,
@@ -88,6 +90,19 @@ def _mandate(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
                 f"limit on {column}: {listing(held['asset'].unique())}. To limit them, add the "
                 f'group {{ column = "{column}", name = "{UNCLASSIFIED}", max = … }}.'
             )
+
+
+def _idle_cash(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
+    strategy, limits = simulator.strategy, simulator.strategy.constraints
+    if limits.min_cash is None or limits.max_cash is not None or result.solves.empty:
+        return
+    decided = result.portfolios["invested"][result.portfolios["residual"].notna()]
+    is_choice = strategy.objective.kind not in ("fixed_weights", "max_sharpe")
+    if is_choice and (cash := 1 - decided.min()) > max(limits.min_cash, 0) + _MUCH_CASH:
+        yield (
+            f"constraints.min_cash alone leaves the rest of the cash to the objective, which chose "
+            f"up to {cash:.0%}. Set constraints.max_cash to keep it invested."
+        )
 
 
 def _drift(simulator: Simulator, result: SimulationResult) -> Iterator[str]:

@@ -19,7 +19,7 @@ from .limits import Limits, Wish
 from .objectives import Objectives
 from .orders import size_orders
 from .recheck import NO_EXCESS, in_config_words
-from .sharpe import NO_GAIN, best_ratio
+from .sharpe import NO_GAIN, USUAL_AVERSION, best_ratio
 from .simulator import Simulator
 from .snapshot import Snapshot
 from .targets import TargetSeeker
@@ -187,14 +187,20 @@ class _Decision:
             self._objectives.excess(estimates.means[0]),
             self._objectives.horizon / self._rows,
         )
+        limits = self._strategy.constraints
+        least, most = limits.invested
+        if least < most and limits.max_cash is None:
+            # A ratio would sell nearly everything to gain a trifle, so a floor is no band.
+            wishes = [*wishes[:-1], Wish(invested=(min(most, 1.0),) * 2), None]
 
-        def at(aversion: float) -> tuple[Solved, float]:
+        def at(aversion: float, mean: Floats | None = mean) -> tuple[Solved, float]:
             objective = MeanVariance(mean, covariance, aversion * periods)
             solved = problems.first_granted([objective], costs, wishes)
             return solved, periods * covariance.variance(solved.weights)
 
-        solved, beats_cash = best_ratio(at)
-        return solved, "" if beats_cash else NO_GAIN
+        if (solved := best_ratio(at, least < most)) is not None:
+            return solved, ""
+        return at(USUAL_AVERSION, None)[0], NO_GAIN
 
     def _costs(self) -> Costs:
         simulator, snapshot = self._simulator, self._snapshot

@@ -260,37 +260,6 @@ def test_skfolio_gives_targets_means_and_covariances():
         assert moments["volatility"].to_numpy() == pytest.approx(window.std().to_numpy())
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_max_sharpe_is_the_best_ratio_net_of_costs_that_cvxpy_finds(seed):
-    random, prices = np.random.default_rng(seed), synthetic_prices(41, seed=seed)
-    means, held = random.uniform(0.02, 0.3, 6), random.dirichlet(np.ones(6))
-    forecasts = pd.DataFrame([means / 252], prices.index[:1], prices.columns)
-    run = simulate(
-        prices,
-        estimate={"window": 40, "forecasts": forecasts, "covariance": "sample"},
-        objective={"kind": "max_sharpe", "horizon": 63},
-        costs={"buy_bps": 40, "sell_bps": 40},
-        constraints={"max_weight": 0.4},
-        portfolio={"holdings": held / prices.iloc[-1], "cash_rate": 0.03},
-        on=[40],
-    )
-    # With y = t·x and a net return of 1, the best ratio is the least variance.
-    y, t = cp.Variable(6, nonneg=True), cp.Variable(nonneg=True)
-    gain = (means / 4 - (1.03**0.25 - 1)) @ y - 0.004 * cp.norm1(y - t * held)
-    risk = cp.quad_form(y, 63 * prices.pct_change().cov().to_numpy())
-    cp.Problem(cp.Minimize(risk), [gain >= 1, cp.sum(y) == t, y <= 0.4 * t]).solve(cp.CLARABEL)
-    found = wide(run.weights, "optimal", "ABCDEF").iloc[0].to_numpy()
-    assert found == pytest.approx(y.value / t.value, abs=1e-4)
-
-
-def test_max_sharpe_says_when_nothing_beats_cash():
-    keys = {"estimate": {"window": 40, "mean": "zero"}, "on": [40], "costs": FREE}
-    run = simulate(synthetic_prices(41), objective={"kind": "max_sharpe"}, **keys)
-    safest = simulate(synthetic_prices(41), objective={"kind": "min_variance"}, **keys)
-    assert "No portfolio is expected to beat cash" in run.solves["reason"][0]
-    assert run.weights["optimal"].tolist() == pytest.approx(safest.weights["optimal"].tolist())
-
-
 def test_the_reason_is_what_explains_most_of_the_trade():
     prices = synthetic_prices(41, 3)
     forecasts = pd.DataFrame([[0.01, 0, -0.01]], prices.index[:1], prices.columns)

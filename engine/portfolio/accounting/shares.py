@@ -169,6 +169,9 @@ class Shares:
             account.pending[i] = replace(orders, quantities=quantities)
         if not len(columns := np.flatnonzero(told)):
             return None
-        dividends = (growth / splits - 1)[columns] * self._closes.marks[row, columns]
+        yields = (growth / splits - 1)[columns]
+        # What is left over from a split that is a guess may be the rounding of the prices.
+        is_paid = yields > np.where(is_exact[columns], 0.0, LEAST_ACTION)
+        dividends = np.where(is_paid, yields * self._closes.marks[row, columns], 0.0)
         sources = ["stated" if exact else otherwise for exact in is_exact[columns]]
-        return Applied(columns, splits[columns], dividends.clip(min=0.0), sources)
+        return Applied(columns, splits[columns], dividends, sources)

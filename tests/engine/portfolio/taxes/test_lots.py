@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.support.markets import daily, fixed, simulate
 from trimtab.engine.portfolio import Strategy
 from trimtab.engine.portfolio.taxes.lots import TaxLots
 from trimtab.engine.portfolio.taxes.queue import trade
@@ -107,3 +108,15 @@ def test_losses_are_netted_deducted_and_carried_by_their_term():
     assert (second.tax, second.carried_long) == (pytest.approx(0.4 * 3000), 0)
     (other,) = tax_years({2023: (-4000, 0)}, range(2023, 2024), settings(regime="fifo"))
     assert (other.tax, other.carried_short) == (0, 4000)
+
+
+def test_the_rounding_of_a_split_is_no_purchase():
+    run = simulate(
+        daily(A=[33.33, 33.33, 33.34]),
+        traded=daily(A=[100, 100, 33.34]),
+        objective=fixed(A=1),
+        rebalance={"lag": 0},
+        tax={"regime": "us", "short_rate": 0.4},
+    )
+    assert run.actions[["split", "dividend"]].to_numpy().tolist() == [[3, 0]]
+    assert run.tax_lots["quantity"].tolist() == [pytest.approx(run.book.quantities["A"])]

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, Ints
 from .costs import Quote
 
 # Sums of money are trusted to this share of the account's value.
 ROUNDING = 1e-13
 # A number of lots this close to a whole one is that whole one.
-_LOT_ROUNDING = 1e-9
+_LOT_ROUNDING, _TIE = 1e-9, 9
 # Each step gains the digits of a cost rate, so a handful reach `ROUNDING`.
 _MOST_STEPS = 50
 # Cash is not forced into an order whose fee would take more than this share of it.
@@ -37,16 +37,21 @@ def is_affordable(orders: Floats, quote: Quote, cash: float) -> bool:
     return float(quote.outlay(orders).sum()) <= cash + ROUNDING * quote.value
 
 
-def fit_to_cash(orders: Floats, firm: Bools, quote: Quote, cash: float) -> Floats:
+def fit_to_cash(
+    orders: Floats, firm: Bools, quote: Quote, cash: float, ideal: Floats | None = None
+) -> Floats:
     """The orders, with the buys shrunk in proportion until `cash` pays for them and their costs.
 
     The `firm` ones shrink last: a buy that closes a short position must leave no sliver of it.
+    Of buys that tie for a last lot, that nearest to its `ideal` gets it, and then the dearest.
     """
     if is_affordable(orders, quote, cash):
         return orders
+    claims = 0 * orders if ideal is None else (ideal - orders) / np.where(quote.lots, quote.lots, 1)
+    ranks = np.argsort(np.lexsort((-quote.lots * quote.prices, -claims.round(_TIE))))
     for flexible in ((orders > 0) & ~firm, orders > 0):
         if is_affordable(np.where(flexible, 0.0, orders), quote, cash):
-            return _shrunk(orders, flexible, quote, cash)
+            return _shrunk(orders, flexible, quote, cash, ranks)
     # Even the sales alone are too much, so keep only those that bring more than their fee.
     return np.where(quote.outlay(orders) < 0, orders, 0.0)
 
@@ -78,12 +83,12 @@ def pooled(wanted: Floats, amount: float, quote: Quote) -> Floats:
     return shares
 
 
-def _shrunk(orders: Floats, flexible: Bools, quote: Quote, cash: float) -> Floats:
+def _shrunk(orders: Floats, flexible: Bools, quote: Quote, cash: float, ranks: Ints) -> Floats:
     fixed, buys = np.where(flexible, 0.0, orders), np.where(flexible, orders, 0.0)
     spare = cash - float(quote.outlay(fixed).sum())
     while buys.any():
         scaled = buys * _largest_share(buys, quote, spare)
-        scaled = _in_lots(scaled, buys, quote, spare) if quote.lots.any() else scaled
+        scaled = _in_lots(scaled, buys, quote, spare, ranks) if quote.lots.any() else scaled
         if scaled.any():
             return fixed + np.where(scaled * quote.prices >= quote.smallest, scaled, 0.0)
         if not quote.fees.any():
@@ -107,9 +112,9 @@ def _largest_share(buys: Floats, quote: Quote, cash: float) -> float:
     return share
 
 
-def _in_lots(scaled: Floats, wanted: Floats, quote: Quote, cash: float) -> Floats:
+def _in_lots(scaled: Floats, wanted: Floats, quote: Quote, cash: float, ranks: Ints) -> Floats:
     """Whole lots near `scaled`. Cash that a dear lot could not use goes to the other buys."""
-    orders = _topped_up(scaled, wanted, quote, cash)
+    orders = _topped_up(scaled, wanted, quote, cash, ranks)
     for _ in range(_MOST_STEPS):
         outlay = quote.outlay(orders)
         spare = cash - float(outlay.sum())
@@ -118,14 +123,14 @@ def _in_lots(scaled: Floats, wanted: Floats, quote: Quote, cash: float) -> Float
         if not room.any():
             break
         share = min(spare / float((quote.outlay(orders + room) - outlay).sum()), 1.0)
-        larger = _topped_up(orders + share * room, wanted, quote, cash)
+        larger = _topped_up(orders + share * room, wanted, quote, cash, ranks)
         if np.array_equal(larger, orders):
             break
         orders = larger
     return orders
 
 
-def _topped_up(scaled: Floats, wanted: Floats, quote: Quote, cash: float) -> Floats:
+def _topped_up(scaled: Floats, wanted: Floats, quote: Quote, cash: float, ranks: Ints) -> Floats:
     """Whole lots below `scaled`, then one more for those nearest to it, while cash lasts."""
     orders = lots_toward_zero(scaled, quote.lots)
     outlay = quote.outlay(orders)
@@ -134,7 +139,7 @@ def _topped_up(scaled: Floats, wanted: Floats, quote: Quote, cash: float) -> Flo
     extra = quote.outlay(larger) - outlay
     candidates = np.flatnonzero(larger > orders)
     nearness = (scaled - orders)[candidates] / quote.lots[candidates]
-    for i in candidates[np.argsort(-nearness, kind="stable")]:
+    for i in candidates[np.lexsort((ranks[candidates], -nearness.round(_TIE)))]:
         if extra[i] <= spare:
             orders[i], spare = larger[i], spare - extra[i]
     return orders

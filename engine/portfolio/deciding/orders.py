@@ -111,7 +111,7 @@ class _Sizing:
             return orders
         smaller = orders - np.maximum(quote.lots, _SHRINKAGE * orders)
         firm = self.closing | (self._breach(smaller) > NO_EXCESS)
-        return fit_to_cash(orders, firm, quote, self.cash)
+        return fit_to_cash(orders, firm, quote, self.cash, self.ideal)
 
     def nearest(self, orders: Floats) -> Floats:
         """The whole lots, cash included, that lie nearest to the optimum and break no more."""

@@ -36,6 +36,20 @@ def test_sales_come_first_and_pay_for_the_buys_and_the_fees():
     assert run.solves["reason"][0].startswith("Sells 50% and buys 45% of the portfolio")
 
 
+@pytest.mark.parametrize("order", ["AB", "BA"])
+def test_the_last_lot_goes_to_the_buy_that_is_nearest_to_it(order):
+    prices = synthetic_prices(41, 2)
+    prices = (prices / prices.iloc[-1] * [700, 600])[list(order)]
+    run = simulate(
+        prices,
+        objective={"kind": "tracking_error", "benchmark": {"A": 0.45, "B": 0.55}},
+        estimate={"window": 40},
+        portfolio={"cash": 1000, "lot_size": 1},
+        on=[40],
+    )
+    assert orders_of(run) == [("B", 1)]
+
+
 def test_shrinking_does_not_take_a_lot_from_every_buy():
     prices = daily(A=[100], B=[100], C=[100], D=[100])
     run = at_once(prices, fixed(A=0.25, B=0.25, C=0.25, D=0.25), {"buy_bps": 10}, cash=2000)

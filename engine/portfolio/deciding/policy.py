@@ -191,7 +191,8 @@ class _Decision:
         least, most = limits.invested
         if least < most and limits.max_cash is None:
             # A ratio would sell nearly everything to gain a trifle, so a floor is no band.
-            wishes = [*wishes[:-1], Wish(invested=(min(most, 1.0),) * 2), None]
+            whole = min(most, 1.0)
+            wishes = [*wishes[:-1], Wish(invested=(whole, whole)), None]
 
         def at(aversion: float, mean: Floats | None = mean) -> tuple[Solved, float]:
             objective = MeanVariance(mean, covariance, aversion * periods)

@@ -174,7 +174,8 @@ def within_limits(
             constraints=(sparse.block_array(blocks), lower, upper),
             integrality=np.append(np.ones(misses.size), np.zeros(len(rows))),
             bounds=(0, np.append(is_new.ravel(), np.full(len(rows), np.inf))),
-            options={"node_limit": _MOST_BRANCHES, "mip_rel_gap": 0.01},
+            # Presolve saves no time here, and now and then makes HiGHS print to the terminal.
+            options={"node_limit": _MOST_BRANCHES, "mip_rel_gap": 0.01, "presolve": False},
         )
         if found.x is None:
             break

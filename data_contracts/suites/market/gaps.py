@@ -6,7 +6,8 @@ import pandas as pd
 from ...config.contracts import ContractsConfig
 from ...market_data import MarketData
 from ..rules import Rule
-from .cells import located, runs
+from .calendars import load_calendar
+from .cells import blocks, located, runs
 
 _RECENT_ROWS = 20
 # The longest that an exchange closes for a holiday, weekends included.
@@ -23,7 +24,7 @@ def gap_rules(
     if market.frequency != "daily":
         weekdays = np.zeros_like(weekdays)
     return [
-        _sparse(prices, weekdays, config),
+        _sparse(prices, weekdays, market, config),
         _stale(prices, weekdays, config, hold),
         frozen_rule(prices, config),
     ]
@@ -36,7 +37,9 @@ def row_shares(prices: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"date": prices.index, "priced": priced, "recent": recent})
 
 
-def _sparse(prices: pd.DataFrame, weekdays: np.ndarray, config: ContractsConfig) -> Rule:
+def _sparse(
+    prices: pd.DataFrame, weekdays: np.ndarray, market: MarketData, config: ContractsConfig
+) -> Rule:
     rows = row_shares(prices)
     priced, recent = rows["priced"].to_numpy(), rows["recent"].to_numpy()
     usual = np.maximum(recent, np.median(priced))
@@ -44,6 +47,7 @@ def _sparse(prices: pd.DataFrame, weekdays: np.ndarray, config: ContractsConfig)
     known = priced < config.min_row_share * recent
     share = np.divide(priced, usual, out=np.full(len(usual), np.nan), where=usual > 0)
     closed = _others_closed(prices.to_numpy(), weekdays, known)
+    closed |= _stated_closures(prices, market, config, known & ~closed)
     share[closed & ~_too_odd_for_a_closure(weekdays, known)] = np.nan
     known &= ~closed
     position = np.arange(len(rows))
@@ -84,6 +88,30 @@ def _others_closed(values: np.ndarray, weekdays: np.ndarray, thin: np.ndarray) -
     return closed
 
 
+def _stated_closures(
+    prices: pd.DataFrame, market: MarketData, config: ContractsConfig, thin: np.ndarray
+) -> np.ndarray:
+    """The thin rows on which the exchange was closed, or only other currencies' assets traded."""
+    closed = np.zeros(len(thin), bool)
+    if market.frequency != "daily" or not thin.any():
+        return closed
+    priced, days = ~np.isnan(prices.to_numpy()), prices.index.to_numpy().astype("datetime64[D]")
+    if config.calendar is not None:
+        calendar = load_calendar("contracts.calendar", config.calendar, *days[[0, -1]].tolist())
+        closed = ~np.isin(days, calendar.sessions) & np.array(
+            [*map(calendar.covers, days.tolist())]
+        )
+        closed &= thin & priced.any(axis=1)
+    codes = np.array([market.currencies.get(asset, "") for asset in prices.columns])
+    for _, start, stop in zip(*runs(thin[:, None]), strict=True):
+        for row in range(start, min(stop, start + _LONGEST_CLOSURE)):
+            resting = priced[start - 1] & ~priced[row]
+            closed[row] |= (
+                priced[row].any() and not np.isin(codes[priced[row]], codes[resting]).any()
+            )
+    return closed
+
+
 def _too_odd_for_a_closure(weekdays: np.ndarray, thin: np.ndarray) -> np.ndarray:
     """What later rows show: the other assets never came back, or that weekday never did."""
     odd = (np.bincount(weekdays)[weekdays] == 1) & (np.arange(len(thin)) < len(thin) - 7)
@@ -117,16 +145,26 @@ def _stale(prices: pd.DataFrame, weekdays: np.ndarray, config: ContractsConfig, 
 
 
 def frozen_rule(prices: pd.DataFrame, config: ContractsConfig) -> Rule:
-    values = prices.to_numpy()
-    columns, starts, stops = runs(values[1:] == values[:-1])
-    lengths = stops - starts + 1
-    near = 2 * lengths >= config.frozen_rows
-    columns, starts, lengths = columns[near], starts[near], lengths[near]
-    known = starts + np.minimum(lengths, config.frozen_rows) - 1
+    """Only an asset's own rows count, so that its weekends beside a coin do not end a run."""
+    values, spans = prices.to_numpy(), []
+    for left, block in blocks(values):
+        priced = ~np.isnan(block.T)
+        # Laid end to end without their gaps, each price follows the asset's previous one.
+        laid, ends = block.T[priced], np.cumsum(priced.sum(axis=1))
+        same = np.append(laid[1:] == laid[:-1], False)
+        same[ends - 1] = False
+        _, starts, stops = runs(same[:, None])
+        near = 2 * (stops - starts + 1) >= config.frozen_rows
+        starts, stops = starts[near], stops[near]
+        known = np.minimum(stops, starts + config.frozen_rows - 1)
+        cells = np.flatnonzero(priced) if len(starts) else starts
+        columns, rows = np.divmod(cells[np.stack([starts, known, stops])], len(values))
+        spans.append(np.vstack([left + columns[0], rows, stops - starts + 1]))
+    columns, starts, known, lasts, lengths = np.hstack([np.zeros((5, 0), int), *spans])
     found = {"measure": lengths, "value": values[starts, columns], "first": prices.index[starts]}
     return Rule(
         "frozen_prices",
-        located(prices, known, columns, starts + lengths, **found),
+        located(prices, known, columns, lasts + 1, **found),
         lambda row: f"frozen at {row.value:.6g} for {row.measure:,} rows from {row.first.date()}",
         "If the vendor repeats the last price while an asset does not trade, leave those cells "
         "blank: they understate its risk.",

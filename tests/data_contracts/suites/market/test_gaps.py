@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 from tests.support.gates import failures, gate, held
+from tests.support.reading import read
+from trimtab.data_contracts.config.contracts import ContractsConfig
+from trimtab.data_contracts.suites.market.gate import validate_market
 
 DAYS = pd.date_range("2024-01-02", "2024-04-30")
 
@@ -38,6 +41,24 @@ def test_regular_closures_are_no_fault(tmp_path, prices):
 def test_only_the_first_closure_of_a_calendar_not_yet_seen_is_doubted(tmp_path):
     validation = gate(tmp_path, mixed(WEEK, WEEK, ["2024-01-15", "2024-02-19"]))
     assert failures(validation) == {"sparse_rows": [(None, "2024-01-15")]}
+
+
+def test_a_currency_or_a_calendar_explains_the_first_closure(tmp_path):
+    prices = mixed(WEEK, WEEK, ["2024-01-15"])
+    assert failures(gate(tmp_path, prices, calendar="XNYS")) == {}
+    market = read(tmp_path, prices.to_csv(), base_currency="GBP", currencies={"A": "GBX"})
+    assert failures(validate_market(market, ContractsConfig())) == {}
+    market = read(tmp_path, prices.to_csv(), base_currency="GBP", currencies={"B": "GBX"})
+    assert "sparse_rows" in failures(validate_market(market, ContractsConfig()))
+
+
+def test_a_stock_is_frozen_across_its_weekends(tmp_path):
+    prices = mixed(range(7), WEEK)
+    frozen = prices.loc["2024-02-01":"2024-02-16", "A"].dropna().index
+    prices.loc[frozen, "A"] = 100.0
+    validation = gate(tmp_path, prices, severity={"frozen_prices": "quarantine"})
+    assert failures(validation) == {"frozen_prices": [("A", "2024-02-14")]}
+    assert prices.index[held(validation)].day.tolist() == [14, 15, 16]
 
 
 def test_a_halt_and_a_feed_that_ends_are_found_beside_a_coin(tmp_path):

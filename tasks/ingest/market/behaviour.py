@@ -69,12 +69,29 @@ def find_bars(values: np.ndarray) -> tuple[int, int, list[int]] | None:
         if inside.sum() > _MOST_INSIDE:
             continue
         if len(values) >= FEW_ROWS:
-            with np.errstate(all="ignore"):
-                jumps = np.diff((values - bottom) / (top - bottom), axis=0)
+            jumps = _moves_in_range(values, top, bottom)
             inside &= np.array([_typical(column) > 0.15 for column in jumps.T])
         if inside.sum() > (0 if best is None else len(best[2])):
             best = high, low, np.flatnonzero(inside).tolist()
     return best
+
+
+def jump_about(values: np.ndarray, high: int, low: int, inner: list[int]) -> bool:
+    """Whether two columns land anywhere in each row's range, as an open and a close do."""
+    moves = _moves_in_range(values[:, inner], values[:, [high]], values[:, [low]])
+    moves = np.abs(moves[np.isfinite(moves)])
+    # Those move by a third of the range or more, and an asset between two others by far less.
+    return len(inner) > 1 and len(moves) > 0 and moves.mean() > 0.25
+
+
+def _moves_in_range(values: np.ndarray, top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return np.diff((values - bottom) / (top - bottom), axis=0)
+
+
+def are_rebased(values: np.ndarray) -> bool:
+    """Whether all start at 1, 100 or the like, which leaves assets as close as one's fields."""
+    return bool((values[0] == values[0, 0]).all()) and values[0, 0] in (1, 10, 100, 1000, 10_000)
 
 
 def closing(values: np.ndarray, inner: list[int]) -> int | None:

@@ -121,6 +121,8 @@ def unnamed_close(table: Table, dates: Dates, columns: list[int]) -> int | None:
         return None
     values = Sample.of(table, dates, None).numbers(columns)
     values = np.where(np.isfinite(values), values, np.nan)
+    if behaviour.are_rebased(values):
+        return None
     worded = not all(_TICKER.fullmatch(table.names[column]) for column in columns)
     enough = len(values) >= ENOUGH_ROWS
     if bars := behaviour.find_bars(values):
@@ -131,7 +133,8 @@ def unnamed_close(table: Table, dates: Dates, columns: list[int]) -> int | None:
         close = behaviour.closing(values, inner)
         outside = sum(behaviour.could_be_price(values[:, c], level) for c in rest)
         # Among many assets, a few rows of some always look like a bar.
-        likely = with_volume or (close is not None and (worded or len(values) >= FEW_ROWS))
+        jumpy = behaviour.jump_about(values, high, low, inner)
+        likely = with_volume or (jumpy and (worded or len(values) >= FEW_ROWS))
         if not (enough or (likely and outside <= 1)):
             return None
         if close is not None and not outside and (enough or with_volume):

@@ -101,10 +101,12 @@ class _Reader:
         self, path: Path, assets: Iterable[str], config: DataConfig | None, rates: Rates | None
     ) -> None:
         self.universe, self.origin = Universe(assets, config), Origin.of_table(path, config)
+        self.rates = {} if rates is None else {str(code): float(r) for code, r in rates.items()}
+        if self.universe.base_currency is None:  # The prices may name it.
+            self.universe.base_currency = next((c for c, r in self.rates.items() if r == 1), None)
         self.export: Export = read_export(path, self.origin, self.universe)
         self.index = pd.Index(self.universe.assets, dtype="str", name="asset")
         self.names = np.array(self.universe.assets, object)
-        self.rates = {} if rates is None else {str(code): float(r) for code, r in rates.items()}
         if config is not None and config.base_currency is not None:
             self.rates[config.base_currency] = 1.0
 
@@ -119,7 +121,7 @@ class _Reader:
         )
         first, index, assets = rows[first], self.index.take(places), self.names[places]
         cash_rows = [row for account in accounts for row in account.cash]
-        cash, by_currency = total_cash(cash_rows, self.rates, self.origin)
+        cash, by_currency = total_cash(cash_rows, self.rates, self.universe, self.origin)
         self._refuse_a_mix(set(columns["currency"][rows]) - {""}, cash_rows)
         # Values of one asset in two currencies have no sum.
         alike = columns["value_currency"][rows] == columns["value_currency"][first][codes]
@@ -169,7 +171,7 @@ class _Reader:
         if left_out:
             said.append(f"left out {listing(left_out, 50)}, as data.exclude asks")
         if len(summed):
-            said.append(f"added up the accounts or lots of {listing(summed)}")
+            said.append(f"the shares held of {listing(summed)} are each the sum of several rows")
         if cash := [quoted(row.label) for account in accounts for row in account.cash]:
             said.append(f"cash from {listing(cash)}")
         checks = dict.fromkeys(note for account in accounts for note in account.checked.notes)

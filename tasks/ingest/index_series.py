@@ -12,7 +12,7 @@ from .market.adjusting import with_stated_returns
 from .market.rates import latest
 from .origin import Origin, listing
 from .sources.files import read_files
-from .values.currencies import SHARED_SIGNS
+from .values.currencies import SHARED_SIGNS, could_be
 
 # An index is closed over Easter, and on holidays that the assets do not have.
 _LONGEST_CLOSURE_DAYS = 4
@@ -42,8 +42,13 @@ def read_index_series(
     if np.isnan(levels).all():
         raise origin.error(f"it has no level on the dates of the prices, {days[0]} to {days[-1]}.")
     stated = panel.currencies.get(panel.assets[0])
-    shared = market_data.base_currency in SHARED_SIGNS.get(stated or "", ())
-    code = currency or (None if shared else stated)
+    base = market_data.base_currency
+    if currency is None and stated in SHARED_SIGNS and base and not could_be(stated, base):
+        raise origin.error(
+            f"its levels are marked {stated}, and the base currency is {base}. Name theirs in "
+            "report.index_currency."
+        )
+    code = currency or (None if stated in SHARED_SIGNS else stated)
     rates, note = _rates(code, market_data, origin, must_convert=currency is not None)
     series = pd.Series(levels * rates, market_data.prices.index, name=panel.assets[0])
     series.attrs = {"notes": (*panel.notes, f"{origin.name}: {note}."), "hashes": hashes}

@@ -14,7 +14,7 @@ Policy = Literal["refuse", "allow"]
 
 
 class Universe:
-    """The assets, with the aliases that other files use and the symbols that are left out."""
+    """The assets, with the aliases that other files use, the symbols left out, and the base."""
 
     def __init__(self, assets: Iterable[str], config: DataConfig | None) -> None:
         self.assets = list(assets)
@@ -22,6 +22,7 @@ class Universe:
         self.aliases = {} if config is None else config.aliases
         self.excluded = set(self.resolve(() if config is None else config.exclude))
         self.narrowed = config is not None and config.assets is not None
+        self.base_currency = None if config is None else config.base_currency
 
     @property
     def spellings(self) -> set[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ...data_contracts.config.data import DataConfig
@@ -37,6 +38,9 @@ def read_trades(
         )
     labels, dates = universe.resolve(read_labels(table, symbols)), read_dates(table, date)
     shares = read_numbers(table, [quantity])[:, 0]
+    for row in np.flatnonzero(~np.isfinite(shares))[:1]:
+        problem = f"{labels[row]!r} has no finite quantity. Fill it in or remove the line."
+        raise origin.error(problem, line=int(table.lines[row]))
     frame = pd.DataFrame({"date": dates.by_row(), "asset": labels, "quantity": shares})
     # That most assets have no trade is no news.
     unknown = universe.check([*labels, *universe.assets], origin.name, "allow", "allow")

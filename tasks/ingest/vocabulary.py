@@ -36,7 +36,7 @@ ASSET = _names(
     "asset ticker symbol tickersymbol symbolcusip symboolisin symbolisin symbole simbolo symbool "
     "tic instrument ric kürzel тикер 代码 コード assetid securityid isin cusip sedol wkn permno "
     "code id security stock fund wertpapier aktie activo titre titolo walor product name assets "
-    "tickers symbols"
+    "tickers symbols pair currencypair"
 )
 # These never change or pass to another security. The next kind seldom do.
 PERMANENT = _names("permno lpermno gvkey permid secid securityid figi compositefigi conid")
@@ -134,6 +134,12 @@ WEIGHT = _names(
     "poids pondération peso waga"
 )
 CURRENCY = _names("currency ccy curcd currencyprimary marketcurrency währung devise valuta moneda")
+# The currency that a rate prices, and the one that it is in.
+PAIRS = [
+    (unit + ending, price + ending)
+    for unit, price in (("from", "to"), ("base", "quote"), ("source", "target"))
+    for ending in ("", "currency", "ccy")
+]
 SIDE = _names("side longshort positionside direction")
 PROBABILITY = _names("probability probabilities prob wahrscheinlichkeit probabilité kans")
 SCENARIO = _names("scenario scenarios scenarioid szenario draw sample")

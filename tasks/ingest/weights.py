@@ -18,10 +18,12 @@ from .joining import Policy, Universe
 from .market.reading import read_panel
 from .origin import Origin, listing, quoted
 from .positions.cash import CASH, names_cash
+from .positions.signs import is_short, side_column
+from .values.currencies import codes_in, currency_in, read_marks
 from .values.dates import are_dates
 from .values.labels import distinct_cells, read_labels
 from .values.number_forms import is_number
-from .values.numbers import holds_numbers, read_numbers, unit_of
+from .values.numbers import PERCENT, holds_numbers, read_numbers, unit_of
 
 _EXPECTED = vocabulary.ASSET + vocabulary.WEIGHT + vocabulary.MARKET_VALUE
 # Weights that add up to about 100 are percentages. No portfolio has three times its value long.
@@ -70,8 +72,32 @@ def _undated(source: Grid | Table, universe: Universe) -> Table | None:
         cells = distinct_cells(table.columns[column])[0]
         # A fund's list of bonds has dates too, but each asset once.
         if len(cells) > 1 and (column == named or (repeats and are_dates(cells))):
+            _refuse_sides(table, symbols)
             return None
     return table
+
+
+def _refuse_sides(table: Table, symbols: int) -> None:
+    """Weights by date are read as they are written."""
+    column = table.choose(table.origin.format.value_column, vocabulary.WEIGHT)
+    if column is None:
+        return
+    weights = read_numbers(table, [column])[:, 0]
+    for row in np.flatnonzero(_shorts(table, symbols, column, weights)[0] & (weights > 0))[:1]:
+        problem = "this weight is marked as short. Give it a minus."
+        raise table.origin.error(problem, line=int(table.lines[row]))
+
+
+def _shorts(
+    table: Table, symbols: int, column: int, weights: np.ndarray
+) -> tuple[np.ndarray, int | None]:
+    """The rows that a column of sides marks as short, and that column."""
+    others = [other for other in range(len(table.names)) if other not in (symbols, column)]
+    side, faults = side_column(table, others, column), {}
+    short = is_short(table, side, np.isfinite(weights), faults)
+    for fault in faults.values():
+        raise fault
+    return short, side
 
 
 def _has_dates_along_an_edge(source: Grid | Table, symbols: set[str]) -> bool:
@@ -104,6 +130,9 @@ def _once(table: Table, universe: Universe) -> tuple[pd.DataFrame, tuple[str, ..
     symbols = universe.symbol_column(table, besides=[named])
     column = _unnamed_weights(table, symbols) if named is None else named
     weights = read_numbers(table, [column], unit_of(table, column))[:, 0]
+    _refuse_doubts(table, column, weights)
+    short, side = _shorts(table, symbols, column, weights)
+    weights = np.where(short, -np.abs(weights), weights)
     # A fund lists its cash and its futures with a dash for a ticker.
     labels = [CASH if label in ("-", "--") else label for label in read_labels(table, symbols)]
     labels = pd.Index(universe.resolve(labels))
@@ -113,15 +142,46 @@ def _once(table: Table, universe: Universe) -> tuple[pd.DataFrame, tuple[str, ..
     for label in labels[labels.duplicated() & labels.isin(universe.known)][:1]:
         lines = listing(map(str, table.lines[labels == label]))
         raise origin.error(f"more than one row is given for {label!r} (lines {lines}). Keep one.")
-    notes = table.notes + table.roles({"assets": symbols, "weights": column})
+    notes = table.notes + table.roles({"assets": symbols, "weights": column, "sides": side})
     if (
         named is None
         and column in table.find_all(vocabulary.MARKET_VALUE)
         and np.nansum(weights) > _PERCENT_SUMS[1]
     ):
+        _refuse_several_currencies(table, column)
         weights = weights / np.nansum(weights)
         notes += (f"{origin.name}: each weight is a share of the sum of the values.",)
     return pd.Series(weights, labels).groupby(level=0, sort=False).sum().to_frame().T, notes
+
+
+def _refuse_doubts(table: Table, column: int, weights: np.ndarray) -> None:
+    origin = table.origin
+    rivals = [c for c in table.find_all(vocabulary.WEIGHT) if holds_numbers(table.columns[c])]
+    differ = any(
+        not table.is_blank(c) and table.columns[c] != table.columns[column] for c in rivals
+    )
+    if origin.format.value_column is None and differ:
+        raise origin.error(
+            f"{listing(map(table.title, rivals))} could each be the weights.",
+            setting='value_column = "NAME"',
+        )
+    # A spreadsheet shows 0.6 as 60%, and its header may say so.
+    if unit_of(table, column) == PERCENT and abs(100 * np.nansum(weights) - 1) < 0.1:
+        raise origin.error(
+            f"{table.title(column)} is in percent, and adds up to {np.nansum(weights):.2%}. If "
+            "it holds fractions, name it weight, and do not set percent."
+        )
+
+
+def _refuse_several_currencies(table: Table, column: int) -> None:
+    codes = set(read_marks(table, column)[0]) - {""}
+    if not codes and not currency_in(table.names[column]):
+        codes = set().union(*(codes_in(table, other) for other in range(len(table.names))))
+    if len(codes) > 1:
+        raise table.origin.error(
+            f"{table.title(column)} may be in {' and '.join(sorted(codes))}, which have no sum. "
+            "Give a column of weights, or name the one currency in the header, as `Value (USD)`."
+        )
 
 
 def _unnamed_weights(table: Table, symbols: int) -> int:

@@ -12,7 +12,7 @@ from ..values.number_forms import is_missing, is_number
 from ..vocabulary import is_total
 from .date_column import Rows, explain_absence, locate, typed_date_column
 from .grid import Grid, text_columns
-from .headers import read_header, split_joined_names
+from .headers import read_header, split_joined_names, units_of
 from .table import Table
 
 
@@ -61,8 +61,10 @@ def _first_table(grid: Grid) -> tuple[Table, int, Grid | None]:
         stop, skipped = body.scan()
         rows = body.dated_rows[body.dated_rows < stop]
     table = grid.table(header.row, header.names, rows)
-    units = next((tuple(cells) for cells in head[first : start.row] if any(cells)), ())
-    table = replace(table, owners=header.owners, units=units).skipping(skipped)
+    above = head[: header.row - (header.owners is not None)]
+    titles = [(grid.first_line + n, next(filter(None, c))) for n, c in enumerate(above) if any(c)]
+    table = replace(table, owners=header.owners, units=units_of(head, header, start))
+    table = table.skipping(titles + skipped)
     return table, start.column, grid.from_row(stop) if stop < len(grid) else None
 
 

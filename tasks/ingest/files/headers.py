@@ -30,7 +30,7 @@ def read_header(head: Rows, start: Start) -> Header:
     def beside_date(row: int) -> list[str]:
         return [cell for index, cell in enumerate(head[row]) if cell and index != start.column]
 
-    stack = [row for row in range(start.row) if beside_date(row)]
+    stack = [row for row in range(start.row) if beside_date(row) and not _is_currency(head[row])]
     for upper, lower in pairwise(stack[-3:]):
         if lower == upper + 1 and (header := _stacked(head, upper, lower, start.column)):
             return replace(header, last=max(lower, start.named or 0))
@@ -48,6 +48,21 @@ def read_header(head: Rows, start: Start) -> Header:
     return Header(row, max(row, start.named or 0), _labels(head[row]))
 
 
+def units_of(head: Rows, header: Header, start: Start) -> tuple[str, ...]:
+    """For each column, what a line of currencies says, or else a row of units under the header."""
+    for cells in filter(_is_currency, head[: start.row]):
+        filled = [cell for cell in cells if cell]
+        return tuple(cells) if len(filled) > 2 else (" ".join(filled),) * len(cells)
+    return next((tuple(cells) for cells in head[header.last + 1 : start.row] if any(cells)), ())
+
+
+def _is_currency(cells: list[str]) -> bool:
+    """Whether a line is like `Currency,EUR,USD` or `Currency in USD`, and so names no columns."""
+    label, *rest = [cell for cell in cells if cell] or [""]
+    is_labelled = fold(label.partition(" ")[0]) in vocabulary.CURRENCY
+    return is_labelled and all(len(cell) <= 3 for cell in rest)
+
+
 def _labels(cells: Sequence[str]) -> tuple[str, ...]:
     return tuple(clean_label(cell) for cell in cells)
 
@@ -58,7 +73,7 @@ def _stacked(head: Rows, upper: int, lower: int, date: int) -> Header | None:
         fields, owners = rows[field_row], rows[owner_row]
         pairs = [pair for i, pair in enumerate(zip(fields, owners, strict=True)) if i != date]
         pairs = [pair for pair in pairs if any(pair)]
-        known = sum(fold(field) in FIELDS for field, _ in pairs)
+        known = sum(fold(f) in FIELDS or fold(f) in vocabulary.CURRENCY for f, _ in pairs)
         if 2 * known <= len(pairs) or not all(map(all, pairs)) or len(set(pairs)) < len(pairs):
             continue
         declared = fold(head[owner_row][date]) in vocabulary.ASSET

@@ -23,7 +23,7 @@ class Table:
         separator: None unless the source is delimited text.
         doubt: The likeliest code page, when letters outside ASCII cannot be trusted.
         owners: Under a two-level header, the asset to which each column belongs.
-        units: The cells of a row of units under the header, if there is one.
+        units: For each column, what a row of units or a line of currencies says, if there is one.
         misfits: By row, why its fields do not fit the header, where that was not refused at once.
     """
 

@@ -17,7 +17,7 @@ from ..sources.frames import read_frame
 from ..values.labels import aliased, bare_symbol, describe_unknown
 from .actions import read_actions
 from .adjusting import fit_to_actions, with_stated_returns
-from .converting import in_base_currency
+from .converting import currencies_of, in_base_currency
 from .frequency import check_future, compound, day_before, infer_frequency
 from .panel import Panel
 
@@ -78,8 +78,10 @@ def _assemble(
         if given is not None:
             name, (companion, more) = given
             panel, hashes = _joined(panel, companion, field, name), hashes | more
+    currencies = currencies_of(panel, config)
     if config.actions is not None:
-        actions, notes, digest = read_actions(config.actions, panel.assets, config)
+        priced_in = {asset: currencies.named.get(asset, currencies.base) for asset in panel.assets}
+        actions, notes, digest = read_actions(config.actions, priced_in, config)
         stated, hashes = frozenset(panel.assets), hashes | {str(config.actions): digest}
         panel = replace(panel, actions=actions, stated=stated, dividends_as_priced=False)
         panel = panel.noting(*notes)
@@ -99,7 +101,7 @@ def _assemble(
         rates=pd.DataFrame(index=read.frame().index),
         coming_splits=splits.loc[splits["date"] > read.days[-1]],
     )
-    return in_base_currency(market, panel.currencies, config, as_of)
+    return in_base_currency(market, currencies, config, as_of)
 
 
 def _fitted(panel: Panel, kind: Kind, config: DataConfig, last_row: int) -> Panel:

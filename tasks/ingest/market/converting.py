@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,17 +20,33 @@ from ..origin import Origin, listing
 from ..values.currencies import SHARED_SIGNS, currency_column, read_code
 from ..values.labels import by_cell, read_labels
 from .denomination import one_currency_each
+from .panel import Panel
 from .rates import fixed_rates, read_rates
 
 
-def in_base_currency(
-    market: MarketData, stated: Mapping[str, str], config: DataConfig, as_of: datetime.date | None
-) -> MarketData:
-    """`stated` has the currencies that the source names. Those in the config beat them."""
-    told, notes, hashes = _told(config, market.assets)
-    named = {a: code for a in market.assets if (code := told.get(a) or stated.get(a))}
+@dataclass(frozen=True)
+class Currencies:
+    """The `base`, if one is known, and each currency that is `named` for an asset."""
+
+    base: str | None
+    named: dict[str, str]
+    notes: tuple[str, ...]
+    hashes: dict[str, str]
+
+
+def currencies_of(panel: Panel, config: DataConfig) -> Currencies:
+    """Those in the config beat those that the source names."""
+    told, notes, hashes = _told(config, panel.assets)
+    named = {a: code for a in panel.assets if (code := told.get(a) or panel.currencies.get(a))}
     named = _without_signs(named, config.base_currency)
-    base = config.base_currency or _only_currency(named)
+    return Currencies(config.base_currency or _only_currency(named), named, notes, hashes)
+
+
+def in_base_currency(
+    market: MarketData, currencies: Currencies, config: DataConfig, as_of: datetime.date | None
+) -> MarketData:
+    base, named = currencies.base, currencies.named
+    notes, hashes = currencies.notes, currencies.hashes
     if base is None:
         return market
     foreign = {asset: code for asset, code in named.items() if code != base}

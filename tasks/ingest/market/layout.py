@@ -9,7 +9,7 @@ import pyarrow as pa
 from .. import vocabulary
 from ..files.table import Table
 from ..origin import listing
-from ..values.currencies import currency_column
+from ..values.currencies import codes_in, currency_column
 from ..values.dates import Dates, are_dates, possible_days
 from ..values.labels import distinct_cells, trusted
 from ..values.numbers import holds_numbers
@@ -18,6 +18,7 @@ from .fields import Content, has_fields, named_fields, unnamed_close, with_bette
 from .symbols import Pairs, find_symbols
 
 _ROLES = {"traded": "traded prices", "volumes": "volumes", "returns": "total returns"}
+IN_A_CURRENCY = ("prices", "returns", "rates")
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Layout:
         asset_column: In a long table, the column of symbols.
         actions: For each of `assets`, or once in a long table, the columns of its actions.
         adjusted: Whether the names of the columns say that the prices are adjusted.
-        currency_column: In a long table or one asset's, the column of currencies.
+        currency_columns: Likewise, any column of currencies.
         tickers: Each ticker beside each permanent identifier that it has had.
     """
 
@@ -40,7 +41,7 @@ class Layout:
     notes: tuple[str, ...]
     actions: Sequence[list[int]] = ()
     adjusted: bool = False
-    currency_column: int | None = None
+    currency_columns: Sequence[int | None] = ()
     tickers: Pairs = frozenset()
 
 
@@ -81,13 +82,13 @@ def find_layout(
             return _wide(table, columns, other_dates, content)
         chosen = {"values": close}
     actions = _action_columns(table, columns, content)
-    currency = currency_column(table, columns) if content in ("prices", "returns") else None
+    currency = currency_column(table, columns) if content in IN_A_CURRENCY else None
     roles = {"assets": asset, **_roles(chosen, content), "currencies": currency}
     fields = {field: [column] for field, column in chosen.items()}
     notes = table.roles(roles, [*numbering, *actions]) + _action_note(table, actions)
     assets = [own_name] if asset is None else []
     adjusted = _all_adjusted(table, fields)
-    return Layout(fields, assets, asset, notes, [actions], adjusted, currency, tickers)
+    return Layout(fields, assets, asset, notes, [actions], adjusted, [currency], tickers)
 
 
 def _other_dates(table: Table, columns: list[int]) -> list[int]:
@@ -152,11 +153,27 @@ def _wide(table: Table, columns: list[int], dated: list[int], content: Content) 
             problem = f"{asset!r} heads two columns with different values. Rename or remove one."
             raise table.origin.error(problem)
     notes = [f"{table.origin.name}: one column of {content} for each asset."]
-    if words := [table.title(c) for c in sorted(set(columns) - set(numeric))]:
-        notes.append(f"{table.origin.name}: left out {listing(words)}, with no numbers.")
+    words = sorted(set(columns) - set(numeric))
+    currency = _shared_currency(table, words) if content in IN_A_CURRENCY else None
+    if currency is not None:
+        notes.append(f"{table.origin.name}: currencies from {table.title(currency)}.")
+    if spare := [table.title(column) for column in words if column != currency]:
+        notes.append(f"{table.origin.name}: left out {listing(spare)}, with no numbers.")
     if parts := [table.title(column) for column in (*calendar, *dated)]:
         notes.append(f"{table.origin.name}: left out {listing(parts)}, as part of the date.")
-    return Layout({"values": named}, assets, None, tuple(notes))
+    currencies = [currency] * len(named)
+    return Layout({"values": named}, assets, None, tuple(notes), currency_columns=currencies)
+
+
+def _shared_currency(table: Table, words: list[int]) -> int | None:
+    """A wide table's column of currencies, which speaks for all its assets."""
+    found = {column: codes for column in words if (codes := codes_in(table, column))}
+    if len(found) > 1 and len(set().union(*found.values())) > 1:
+        raise table.origin.error(
+            f"{listing(map(table.title, found))} hold different currencies, and nothing says whose "
+            "they are. Remove them, and name each asset's in data.currencies."
+        )
+    return next(iter(found), None)
 
 
 def _is_part_of_date(table: Table, column: int) -> bool:
@@ -171,8 +188,14 @@ def _is_part_of_date(table: Table, column: int) -> bool:
 def _two_level(table: Table, date: int, dates: Dates, content: Content) -> Layout:
     owners = table.owners or ()
     by_asset: dict[str, list[int]] = {}
+    named = table.find_all(vocabulary.CURRENCY) if content in IN_A_CURRENCY else []
+    currency = {owners[column]: column for column in named}
     for column, owner in enumerate(owners):
-        if column != date and owner and holds_numbers(table.columns[column]):
+        if (
+            column not in (date, currency.get(owner))
+            and owner
+            and holds_numbers(table.columns[column])
+        ):
             by_asset.setdefault(owner, []).append(column)
     if not by_asset:
         raise table.origin.error(f"no column of numbers was found. {table.describe_columns()}")
@@ -190,7 +213,7 @@ def _two_level(table: Table, date: int, dates: Dates, content: Content) -> Layou
         notes |= dict.fromkeys(
             part.roles(_roles(chosen, content), acted) + _action_note(part, acted)
         )
-    used = {date, *(column for columns in by_asset.values() for column in columns)}
+    used = {date, *named, *(column for columns in by_asset.values() for column in columns)}
     notes |= dict.fromkeys(table.roles({}, used))
     fields = {"values": [chosen["values"] for chosen in found.values()]}
     if any("traded" in chosen for chosen in found.values()):
@@ -200,7 +223,8 @@ def _two_level(table: Table, date: int, dates: Dates, content: Content) -> Layou
             fields[field] = [chosen[field] for chosen in found.values()]
     actions = [_action_columns(table, columns, content) for columns in by_asset.values()]
     assets = trusted(table, list(found))
-    return Layout(fields, assets, None, tuple(notes), actions, _all_adjusted(table, fields))
+    adjusted, currencies = _all_adjusted(table, fields), [currency.get(a) for a in by_asset]
+    return Layout(fields, assets, None, tuple(notes), actions, adjusted, currencies)
 
 
 def _without_failed_download(table: Table, columns: list[int]) -> list[int]:

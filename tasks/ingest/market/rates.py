@@ -15,8 +15,9 @@ from ....data_contracts.market_data import RatesAsRead
 from ....engine.errors import InputError
 from ..origin import listing, toml_text
 from ..sources.files import read_files
-from ..values.currencies import CODES
+from ..values.currencies import CODES, could_be
 from .frequency import infer_frequency
+from .panel import Panel
 
 # Each gives the currency that is priced, and the one that it is priced in.
 _PAIRS = (
@@ -53,6 +54,7 @@ def read_rates(
     panel = panel.until(as_of)
     if not len(panel.days):
         raise InputError(f"{path.name} has no rate on or before {as_of}. Add earlier rows.")
+    _refuse_another_base(panel, base, path)
     pairs = {name: _pair(name, base, config, path) for name in panel.assets}
     quotes = panel.frame()
     usable, jumps = _screened(quotes, panel.conflicts, config.rate_jump_factor)
@@ -99,6 +101,20 @@ def _pair(name: str, base: str, config: DataConfig, path: Path) -> tuple[str, st
             'Set rates_quote = "base_per_unit" for the first, or "units_per_base", under [data].'
         )
     return (text, whole) if config.rates_quote == "base_per_unit" else (whole, text)
+
+
+def _refuse_another_base(panel: Panel, base: str, path: Path) -> None:
+    """A bare code is quoted against the base, unless the file itself shows otherwise."""
+    whole = HUNDREDTHS.get(base, base)
+    for name, quotes in zip(panel.assets, panel.fields["values"].T, strict=True):
+        code, against = name.upper(), panel.currencies.get(name, whole)
+        is_other = against != code and not could_be(against, whole)
+        if len(code) == 3 and (is_other or (code == whole and (np.abs(quotes - 1) > 1e-9).any())):
+            shown = f"is quoted against {against}" if is_other else "is not 1"
+            raise InputError(
+                f"{path.name}: {name!r} {shown}, so its rates are not against the base currency "
+                f"{whole}. Name each by its pair in the file, as EURUSD for dollars for one euro."
+            )
 
 
 def _screened(

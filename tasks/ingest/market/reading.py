@@ -1,5 +1,6 @@
 """A dated table's numbers on a grid of dates by assets, with repeated cells resolved."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -20,13 +21,15 @@ from .action_columns import column_actions
 from .actions import combined
 from .denomination import stated_currencies
 from .fields import Content
-from .layout import Layout, find_layout
+from .layout import IN_A_CURRENCY, Layout, find_layout
+from .pairs import with_pairs
 from .panel import Panel, merge
 from .repeats import Entries, scatter
 
 # Kenneth French's library and CRSP mark a missing number so.
 _SENTINELS = (-99.99, -999.0)
 _SENTINELS_IN_PERCENT = (-99.99e-2, -99.99 / 100, -9.99)
+_LOGARITHMS = re.compile(r"(?<![a-z])log[ _.-]?ret|returns?\W+log\b", re.IGNORECASE)
 _NO_RETURN = (*"ABCDE", *(f"-{n}{end}" for n in (66, 77, 88, 99) for end in ("", ".0", ".000000")))
 
 
@@ -41,6 +44,7 @@ def read_panel(
         notes = dict.fromkeys(note for panel in panels for note in panel.notes)
         return replace(merge(panels, source.origin), notes=(note, *notes))
     table, date = find_dated(source)
+    table = with_pairs(table) if content == "rates" else table
     dates = read_dates(table, date, past=content != "values")
     clock = _clock_column(table, date)
     layout = find_layout(table, date, dates, content, own_name, aliases)
@@ -56,7 +60,7 @@ def read_panel(
     actions, stated = _actions(entries, layout)
     panel = Panel(days, assets, placed, conflicts, notes, actions, stated, adjusted=layout.adjusted)
     identifier = next((table.names[c] for c in table.find_all(vocabulary.PERMANENT)), "")
-    currencies = stated_currencies(entries, layout) if content in ("prices", "returns") else {}
+    currencies = stated_currencies(entries, layout) if content in IN_A_CURRENCY else {}
     return replace(panel, currencies=currencies, tickers=layout.tickers, identifier=identifier)
 
 
@@ -116,6 +120,11 @@ def _read_fields(
     for field, columns in layout.fields.items():
         meaning = content if field == "values" else field
         unit = _unit(table, columns, meaning)
+        if meaning == "returns" and _LOGARITHMS.search(table.names[columns[0]]):
+            raise table.origin.error(
+                f"{table.title(columns[0])} seems to hold logarithms. Give simple returns, "
+                "exp(r) - 1, under another name."
+            )
         # In a wide table these names could be tickers.
         name = fold(table.names[columns[0]]) if len(columns) == 1 else ""
         is_coded = meaning == "returns" and name in vocabulary.CODED_RETURN

@@ -12,7 +12,7 @@ from ..joining import Universe
 from ..origin import Origin, listing, quoted
 from ..values.labels import describe_unknown, is_option
 from ..vocabulary import is_total
-from .cash import CASH, currency_of, is_cash, without_summary
+from .cash import CASH, currency_of, is_cash, value_of, without_summary
 from .checks import Checked, check_account
 from .export import Export
 from .rows import Row
@@ -51,6 +51,7 @@ def read_account(
             held.setdefault(row.asset, []).append(row)
     if parts := [row for row in cash if not _is_subtotal(row)]:
         cash, totals = parts, totals + [row for row in cash if _is_subtotal(row)]
+    unused = [f"line {row.line} ({quoted(row.label)})" for row in export.cash] if cash else []
     cash = cash or without_summary(export.cash, rates)
     # A title's total includes the cash, even where the file does not list it.
     totals += export.totals if cash else []
@@ -64,6 +65,9 @@ def read_account(
         raise doubts[0]
     if named := [quoted(row.label) for row in totals if not row.is_total]:
         note = f"{origin.name}: took {listing(named)} for totals."
+        checked = replace(checked, notes=(*checked.notes, note))
+    if unused:
+        note = f"{origin.name}: left out {listing(unused)}, since the positions have cash."
         checked = replace(checked, notes=(*checked.notes, note))
     return Account(counted, each, cash, checked)
 
@@ -124,7 +128,17 @@ def _repeated_cash(rows: list[Row], origin: Origin) -> list[InputError]:
     alike: dict[tuple[str, ...], list[Row]] = {}
     for row in rows:
         alike.setdefault((row.label, currency_of(row), row.pocket, row.lot), []).append(row)
-    return [_repeated(group, origin) for group in alike.values() if len(group) > 1]
+    doubts = [_repeated(group, origin) for group in alike.values() if len(group) > 1]
+    in_one_currency = len(rows) > 2 and len(set(map(currency_of, rows))) == 1
+    amounts = [value_of(row)[0] for row in rows] if in_one_currency else []
+    for row, amount in zip(rows, amounts, strict=False):
+        if sum(map(bool, amounts)) > 2 and abs(sum(amounts) - 2 * amount) < 0.005:
+            problem = (
+                f"{quoted(row.label)} equals the sum of the other cash. If it is their total, "
+            )
+            remedy = "remove it. Otherwise put the cash on one line."
+            doubts.append(origin.error(problem + remedy, line=row.line))
+    return doubts
 
 
 def _repeated(rows: list[Row], origin: Origin) -> InputError:

@@ -13,7 +13,7 @@ from ..files.grid import text_columns
 from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, quoted
-from ..values.currencies import CODES, currency_in
+from ..values.currencies import CODES, could_be, currency_in, mark_of, settled
 from ..values.number_forms import is_number
 from ..values.numbers import read_numbers
 from ..vocabulary import is_total
@@ -27,7 +27,8 @@ _CASH_WORDS = (
     r"\$?(?:cash|money market|pending activity|barbestand|bargeld|guthaben|kasse|liquidität|"
     r"liquidités|espèces|efectivo|liquidità|contanten|gotówka)"
 )
-_QUALIFIERS = rf"(?:{_CURRENCY.pattern}|{_CASH_WORDS}|balance|and|investments|equivalents|[\W_])*"
+_CODE = "|".join(sorted(CODES))
+_QUALIFIERS = rf"(?:{_CODE}|{_CASH_WORDS}|balance|and|investments|equivalents|[\W_])*"
 _CASH_ONLY = re.compile(rf"{_QUALIFIERS}{_CASH_WORDS}{_QUALIFIERS}", re.IGNORECASE)
 # Fidelity marks the fund that holds an account's cash with two stars.
 _MENTIONS_CASH = re.compile(rf"(?:^|\s){_CASH_WORDS}(?:$|\s)|XX\*\*$", re.IGNORECASE)
@@ -65,7 +66,19 @@ def is_cash(row: Row, universe: Universe, origin: Origin) -> bool:
 
 
 def currency_of(row: Row) -> str:
-    return currency_in(row.label) or row.currency or row.value_currency
+    return _named_in(row.label) or row.currency or row.value_currency
+
+
+@lru_cache(maxsize=1 << 12)
+def _named_in(label: str) -> str:
+    rest = re.sub(_CASH_WORDS, " ", label, flags=re.IGNORECASE)
+    return currency_in(rest) or (currency_in(rest.upper()) if names_cash(label) else "")
+
+
+def _foreign_sign(text: str, universe: Universe, origin: Origin) -> str:
+    """The currency of a sign such as "$", where that cannot be the base."""
+    sign, base = mark_of(text), universe.base_currency
+    return settled(sign, base, origin) if base and not could_be(sign, base) else ""
 
 
 def value_of(row: Row) -> tuple[float, str]:
@@ -78,7 +91,7 @@ def value_of(row: Row) -> tuple[float, str]:
 
 
 def total_cash(
-    rows: Sequence[Row], rates: Mapping[str, float], origin: Origin
+    rows: Sequence[Row], rates: Mapping[str, float], universe: Universe, origin: Origin
 ) -> tuple[float | None, dict[str, float]]:
     """The cash in the base currency, and the amount of each currency that the export names.
 
@@ -90,7 +103,8 @@ def total_cash(
         value, valued_in = value_of(row)
         if not math.isfinite(value):
             raise origin.error(f"{quoted(row.label)} has no amount. Fill it in.", line=row.line)
-        own = currency_of(row)
+        if not (own := currency_of(row)):
+            own = valued_in = _foreign_sign(row.label.removeprefix("$"), universe, origin)
         amount = value if own == valued_in else row.quantity if math.isnan(row.local) else row.local
         if math.isnan(amount):
             amount, own = value, valued_in
@@ -114,7 +128,9 @@ def total_cash(
     return total if rows else None, amounts
 
 
-def cash_beside(lines: Iterable[tuple[int, list[str]]], table: Table) -> list[Row]:
+def cash_beside(
+    lines: Iterable[tuple[int, list[str]]], table: Table, universe: Universe
+) -> list[Row]:
     """The lines outside the positions that are a name for cash and then an amount."""
     found = []
     for line, cells in lines:
@@ -124,7 +140,8 @@ def cash_beside(lines: Iterable[tuple[int, list[str]]], table: Table) -> list[Ro
         amounts = [cell for cell in cells[place:] if is_number(cell)]
         closing = bool(_AT_THE_END.match(cells[place]))
         if amounts and (closing or (place == 0 and len(amounts) == 1)):
-            found.append((line, cells[place], amounts[0], currency_in(" ".join(cells)), closing))
+            code = currency_in(" ".join(cells)) or _foreign_sign(amounts[0], universe, table.origin)
+            found.append((line, cells[place], amounts[0], code, closing))
     found = [cash for cash in found if cash[4]] or found
     return _as_rows([cash[:4] for cash in found], table)
 

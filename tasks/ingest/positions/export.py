@@ -21,6 +21,7 @@ from ..vocabulary import fold
 from .cash import cash_beside, may_be_cash, total_above
 from .dating import stated_date
 from .rows import Columns, Row, read_rows
+from .signs import refuse_unsigned_shorts
 from .tables import account_titles, outside_lines, place_rows, position_tables
 
 
@@ -91,6 +92,8 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         assert isinstance(table, Table)
         totals = [] if section is None else [section.grid.first_line + r for r in section.totals]
         columns, roles, said = read_rows(table, universe, np.isin(table.lines, totals), with_basis)
+        if section is not None:
+            refuse_unsigned_shorts(section, table.lines, columns["quantity"])
         place_rows(columns, table, section, roles.get("account"), titles)
         adds_up |= "account" in roles and fold(table.names[roles["account"]]) in vocabulary.ACCOUNT
         parts.append(columns)
@@ -106,7 +109,10 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         outside = list(outside_lines(source, sections))
         date, said = stated_date([cells for _, cells in outside], origin)
         if len(accounts) == 1:
-            cash, stated = cash_beside(outside, tables[0]), total_above(outside, tables[0])
+            cash, stated = (
+                cash_beside(outside, tables[0], universe),
+                total_above(outside, tables[0]),
+            )
         notes += [*said, *left_out_tables(others)]
     accounts = {str(name): np.asarray(rows) for name, rows in accounts.items()}
     return Export(

@@ -10,9 +10,18 @@ from ....engine.errors import InputError
 from .. import vocabulary
 from ..files.table import Table
 from ..joining import Universe
-from ..values.currencies import SHARED_SIGNS, currency_column, currency_in, mark_of, read_code
+from ..values.currencies import (
+    OTHER_THAN_DOLLAR,
+    SHARED_SIGNS,
+    could_be,
+    currency_column,
+    mark_of,
+    read_code,
+    read_marks,
+    settled,
+)
 from ..values.date_forms import is_date, is_plainly_date
-from ..values.labels import by_cell, distinct_cells, distinct_labels
+from ..values.labels import by_cell, distinct_labels, is_option
 from ..values.number_forms import is_missing
 from ..values.numbers import holds_numbers, read_numbers
 from .signs import is_short, side_column
@@ -73,15 +82,18 @@ def read_rows(
         columns |= zip(found, numbers.T, strict=True)
     for role in ("account", "pocket", "as_of"):
         columns[role] = _text(table, roles.get(role))
-    columns |= _labels(table, roles, universe, columns["account"]) | _currencies(table, roles)
+    columns |= _labels(table, roles, universe, columns["account"])
+    columns |= _currencies(table, roles, universe.base_currency)
     short = is_short(table, roles.get("side"), ~is_total & ~np.isnan(columns["quantity"]), faults)
     columns["quantity"] = np.where(short, -np.abs(columns["quantity"]), columns["quantity"])
     columns["value"] = np.where(short, -np.abs(columns["value"]), columns["value"])
+    faults |= _options_as_shares(table, columns, universe)
     each = columns.pop("cost") * columns["quantity"]
     columns["basis"] = np.where(np.isnan(columns["basis"]), each, columns["basis"])
     columns["fault"] = np.full(len(blank), None, object)
     columns["fault"][list(faults)] = list(faults.values())
-    columns |= {"line": table.lines, "is_total": is_total} | _unit_prices(columns)
+    columns |= {"line": table.lines, "is_total": is_total}
+    columns |= _unit_prices(columns, table.origin.format.value_currency is not None)
     told = {"assets": "symbol", "quantities": "quantity", "prices": "price", "values": "value"}
     # A lot's cost tells it from others, whether or not it is read as a number.
     costs = (
@@ -92,14 +104,31 @@ def read_rows(
     return columns, roles, notes
 
 
-def _unit_prices(columns: Columns) -> Columns:
-    """The price of one unit with its currency, and whether the value contradicts the row."""
+def _options_as_shares(table: Table, columns: Columns, universe: Universe) -> dict[int, InputError]:
+    """Some exports list an option under its stock's symbol, with its strike in another column."""
+    strikes = read_numbers(table, table.find_all(["strike", "strikeprice"]), faults={})
+    return {
+        row: table.origin.error(
+            f"it has a strike, so is an option and not shares of {asset!r}. Give it a symbol of "
+            "its own, and list that in data.exclude.",
+            line=int(table.lines[row]),
+        )
+        for row in np.flatnonzero((strikes > 0).any(axis=1)).tolist()
+        if (asset := columns["asset"][row]) in universe.known and not is_option(asset)
+    }
+
+
+def _unit_prices(columns: Columns, is_told: bool) -> Columns:
+    """The price of one unit with its currency, and whether the value contradicts the row.
+
+    With `is_told`, the config says that values are in another currency than prices that name none.
+    """
     quantity, price = columns["quantity"], columns["price"]
     own, valued_in = columns["currency"], columns["value_currency"]
     with np.errstate(all="ignore"):
         in_pounds = np.abs(quantity * price / columns["value"] - 100) < 100 * _PRICE_SLACK
     valued_in = np.where(in_pounds & (own == "GBX"), "GBP", valued_in)
-    converted = (own != "") & (own != valued_in)
+    converted = ((own != "") | is_told) & (own != valued_in)
     value = np.where(converted, columns["local"], columns["value"])
     with np.errstate(all="ignore"):
         slack = 1 + _PRICE_SLACK * np.abs(value) + 0.005 * np.abs(quantity)
@@ -115,7 +144,7 @@ def _unit_prices(columns: Columns) -> Columns:
         "misvalued": (miss > slack) | ((columns["value"] < 0) & (quantity > 0)) | (quantity == 0),
         "value_currency": valued_in,
         "unit_price": np.where(derived, implied, price),
-        "price_currency": np.where(derived | (own == ""), valued_in, own),
+        "price_currency": np.where(derived | ~converted, valued_in, own),
     }
 
 
@@ -213,26 +242,32 @@ def _labels(
     return {"label": labels, "asset": assets, "lot": lot, "acquired": acquired}
 
 
-def _currencies(table: Table, roles: dict[str, int]) -> Columns:
+def _currencies(table: Table, roles: dict[str, int], base: str | None) -> Columns:
     """From a column of codes, a header such as `Value (EUR)`, or the marks on the amounts."""
-    own = _text(table, None)
+    own, told = _text(table, None), table.origin.format.value_currency
     if "currency" in roles:
         own = by_cell(table, roles["currency"], lambda c: read_code(c, table, roles["currency"]))
     elif "price" in roles:
-        own = _marked(table, roles["price"])
-    amounts = _marked(table, roles.get("value", roles["quantity"]))
-    if (told := table.origin.format.value_currency) is not None:
-        amounts[:] = told
+        own = _marked(table, roles["price"], base, None)
+        for sign in SHARED_SIGNS.keys() & set(own) if base else ():
+            own[own == sign] = next((code for code in (told, base) if could_be(sign, code)), "")
+    amounts = _marked(table, roles.get("value", roles["quantity"]), base, told)
+    for sign in SHARED_SIGNS.keys() & set(amounts):
+        amounts[(amounts == sign) & np.isin(own, SHARED_SIGNS[sign])] = ""
+        if (unsettled := amounts == sign).any():
+            amounts[unsettled] = settled(sign, base, table.origin)
     return {"currency": own, "value_currency": np.where(amounts == "", own, amounts)}
 
 
-def _marked(table: Table, column: int) -> np.ndarray:
-    codes = np.full(len(table.lines), currency_in(table.names[column]), object)
-    if not table.has_match(column, r"[€£¥]|[A-Z]{3}"):
-        return codes
-    # Beside another mark, a sign that several currencies share is at least not that other one.
-    cells, places = distinct_cells(table.columns[column])
-    marks = [mark_of(cell) for cell in cells]
-    marked, kinds = np.array(marks, object)[places], set(marks) - {""}
-    is_telling = len(kinds) > 1 or not kinds <= SHARED_SIGNS.keys()
-    return np.where(marked == "", codes, marked) if is_telling else codes
+def _marked(table: Table, column: int, base: str | None, told: str | None) -> np.ndarray:
+    """A shared sign is kept only where it tells: beside another mark, or unlike the base."""
+    headed = told or mark_of(table.names[column])
+    pattern = OTHER_THAN_DOLLAR if could_be("$", base or "USD") else rf"\$|{OTHER_THAN_DOLLAR}"
+    marks, places = [""], np.zeros(len(table.lines), int)
+    if table.has_match(column, pattern):
+        marks, places = read_marks(table, column)
+    marks = [headed if not mark or could_be(mark, headed) else mark for mark in marks]
+    kinds = set(marks) - {""}
+    if len(kinds) == 1 and (sign := min(kinds)) in SHARED_SIGNS:
+        marks = marks if base and not could_be(sign, base) else [""] * len(marks)
+    return np.array(marks, object)[places]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....engine.errors import InputError
 from .. import vocabulary
+from ..files.sections import Section, title_of
 from ..files.table import Table
 from ..origin import quoted, toml_text
 from ..values.labels import by_cell
@@ -22,6 +23,24 @@ _LONG = vocabulary.words(
     "acquisto lang długa 多 買 買建 买"
 )
 _ABOUT_SHORTS = re.compile(r"\bshort\b(?![ -]*(?:term|name|desc|interest|ratio))|^isshort$", re.I)
+_SHORTS_BELOW = re.compile(
+    r"shorts?(?: (?:positions?|sales?|stocks?|equities|holdings))?\W*|leerverk\w+", re.IGNORECASE
+)
+
+
+def refuse_unsigned_shorts(section: Section, lines: np.ndarray, quantities: np.ndarray) -> None:
+    """Under a heading such as "Short positions", the first one must have a minus."""
+    grid, first = section.grid, section.headers[0]
+    above = {row: title_of(cells) for row, cells in grid.each(np.arange(max(0, first - 2), first))}
+    for row, text in (above | section.remarks).items():
+        if _SHORTS_BELOW.fullmatch(text) and grid.origin.format.side_column is None:
+            below = quantities[(lines > grid.first_line + row) & ~np.isnan(quantities)]
+            if (below[:1] > 0).any():
+                raise grid.origin.error(
+                    f"{quoted(text)} could mark the rows below it as short. Give those a minus.",
+                    line=grid.first_line + row,
+                    setting='side_column = "", if they are not,',
+                )
 
 
 def side_column(table: Table, columns: list[int], quantity: int) -> int | None:

@@ -94,11 +94,11 @@ def describe_unknown(labels: Sequence[str], assets: Sequence[str], typos: bool =
 
 
 def _other_spelling(label: str, assets: Sequence[str]) -> str | None:
-    bare, root = bare_symbol(label), _root(label)
+    bare, root = bare_symbol(label), root_symbol(label)
     if not bare or is_option(label):
         return None
     same = (asset for asset in assets if bare_symbol(asset) == bare)
-    listed = (asset for asset in assets if _root(asset) == root != "")
+    listed = (asset for asset in assets if root_symbol(asset) == root != "")
     return next(same, None) or next(listed, None)
 
 
@@ -113,7 +113,7 @@ def bare_symbol(symbol: str) -> str:
     )
 
 
-def _root(symbol: str) -> str:
+def root_symbol(symbol: str) -> str:
     """A symbol without its exchange: `SAP.DE`, `AAPL US Equity` and `ko_us_d` lose their ends."""
     # A, B and C are classes of shares, and no exchanges.
     return bare_symbol(re.split(r"[._ :](?![ABCabc]\b)", symbol)[0])

@@ -17,6 +17,9 @@ from .number_forms import INFINITE, MISSING, PARTS, SCALES, VALID_DIGITS, is_mis
 
 _BATCH_CELLS = 1 << 20
 _PERCENT_NAME = re.compile(r"%|\b(?:pct|percent)\b", re.IGNORECASE)
+_SCALE_IN_NAME = re.compile(
+    r"[(\[](?:in )?[$€£]?(?:(?P<thousands>['’]?000'?s?|thousands?)|millions?)[)\]]$", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,9 @@ def read_numbers(
             places = text[left : left + step]
             block = parser.block([columns[place] for place in places], top, height)
             values[top : top + height, places] = block
+    for place, column in enumerate(columns):
+        if found := _SCALE_IN_NAME.search(table.names[column]):
+            values[:, place] *= 1e3 if found["thousands"] else 1e6
     return values
 
 

@@ -88,3 +88,28 @@ def test_a_merely_similar_ticker_is_never_offered_as_an_alias(tmp_path, label, a
     path = save(tmp_path, f"symbol,sector\nKLM,Air\n{label},Goods\n", "sectors.csv")
     table = read_asset_table(path, ["KLM", asset], text=["sector"], missing="allow", extra="allow")
     assert table.attrs["notes"][0] == f"sectors.csv: no market data for {label!r}."
+
+
+def weights_of(folder, text, **keys):
+    config = settings(files={"mix.csv": keys})
+    return read_weights(save(folder, text, "mix.csv"), ["K", "L"], config)
+
+
+def test_a_short_side_reverses_a_weight(tmp_path):
+    text = "symbol,side,weight\nK,Long,1.5\nL,Short,0.5\n"
+    assert weights_of(tmp_path, text).tolist() == [1.5, -0.5]
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("symbol,weight,target\nK,0.7,0.6\nL,0.3,0.4\n", "could each be the weights"),
+        ("symbol,Weight (%)\nK,0.6\nL,0.4\n", "adds up to 1.00%"),
+        ("symbol,value,currency\nK,600,USD\nL,9000,JPY\n", "JPY and USD"),
+        ("symbol,art,weight\nK,L,0.5\nL,S,0.5\n", "could mark a short"),
+        ("date,symbol,side,weight\n2024-01-16,K,long,1\n2024-01-17,K,short,1\n", "line 3.*minus"),
+    ],
+)
+def test_weights_that_could_mean_two_things(tmp_path, text, reason):
+    with pytest.raises(InputError, match=reason):
+        weights_of(tmp_path, text)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.support.gates import failures
-from tests.support.reading import read, save
+from tests.support.reading import CLEAN, read, save
 from trimtab.data_contracts.config.contracts import ContractsConfig
 from trimtab.data_contracts.suites.market.gate import validate_market
 from trimtab.engine.errors import InputError
@@ -134,3 +134,22 @@ def test_a_split_stated_wrongly_is_flagged_though_the_adjusted_prices_are_smooth
 def test_an_unclear_action_is_refused(tmp_path, table, reason):
     with pytest.raises(InputError, match=reason):
         market(tmp_path, {"A": TRADED}, table)
+
+
+@pytest.mark.parametrize(
+    ("columns", "row", "reason"),
+    [
+        ("action,value", "AAA,Reverse split,10", "as 1:10"),
+        ("action,value", "AAA,Split-off,0.3", "neither a split nor"),
+        ("action,value", "AAA,Dividend tax,0.3", "neither a split nor"),
+        ("type,dividend", "AAA,Stock dividend,0.05", "neither a split nor"),
+        ("dividend (%)", "AAA,3", "not a dividend"),
+        ("split", "AAA,0:2", "not a split"),
+        ("split,dividend,special dividend", "AAA,,0.3,2", "second column"),
+        ("dividend", "BBB,1\n2024-01-12,AAA.DE,1", '"AAA.DE" = "AAA"'),
+    ],
+)
+def test_an_action_that_could_be_misread_is_refused(tmp_path, columns, row, reason):
+    actions = save(tmp_path, f"date,asset,{columns}\n2024-01-12,{row}\n", "actions.csv")
+    with pytest.raises(InputError, match=reason):
+        read(tmp_path, CLEAN, actions=actions, adjusted="none")

@@ -179,3 +179,25 @@ def test_too_many_assets_are_refused_before_the_file_is_parsed(tmp_path, monkeyp
     text = "Date," + ",".join(f"S{n}" for n in range(100_001)) + "\n2024-01-11" + ",1.5" * 100_001
     with pytest.raises(InputError, match="limit of 100,000 assets"):
         read(tmp_path, text)
+
+
+def test_few_rows_of_bars_are_asked_about_though_their_close_is_unclear(tmp_path):
+    rows = ["10.1,10.9,10.0,10.8", "10.2,10.8,10.1,10.2", "10.9,11.0,10.3,10.4"] * 2
+    days = pd.bdate_range("2024-01-01", periods=6).date
+    text = "Päivä,Avaus,Ylin,Alin,Päätös\n" + "\n".join(map("{},{}".format, days, rows))
+    with pytest.raises(InputError, match="behave as one asset's"):
+        read(tmp_path, text)
+    rebased = text.replace("10.1,10.9,10.0,10.8", "10,10,10,10", 1)
+    assert len(read(tmp_path, rebased).assets) == 4
+
+
+def test_titles_are_named_and_a_header_may_scale_its_numbers(tmp_path):
+    market = read(tmp_path, "Daily report\nDate,Close,Volume (000s)\n2024-01-11,1.5,12\n")
+    assert market.volumes.iloc[0, 0] == 12_000
+    assert "prices.csv: skipped line 1 ('Daily report')." in market.notes
+
+
+@pytest.mark.parametrize("name", ["Return (log)", "log_return"])
+def test_logarithms_are_no_simple_returns(tmp_path, name):
+    with pytest.raises(InputError, match="logarithms"):
+        read(tmp_path, f"Date,{name}\n2024-01-11,0.1\n", kind="returns")

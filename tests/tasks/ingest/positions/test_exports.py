@@ -101,6 +101,12 @@ def test_the_date_is_stated_or_none(tmp_path, text, keys, day):
         ("Symbol,Art,Qty\nKLM,L,4\nXYZ,S,8\n", 'side_column = ""', {"side_column": ""}, [4, 8]),
         ("Symbol,Short?,Qty\nKLM,N,4\nXYZ,Y,8\n", "could mark", {"side_column": "Short?"}, [4, -8]),
         ("Symbol,Side,Qty\nKLM,Long,4\nXYZ,Myyty,8\n", "neither", {"side_column": ""}, [4, 8]),
+        (
+            "Symbol,Qty,Value\nKLM,4,9\nShorts,,\nXYZ,8,9\n",
+            "line 3.*as short",
+            {"side_column": ""},
+            [4, 8],
+        ),
         (SECTIONS, 'account = "Joint ...41"', {"account": "Joint ...41"}, [40]),
         (SECTIONS.replace("Pension ...42", "Account,42"), '"42"', {"account": "42"}, [2, 8]),
         (
@@ -138,6 +144,8 @@ def test_each_refusal_has_a_remedy_that_works(tmp_path, text, reason, remedy, qu
         (f"Total value,990\n{VALUED}", "line 1: it states a total of 990"),
         (f"{VALUED}Total Return Fund,,,60\n", "line 5: it states a total of 60"),
         ("Symbol,Qty\nCash,5\nCash,5\n", "'Cash' is on lines 2, 3"),
+        ("Symbol,Qty\nCash,5\nMoney market,2\nCash and equivalents,7\n", "line 4.*sum of the"),
+        ("Symbol,Qty,Strike\nKLM,2,50\nXYZ,8,\n", "line 2: it has a strike"),
         ("Symbol,Qty,Value\nKLM,4,-50\n", "cannot be worth"),
         ("Symbol,Qty,Foo\nCash,5,USD\nCash,900,JPY\n", "JPY and USD.*base_currency"),
         ("Symbol,Qty,Value\nCash,,$5\nMoney market,,€6\n", r"\$ and EUR"),
@@ -185,6 +193,12 @@ def test_pence_beside_pounds_and_a_word_for_a_price(tmp_path):
     book = holdings(tmp_path, text, data={"base_currency": "GBP"})
     assert book.prices.to_dict() == {"KLM": 250, "XYZ": 2}
     assert (book.price_currencies["KLM"], book.value_currencies["KLM"]) == ("GBX", "GBP")
+
+
+def test_cash_beside_the_positions_own_is_named(tmp_path):
+    book = holdings(tmp_path, f"Cash,500\n\n{VALUED}")
+    assert book.cash == 75.5
+    assert "export.csv: left out line 1 ('Cash'), since the positions have cash." in book.notes
 
 
 def test_a_row_with_no_account_fails_the_file(tmp_path):

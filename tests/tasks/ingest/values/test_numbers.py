@@ -44,7 +44,7 @@ def column(folder, cells, separator=";", name="AAA", **keys):
     ],
 )
 def test_each_spelling_gives_the_exact_number(tmp_path, cell, value):
-    assert column(tmp_path, [cell, "$1"]) == [value, 1]
+    assert column(tmp_path, [cell, "1"]) == [value, 1]
 
 
 @pytest.mark.parametrize("cell", ["", "null", "#N/A", "n/a", "--", ".", "NaN", "-99.99", "#DIV/0!"])

@@ -1,6 +1,7 @@
 """Joining a table's labels to the assets of the market data."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Literal
 
 from ...data_contracts.config.data import DataConfig
@@ -9,6 +10,7 @@ from . import vocabulary
 from .files.table import Table
 from .origin import listing
 from .values.labels import aliased, clean_label, describe_unknown, distinct_cells
+from .values.numbers import holds_numbers
 
 Policy = Literal["refuse", "allow"]
 
@@ -62,13 +64,21 @@ class Universe:
         named = table.find_all(vocabulary.ASSET)
         spellings, taken = self.spellings, set(besides)
 
+        @cache
         def matches(column: int) -> int:
             cells = distinct_cells(table.columns[column])[0]
             return len(spellings.intersection(map(clean_label, cells)))
 
         last = len(table.names) - 1
-        candidates = named or [*range(min(last, 20)), last]
-        best = max((c for c in candidates if c not in taken), key=matches, default=None)
+        others = [c for c in (*range(min(last, 20)), last) if c not in taken]
+        best = max((c for c in named if c not in taken), key=matches, default=None)
+        if not named:
+            best = max(others, key=matches, default=None)
+        elif best is not None and not matches(best):
+            # A column named Name may stand beside tickers under an unknown header.
+            best = max(
+                [best, *(c for c in others if not holds_numbers(table.columns[c]))], key=matches
+            )
         if best is None or not (named or matches(best) or best == 0):
             problem = f"no column of symbols was found. {table.describe_columns()}"
             raise table.origin.error(problem, setting='asset_column = "NAME"')

@@ -149,6 +149,7 @@ def _once(table: Table, universe: Universe) -> tuple[pd.DataFrame, tuple[str, ..
         and np.nansum(weights) > _PERCENT_SUMS[1]
     ):
         _refuse_several_currencies(table, column)
+        _check_total(table, column)
         weights = weights / np.nansum(weights)
         notes += (f"{origin.name}: each weight is a share of the sum of the values.",)
     return pd.Series(weights, labels).groupby(level=0, sort=False).sum().to_frame().T, notes
@@ -184,6 +185,23 @@ def _refuse_several_currencies(table: Table, column: int) -> None:
         )
 
 
+def _check_total(table: Table, column: int) -> None:
+    """Shares of a sum add up to one even where rows are missing. A last total shows that."""
+    whole = table.with_totals
+    if whole is None or whole.lines[-1] == table.lines[-1] or not table.origin.format.check_totals:
+        return
+    values = read_numbers(whole, [column], faults={})[:, 0]
+    total, entries = values[-1], np.nan_to_num(values[np.isin(whole.lines, table.lines)])
+    # It may be the subtotal of the last rows.
+    if (np.abs(np.cumsum(entries[::-1]) - total) > 1e-3 * abs(total) + len(entries) / 2).all():
+        raise table.origin.error(
+            f"it states a total of {total:,.2f}, and the rows add up to {entries.sum():,.2f}. A "
+            "row may be missing or repeated: export it again.",
+            line=int(whole.lines[-1]),
+            setting="check_totals = false, if the file is right as it is,",
+        )
+
+
 def _unnamed_weights(table: Table, symbols: int) -> int:
     """The only column of numbers, or else the market values."""
     numeric = [
@@ -201,9 +219,16 @@ def _unnamed_weights(table: Table, symbols: int) -> int:
 
 def _as_fractions(frame: pd.DataFrame, origin: Origin) -> tuple[pd.DataFrame, tuple[str, ...]]:
     sums = frame.sum(axis=1)
-    if sums.between(*_PERCENT_SUMS).all():
+    in_percent = sums.between(*_PERCENT_SUMS)
+    if in_percent.all():
         return frame / 100, (
             f"{origin.name}: the weights add up to about 100, so are percentages.",
+        )
+    if in_percent.any():
+        usual, odd = sums.loc[in_percent], sums.loc[~in_percent]
+        raise origin.error(
+            f"the weights add up to {usual.iloc[0]:.6g} on {usual.index[0]:%Y-%m-%d}, and to "
+            f"{odd.iloc[0]:.6g} on {odd.index[0]:%Y-%m-%d}. Give all of them in one unit."
         )
     if sums.max() > _MOST_LEVERAGE or np.abs(frame.to_numpy()).max() > _MOST_LEVERAGE:
         raise origin.error(

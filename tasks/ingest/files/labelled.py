@@ -45,7 +45,9 @@ def find_labelled(
         )
     if not len(best.rows) and not may_be_empty:
         raise source.origin.error("it has a header and no rows of data.")
-    return best.table().noting(*left_out_tables([s for s in sections if s is not best]))
+    whole = best.table(with_totals=True, strict=False) if best.totals else None
+    table = replace(best.table(), with_totals=whole)
+    return table.noting(*left_out_tables([s for s in sections if s is not best]))
 
 
 def sections_of(grid: Grid, expected: Collection[str], symbols: Collection[str]) -> list[Section]:

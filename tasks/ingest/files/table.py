@@ -24,6 +24,7 @@ class Table:
         doubt: The likeliest code page, when letters outside ASCII cannot be trusted.
         owners: Under a two-level header, the asset to which each column belongs.
         units: For each column, what a row of units or a line of currencies says, if there is one.
+        with_totals: The same table with its rows of totals too, if it has any.
         misfits: By row, why its fields do not fit the header, where that was not refused at once.
     """
 
@@ -36,6 +37,7 @@ class Table:
     doubt: str | None = None
     owners: tuple[str, ...] | None = None
     units: tuple[str, ...] = ()
+    with_totals: "Table | None" = None
     misfits: Mapping[int, InputError] = field(default_factory=dict)
 
     @cached_property

@@ -105,15 +105,15 @@ def _amounts(table: Table) -> tuple[np.ndarray, np.ndarray, int | None, list[int
 
 def _refuse_other_kinds(table: Table, kind: int, splits: np.ndarray, dividends: np.ndarray) -> None:
     """What a row calls its action must not contradict the amount that was read."""
-    words = by_cell(table, kind, str)
+    words = read_labels(table, kind)
 
     def says(pattern: str) -> np.ndarray:
         return by_cell(table, kind, lambda cell: bool(re.search(pattern, fold(cell)))).astype(bool)
 
     not_cash = says("stock|scrip|share") & (dividends > 0) & np.isnan(splits)
-    for row in np.flatnonzero(says(_OTHER_KINDS) | not_cash)[:1].tolist():
+    for row in np.flatnonzero(says(_OTHER_KINDS) | not_cash)[:1]:
         raise table.origin.error(f"{quoted(words[row])} {_NEITHER}", line=int(table.lines[row]))
-    for row in np.flatnonzero(says("reverse|consolidat") & (splits > 1))[:1].tolist():
+    for row in np.flatnonzero(says("reverse|consolidat") & (splits > 1))[:1]:
         raise table.origin.error(
             f"{quoted(words[row])} would multiply the shares by {splits[row]:g}. Write the new "
             f"shares for the old, as 1:{splits[row]:g}.",

@@ -8,6 +8,7 @@ import numpy as np
 from .. import vocabulary
 from ..files.table import Table
 from ..origin import listing, toml_text
+from ..values.currencies import mark_of
 from ..values.dates import Dates
 from ..values.numbers import holds_numbers
 from ..vocabulary import FIELDS, fold
@@ -57,7 +58,10 @@ def named_fields(table: Table, columns: list[int], content: Content) -> dict[str
         # A price that the user chose, such as the open, is not the adjusted form of the close.
         adjusted = content == "returns" or fold(table.names[value]) in vocabulary.ADJUSTED
         chosen["traded"] = table.choose(keys.traded_column, vocabulary.CLOSE if adjusted else ())
-        chosen["volumes"] = table.choose(keys.volume_column, vocabulary.VOLUME)
+        chosen["volumes"] = volumes = table.choose(keys.volume_column, vocabulary.VOLUME)
+        # A volume in a currency is money traded, and not shares.
+        if keys.volume_column is None and volumes is not None and mark_of(table.names[volumes]):
+            del chosen["volumes"]
     if content == "prices":
         chosen["returns"] = table.choose(keys.return_column, ())
     return {field: column for field, column in chosen.items() if column is not None}

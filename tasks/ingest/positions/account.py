@@ -154,7 +154,7 @@ def _refuse_unreadable(held: dict[str, list[Row]], universe: Universe, origin: O
         for row in rows:
             if not row.label:
                 problem = "the symbol is blank. Fill it in or remove the line."
-            elif not math.isfinite(row.quantity) and asset not in universe.excluded:
+            elif not math.isfinite(row.quantity) and asset in universe.known:
                 problem = (
                     f"{quoted(row.label)} has no finite quantity. Fill it in or remove the line."
                 )

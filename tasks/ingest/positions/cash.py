@@ -31,7 +31,7 @@ _CODE = "|".join(sorted(CODES))
 _QUALIFIERS = rf"(?:{_CODE}|{_CASH_WORDS}|balance|and|investments|equivalents|[\W_])*"
 _CASH_ONLY = re.compile(rf"{_QUALIFIERS}{_CASH_WORDS}{_QUALIFIERS}", re.IGNORECASE)
 # Fidelity marks the fund that holds an account's cash with two stars.
-_MENTIONS_CASH = re.compile(rf"(?:^|\s){_CASH_WORDS}(?:$|\s)|XX\*\*$", re.IGNORECASE)
+_MENTIONS_CASH = re.compile(rf"(?:^|\s){_CASH_WORDS}(?:$|\s)|\w\*\*$", re.IGNORECASE)
 _AT_THE_END = re.compile(r"^(?:ending|closing) ", re.IGNORECASE)
 
 
@@ -103,6 +103,9 @@ def total_cash(
         value, valued_in = value_of(row)
         if not math.isfinite(value):
             raise origin.error(f"{quoted(row.label)} has no amount. Fill it in.", line=row.line)
+        if _is_priced_fund(row):
+            problem = f"{quoted(row.label)} has a price of {row.price:g} and no value. Give it one."
+            raise origin.error(problem, line=row.line)
         if not (own := currency_of(row)):
             own = valued_in = _foreign_sign(row.label.removeprefix("$"), universe, origin)
         amount = value if own == valued_in else row.quantity if math.isnan(row.local) else row.local
@@ -126,6 +129,13 @@ def total_cash(
             )
     total = math.fsum(amount * rates.get(code, 1.0) for amount, code in worth)
     return total if rows else None, amounts
+
+
+def _is_priced_fund(row: Row) -> bool:
+    """Whether its quantity is no amount of money. The price of a currency is its rate."""
+    is_priced = math.isnan(row.value) and row.quantity != 1 and row.price > 0
+    is_currency = _named_in(row.label) or (row.currency and names_cash(row.label))
+    return is_priced and row.price not in (1, 100) and not is_currency
 
 
 def cash_beside(

@@ -13,6 +13,7 @@ from ..joining import Universe
 from ..values.currencies import (
     OTHER_THAN_DOLLAR,
     SHARED_SIGNS,
+    codes_in,
     could_be,
     currency_column,
     mark_of,
@@ -27,6 +28,7 @@ from ..values.numbers import holds_numbers, read_numbers
 from .signs import is_short, side_column
 
 _PER_SHARE = re.compile(r"share|unit", re.IGNORECASE)
+_IN_BASE = re.compile(r"\((?:in )?base\b", re.IGNORECASE)
 # A price may be a moment older than the value beside it.
 _PRICE_SLACK = 0.02
 # Bonds are priced in percent, London's shares in pence, and options for one share of a hundred.
@@ -193,6 +195,10 @@ def _by_content(table: Table, roles: dict[str, int]) -> dict[str, int]:
     """The columns that are known by what they hold, whatever their names."""
     free = [column for column in range(len(table.names)) if column not in roles.values()]
     found = {"currency": currency_column(table, free)}
+    # A second column of currencies, right after the values, is theirs.
+    after = roles.get("value", -2) + 1
+    if after in free and after != found["currency"] and codes_in(table, after):
+        found["value_currency"] = after
     for column in free:
         if words := table.few_words(column):
             if words <= {"cash", "margin", "short"}:
@@ -252,6 +258,9 @@ def _currencies(table: Table, roles: dict[str, int], base: str | None) -> Column
         for sign in SHARED_SIGNS.keys() & set(own) if base else ():
             own[own == sign] = next((code for code in (told, base) if could_be(sign, code)), "")
     amounts = _marked(table, roles.get("value", roles["quantity"]), base, told)
+    if (column := roles.get("value_currency")) is not None:
+        beside = by_cell(table, column, lambda cell: read_code(cell, table, column))
+        amounts = np.where(np.isin(amounts, ["", *SHARED_SIGNS]), beside, amounts)
     for sign in SHARED_SIGNS.keys() & set(amounts):
         amounts[(amounts == sign) & np.isin(own, SHARED_SIGNS[sign])] = ""
         if (unsettled := amounts == sign).any():
@@ -261,7 +270,8 @@ def _currencies(table: Table, roles: dict[str, int], base: str | None) -> Column
 
 def _marked(table: Table, column: int, base: str | None, told: str | None) -> np.ndarray:
     """A shared sign is kept only where it tells: beside another mark, or unlike the base."""
-    headed = told or mark_of(table.names[column])
+    name = table.names[column]
+    headed = told or mark_of(name) or (base if base and _IN_BASE.search(name) else "")
     pattern = OTHER_THAN_DOLLAR if could_be("$", base or "USD") else rf"\$|{OTHER_THAN_DOLLAR}"
     marks, places = [""], np.zeros(len(table.lines), int)
     if table.has_match(column, pattern):

@@ -123,6 +123,16 @@ def test_cash_names_its_currency(tmp_path, row, cash):
     assert holdings(tmp_path, f"Symbol,Qty,Value\nA,2,10\n{row}\n").cash == cash
 
 
+@pytest.mark.parametrize("names", ["Value (Base),Note", "Value,Reported in"])
+def test_cash_that_the_export_has_converted_is_not_converted_again(tmp_path, names):
+    text = f"Symbol,Qty,Currency,{names}\nA,2,EUR,10,EUR\nCash,,USD,40,EUR\n"
+    assert holdings(tmp_path, text.replace(",EUR\n", ",\n") if "Base" in names else text).cash == 40
+
+
+def test_a_volume_in_money_is_no_number_of_shares(tmp_path):
+    assert read(tmp_path, dated("Date,Close,Volume (USD)", "8.0,800")).volumes is None
+
+
 def test_values_in_another_currency_than_prices_that_name_none(tmp_path):
     text = "Symbol,Qty,Price,Value\nA,20,5.00,80.00\n"
     with pytest.raises(InputError, match="value_currency"):

@@ -95,6 +95,11 @@ def weights_of(folder, text, **keys):
     return read_weights(save(folder, text, "mix.csv"), ["K", "L"], config)
 
 
+def test_tickers_under_an_unknown_header_beat_names(tmp_path):
+    text = "Name,Held Ticker,Value\nKilo,K,600\nLima,L,400\nTotal,,1000\n"
+    assert weights_of(tmp_path, text).tolist() == [0.6, 0.4]
+
+
 def test_a_short_side_reverses_a_weight(tmp_path):
     text = "symbol,side,weight\nK,Long,1.5\nL,Short,0.5\n"
     assert weights_of(tmp_path, text).tolist() == [1.5, -0.5]
@@ -106,6 +111,8 @@ def test_a_short_side_reverses_a_weight(tmp_path):
         ("symbol,weight,target\nK,0.7,0.6\nL,0.3,0.4\n", "could each be the weights"),
         ("symbol,Weight (%)\nK,0.6\nL,0.4\n", "adds up to 1.00%"),
         ("symbol,value,currency\nK,600,USD\nL,9000,JPY\n", "JPY and USD"),
+        ("symbol,value\nK,600\nL,300\nTotal,1000\n", "line 4: it states a total of 1,000.00"),
+        ("date,K,L\n2024-01-16,60,40\n2024-01-17,0.6,0.4\n", "and to 1 on 2024-01-17"),
         ("symbol,art,weight\nK,L,0.5\nL,S,0.5\n", "could mark a short"),
         ("date,symbol,side,weight\n2024-01-16,K,long,1\n2024-01-17,K,short,1\n", "line 3.*minus"),
     ],

@@ -145,6 +145,8 @@ def test_each_refusal_has_a_remedy_that_works(tmp_path, text, reason, remedy, qu
         (f"{VALUED}Total Return Fund,,,60\n", "line 5: it states a total of 60"),
         ("Symbol,Qty\nCash,5\nCash,5\n", "'Cash' is on lines 2, 3"),
         ("Symbol,Qty\nCash,5\nMoney market,2\nCash and equivalents,7\n", "line 4.*sum of the"),
+        ("Symbol,Qty,Price\nMoney market,50,104.5\n", "price of 104.5 and no value"),
+        ("Symbol,Qty,Value\nSWEEP,,50\n", "no market data.*count it as cash"),
         ("Symbol,Qty,Strike\nKLM,2,50\nXYZ,8,\n", "line 2: it has a strike"),
         ("Symbol,Qty,Value\nKLM,4,-50\n", "cannot be worth"),
         ("Symbol,Qty,Foo\nCash,5,USD\nCash,900,JPY\n", "JPY and USD.*base_currency"),
@@ -193,6 +195,10 @@ def test_pence_beside_pounds_and_a_word_for_a_price(tmp_path):
     book = holdings(tmp_path, text, data={"base_currency": "GBP"})
     assert book.prices.to_dict() == {"KLM": 250, "XYZ": 2}
     assert (book.price_currencies["KLM"], book.value_currencies["KLM"]) == ("GBX", "GBP")
+
+
+def test_any_fund_marked_with_two_stars_is_cash(tmp_path):
+    assert holdings(tmp_path, VALUED.replace("Cash", "CORE**")).cash == 75.5
 
 
 def test_cash_beside_the_positions_own_is_named(tmp_path):

@@ -7,7 +7,8 @@ import pyarrow as pa
 from .. import vocabulary
 from ..arrow import compute
 from ..files.table import Table
-from ..values.currencies import codes_in
+from ..values.currencies import CODES
+from ..values.labels import distinct_cells
 
 _ROUND_AMOUNTS = frozenset(f"{10**power}{end}" for power in range(6) for end in ("", ".0"))
 
@@ -22,8 +23,7 @@ def with_pairs(table: Table) -> Table:
                 "rate for one unit, and remove that column."
             )
     for names in vocabulary.PAIRS:
-        found = [table.find([name]) for name in names]
-        unit, price = (c if c is not None and codes_in(table, c) else None for c in found)
+        unit, price = (_code_column(table, name) for name in names)
         if unit is not None and price is not None:
             sides = (compute.utf8_trim_whitespace(table.columns[c]) for c in (unit, price))
             columns, titles = list(table.columns), list(table.names)
@@ -34,3 +34,10 @@ def with_pairs(table: Table) -> Table:
             origin = replace(table.origin, format=keys)
             return replace(table, origin=origin, names=tuple(titles), columns=columns)
     return table
+
+
+def _code_column(table: Table, name: str) -> int | None:
+    """A column such as `from` may hold dates, and one such as `quote` the rates."""
+    column = table.find([name])
+    cells = [] if column is None else distinct_cells(table.columns[column])[0]
+    return None if CODES.isdisjoint(map(str.upper, cells)) else column

@@ -59,7 +59,7 @@ def test_a_ticker_in_brackets_is_no_currency(tmp_path):
 @pytest.mark.parametrize(
     "rates",
     [
-        dated("date,from,to,rate", "EUR,USD,1.25", "USD,JPY,150.5"),
+        dated("date,from,to,rate", "EUR,USD,1.25", "USD,UAH,38.5"),
         dated("date,quote,base,rate", "EUR,USD,0.8"),
         dated("date,pair,rate", "EURUSD,1.25"),
     ],

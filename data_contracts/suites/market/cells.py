@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_BLOCK_CELLS = 1 << 20
+BLOCK_CELLS = 1 << 20
 
 
 def blocks(values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """A few columns at a time, with the position of the first, to keep temporaries small."""
-    step = max(1, _BLOCK_CELLS // len(values))
+    step = max(1, BLOCK_CELLS // len(values))
     for left in range(0, values.shape[1], step):
         yield left, values[:, left : left + step]
 

@@ -7,7 +7,7 @@ from ...config.contracts import ContractsConfig
 from ...market_data import MarketData
 from ..rules import Rule
 from .calendars import load_calendar
-from .cells import blocks, located, runs
+from .cells import BLOCK_CELLS, located, runs
 
 _RECENT_ROWS = 20
 # The longest that an exchange closes for a holiday, weekends included.
@@ -147,10 +147,16 @@ def _stale(prices: pd.DataFrame, weekdays: np.ndarray, config: ContractsConfig, 
 def frozen_rule(prices: pd.DataFrame, config: ContractsConfig) -> Rule:
     """Only an asset's own rows count, so that its weekends beside a coin do not end a run."""
     values, spans = prices.to_numpy(), []
-    for left, block in blocks(values):
-        priced = ~np.isnan(block.T)
+    blank = np.isnan(values)
+    # Most assets have neither a gap nor enough equal neighbours, and are spared the search.
+    resumes = (blank[:-1] > blank[1:]).sum(axis=0, dtype=np.int32) > blank[0]
+    repeats = (values[1:] == values[:-1]).sum(axis=0, dtype=np.int32)
+    suspects = np.flatnonzero(resumes | (2 * (repeats + 1) >= config.frozen_rows))
+    for some in np.array_split(suspects, 1 + len(suspects) * len(values) // BLOCK_CELLS):
+        block = values[:, some].T
+        priced = ~np.isnan(block)
         # Laid end to end without their gaps, each price follows the asset's previous one.
-        laid, ends = block.T[priced], np.cumsum(priced.sum(axis=1))
+        laid, ends = block[priced], np.cumsum(priced.sum(axis=1))
         same = np.append(laid[1:] == laid[:-1], False)
         same[ends - 1] = False
         _, starts, stops = runs(same[:, None])
@@ -159,8 +165,8 @@ def frozen_rule(prices: pd.DataFrame, config: ContractsConfig) -> Rule:
         known = np.minimum(stops, starts + config.frozen_rows - 1)
         cells = np.flatnonzero(priced) if len(starts) else starts
         columns, rows = np.divmod(cells[np.stack([starts, known, stops])], len(values))
-        spans.append(np.vstack([left + columns[0], rows, stops - starts + 1]))
-    columns, starts, known, lasts, lengths = np.hstack([np.zeros((5, 0), int), *spans])
+        spans.append(np.vstack([some[columns[0]], rows, stops - starts + 1]))
+    columns, starts, known, lasts, lengths = np.hstack(spans)
     found = {"measure": lengths, "value": values[starts, columns], "first": prices.index[starts]}
     return Rule(
         "frozen_prices",

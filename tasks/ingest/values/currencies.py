@@ -60,7 +60,7 @@ def read_marks(table: Table, column: int) -> tuple[list[str], np.ndarray]:
     cells = table.columns[column]
     if not pa.types.is_string(cells.type):
         return [""], np.zeros(len(cells), np.int32)
-    rest, places = distinct_cells(compute.replace_substring_regex(cells, r"\d[\d.,' ]*", " "))
+    rest, places = distinct_cells(compute.ascii_trim(cells, "0123456789.,' ()+-"))
     return [mark_of(cell) for cell in rest], places
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from .. import vocabulary
 from ..files.table import Table
 from ..origin import listing, toml_text
+from ..values.currencies import mark_of
 from ..values.dates import Dates
 from ..values.numbers import holds_numbers
 from ..vocabulary import FIELDS, fold
@@ -57,7 +58,10 @@ def named_fields(table: Table, columns: list[int], content: Content) -> dict[str
         # A price that the user chose, such as the open, is not the adjusted form of the close.
         adjusted = content == "returns" or fold(table.names[value]) in vocabulary.ADJUSTED
         chosen["traded"] = table.choose(keys.traded_column, vocabulary.CLOSE if adjusted else ())
-        chosen["volumes"] = table.choose(keys.volume_column, vocabulary.VOLUME)
+        chosen["volumes"] = volumes = table.choose(keys.volume_column, vocabulary.VOLUME)
+        # A volume in a currency is money traded, and not shares.
+        if keys.volume_column is None and volumes is not None and mark_of(table.names[volumes]):
+            del chosen["volumes"]
     if content == "prices":
         chosen["returns"] = table.choose(keys.return_column, ())
     return {field: column for field, column in chosen.items() if column is not None}
@@ -121,6 +125,8 @@ def unnamed_close(table: Table, dates: Dates, columns: list[int]) -> int | None:
         return None
     values = Sample.of(table, dates, None).numbers(columns)
     values = np.where(np.isfinite(values), values, np.nan)
+    if behaviour.are_rebased(values):
+        return None
     worded = not all(_TICKER.fullmatch(table.names[column]) for column in columns)
     enough = len(values) >= ENOUGH_ROWS
     if bars := behaviour.find_bars(values):
@@ -131,7 +137,8 @@ def unnamed_close(table: Table, dates: Dates, columns: list[int]) -> int | None:
         close = behaviour.closing(values, inner)
         outside = sum(behaviour.could_be_price(values[:, c], level) for c in rest)
         # Among many assets, a few rows of some always look like a bar.
-        likely = with_volume or (close is not None and (worded or len(values) >= FEW_ROWS))
+        jumpy = behaviour.jump_about(values, high, low, inner)
+        likely = with_volume or (jumpy and (worded or len(values) >= FEW_ROWS))
         if not (enough or (likely and outside <= 1)):
             return None
         if close is not None and not outside and (enough or with_volume):

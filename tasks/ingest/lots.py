@@ -14,13 +14,15 @@ from .files.grid import text_columns
 from .joining import Universe
 from .origin import Origin, listing, quoted
 from .positions.account import Account, read_account
+from .positions.cash import RATES_REMEDY
+from .positions.checks import check_bases
 from .positions.export import Export, read_export
 from .positions.rows import Columns
 from .tables import with_notes
 from .values.date_forms import parse_date
 from .values.dates import possible_days, read_dates
 
-_FIELDS = ("line", "place", "asset", "quantity", "acquired", "basis", "currency", "value_currency")
+_FIELDS = ("line", "place", "asset", "quantity", "acquired", "basis")
 
 
 class LotFile:
@@ -37,9 +39,11 @@ class LotFile:
                 )
         self._origin, self.accounts = origin, export.chosen()
         self._read: dict[str, Account | InputError] = {}
+        bases = replace(export, columns=export.columns | {"value": export.columns["basis"]})
         for name in self.accounts:
             try:
-                self._read[name] = read_account(export, name, universe, {})
+                self._read[name] = read = read_account(export, name, universe, {})
+                check_bases(bases, read.lots, read.cash, read.totals)
             except InputError as error:
                 self._read[name] = error.with_traceback(None)
         columns, is_lot = export.columns, np.zeros(len(export.columns["line"]), bool)
@@ -47,12 +51,16 @@ class LotFile:
             is_lot[account.lots if isinstance(account, Account) else []] = True
         days, said = _days(export, is_lot & (columns["place"] >= 0))
         self._columns = {field: columns[field] for field in _FIELDS} | {"day": days}
+        own = np.where(columns["currency"] == "", columns["value_currency"], columns["currency"])
+        marked = columns["basis_currency"]
+        self._columns |= {"priced_in": own, "currency": np.where(marked == "", own, marked)}
+        self._has_base = universe.base_currency is not None
         self._notes, self._assets = (*export.notes, *said), pd.array(list(universe.assets), "str")
 
     def lots(self, names: Sequence[str]) -> pd.DataFrame:
         """Columns `asset, quantity, acquired, basis`, and `currency` if the file names any.
 
-        `basis` is the lot's total, in the file's currency.
+        `basis` is the lot's total, in that currency.
         """
         notes, parts = [*self._notes], [np.zeros(0, np.int64)]
         for account in map(self._read.__getitem__, names):
@@ -74,8 +82,10 @@ class LotFile:
             "acquired": lots["day"].astype("datetime64[us]"),
             "basis": lots["basis"],
         }
-        if any(codes := np.where(lots["currency"] == "", lots["value_currency"], lots["currency"])):
-            columns["currency"] = pd.array(codes, "str")
+        if codes := sorted({*lots["currency"], *lots["priced_in"]} - {""}):
+            if len(codes) > 1 and not self._has_base:
+                raise self._origin.error(f"it has {' and '.join(codes)}. {RATES_REMEDY}.")
+            columns["currency"] = pd.array(lots["currency"], "str")
         return with_notes(pd.DataFrame(columns), notes)
 
     def _require_known(self, lots: Columns) -> None:

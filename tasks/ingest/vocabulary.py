@@ -160,6 +160,7 @@ CALENDAR = {
 }
 
 _HEADERS = frozenset(DATE + ASSET + QUANTITY + MARKET_VALUE + ACCOUNT + TRANSACTION + WEIGHT)
+_ALL_ACCOUNTS = _names("all allaccounts combined consolidated")
 _TOTAL = re.compile(
     r"(?:account|grand|portfolio|sub)?\s*(?:totals?|totaal|totale|totalt|sum|summe|suma|somme|"
     r"gesamt|gesamtsumme|razem|итого|合计|合計)"
@@ -176,3 +177,9 @@ def is_total(cell: str) -> bool:
 def is_known(name: str) -> bool:
     folded = fold(name)
     return folded in FIELDS or folded in _HEADERS
+
+
+def is_all_accounts(name: str) -> bool:
+    """Max is a person's name too."""
+    folded = fold(name)
+    return folded in _ALL_ACCOUNTS or (is_total(name) and folded != "max")

@@ -28,6 +28,7 @@ class Account:
     held: np.ndarray
     lots: np.ndarray
     cash: list[Row]
+    totals: list[Row]
     checked: Checked
 
 
@@ -69,7 +70,7 @@ def read_account(
     if unused:
         note = f"{origin.name}: left out {listing(unused)}, since the positions have cash."
         checked = replace(checked, notes=(*checked.notes, note))
-    return Account(counted, each, cash, checked)
+    return Account(counted, each, cash, totals, checked)
 
 
 def _is_subtotal(row: Row) -> bool:

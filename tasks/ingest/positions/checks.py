@@ -12,10 +12,11 @@ from ..origin import quoted
 from ..vocabulary import is_total
 from .cash import value_of
 from .export import Export
-from .rows import Row
+from .rows import SCALES, Row
 
 # A total may be rounded, and may include accrued interest.
 _SLACK = 1e-3
+_FEES = 50.0
 _STATISTIC = re.compile(r"(?:average|mean|median|count|min|max):?", re.IGNORECASE)
 _UNCHECKED = "check_totals = false, if the file is right as it is,"
 
@@ -49,6 +50,25 @@ def check_account(export: Export, held: np.ndarray, cash: list[Row], totals: lis
     if misvalued is not None:
         raise misvalued
     return checked
+
+
+def check_bases(bases: Export, lots: np.ndarray, cash: list[Row], totals: list[Row]) -> None:
+    """`bases` is the export with each row's basis for its value."""
+    if not bases.origin.format.check_totals:
+        return
+    stated, made = bases.columns["basis"][lots], abs(bases.columns["basis_by_share"][lots])
+    # Fees and washed losses add to a basis, so only a wide gap proves one of the two wrong.
+    fits = [abs(abs(stated) - made * scale) <= made * scale / 2 for scale in SCALES]
+    fits.append(abs(abs(stated) - made) <= _FEES)
+    for row in bases.rows(lots[~np.any(fits, axis=0) & np.isfinite(made)][:1]):
+        raise bases.origin.error(
+            f"the basis of {row.basis:,.2f} is far from its shares times their cost. Correct it.",
+            line=row.line,
+            setting=_UNCHECKED,
+        )
+    if totals := [t for t in totals if t.basis > 0 and not _STATISTIC.fullmatch(t.label)]:
+        cash = [row._replace(value=value_of(row)[0] * (row.basis != 0)) for row in cash]
+        _match_totals(bases, lots, cash, [t._replace(value=t.basis) for t in totals])
 
 
 def _misvalued(export: Export, held: np.ndarray) -> InputError | None:

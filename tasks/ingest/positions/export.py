@@ -67,7 +67,14 @@ class Export:
             chosen += found
         if "" in self.accounts and "" not in chosen:
             raise self.no_account()
-        return list(dict.fromkeys(chosen))
+        chosen = list(dict.fromkeys(chosen))
+        for name in filter(vocabulary.is_all_accounts, chosen) if len(chosen) > 1 else ():
+            if told is None or isinstance(told, str) or name not in told:
+                raise self.origin.error(
+                    f"the account {name!r} seems to be the sum of the others. Remove its rows.",
+                    setting="account = [...], with each account to read by its name,",
+                )
+        return chosen
 
     def no_account(self) -> InputError:
         return self.origin.error(

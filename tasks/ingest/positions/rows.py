@@ -32,7 +32,7 @@ _IN_BASE = re.compile(r"\((?:in )?base\b", re.IGNORECASE)
 # A price may be a moment older than the value beside it.
 _PRICE_SLACK = 0.02
 # Bonds are priced in percent, London's shares in pence, and options for one share of a hundred.
-_SCALES = (1.0, 0.01, 100.0)
+SCALES = (1.0, 0.01, 100.0)
 _NUMBERS = ("quantity", "value", "basis", "cost")
 # A word in place of one of these is a blank.
 _HINTS = ("price", "local", "multiplier")
@@ -92,6 +92,10 @@ def read_rows(
     faults |= _options_as_shares(table, columns, universe)
     each = columns.pop("cost") * columns["quantity"]
     columns["basis"] = np.where(np.isnan(columns["basis"]), each, columns["basis"])
+    if with_basis:
+        columns["basis_by_share"] = each
+        stating = roles.get("basis", roles.get("cost", roles["quantity"]))
+        columns["basis_currency"] = _marked(table, stating, universe.base_currency, None)
     columns["fault"] = np.full(len(blank), None, object)
     columns["fault"][list(faults)] = list(faults.values())
     columns |= {"line": table.lines, "is_total": is_total}
@@ -134,7 +138,7 @@ def _unit_prices(columns: Columns, is_told: bool) -> Columns:
     value = np.where(converted, columns["local"], columns["value"])
     with np.errstate(all="ignore"):
         slack = 1 + _PRICE_SLACK * np.abs(value) + 0.005 * np.abs(quantity)
-        scales = (*_SCALES, columns["multiplier"])
+        scales = (*SCALES, columns["multiplier"])
         miss = np.fmin.reduce(
             [np.abs(np.abs(quantity * price * s) - np.abs(value)) for s in scales]
         )
@@ -223,6 +227,12 @@ def _labels(
     dated = [c not in universe.spellings and is_plainly_date(c) and not c.isdigit() for c in cells]
     labels = np.array([cell if cell.strip("-") else "" for cell in cells], object)[codes]
     in_place = np.array(dated, bool)[codes]
+    if in_place[0]:
+        raise table.origin.error(
+            f"this lot follows no symbol. {table.describe_columns()} Add one named symbol.",
+            line=int(table.lines[0]),
+            setting='asset_column = "NAME", if there is one,',
+        )
     acquired = np.where(in_place, labels, _text(table, roles.get("acquired")))
     lot = _text(table, roles.get("lot"))
     lot[in_place] = table.lines[in_place].astype(str)

@@ -74,6 +74,6 @@ def _in_the_base_currency(lots: pd.DataFrame, path: Path, data: MarketData) -> p
     if len(foreign := lots.loc[codes != data.base_currency, "asset"].unique()):
         raise InputError(
             f"{path.name}: the basis of {listing(foreign)} must be in {data.base_currency}, at the "
-            f"rate of each lot's day. Convert it, and say so in a column named currency."
+            f"rate of each lot's day. Convert it, and name its column basis ({data.base_currency})."
         )
     return lots

@@ -263,3 +263,43 @@ def test_a_fault_in_one_accounts_lots_is_its_own(tmp_path):
     for name, fault in zip("CDE", ("no known basis", "no date", "future"), strict=True):
         with pytest.raises(InputError, match=fault):
             file.lots([name])
+
+
+@pytest.mark.parametrize(
+    ("text", "reason", "remedy"),
+    [
+        ("basis\nKLM,60,2020-01-02,540\nTotal,,,900", "states a total of 900", "check_totals"),
+        ("basis,cost per share\nKLM,60,2020-01-02,54,9", "far from its shares", "check_totals"),
+        ("basis (EUR),currency\nKLM,60,2020-01-02,540,USD", "EUR and USD", "base_currency"),
+    ],
+)
+def test_a_basis_is_checked_against_its_file(tmp_path, text, reason, remedy):
+    text = f"symbol,quantity,acquired,{text}\n"
+    with pytest.raises(InputError, match=f"{reason}.*{remedy}"):
+        run(read_lots, tmp_path, text)
+    lots = run(read_lots, tmp_path, text, {"base_currency": "EUR"}, check_totals=False)
+    assert lots["quantity"].tolist() == [60] and set(lots.get("currency", ["EUR"])) == {"EUR"}
+
+
+@pytest.mark.parametrize("total", [640, 715])
+def test_a_total_basis_may_count_the_cash_or_not(tmp_path, total):
+    rows = f"KLM,60,2020-01-02,540\nXYZ,1,2020-01-02,100\nCash,75,,\nTotal,,,{total}\n"
+    assert run(read_lots, tmp_path, f"symbol,quantity,acquired,basis\n{rows}")["basis"].sum() == 640
+
+
+def test_lots_without_a_symbol_are_refused_for_that(tmp_path):
+    text = "KLM Lot Details\nOpen Date,Quantity,Cost Basis\n01/17/2023,5,50\n02/17/2023,6,70\n"
+    with pytest.raises(InputError, match=r"follows no symbol.*Add one named symbol"):
+        run(read_lots, tmp_path, text)
+
+
+@pytest.mark.parametrize("name", ["All Accounts", "Total"])
+@pytest.mark.parametrize("reader", [read_holdings, read_accounts])
+def test_an_account_that_sums_the_others_is_not_one_more(tmp_path, reader, name):
+    held = {"A1": 10, "B2": 5, name: 15}
+    rows = (f"{owner},{asset},{n}\n" for owner, n in held.items() for asset in ASSETS)
+    text = f"Account,Symbol,Quantity\n{''.join(rows)}"
+    with pytest.raises(InputError, match=f"{name}' seems to be the sum"):
+        run(reader, tmp_path, text)
+    assert set(holdings(tmp_path, text, account=["A1", "B2"]).quantities) == {15}
+    assert set(holdings(tmp_path, text, account=list(held)).quantities) == {30}

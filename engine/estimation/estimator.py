@@ -193,7 +193,7 @@ class Estimator:
             age = np.arange(len(window.returns))[::-1, None]
             own = np.where(age < window.counts, window.returns, np.nan)
             past = past_returns(self._history, row, universe, own)
-            forecasts = means.call_forecaster(self._forecaster, past)
+            forecasts = means.call_forecaster(self._forecaster, past, self._history.assets)
         # The forecast of an asset whose weight is already settled cannot change the answer.
         excused = ~tradable | (settings.missing_forecast == "zero")
         forecasts[np.isnan(forecasts) & excused] = 0.0

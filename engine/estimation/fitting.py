@@ -12,7 +12,7 @@ from ..errors import InputError, NonFiniteError, ShapeError
 from ..model.covariance import Covariance, DenseCovariance, FactorCovariance, as_covariance
 from ..model.inputs import floats, listing, order_for
 from .covariance import by_label
-from .labels import require_known
+from .labels import require_known, with_text_labels
 from .usercode import call_user_code, fitted_mean
 
 # Published weights are rounded, and need not add up to exactly 1.
@@ -30,6 +30,12 @@ class Fitted:
 
 
 def fit_estimator(estimator: Any, options: Mapping[str, Any], returns: pd.DataFrame) -> Fitted:
+    if options and hasattr(estimator, "fit") and not isinstance(estimator, type):
+        raise InputError(
+            "estimate.estimator_options cannot reach an estimator that is already made. Name its "
+            "class, or make it with those options and leave the key out."
+        )
+
     def estimate() -> tuple[Any, Any]:
         model = estimator(**options) if isinstance(estimator, type) else estimator
         if not hasattr(model, "fit"):
@@ -76,7 +82,7 @@ def policy_weights(policy: Any, returns: pd.DataFrame) -> Floats:
 
 def _by_asset(result: Any, assets: pd.Index, what: str) -> Floats:
     if isinstance(result, dict | pd.Series):
-        labelled = pd.Series(result)
+        labelled = with_text_labels(pd.Series(result))
         require_known(labelled.index, assets, what, "the window's assets")
         result = labelled.reindex(assets, fill_value=0.0)
     values = np.array(floats(what, result))

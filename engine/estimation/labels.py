@@ -15,7 +15,7 @@ from ..model.inputs import floats, listing
 Labelled = TypeVar("Labelled", pd.DataFrame, pd.Series)
 
 
-def _with_text_labels(table: Labelled) -> Labelled:
+def with_text_labels(table: Labelled) -> Labelled:
     """Symbols are text, even those that pandas has read as numbers."""
     for axis, labels in enumerate(table.axes):
         if labels.inferred_type in ("integer", "mixed-integer"):
@@ -23,8 +23,8 @@ def _with_text_labels(table: Labelled) -> Labelled:
     return table
 
 
-Frame = Annotated[pd.DataFrame, AfterValidator(_with_text_labels)]
-Series = Annotated[pd.Series, AfterValidator(_with_text_labels)]
+Frame = Annotated[pd.DataFrame, AfterValidator(with_text_labels)]
+Series = Annotated[pd.Series, AfterValidator(with_text_labels)]
 
 
 def require_known(
@@ -37,6 +37,15 @@ def require_known(
         near = [(a, b) for a in unknown[:6] for b in get_close_matches(a.upper(), by_case, 1)]
         hint = "".join(f" Is {a} meant to be {by_case[b]}?" for a, b in near)
         raise ShapeError(f"{where} names {listing(unknown)}, not found in {among}.{hint}")
+
+
+def require_any_known(labels: pd.Index, assets: Sequence[str], where: str) -> None:
+    """Other symbols may be among the labels. If all are, every asset would count as left out."""
+    if len(labels) and not labels.isin(assets).any():
+        raise ShapeError(
+            f"{where} names {listing(labels)}, and no asset of the prices. Label it with their "
+            f"symbols: {listing(assets)}."
+        )
 
 
 def require_once(labels: pd.Index, where: str) -> None:

@@ -12,7 +12,7 @@ from ..errors import InputError, ShapeError
 from ..model.covariance import Covariance
 from ..model.inputs import listing
 from .history import Universe, last_row_where
-from .labels import dated_rows
+from .labels import dated_rows, require_any_known, with_text_labels
 from .settings import View
 from .usercode import call_user_code, fitted_mean
 
@@ -65,6 +65,7 @@ class ForecastTable:
     """Each asset's latest forecast dated on or before a date."""
 
     def __init__(self, table: pd.DataFrame, assets: Sequence[str], max_age: int | None) -> None:
+        require_any_known(table.columns, assets, "estimate.forecasts")
         self._dates, self._values = dated_rows(table, assets, "estimate.forecasts")
         self._latest = last_row_where(~np.isnan(self._values))
         self._max_age = max_age
@@ -81,8 +82,10 @@ class ForecastTable:
         return np.where(known, self._values[latest, universe.columns], np.nan)
 
 
-def call_forecaster(forecaster: Callable[[pd.DataFrame], Any], returns: pd.DataFrame) -> Floats:
-    """The user's forecasts as periods × assets. Labelled results are joined by label."""
+def call_forecaster(
+    forecaster: Callable[[pd.DataFrame], Any], returns: pd.DataFrame, market: Sequence[str]
+) -> Floats:
+    """The user's forecasts as periods × assets. Labels may be any of the `market`'s assets."""
 
     def forecast() -> Any:
         model: Any = forecaster() if isinstance(forecaster, type) else forecaster
@@ -96,6 +99,9 @@ def call_forecaster(forecaster: Callable[[pd.DataFrame], Any], returns: pd.DataF
         result = pd.Series(result)
     if isinstance(result, pd.Series):
         result = result.to_frame().T
+    if isinstance(result, pd.DataFrame):
+        result = with_text_labels(result)
+        require_any_known(result.columns, market, "The result of estimate.forecaster")
     try:
         if isinstance(result, pd.DataFrame):
             result = result.reindex(columns=returns.columns)

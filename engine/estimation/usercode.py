@@ -44,7 +44,7 @@ def past_returns(history: History, row: int, universe: Universe, returns: Floats
 def call_user_code(key: str, date: Any, call: Callable[[], T]) -> T:
     try:
         return call()
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # sys.exit(0) would pass for a run that went well.
         raise InputError(
             f"{key} failed on {date:%Y-%m-%d} with {type(error).__name__}: {error}"
         ) from error

@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Floats
-from ...errors import InputError
-from ...estimation.labels import rows_for
-from ...model.inputs import listing
+from ...estimation.labels import require_any_known, rows_for
 from ..mandate.groups import UNCLASSIFIED
 from ..strategy import Strategy
 from .metrics import NO_RISK, deviation, growth_factors, rows_a_year
@@ -69,11 +67,7 @@ def group_labels(strategy: Strategy, assets: Sequence[str]) -> dict[str, pd.Seri
     given, limits = strategy.report.groups, strategy.constraints
     if given is not None:
         labels = pd.Series(given)
-        if not labels.index.isin(assets).any():
-            raise InputError(
-                f"report.groups names {listing(labels.index)}, and no asset of the prices. "
-                "Give a group for each asset."
-            )
+        require_any_known(labels.index, assets, "report.groups")
         name = str(labels.name or strategy.report.group_column or "group")
         table = rows_for(labels.to_frame(name), assets, "report.groups")
     elif limits.attributes is not None:

@@ -1,4 +1,5 @@
 import datetime as dt
+import sys
 
 import numpy as np
 import pandas as pd
@@ -84,6 +85,27 @@ def test_a_missing_or_old_forecast_is_refused_unless_zero_is_asked_for():
     assert mean.tolist() == [1, 0, 3, 0]
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"forecaster": lambda returns: returns.mean().rename(str.lower)},
+        {"forecaster": lambda returns: pd.Series(returns.mean().to_numpy())},
+        {"forecasts": RETURNS.rename(columns=str.lower)},
+    ],
+)
+def test_forecasts_that_name_no_asset_are_not_taken_for_zeros(keys):
+    with pytest.raises(InputError, match="no asset of the prices"):
+        estimates(**keys, missing_forecast="zero")
+
+
+def test_a_forecaster_may_name_few_assets_or_none_and_symbols_as_numbers():
+    market = Market.from_frames(PRICES.rename(columns={"A": "7203"}))
+    for given, expected in (({7203: 1, "other": 2}, 1), ({}, 0)):
+        keys = {"window": 40, "forecaster": lambda _, given=given: given}
+        strategy = Strategy.of(estimate=keys | {"missing_forecast": "zero"})
+        assert RollingEstimates(market, strategy)(99).means[0].tolist() == [expected, 0, 0, 0]
+
+
 def test_a_forecaster_sees_a_copy_of_the_past_and_is_joined_by_label():
     seen = []
 
@@ -108,6 +130,8 @@ def test_a_forecaster_sees_a_copy_of_the_past_and_is_joined_by_label():
         ({"forecaster": lambda returns: 1 / 0}, "forecaster failed on 2020-05-19 with ZeroDiv"),
         ({"forecaster": lambda returns: [1, 2]}, "one number for each of A, B, C, D"),
         ({"forecaster": lambda returns: "up"}, "must return numbers"),
+        ({"forecaster": lambda returns: sys.exit(0)}, "failed on 2020-05-19 with SystemExit"),
+        ({"estimator": OAS(), "estimator_options": {"assume_centered": True}}, "Name its class"),
         ({"estimator": lambda returns: np.eye(3)}, "must cover the 4 assets"),
         ({"estimator": lambda returns: returns.cov().iloc[1:]}, "a row and a column for A"),
     ],

@@ -3,7 +3,6 @@
 import atexit
 import gc
 import io
-import os
 import sys
 import traceback
 from collections.abc import Sequence
@@ -21,18 +20,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from .commands import COMMANDS
 
-        is_part_failed = COMMANDS[arguments.command](arguments)
-        sys.stdout.flush()
-        return PART_FAILED if is_part_failed else 0
+        return PART_FAILED if COMMANDS[arguments.command](arguments) else 0
     except KeyboardInterrupt:
         print("Interrupted. The store holds whole runs only; run again to go on.", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:
-        # The reader, such as `head`, has all it wants. Keep the last flush from failing too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except Exception as error:
         return _fail(error, arguments.verbose)
-    return 0
 
 
 def _prepare_process(verbose: bool) -> None:

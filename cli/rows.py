@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from .terminal import print_table, say
+from .terminal import print_table, say, while_read
 
 _MOST_ROWS = 1000
 _BATCH_ROWS = 50_000
@@ -17,8 +17,9 @@ _NUMBERS = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
 def print_csv(result: pa.Table) -> None:
     """Every row and every digit, with text exactly as stored."""
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(result.column_names)
-    writer.writerows(_rows(result))
+    with while_read():
+        writer.writerow(result.column_names)
+        writer.writerows(_rows(result))
 
 
 def print_rows(result: pa.Table) -> None:

@@ -1,5 +1,7 @@
 """Plain text, tables and progress. Nothing that a user wrote is ever read as markup."""
 
+import os
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,7 +18,18 @@ _UNLIMITED = 10_000
 
 
 def say(text: str = "") -> None:
-    print(text, flush=True)
+    with while_read():
+        print(text)
+
+
+@contextmanager
+def while_read() -> Iterator[None]:
+    """A reader such as `head` may leave early. The command goes on, to its own exit code."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def nearby(path: Path | str) -> str:

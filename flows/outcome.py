@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..data_contracts.config import Config
-from ..engine.errors import TrimtabError
+from ..data_contracts.config.redaction import redact
+from ..engine.errors import InputError, TrimtabError
 from ..tasks._results import trail_of
 from ..tasks.report.step import write_report
+from ..tasks.report.summary import digest
 from ..tasks.store import Run, Store, StoreError
 from ..tasks.store.step import store_refusal
 from .runtime.webhook import event_of, reporting_failures
@@ -31,6 +33,12 @@ class Outcome:
     notes: tuple[str, ...] = ()
     repeated: bool = False
     failure: str = ""
+
+    def lines(self) -> list[str]:
+        """What an unattended run's log says."""
+        repeat = [f"{self.run.as_of}: already run; nothing changed."]
+        said = (*(repeat if self.repeated else digest(self.run)), *self.notes)
+        return [redact(line) for line in said]
 
 
 class MembersFailedError(TrimtabError):
@@ -59,6 +67,9 @@ def failures_reported(config: Config, kind: str, dry_run: bool = False) -> Itera
         try:
             Store(config.store.path)  # A store of a newer format is refused before any work.
             yield
+        except SystemExit as stop:  # It would end the command in silence, perhaps with code 0.
+            message = f"Code that the config names called sys.exit({stop.code!r}). Remove that."
+            raise InputError(message) from stop
         except Exception as error:
             try:
                 if (run := record_refusal(error, kind, dry_run)) and (page := reported(run).report):

@@ -3,23 +3,22 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Literal, Protocol
 
 from ..data_contracts.config import Config, load_config
 from ..data_contracts.config.redaction import redact
-from ..engine.errors import InputError
-from ..tasks.report.summary import digest
 from ..tasks.store import Store
+from .outcome import Outcome
 from .runtime.schedule import calendar_warning, has_closed, is_open, local_date, on_the_exchange
 from .runtime.webhook import describe, notify, reporting_failures
 
 
 class Rebalance(Protocol):
-    """The rebalance pipeline. It returns an `Outcome`."""
+    """The rebalance pipeline."""
 
     def __call__(
         self, config: Config, as_of: date, /, *, if_due: bool, after_close: bool
-    ) -> Any: ...
+    ) -> Outcome: ...
 
 
 @dataclass(frozen=True)
@@ -61,12 +60,8 @@ def _run_day(config: Config, day: date, slot: datetime, rebalance: Rebalance) ->
     if head and day < head.as_of:
         return Ending("Skipped", f"{day}: the book already stands at {head.as_of}.")
     if_due, closed = schedule.decide == "when_due", has_closed(schedule, day, slot)
-    try:
-        outcome = rebalance(on_the_exchange(config), day, if_due=if_due, after_close=closed)
-    except SystemExit as stop:
-        raise InputError(f"Code that the config names called sys.exit({stop.code!r}).") from stop
-    lines = [f"{day}: already run; nothing changed."] if outcome.repeated else digest(outcome.run)
-    return Ending("Completed", redact("\n  ".join((*lines, *outcome.notes))))
+    outcome = rebalance(on_the_exchange(config), day, if_due=if_due, after_close=closed)
+    return Ending("Completed", "\n  ".join(outcome.lines()))
 
 
 def _with_calendar_warning(config: Config, day: date, ending: Ending) -> Ending:

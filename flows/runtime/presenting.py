@@ -17,7 +17,7 @@ from ...engine.errors import TrimtabError
 from ...tasks._results import trail_of
 from ...tasks._step import as_prefect_tasks
 from ...tasks.report.accounts import warning_lines
-from ...tasks.report.summary import digest, findings
+from ...tasks.report.summary import findings
 from ...tasks.report.sweep import failure_lines
 from ...tasks.store import Run
 from ..outcome import MembersFailedError, Outcome
@@ -38,24 +38,25 @@ def as_flow(steps: Callable[..., Outcome], path: Path, **options: Any) -> Any:
 
 def presented(steps: Callable[..., Outcome], config: Config, **options: Any) -> Outcome:
     """Run the steps as tasks of the current flow."""
-    _name(config, steps.__name__, options.get("as_of"))
+    asked, kind = options.get("as_of"), steps.__name__
+    subject = config.book.name if kind == "rebalance" else f"{config.file.stem} {kind}"
+    subject += " dry run" if options.get("dry_run") else ""
+    _name(subject, asked)
     try:
         with as_prefect_tasks():
             outcome = steps(config, **options)
     except Exception as error:
-        if trail := trail_of(error):
-            _name(config, steps.__name__, trail.as_of)
+        # A run that stale data stopped keeps its own date, and not that of an earlier good run.
+        if not asked and (trail := trail_of(error)):
+            _name(subject, trail.as_of)
         if run := vars(error).get("refused_run"):
             _publish(run)
         raise
-    _name(config, steps.__name__, outcome.run.as_of)
-    if outcome.repeated:
-        lines = [f"{outcome.run.as_of}: already run; nothing changed."]
-    else:
+    _name(subject, outcome.run.as_of)
+    if not outcome.repeated:
         outcome = replace(outcome, notes=(*outcome.notes, *_publish(outcome.run)))
-        lines = digest(outcome.run)
     log = get_run_logger()
-    log.info("%s", "\n".join((*lines, *outcome.notes)))
+    log.info("%s", "\n".join(outcome.lines()))
     for found in findings(outcome.run):
         log.warning("%s", found)
     for lines in (warning_lines(outcome.run), failure_lines(outcome.run)):
@@ -70,8 +71,7 @@ def failed_state(error: TrimtabError) -> Any:
     return Failed(name=event_of(error).capitalize(), message=message, data=error)
 
 
-def _name(config: Config, kind: str, day: date | None) -> None:
-    subject = config.book.name if kind == "rebalance" else f"{config.file.stem} {kind}"
+def _name(subject: str, day: date | None) -> None:
     # The name is a nicety, and must not fail a run.
     with suppress(Exception), get_client(sync_client=True) as client:
         client.update_flow_run(flow_run.id, name=f"{subject} {day or ''}".strip())

@@ -1,5 +1,7 @@
+import contextlib
 import csv
 import io
+import os
 import subprocess
 import sys
 
@@ -7,6 +9,7 @@ import pytest
 
 from tests.support.project import Project, synthetic_prices, trimtab
 from tests.support.webhook import webhook
+from trimtab.cli import main
 
 
 def test_help_imports_no_library():
@@ -101,3 +104,27 @@ def test_suggested_commands_run_off_the_path_and_without_dask(tmp_path, monkeypa
     ended = trimtab("sweep", "trimtab-demo/trimtab.toml")
     assert ended.code == 2
     assert "trimtab[dask]" in ended.err
+
+
+def test_a_reader_that_leaves_early_does_not_change_the_exit_code(project):
+    project.configure('sweep.grid."constraints.min_weight" = [0, "x"]')
+    gone, pipe = os.pipe()
+    os.close(gone)
+    with open(pipe, "w") as out, contextlib.redirect_stdout(out):
+        assert main(["sweep", str(project.config), "--direct", "--strict"]) == 5
+
+
+def test_any_other_broken_pipe_is_a_failure(project, monkeypatch):
+    def broken(*_):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("trimtab.tasks.ingest.step.ingest", broken)
+    assert "BrokenPipeError" in project.run("rebalance", code=1).err
+
+
+def test_a_users_code_cannot_end_a_command_in_silence(project):
+    (project.folder / "model.py").write_text("import sys\nsys.exit(0)")
+    with webhook() as (address, received):
+        project.configure(f'estimate.forecaster = "model.py:f"\nnotify.webhook = "{address}"')
+        assert "sys.exit(0)" in project.run("rebalance", code=2).err
+    assert [message["event"] for message in received] == ["failed"]

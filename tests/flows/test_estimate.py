@@ -1,13 +1,17 @@
 """Estimates as a step of their own: gated before use, stored, and shared."""
 
+import traceback
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.support.project import Project, assert_same_results, synthetic_prices
-from trimtab.engine import Constraints, Costs, MeanVariance, Problem, solve
+from trimtab.data_contracts.config import load_config
+from trimtab.engine import Constraints, Costs, InputError, MeanVariance, Problem, solve
 from trimtab.engine.portfolio import estimating
 from trimtab.engine.portfolio.deciding import choice
+from trimtab.flows.estimate import estimate
 
 COUNTING = """
 from pathlib import Path
@@ -147,3 +151,12 @@ def test_the_gates_results_reach_the_users_own_project(project):
     assert len(results) == 4
     project.run("suites", "-o", project.folder / "suites")
     assert len(list(project.folder.glob("suites/*.json"))) == 4
+
+
+def test_the_error_that_prefect_would_record_has_no_password(project):
+    code = "def f(returns):\n    raise OSError('no answer from db://me:hunter2@127.0.0.1/x')"
+    (project.folder / "model.py").write_text(code)
+    project.configure('estimate.forecaster = "model.py:f"')
+    with pytest.raises(InputError, match=r"db://\*\*\*@127") as caught:
+        estimate(load_config(project.config))
+    assert "hunter2" not in "".join(traceback.format_exception(caught.value))

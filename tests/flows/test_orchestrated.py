@@ -163,7 +163,7 @@ def test_a_passing_fault_is_retried_and_a_refusal_is_not(client, project, monkey
     refused = last_flow_run(client)
     assert (refused["state_type"], refused["state_name"]) == ("FAILED", "Refused")
     assert refused["state"]["message"].startswith("The market contract refused the run.")
-    assert refused["name"] == "main 2020-12-31"
+    assert refused["name"] == "main 2021-06-01"
     with pytest.raises(ContractError, match="fresh_data"):
         flows.rebalance_flow(project.config, date(2021, 6, 1))
     faults.extend([TransientError("The vendor is busy.")] * 2)

@@ -1,4 +1,3 @@
-import sys
 from datetime import UTC, date, datetime, timedelta
 from types import SimpleNamespace
 
@@ -8,6 +7,7 @@ import pytest
 from tests.support.webhook import webhook
 from trimtab.data_contracts.suites import Check, ContractError, Finding, Validation
 from trimtab.engine.errors import InputError
+from trimtab.flows.outcome import Outcome
 from trimtab.flows.runtime.webhook import notify
 from trimtab.flows.scheduled import report_crash, run_slot
 
@@ -16,7 +16,7 @@ SHANGHAI_ENDS = exchange_calendars.get_calendar("XSHG").bound_max().to_pydatetim
 
 
 def repeated(config, as_of, **options):
-    return SimpleNamespace(repeated=True, notes=(str(options),))
+    return Outcome(SimpleNamespace(as_of=as_of), notes=(str(options),), repeated=True)
 
 
 @pytest.fixture
@@ -73,12 +73,6 @@ def test_a_failure_is_posted_once_whoever_saw_it_first(project, received, told):
     with pytest.raises((ContractError, RuntimeError)):
         run_slot(project.config, MONDAY, refuse)
     assert events(received) == ["refused"]
-
-
-def test_a_users_code_cannot_end_the_run_in_silence(project, received):
-    with pytest.raises(InputError, match=r"sys\.exit"):
-        run_slot(project.config, MONDAY, lambda *_, **__: sys.exit(0))
-    assert events(received) == ["failed"]
 
 
 def test_no_password_is_printed_or_posted(project, received, capsys):

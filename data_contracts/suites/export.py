@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...engine.errors import InputError
 from ..config.contracts import ContractsConfig, Gate
-from ..market_data import AsRead, Kind, MarketData
+from ..market_data import AsRead, Kind, MarketData, RatesAsRead
 from .decisions import validate_orders, validate_portfolios
 from .estimates import validate_estimates
 from .expectations import expectation_of, measures_of, suite_name
@@ -46,7 +46,7 @@ def export_suites(config: ContractsConfig, folder: str | Path) -> list[Path]:
 
 
 def _specimens(config: ContractsConfig) -> Iterator[Validation]:
-    """Between them, these meet every built-in contract."""
+    """Between them, these meet every built-in contract that has a severity to set."""
     yield validate_market(_market("prices"), config, _DAYS[-1].date())
     yield validate_market(_market("returns"), config)
     yield validate_estimates(_any_frame(), config)
@@ -63,8 +63,9 @@ def _market(kind: Kind) -> MarketData:
     prices = pd.DataFrame({"A": np.linspace(100, 101, len(_DAYS))}, _DAYS)
     conflicts = pd.DataFrame({"date": _DAYS[0], "asset": "A", "value": 1.0, "other": 1.0}, [0])
     values = prices if kind == "prices" else prices.pct_change()
-    raw = AsRead(kind, values, traded=None, volumes=prices, conflicts=conflicts)
-    return MarketData(prices, None, prices, "daily", (), {}, raw)
+    rates = RatesAsRead(prices, conflicts, jumps=conflicts.rename(columns={"other": "before"}))
+    raw = AsRead(kind, values, traded=None, volumes=prices, conflicts=conflicts, rates=rates)
+    return MarketData(prices, None, prices, "daily", (), {}, raw, currencies={"A": "EUR"})
 
 
 class _AnyColumns(pd.DataFrame):

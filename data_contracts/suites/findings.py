@@ -81,6 +81,7 @@ class Validation:
     Attributes:
         quarantine: At the market gate, booleans shaped like the prices: true where the asset
             must be held and not traded. A row depends on no later row.
+        doubted: The same, where the cause puts the price itself in doubt.
     """
 
     gate: Gate
@@ -90,7 +91,7 @@ class Validation:
 
     @classmethod
     def merge(cls, validations: Sequence["Validation"]) -> "Validation":
-        """One gate's validations, as of several spans of dates, with each contract once."""
+        """The checks of one gate's validations, as of several spans, with each contract once."""
         if len(validations) == 1:
             return validations[0]
         gate = validations[0].gate
@@ -112,10 +113,7 @@ class Validation:
             )
             for parts in alike.values()
         )
-        held = [each.quarantine for each in validations if each.quarantine is not None]
-        if len(held) > 1:
-            held = [pd.concat(held).eq(True).groupby(level=0).any()]
-        return cls(gate, checks, held[0] if held else None)
+        return cls(gate, checks)
 
     @property
     def failures(self) -> tuple[Check, ...]:

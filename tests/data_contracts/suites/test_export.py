@@ -5,6 +5,7 @@ import pandas as pd
 
 from trimtab.data_contracts.config.contracts import ContractsConfig, Severities
 from trimtab.data_contracts.suites.export import export_suites
+from trimtab.data_contracts.suites.market.rates import _TWINS
 from trimtab.data_contracts.suites.meanings import MEANINGS
 
 
@@ -24,11 +25,13 @@ def test_every_contract_is_exported_and_reads_as_itself(tmp_path):
         )
     )
     expectations = [each for suite in suites.values() for each in suite.expectations]
-    assert sorted(each.column for each in expectations) == sorted(Severities.model_fields)
+    severities = Severities().model_dump()
+    severities |= {rate: severities[price] for price, rate in _TWINS.items()}
+    assert sorted(each.column for each in expectations) == sorted(severities)
     for each in expectations:
         assert each.description.startswith(f"{each.column}: {MEANINGS[each.column]}")
         assert each.description.endswith(each.meta["remedy"])
-        assert each.meta["severity"] == getattr(Severities(), each.column)
+        assert each.meta["severity"] == severities[each.column]
 
 
 def test_an_exported_suite_has_the_configs_terms_and_the_library_runs_it(tmp_path):

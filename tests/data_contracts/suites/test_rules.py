@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.gates import failures, gate, held, series
+from tests.support.gates import failures, gate, series
 from trimtab.data_contracts.config.contracts import Severities
 from trimtab.data_contracts.suites import Validation
 from trimtab.data_contracts.suites.rules import Rule, judge
@@ -59,6 +59,5 @@ def test_validations_of_one_gate_merge(tmp_path):
     assert [c.contract for c in merged.checks] == [c.contract for c in parts[0].checks]
     assert failures(merged)["split_jump"] == [("A", "2024-01-02"), ("A", "2024-01-08")]
     assert [len(check.findings) for check in merged.checks[-2:]] == [3, 3]
-    assert held(merged) == [1, 2, 5]
     with pytest.raises(ValueError):
         Validation.merge([merged, Validation("orders", ())])

@@ -1,5 +1,6 @@
 """The steps of a sweep of backtests."""
 
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any
 
@@ -41,8 +42,26 @@ def sweep_backtests(config: Config, as_of: date | None) -> Outcome:
     first = ends[members[0].name]
     require_a_survivor(ranking, first if isinstance(first, Exception) else None, market.trail)
     trail = tell_of_failures(market.trail, ranking)
-    trail = trail.adding(ranked_by=ranked_by(config), reused=reused)
+    unlike = _unlike_dates(end for end in ends.values() if isinstance(end, Run))
+    trail = trail.adding(notes=unlike, ranked_by=ranked_by(config), reused=reused)
     return reported(store_run(Approved(trail, "sweep", {"members": ranking})))
+
+
+def _unlike_dates(runs: Iterable[Run]) -> Iterator[str]:
+    """A member that starts after a crash, as with a longer window, would seem the better for it."""
+    spans = [(run.arrow("ledger")["date"][0].as_py(), run.as_of) for run in runs]
+    firsts, lasts = zip(*spans, strict=True)
+    if len(set(firsts)) > 1:
+        yield (
+            f"The members start between {min(firsts)} and {max(firsts)}, so their figures cover "
+            "different dates. To compare like with like, set rebalance.start to a date on which "
+            f"all decide, from {max(firsts)} on."
+        )
+    if len(set(lasts)) > 1:
+        yield (
+            f"The members end between {min(lasts)} and {max(lasts)}, so their figures cover "
+            "different dates."
+        )
 
 
 def _last_needed(config: Config, members: list[Member]) -> date | None:

@@ -111,3 +111,11 @@ def test_accounts_cannot_share_a_positions_file(project):
         'sweep.accounts.one."costs.fee" = 1\nsweep.accounts.two."book.positions" = "./held.csv"'
     )
     assert "more than once" in project.run("sweep", code=2).err
+
+
+def test_a_ranking_of_different_dates_says_so_and_its_remedy_works(project):
+    grid = 'sweep.grid."estimate.window" = [20, 60]'
+    project.configure(grid, base="")
+    assert "start between 2020-02-03 and 2020-04-01" in project.run("sweep").out
+    project.configure(f"{grid}\nrebalance.start = 2020-04-01", base="")
+    assert "different dates" not in project.run("sweep").out

@@ -1,14 +1,14 @@
 """What is printed when a run ends."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
 from ..flows.outcome import Outcome
-from ..tasks.optimize.book.orders import BROKER_FILE, EXCHANGES_FILE, NET_FILE
-from ..tasks.report import accounts, sweep, tables, taxes
+from ..tasks.report import accounts, orders, performance, sweep, tables, taxes
 from ..tasks.report.formats import Table, counted, day
-from ..tasks.report.summary import headline, order_list, place
+from ..tasks.report.summary import findings, headline, order_files, stopped_search
 from ..tasks.store import Run
 from .terminal import nearby, print_table, say
 
@@ -16,7 +16,6 @@ _MOST_ROWS = 50
 _MOST_LIMITS = 5
 _MOST_FINDINGS = 50
 _MOST_NEWS = 10
-_FURTHER_FILES = {BROKER_FILE: "Broker:", NET_FILE: "Net:", EXCHANGES_FILE: "FX:"}
 _RECENT = pd.Timedelta(days=7)
 
 
@@ -27,7 +26,8 @@ def print_outcome(outcome: Outcome) -> None:
     else:
         for note in run.details["notes"]:
             say(note)
-        _print_findings(run)
+        for found in findings(run, partial(_worth_listing, run)):
+            say(found)
         say(f"\n{headline(run)}")
         for table in _tables(run):
             _print(table)
@@ -40,11 +40,8 @@ def print_outcome(outcome: Outcome) -> None:
         say(f"This was a dry run: {books} unchanged, and no orders were issued.")
     else:
         say(f"Run:    {run.run_id}")
-    if orders := order_list(run):
-        say(f"Orders: {nearby(orders)}")
-        for name, label in _FURTHER_FILES.items():
-            if name in run.files:
-                say(f"{label:<7} {nearby(run.folder / name)}")
+    for label, path in order_files(run).items():
+        say(f"{label + ':':<7} {nearby(path)}")
     if outcome.report:
         say(f"Report: {nearby(outcome.report)}")
     if failures := sweep.failure_lines(run):
@@ -65,21 +62,22 @@ def _print_attention(run: Run) -> None:
 def _tables(run: Run) -> Iterator[Table]:
     match run.kind:
         case "backtest":
-            yield tables.performance(run)
-            yield tables.comparison(run)
+            yield performance.performance(run)
+            yield performance.comparison(run)
             yield taxes.after_tax(run)
         case "rebalance":
             yield tables.differences(run, _MOST_ROWS)
             # A dry run has no order list to refer to.
-            yield tables.orders(run, _MOST_ROWS if run.stored else None)
+            yield orders.orders(run, _MOST_ROWS if run.stored else None)
             yield taxes.lots_to_sell(run, _MOST_ROWS)
-            yield tables.cash(run)
+            yield orders.cash(run)
             yield tables.binding(run, _MOST_LIMITS)
         case "sweep" if accounts.is_of_accounts(run):
             yield accounts.net_orders(run, _MOST_ROWS)
             yield accounts.all_accounts(run, _MOST_ROWS)
             if not run.stored:
                 yield accounts.account_orders(run, _MOST_ROWS)
+                yield taxes.lots_to_sell(run, _MOST_ROWS)
         case "sweep":
             yield sweep.ranking(run, _MOST_ROWS)
         case "frontier":
@@ -97,23 +95,8 @@ def _print(table: Table) -> None:
         say(table.caption)
 
 
-def _print_findings(run: Run) -> None:
-    for _, found in tables.failed_checks(run).groupby("contract", sort=False):
-        first = found.iloc[0]
-        say(f"{first['contract']} ({first['severity']}): {counted(len(found), 'finding')}")
-        shown = _worth_listing(run, found)
-        if shown.empty:
-            continue
-        for row in shown.to_dict("records"):
-            say(f"  {place(row)}{row['message']}")
-        if len(found) > len(shown):
-            say(f"  and {len(found) - len(shown):,} more, all in the checks view")
-        say(f"  Remedy: {first['remedy']}")
-
-
 def _worth_listing(run: Run, found: pd.DataFrame) -> pd.DataFrame:
     """`check` lists findings, and a rebalance those that are news. Others only count them."""
-    found = found.sort_values("date", kind="stable")
     if run.kind != "rebalance" and not accounts.is_of_accounts(run):
         return found.tail(_MOST_FINDINGS if run.kind == "check" else 0)
     since = min([pd.Timestamp(run.as_of) - _RECENT, *run.table("ledger")["date"]])
@@ -128,13 +111,6 @@ def _solver_warnings(run: Run) -> Iterator[str]:
         yield f'{counted(len(decisions), "decision")} had the status "{status}", first on {first}.'
         if status == "feasible":
             yield (
-                _stopped_search(decisions["gap"], "objective")
+                stopped_search(decisions["gap"], "objective")
                 + " Raising solver.node_limit may close it."
             )
-    gaps = run.table("frontier").query("gap > 0")["gap"]
-    if len(gaps):
-        yield f"{counted(len(gaps), 'point')} not proved best. {_stopped_search(gaps, 'variance')}"
-
-
-def _stopped_search(gaps: pd.Series, of: str) -> str:
-    return f"The search stopped at its limit, with a gap of at most {gaps.max():.2g} in the {of}."

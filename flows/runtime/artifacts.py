@@ -1,8 +1,8 @@
 """A run's orders and checks, as tables in Prefect's web interface."""
 
 import hashlib
-import json
 import re
+from math import inf
 
 import pandas as pd
 
@@ -12,6 +12,8 @@ from ...tasks.report.accounts import is_of_accounts, warning_lines
 from ...tasks.store import Run
 
 _MOST_ROWS = 2000
+# Sums of money lose their rounding noise. Quantities and prices keep every digit.
+_DECIMALS = dict.fromkeys(("value", "estimated_cost", "proceeds", "basis", "gain", "tax"), 8)
 _KEEPS_ITS_SPELLING = re.compile("[a-z0-9]+(-[a-z0-9]+)*")
 
 
@@ -27,6 +29,8 @@ def publish_artifacts(run: Run) -> None:
         tables["accounts"] = accounts.sort_values("state", key=lambda s: s == "ok", kind="stable")
         said = accounts[["account", *REMARKS]].dropna(axis=1, how="all")
         tables["orders"] = run.table("account_orders").merge(said, on="account", how="left")
+    if len(lots := run.table("account_lot_sales" if run.kind == "sweep" else "lot_sales")):
+        tables["lots"] = lots
     if "orders" in tables and tables["orders"]["currency"].isna().all():
         tables["orders"] = tables["orders"].drop(columns=list(LOCAL_COLUMNS))
     for name, table in tables.items():
@@ -45,11 +49,13 @@ def _publish(run: Run, name: str, table: pd.DataFrame) -> None:
     from prefect.artifacts import create_table_artifact
 
     shown = table.head(_MOST_ROWS)
-    if "date" in shown:
-        shown = shown.assign(date=shown["date"].dt.strftime("%Y-%m-%d"))
+    shown = shown if name == "checks" else shown.round(_DECIMALS)
+    days = shown.select_dtypes("datetime").items()
+    shown = shown.assign(**{str(column): dates.dt.strftime("%Y-%m-%d") for column, dates in days})
     description = f"The {name} of `{run.run_id}`"
     if len(shown) < len(table):
-        description += f": the first {len(shown):,} of {len(table):,}, all in the store"
+        description += f": the first {len(shown):,} of {len(table):,}"
+        description += ", all in the store" if run.stored else ""
     if name == "orders":
         description += "".join(
             f". {key.capitalize()}: {text}" for key, text in remarks(run.details).items()
@@ -57,7 +63,9 @@ def _publish(run: Run, name: str, table: pd.DataFrame) -> None:
         if warned := len(warning_lines(run)):
             description += f". Accounts with a warning: {warned:,}, named in the accounts table"
     create_table_artifact(
-        json.loads(shown.to_json(orient="records", double_precision=15) or "[]"),
+        shown.astype(object)
+        .where(shown.notna() & ~shown.isin([inf, -inf]), None)
+        .to_dict("records"),
         key=artifact_key((run.record["book"] or run.kind) if run.stored else "dry-run", name),
         description=description,
     )

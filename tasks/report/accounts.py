@@ -8,6 +8,7 @@ import pandas as pd
 from ..optimize.book.orders import netted
 from ..store import Run, Store
 from .formats import Format, Table, amount, counted, money, tabulate, weight, whole
+from .taxes import lots_to_sell
 
 FAILED_STATES = ("failed", "refused", "infeasible")
 
@@ -53,6 +54,7 @@ def accounts_blocks(store: Store, run: Run) -> Iterator[Table]:
     yield net_orders(run)
     yield all_accounts(run)
     yield account_orders(run, _MOST_ORDERS)
+    yield lots_to_sell(run, _MOST_ORDERS)
     yield _exchanges(run)
     accounts = run.table("accounts")
     columns = {"Account": ("account", str), "Notes": ("notes", str)}

@@ -34,11 +34,15 @@ def backtest_blocks(run: Run) -> Iterator[Chart | Table | Figures]:
     yield taxes.by_year(run)
     has_flows, grown = ledger["flow"].iloc[1:].any(), value_chart(curves, wide=False)
     yield replace(grown, title="Growth of the opening capital") if has_flows else grown
-    falls = {name: underwater(values, opening) for name, values in curves.items()}
+    # A reference that starts late has no part in what the strategy lost before it.
+    falls = {
+        name: underwater(values, values.iloc[0] if name in references else opening)
+        for name, values in curves.items()
+    }
     caption = "The fall from the highest value so far."
     yield chart("Drawdown", _lines(falls), y=percent_axis(), caption=caption)
     if has_flows:
-        yield _deposits(ledger)
+        yield _deposits(ledger, pays_tax=bool(run.table("taxes")["paid"].any()))
     yield performance.monthly(ledger)
     yield _yearly_returns(ledgers, references)
     yield performance.worst_drawdowns(own, opening)
@@ -74,7 +78,7 @@ def _lines(curves: Mapping[str, pd.Series]) -> Iterator[Trace]:
         yield series(name, values, line={"width": 2 if first else 1.1}, zorder=int(first))
 
 
-def _deposits(ledger: pd.DataFrame) -> Chart:
+def _deposits(ledger: pd.DataFrame, pays_tax: bool) -> Chart:
     daily = ledger.set_index("date")
     # The first close already counts that day's flow.
     flows, opening = daily["flow"].iloc[1:], opening_capital(ledger)
@@ -88,6 +92,7 @@ def _deposits(ledger: pd.DataFrame) -> Chart:
         f"Opened with {whole(opening)}; {whole(deposited)} deposited and {whole(withdrawn)} "
         f"withdrawn; a gain of {whole(daily['value'].iloc[-1] - paid_in.iloc[-1])}."
     )
+    caption += " Tax counts as a withdrawal, and a refund as a deposit." * pays_tax
     y = {"hoverformat": ",.0f", "rangemode": "tozero"}
     return chart("Deposits and value", traces, y=y, caption=caption, wide=True)
 

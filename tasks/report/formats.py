@@ -17,6 +17,7 @@ class Table:
     Attributes:
         wide: Two blocks that are not share a row of the page.
         shades: For each cell, how green (up to 1) or red (down to -1) the page makes it.
+        prints_whole: Otherwise it is for looking things up, and paper gets its first rows only.
     """
 
     title: str
@@ -27,6 +28,7 @@ class Table:
     caption: str = ""
     wide: bool = True
     shades: Sequence[Sequence[float]] = ()
+    prints_whole: bool = True
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The charts of a frontier."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -33,7 +34,8 @@ def frontier_blocks(run: Run) -> Iterator[Chart | Table]:
         "Trade": ("trade", weight),
         "Weight": ("weight", weight),
     }
-    yield tabulate("Trades at each point", run.table("frontier_trades"), columns, _MOST_TRADES)
+    trades = tabulate("Trades at each point", run.table("frontier_trades"), columns, _MOST_TRADES)
+    yield replace(trades, prints_whole=False)
 
 
 def _frontier(points: pd.DataFrame) -> Trace:

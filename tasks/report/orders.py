@@ -58,7 +58,7 @@ def drifts(run: Run) -> pd.DataFrame:
     return frame.sort_values("drift", key=abs, ascending=False, kind="stable")
 
 
-def allocation(frame: pd.DataFrame, aim: str) -> Table:
+def allocation(run: Run, frame: pd.DataFrame, aim: str) -> Table:
     """`frame` is that of `drifts`, and `aim` what the page calls its weights."""
     if len(frame):
         rest = 1 - frame[["benchmark", "weight", "after"]].sum()
@@ -74,7 +74,10 @@ def allocation(frame: pd.DataFrame, aim: str) -> Table:
         "After": ("after", weight),
         "Drift after": ("drift_after", signed),
     }
-    caption = "Weights are shares of today's value, so cash after the orders has yet to pay costs."
+    caption = (
+        f"Weights are shares of today's value{' less the withdrawal' * bool(_withdrawal(run))}, "
+        "so cash after the orders has yet to pay costs."
+    )
     return tabulate(f"Against the {aim}", frame.reset_index(), columns, caption=caption)
 
 

@@ -39,6 +39,9 @@ def render(store: Store, run: Run) -> str:
         title=_title(run),
         headline=_superseded(store, run) + headline(run),
         run=run.record,
+        stored=run.stored,
+        # The page may go to a client, who has no use for this machine's folders.
+        inputs=[(Path(name).name, digest) for name, digest in run.record["inputs"].items()],
         blocks=blocks,
         figures=figures,
         contracts=checks["contract"].nunique(),

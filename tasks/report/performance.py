@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.portfolio import metrics, yearly_returns
-from ...engine.portfolio.baselines import COST_BLIND
+from ...engine.portfolio.baselines import COST_BLIND, TAX_BLIND
 from ...engine.portfolio.performance.metrics import monthly_returns
 from ...engine.portfolio.performance.references import BENCHMARK, RISK_FREE
 from ...engine.portfolio.performance.relative import drawdowns
@@ -24,6 +24,10 @@ METRICS = {
     "Final value": ("final_value", whole),
 }
 _MOST_DRAWDOWNS = 5
+_VARIANTS = {
+    COST_BLIND: "trading were free, and pays for it",
+    TAX_BLIND: "there were no tax, and owes it",
+}
 
 
 def key_figures(run: Run) -> Figures:
@@ -49,10 +53,12 @@ def performance(run: Run) -> Table:
     }
     caption = (
         "Growth (time-weighted), the money-weighted return, volatility and one-way turnover are "
-        f"per year, after costs.{_risk_free(run)}"
+        f"per year, after costs{' and before tax' * bool(len(run.table('taxes')))}."
+        f"{_risk_free(run)}{_shorter_references(run)}"
     )
-    if (frame["portfolio"] == COST_BLIND).any():
-        caption += f' "{COST_BLIND}" decides as if trading were free, and pays for it.'
+    for name, how in _VARIANTS.items():
+        if (frame["portfolio"] == name).any():
+            caption += f' "{name}" decides as if {how}.'
     return tabulate("Performance", frame, columns, caption=caption)
 
 
@@ -104,6 +110,17 @@ def _metrics(run: Run) -> pd.DataFrame:
     if frame["money_weighted"].isna().all():
         frame.loc[0, "money_weighted"] = metrics(run.table("ledger"))["money_weighted"]
     return frame
+
+
+def _shorter_references(run: Run) -> str:
+    """Beside the strategy's figures, those of other dates would pass for comparable."""
+    dates, fills = run.table("ledger")["date"], run.table("trades")["date"]
+    invested = fills.min() if len(fills) else dates.iloc[0]
+    return "".join(
+        f" The {row['reference']} covers only {day(row['first_date'])} to {day(row['last_date'])}."
+        for row in run.table("comparisons").to_dict("records")
+        if row["first_date"] > invested or row["last_date"] < dates.iloc[-1]
+    )
 
 
 def _risk_free(run: Run) -> str:

@@ -32,7 +32,7 @@ def rebalance_blocks(run: Run) -> Iterator[Chart | Table | Figures]:
     yield orders.orders(run)
     yield taxes.lots_to_sell(run)
     yield orders.exchanges(run)
-    yield orders.allocation(drifts, aim)
+    yield orders.allocation(run, drifts, aim)
     if len(drifts):
         yield _drift(drifts, aim)
     elif len(placed):

@@ -1,17 +1,27 @@
 """A run in a sentence or two."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ..optimize.book.orders import BROKER_FILE, EXCHANGES_FILE, LOTS_FILE, NET_FILE
 from ..store import Run
 from ..store.runs import ORDERS_FILE
 from .formats import counted, day, money
+from .performance import key_figures
 from .sweep import sweep_headline
 from .tables import contracts, failed_checks
 
 _MOST_FINDINGS = 10
+_ORDER_FILES = {
+    "Orders": ORDERS_FILE,
+    "Lots": LOTS_FILE,
+    "Broker": BROKER_FILE,
+    "Net": NET_FILE,
+    "FX": EXCHANGES_FILE,
+}
 
 
 def headline(run: Run) -> str:
@@ -31,33 +41,41 @@ def headline(run: Run) -> str:
 def digest(run: Run) -> list[str]:
     """The lines of an unattended run's log."""
     found = [f"{name} ({severity}): {n} found" for name, severity, n, _ in contracts(run).rows]
-    orders = order_list(run)
+    figures = key_figures(run).values if run.kind == "backtest" else {}
     return [
         headline(run),
+        *(f"{label}: {value}" for label, value in figures.items()),
         *run.details["notes"],
         *found,
-        *([f"Orders: {orders}"] if orders else []),
+        *(f"{label}: {path}" for label, path in order_files(run).items()),
     ]
 
 
-def findings(run: Run) -> Iterator[str]:
-    """For each contract that failed, its latest findings and its remedy."""
+def findings(
+    run: Run, listed: Callable[[pd.DataFrame], pd.DataFrame] = lambda f: f.tail(_MOST_FINDINGS)
+) -> Iterator[str]:
+    """For each contract that failed, its count, the findings that are `listed`, and its remedy."""
     for _, found in failed_checks(run).groupby("contract", sort=False):
-        first, latest = found.iloc[0], found.sort_values("date", kind="stable").tail(_MOST_FINDINGS)
-        lines = [f"{place(row)}{row['message']}" for row in latest.to_dict("records")]
+        first, shown = found.iloc[0], listed(found.sort_values("date", kind="stable"))
+        lines = [f"{_place(row)}{row['message']}" for row in shown.to_dict("records")]
+        if lines and len(found) > len(shown):
+            lines.append(f"and {len(found) - len(shown):,} more, all in the checks view")
+        if lines:
+            lines.append(f"Remedy: {first['remedy']}")
         title = f"{first['contract']} ({first['severity']}): {counted(len(found), 'finding')}"
-        yield "\n  ".join((title, *lines, f"Remedy: {first['remedy']}"))
+        yield "\n  ".join((title, *lines))
 
 
-def place(finding: Mapping[Hashable, Any]) -> str:
+def _place(finding: Mapping[Hashable, Any]) -> str:
     asset, date = finding["asset"], finding["date"]
     parts = [*([] if pd.isna(asset) else [asset]), *([] if pd.isna(date) else [day(date)])]
     return f"{' on '.join(parts)}: " if parts else ""
 
 
-def order_list(run: Run) -> str | None:
-    path = run.folder / ORDERS_FILE
-    return str(path) if run.stored and path.exists() else None
+def order_files(run: Run) -> dict[str, Path]:
+    """What there is to act on, by a short label."""
+    paths = {label: run.folder / name for label, name in _ORDER_FILES.items()}
+    return {label: path for label, path in paths.items() if run.stored and path.exists()}
 
 
 def _check(run: Run) -> str:
@@ -93,8 +111,9 @@ def _backtest(run: Run) -> str:
 
 def _rebalance(run: Run) -> str:
     close = run.table("ledger").iloc[-1]
+    value = f"{money(close['value'])} {run.details.get('currency') or ''}".strip()
     worth = (
-        f"On {run.as_of} the book {run.record['book']} is worth {money(close['value'])}, "
+        f"On {run.as_of} the book {run.record['book']} is worth {value}, "
         f"with {money(close['cash'])} in cash."
     )
     solves, orders = run.table("solves"), run.table("orders")
@@ -124,8 +143,18 @@ def _unseen_orders(run: Run) -> str:
 
 
 def _frontier(run: Run) -> str:
-    levels = run.table("frontier")["cost_multiple"].nunique()
-    return (
+    points = run.table("frontier")
+    levels, gaps = points["cost_multiple"].nunique(), points.loc[points["gap"] > 0, "gap"]
+    text = (
         f"Frontiers at {counted(levels, 'cost level')}, from the portfolio held on {run.as_of}, "
         f"over a horizon of {counted(run.details['horizon'], 'row')}."
     )
+    if gaps.empty:
+        return text
+    return (
+        f"{text} {counted(len(gaps), 'point')} not proved best. {stopped_search(gaps, 'variance')}"
+    )
+
+
+def stopped_search(gaps: pd.Series, of: str) -> str:
+    return f"The search stopped at its limit, with a gap of at most {gaps.max():.2g} in the {of}."

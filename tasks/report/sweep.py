@@ -7,11 +7,11 @@ import pandas as pd
 from ...engine.model.inputs import listing
 from ...engine.portfolio import curve
 from ..store import Run, Store
-from . import tables
 from .accounts import accounts_blocks, accounts_headline, is_of_accounts
 from .backtest import value_chart
 from .charts import BLUE, Chart, category_axis, chart, labels, numbers, percent_axis, series
 from .formats import Table, counted, tabulate, whole
+from .performance import METRICS
 
 _MOST_CURVES = 6
 _MOST_BARS = 40
@@ -72,9 +72,7 @@ def _scatter(title: str, members: pd.DataFrame, x: str, y: str) -> Chart:
 
 def ranking(run: Run, most: int | None = None) -> Table:
     frame = run.table("members")
-    measured = {
-        head: column for head, column in tables.METRICS.items() if frame[column[0]].notna().any()
-    }
+    measured = {head: column for head, column in METRICS.items() if frame[column[0]].notna().any()}
     columns = {"Rank": ("rank", whole), "Member": ("member", str), **measured}
     return tabulate("Ranking", frame.loc[frame["status"] == "completed"], columns, most)
 

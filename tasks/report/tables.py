@@ -1,5 +1,7 @@
 """The tables of each kind of run. `most` caps the rows shown."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -15,10 +17,6 @@ from .formats import (
     weight,
     whole,
 )
-from .orders import cash, orders
-from .performance import METRICS, comparison, performance
-
-__all__ = ["METRICS", "cash", "comparison", "orders", "performance"]
 
 _SEVERITY_ORDER = {"block": 0, "quarantine": 1, "warn": 2}
 
@@ -51,6 +49,8 @@ def differences(run: Run, most: int | None = None) -> Table:
 def nearest_first(run: Run) -> pd.DataFrame:
     """The last decision's margins: assets that trade, then the rest by their distance from it."""
     frame = run.table("margins").dropna(subset=["buy_margin", "sell_margin"], how="all")
+    if not np.isfinite(frame[["buy_margin", "sell_margin"]].to_numpy()).any():
+        frame = frame.iloc[:0]
     traded, frozen = frame["optimal"] != frame["target"], frame["frozen"].astype(bool)
     frame = frame.assign(
         state=np.select([frozen, traded], ["frozen", "trades"], "stays"),
@@ -69,7 +69,8 @@ def margins(run: Run) -> Table:
         "Fall to sell (bp)": ("sell_margin", basis_points),
     }
     caption = "How far expected return over the horizon must move before trading more pays."
-    return tabulate("Every asset in the decision", nearest_first(run), columns, caption=caption)
+    table = tabulate("Every asset in the decision", nearest_first(run), columns, caption=caption)
+    return replace(table, prints_whole=False)
 
 
 def binding(run: Run, most: int | None = None) -> Table:
@@ -81,7 +82,7 @@ def binding(run: Run, most: int | None = None) -> Table:
         columns["Decisions"] = ("decisions", whole)
         caption += " It is averaged over the decisions in which the limit binds."
     frame = frame.sort_values(["decisions", "price"], ascending=False)
-    return tabulate("Binding limits", frame, columns, most, caption)
+    return replace(tabulate("Binding limits", frame, columns, most, caption), prints_whole=False)
 
 
 def solver_health(run: Run) -> Table:
@@ -134,7 +135,7 @@ def findings(run: Run, most_per_contract: int) -> Table:
         "Finding": ("message", str),
     }
     ordered = pd.concat([failed.loc[shown], failed.loc[~shown]])
-    return tabulate("Findings", ordered, columns, int(shown.sum()))
+    return replace(tabulate("Findings", ordered, columns, int(shown.sum())), prints_whole=False)
 
 
 def yearly_frontier(run: Run) -> pd.DataFrame:

@@ -2,11 +2,10 @@
 
 import pandas as pd
 
+from ...engine.portfolio.baselines import TAX_BLIND
 from ...engine.portfolio.performance.analysis import STRATEGY
 from ..store import Run
 from .formats import Table, amount, day, money, tabulate, whole
-
-_MOST_LOTS = 200
 
 
 def after_tax(run: Run) -> Table:
@@ -32,8 +31,9 @@ def after_tax(run: Run) -> Table:
         "Losses carried": ("carried", whole),
     }
     caption = (
-        "The last value, less the tax that the account has not paid. Tax paid from outside is not "
-        "compounded, and losses still carried count for nothing."
+        "Tax is the whole run's. After tax is the last value, less the part of it that the account "
+        "has not paid. Tax paid from outside is not compounded, and losses still carried count for "
+        "nothing."
     )
     return tabulate("Value after tax", frame.reset_index(), columns, caption=caption)
 
@@ -44,6 +44,8 @@ def by_year(run: Run) -> Table:
     sums = losses.groupby(gains["date"].dt.year)[["harvested", "disallowed"]].sum()
     own = years.loc[years["portfolio"] == STRATEGY].set_index("year")
     frame = own.join(sums.reindex(own.index, fill_value=0.0))
+    blind = years.loc[years["portfolio"] == TAX_BLIND].set_index("year")["tax"]
+    frame = frame.assign(blind=blind.reindex(frame.index))
     columns = {
         "Year": ("year", str),
         "Net short-term": ("short_gain", whole),
@@ -54,20 +56,29 @@ def by_year(run: Run) -> Table:
         "Carried, short": ("carried_short", whole),
         "Carried, long": ("carried_long", whole),
         "Tax": ("tax", whole),
+        **({f"Tax, {TAX_BLIND}": ("blind", whole)} if len(blind) else {}),
     }
     caption = "Estimates, not a tax return. A negative tax is what a deducted loss saves."
     return tabulate("Gains and tax", frame.reset_index(), columns, caption=caption)
 
 
-def lots_to_sell(run: Run, most: int = _MOST_LOTS) -> Table:
-    frame = run.table("lot_sales")
+def lots_to_sell(run: Run, most: int | None = None) -> Table:
+    """Of one account, or of a sweep's. A broker knows a lot by its date and its cost a share."""
+    is_sweep = run.kind == "sweep"
+    frame = run.table("account_lot_sales" if is_sweep else "lot_sales")
+    frame = frame.assign(each=frame["basis"] / frame["quantity"])
     columns = {
+        **({"Account": ("account", str)} if is_sweep else {}),
         "Asset": ("asset", str),
         "Acquired": ("acquired", day),
         "Shares": ("quantity", amount),
+        "Basis a share": ("each", amount),
         "Term": ("term", str),
         "Est. gain": ("gain", money),
         "Est. tax": ("tax", money),
     }
-    caption = f"Net gain {money(frame['gain'].sum())}, tax {money(frame['tax'].sum())}."
+    caption = (
+        f"Net gain {money(frame['gain'].sum())}, tax {money(frame['tax'].sum())}: each lot at its "
+        "own rate, before the year's gains and losses are netted."
+    )
     return tabulate("Lots to sell", frame, columns, most, caption)

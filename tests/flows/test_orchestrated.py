@@ -11,12 +11,14 @@ from types import SimpleNamespace
 
 import pytest
 
+from tests.support.firm import firm
 from tests.support.project import SETTINGS, Project, assert_same_results, synthetic_prices, trimtab
 from tests.support.waiting import background, wait_for
 from tests.test_docs import BLOCK, ROOT
 from trimtab import flows, tasks
 from trimtab.data_contracts.suites import ContractError
 from trimtab.engine import InputError
+from trimtab.flows.runtime import cluster
 from trimtab.flows.runtime.artifacts import artifact_key
 from trimtab.flows.runtime.server import prefect_api
 from trimtab.tasks.ingest import TransientError, ingest
@@ -75,6 +77,21 @@ def test_a_flow_stores_what_direct_does_and_publishes_artifacts(client, project)
     orders = project.query("from orders where date = '2020-11-02'")
     assert [row["asset"] for row in tables["trimtab-main-orders"]] == orders["asset"].tolist()
     assert "fresh_data" in {row["contract"] for row in tables["trimtab-main-checks"]}
+
+
+def test_a_sweep_of_accounts_publishes_its_orders_and_lots(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "is_orchestrated", lambda: False)  # Dask is slow to start.
+    tax = 'tax = {regime = "fifo", short_rate = 0.3, lots = "held.csv"}'
+    held = "account,symbol,quantity,acquired,basis;001,Cash,10000,,"
+    held += ";002,B,50,2020-01-02,4000;002,Cash,0,,"
+    flows.sweep_flow(firm(tmp_path, held=held, settings=tax).config)
+    tables = {a["key"]: json.loads(a["data"]) for a in of_last_run(client, "artifacts")}
+    orders = [(o["account"], o["asset"], o["quantity"]) for o in tables["trimtab-sweep-orders"]]
+    first = [("001", "A", 60), ("001", "B", 30), ("001", "C", 10)]
+    assert orders == [*first, ("002", "B", -50), ("002", "A", 50)]
+    (lot,) = tables["trimtab-sweep-lots"]
+    assert (lot["account"], lot["acquired"], lot["tax"]) == ("002", "2020-01-02", 300)
+    assert last_flow_run(client)["name"] == "trimtab sweep 2024-03-29"
 
 
 STEPS = [

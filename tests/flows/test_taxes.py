@@ -37,7 +37,8 @@ def lots_file(project, run="book-*"):
 
 def test_a_loss_is_harvested_and_its_lot_is_listed(tmp_path):
     project = taxable(tmp_path)
-    assert "Lots to sell" in project.run("rebalance").out
+    printed = project.run("rebalance").out
+    assert "Lots to sell" in printed and f"Lots:   {lots_file(project)}" in printed
     assert orders(project, "quantity")["A"] == -40
     (sale,) = pd.read_csv(lots_file(project)).to_dict("records")
     assert sale == {
@@ -88,6 +89,7 @@ def test_a_sweep_gives_each_account_its_own_lots(tmp_path):
     project = taxable(tmp_path, "\n".join(lines) + "\n")
     project.config.write_text(project.config.read_text().replace("book.pos", "sweep.pos"))
     project.run("sweep")
+    assert "Lots to sell" in (project.store / "reports" / "sweep.html").read_text()
     sales = pd.read_csv(lots_file(project, "*sweep*"))
     assert sales[["account", "asset", "gain"]].to_numpy().tolist() == [["one", "A", -2000]]
     assert project.query("select count(distinct run_id) as n from tax_lots")["n"].item() == 2

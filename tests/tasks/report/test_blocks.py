@@ -11,6 +11,7 @@ from trimtab.tasks.report.backtest import backtest_blocks
 from trimtab.tasks.report.frontier import frontier_blocks
 from trimtab.tasks.report.orders import key_figures
 from trimtab.tasks.report.rebalance import rebalance_blocks
+from trimtab.tasks.report.summary import headline
 from trimtab.tasks.report.weights import weight_charts
 from trimtab.tasks.store import Store
 
@@ -95,6 +96,7 @@ def test_foreign_orders_show_their_local_prices_and_what_to_exchange(tmp_path):
     project.run("rebalance")
     blocks = titled(rebalance_blocks(latest(project)))
     assert blocks["Orders"].rows[0][:7] == ("A", "BUY", "12,000", "100", "USD", "50", "600,000.00")
+    assert "is worth 1,000,000.00 EUR," in headline(latest(project))
     assert blocks["Currencies to exchange"].rows[1][::3] == ("USD", "1,200,000.00")
 
 
@@ -118,3 +120,20 @@ def test_six_hundred_weights_are_drawn_by_rank_and_lose_nothing():
     assert np.sum([band["y"] for band in bands], axis=0) == pytest.approx(1)
     assert bands[0]["y"][-1] == pytest.approx(weights[dates.iloc[-1]].nlargest(5).sum())
     assert len(largest.figure["data"][0]["y"]) == 30
+
+
+def test_an_index_that_starts_late_is_not_charged_with_the_strategys_earlier_loss(tmp_path):
+    prices = synthetic_prices()
+    prices.iloc[50:] *= 0.7
+    project = Project.create(tmp_path, prices)
+    pd.Series(np.linspace(100, 110, 162), prices.index[100:], name="level").to_csv(
+        tmp_path / "index.csv"
+    )
+    project.configure('report.index = "index.csv"', TARGETS)
+    project.run("backtest")
+    blocks = titled(backtest_blocks(latest(project)))
+    falls = {line["name"]: line["y"] for line in blocks["Drawdown"].figure["data"]}
+    assert min(falls["strategy"]) < -0.25 and min(falls["index"]) == 0
+    assert blocks["Performance"].caption.endswith(
+        "costs. The index covers only 2020-05-20 to 2020-12-31."
+    )

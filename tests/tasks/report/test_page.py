@@ -29,6 +29,7 @@ def test_the_command_writes_any_stored_runs_page_again(project, tmp_path):
     reports = project.store / "reports"
     assert (tmp_path / "again.html").read_bytes() == (reports / "backtest.html").read_bytes()
     assert (tmp_path / "latest.html").read_bytes() == (reports / "frontier.html").read_bytes()
+    assert str(project.folder) not in (reports / "backtest.html").read_text()
 
 
 def test_every_page_draws_offline_in_a_browser_with_names_as_text(project):
@@ -51,6 +52,10 @@ def test_every_page_draws_offline_in_a_browser_with_names_as_text(project):
             playwright.expect(drawn).to_have_count(charts, timeout=20_000)
             shown[name] = set(page.locator("td, .legendtext, .xtick").all_text_contents())
             if name == "frontier":
+                page.emulate_media(media="print")
+                assert page.locator("section:has(h2:text('Trades at')) tr:visible").count() == 26
+                assert page.get_by_text("Only the first 25 of").is_visible()
+                page.emulate_media(media="screen")
                 page.get_by_label("Filter Trades at each point").fill("at&t")
                 assets = page.locator("section:has(h2:text('Trades at')) td:nth-child(3):visible")
                 assert set(assets.all_text_contents()) == {"AT&T"}

@@ -67,6 +67,9 @@ def analyse(
         marks, returns = closes.marks[rows], np.ones(values.shape)
         worth = marks if closes.actions is None else marks * closes.actions.growth[rows]
         np.divide(worth[1:], marks[:-1], out=returns[1:], where=marks[:-1] > 0)
+        # Spared the haircut, a benchmark would beat an account that held the very same assets.
+        gone = closes.history.length[rows] < 0
+        returns[1:][gone[1:] & ~gone[:-1]] *= 1 - strategy.rebalance.delist_haircut
         weights = result.targets.pivot(index="date", columns="asset", values="benchmark")
         weights = weights.reindex(columns=list(market.assets)).fillna(0.0)
         references[BENCHMARK], benchmark = benchmark_path(

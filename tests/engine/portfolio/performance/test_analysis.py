@@ -192,3 +192,16 @@ def test_exposure_counts_what_has_no_group_and_cash():
     expected = {"x": 1.0 / 1.4, "(none)": 0.2 / 1.4, "(cash)": 0.2 / 1.4}
     assert found["weight"].to_dict() == pytest.approx(expected)
     assert found["benchmark"].to_dict() == pytest.approx(expected)
+
+
+def test_the_benchmark_loses_a_delistings_haircut_as_the_account_does():
+    prices = synthetic_prices(60, 2)
+    prices.iloc[30:, 0] = np.nan
+    run = backtest(
+        prices,
+        objective={"kind": "fixed_weights", "benchmark": "equal"},
+        costs=FREE,
+        rebalance={"lag": 0, "every": "year", "delist_haircut": 0.5},
+    )
+    assert run.returns().min() < -0.2
+    np.testing.assert_allclose(run.returns("benchmark"), run.returns(), atol=1e-12)

@@ -62,10 +62,9 @@ def _publish(run: Run, name: str, table: pd.DataFrame) -> None:
         )
         if warned := len(warning_lines(run)):
             description += f". Accounts with a warning: {warned:,}, named in the accounts table"
+    plain = shown.astype(object).where(shown.notna() & ~shown.isin([inf, -inf]), None)
     create_table_artifact(
-        shown.astype(object)
-        .where(shown.notna() & ~shown.isin([inf, -inf]), None)
-        .to_dict("records"),
+        [dict(zip(plain.columns, row, strict=True)) for row in plain.to_numpy().tolist()],
         key=artifact_key((run.record["book"] or run.kind) if run.stored else "dry-run", name),
         description=description,
     )

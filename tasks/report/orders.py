@@ -38,7 +38,12 @@ def cash(run: Run) -> Table:
 
 def key_figures(run: Run) -> Figures:
     value, count = run.table("ledger")["value"].iloc[-1], len(run.table("orders"))
-    sums = _cash_flows(run) if count else {"Cash left": _closing_cash(run)}
+    # With no orders of its own, a paper book may still have earlier ones in flight.
+    sums = (
+        _cash_flows(run)
+        if count
+        else {"Cash left" if _is_real(run) else "Cash": _closing_cash(run)}
+    )
     figures = {"Value": money(value), "Orders": whole(count)}
     return Figures(figures | {name: money(total) for name, total in sums.items()})
 
@@ -75,7 +80,7 @@ def allocation(run: Run, frame: pd.DataFrame, aim: str) -> Table:
         "Drift after": ("drift_after", signed),
     }
     caption = (
-        f"Weights are shares of today's value{' less the withdrawal' * bool(_withdrawal(run))}, "
+        f"Weights are shares of today's value{' after the withdrawal' * bool(_withdrawal(run))}, "
         "so cash after the orders has yet to pay costs."
     )
     return tabulate(f"Against the {aim}", frame.reset_index(), columns, caption=caption)
@@ -116,16 +121,20 @@ def _cash_before(run: Run, placed: pd.DataFrame) -> float:
     if len(held) and len(placed):
         moved = (placed["weight_after"] - placed["weight_before"]).abs().sum()
         return placed["value"].abs().sum() / moved * (1 - held.sum())
-    if settings["lag"] or run.details.get("positions") is not None:
+    if settings["lag"] or _is_real(run):
         return _closing_cash(run)
     return _closing_cash(run) + placed["value"].sum() + placed["estimated_cost"].sum()
 
 
 def _closing_cash(run: Run) -> float:
+    """A real account's ledger shows its export, from which a withdrawal has yet to be taken."""
     close = run.table("ledger").iloc[-1]
-    return close["cash"] - close["owed"] - _withdrawal(run)
+    return close["cash"] - close["owed"] - _withdrawal(run) * _is_real(run)
 
 
 def _withdrawal(run: Run) -> float:
-    """A real account's ledger shows its export, from which this has yet to be taken."""
-    return 0.0 if run.details.get("positions") is None else -run.details.get("deposit", 0.0)
+    return max(-run.details.get("deposit", 0.0), 0.0)
+
+
+def _is_real(run: Run) -> bool:
+    return run.details.get("positions") is not None

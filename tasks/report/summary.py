@@ -112,9 +112,10 @@ def _backtest(run: Run) -> str:
 def _rebalance(run: Run) -> str:
     close = run.table("ledger").iloc[-1]
     value = f"{money(close['value'])} {run.details.get('currency') or ''}".strip()
+    owed = f" and {money(close['owed'])} still to pay out" if close["owed"] >= 0.005 else ""
     worth = (
         f"On {run.as_of} the book {run.record['book']} is worth {value}, "
-        f"with {money(close['cash'])} in cash."
+        f"with {money(close['cash'])} in cash{owed}."
     )
     solves, orders = run.table("solves"), run.table("orders")
     if solves.empty:
@@ -145,8 +146,10 @@ def _unseen_orders(run: Run) -> str:
 def _frontier(run: Run) -> str:
     points = run.table("frontier")
     levels, gaps = points["cost_multiple"].nunique(), points.loc[points["gap"] > 0, "gap"]
+    # rebalance.end may be before the data's last row. Early runs stored no estimates.
+    dated = next(iter(run.table("estimates")["date"]), run.as_of)
     text = (
-        f"Frontiers at {counted(levels, 'cost level')}, from the portfolio held on {run.as_of}, "
+        f"Frontiers at {counted(levels, 'cost level')}, from the portfolio held on {day(dated)}, "
         f"over a horizon of {counted(run.details['horizon'], 'row')}."
     )
     if gaps.empty:

@@ -87,6 +87,15 @@ def test_the_cash_left_counts_each_order_once(tmp_path, lag, drift):
     )
 
 
+def test_a_paper_books_withdrawal_is_shown_apart_from_its_cash(project):
+    project.run("rebalance", "--as-of", "2020-06-01")
+    printed = project.run("rebalance", "--deposit", "-200000").out
+    figures, close = key_figures(latest(project)).values, latest(project).table("ledger").iloc[-1]
+    assert f"and {close['owed']:,.2f} still to pay out" in printed
+    assert figures["Withdrawal"] == "200,000.00"
+    assert number(figures["Cash before"]) == pytest.approx(2e5 - close["owed"], abs=0.005)
+
+
 def test_foreign_orders_show_their_local_prices_and_what_to_exchange(tmp_path):
     prices = synthetic_prices(["A", "B"])
     project = Project.create(tmp_path, 100 * prices / prices.iloc[-1])
@@ -101,10 +110,9 @@ def test_foreign_orders_show_their_local_prices_and_what_to_exchange(tmp_path):
 
 
 def test_the_frontier_is_drawn_net_of_costs(tmp_path):
-    project = Project.create(
-        tmp_path, settings="costs.buy_bps = 100\nfrontier.cost_multiples = [1]"
-    )
-    project.run("frontier")
+    settings = "costs.buy_bps = 100\nfrontier.cost_multiples = [1]\nrebalance.end = 2020-09-01"
+    project = Project.create(tmp_path, settings=settings)
+    assert "held on 2020-09-01" in project.run("frontier").out
     run = latest(project)
     points, drawn = run.table("frontier"), next(frontier_blocks(run)).figure["data"][0]["y"]
     assert points["cost"].min() > 0.009

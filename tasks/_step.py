@@ -7,6 +7,7 @@ from functools import cached_property, wraps
 from time import sleep
 from typing import TYPE_CHECKING, Generic, ParamSpec, Protocol, TypeVar
 
+from ..data_contracts.config.redaction import errors_redacted
 from ._results import note_failure
 from .ingest import TransientError
 
@@ -41,7 +42,8 @@ class Step(Generic[P, T]):
         @wraps(work)
         def plain(*args: P.args, **kwargs: P.kwargs) -> T:
             try:
-                return work(*args, **kwargs)
+                with errors_redacted():
+                    return work(*args, **kwargs)
             except Exception as error:
                 note_failure(error, (*args, *kwargs.values()))
                 raise

@@ -1,12 +1,9 @@
 """The estimate step. It reads the market and the settings, and never a holding."""
 
-import traceback
 from collections.abc import Sequence
 from datetime import date
 
-from ..data_contracts.config.redaction import redact
-from ..engine.errors import InputError
-from ..engine.portfolio import EstimateSpan, RollingEstimates
+from ..engine.portfolio import RollingEstimates
 from ..engine.portfolio.estimating import estimate_key
 from ._results import LoadedStrategy, MarketEstimates, require
 from ._step import Step
@@ -27,18 +24,5 @@ def estimate_market(
     if required and not settings.uses_estimates:
         settings = settings.changed("objective", kind="mean_variance")
         estimator = RollingEstimates(market.arrays, settings)
-    span = span_of(estimator, dates if settings.uses_estimates else (), required)
+    span = estimator.span(dates if settings.uses_estimates else (), required)
     return MarketEstimates(strategy.trail, market.arrays, estimate_key(settings), dates, span)
-
-
-def span_of(
-    estimator: RollingEstimates, dates: Sequence[date], closed_too: bool = False
-) -> EstimateSpan:
-    """Prefect keeps a task's error as it is, and that of a user's code may quote a password."""
-    try:
-        return estimator.span(dates, closed_too)
-    except InputError as error:
-        told = "".join(traceback.format_exception(error))
-        if redact(told) == told:
-            raise
-        raise InputError(redact(str(error))) from None

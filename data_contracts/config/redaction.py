@@ -2,11 +2,14 @@
 
 import logging
 import re
+import traceback
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 from urllib.parse import unquote
+
+from ...engine.errors import InputError
 
 HIDDEN = "***"
 
@@ -26,6 +29,7 @@ _SECRETS = re.compile(
     ),
     re.IGNORECASE,
 )
+_SECRET_KEY = re.compile(rf"{_NAME}$", re.IGNORECASE)
 _WEBHOOK_OR_ADDRESS = re.compile(r"(hook\w*[\s\"']*[=:]?\s*|://).+", re.IGNORECASE)
 # DuckDB quotes a statement cut to length, which may leave half a secret without its name.
 _SQL_EXCERPT = re.compile(r"\n+LINE \d+:.*(\n *\^)?")
@@ -52,10 +56,32 @@ def redact_line(line: str) -> str:
 def redact_settings(settings: Any) -> Any:
     """Nested plain values, with each text redacted."""
     if isinstance(settings, dict):
-        return {key: redact_settings(value) for key, value in settings.items()}
+        return {
+            key: HIDDEN
+            if isinstance(value, str) and names_a_secret(key)
+            else redact_settings(value)
+            for key, value in settings.items()
+        }
     if isinstance(settings, list):
         return [redact_settings(value) for value in settings]
     return redact(settings) if isinstance(settings, str) else settings
+
+
+def names_a_secret(key: str) -> bool:
+    """A key in capitals is an asset's symbol."""
+    return not key.isupper() and _SECRET_KEY.search(key) is not None
+
+
+@contextmanager
+def errors_redacted() -> Iterator[None]:
+    """Prefect keeps a task's error as it is, and that of a user's code may quote a password."""
+    try:
+        yield
+    except InputError as error:
+        if redact(told := "".join(traceback.format_exception(error))) != told:
+            error.args = tuple(redact(x) if isinstance(x, str) else x for x in error.args)
+            error.__cause__ = error.__context__ = None
+        raise
 
 
 @cache

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...data_contracts.config import Config
-from ...data_contracts.config.redaction import redact
+from ...data_contracts.config.redaction import redact, redact_settings
 from ...data_contracts.schemas import METRICS
 from .members import Member
 
@@ -49,4 +49,5 @@ def failed_row(member: Member, error: Exception) -> dict[str, Any]:
 
 
 def _row(member: Member) -> dict[str, Any]:
-    return {"member": member.name, "settings": json.dumps(dict(member.settings), default=str)}
+    settings = json.dumps(redact_settings(dict(member.settings)), default=str)
+    return {"member": member.name, "settings": settings}

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from ...data_contracts.config.redaction import errors_redacted
 from ...data_contracts.suites import ContractError, Validation
 from ...engine.portfolio import EstimateSpan, Market, RollingEstimates, Strategy
 from ...engine.portfolio.estimating import estimate_key
 from ...tasks._results import Portfolio, failed_at, result
-from ...tasks.estimate import span_of
 from ...tasks.optimize.step import Leg, after_leg, next_leg
 from ...tasks.validate import judge_estimates
 from ..runtime.cluster import Pending, Workers
@@ -135,7 +135,8 @@ def _advance(
 
 def _estimate(market: Market, asked: _Estimation) -> EstimateSpan:
     dates = asked.dates if asked.strategy.uses_estimates else ()
-    return span_of(RollingEstimates(market, asked.strategy), dates)
+    with errors_redacted():
+        return RollingEstimates(market, asked.strategy).span(dates)
 
 
 def _reports(span: EstimateSpan) -> tuple[pd.DataFrame, str]:

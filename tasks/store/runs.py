@@ -16,7 +16,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...data_contracts.config import Config
-from ...data_contracts.config.redaction import redact, redact_settings
+from ...data_contracts.config.redaction import names_a_secret, redact, redact_settings
 from ...data_contracts.schemas import FORMAT_VERSION, LOCAL_COLUMNS, TABLES
 from .damage import DamagedFileError, read_table
 
@@ -263,7 +263,7 @@ def _without_secrets(config: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _has_secret(setting: str) -> bool:
-    return redact(setting) != setting
+    return redact(setting) != setting or any(map(names_a_secret, setting.split('"')))
 
 
 def _checksum(content: bytes) -> str:

@@ -153,8 +153,9 @@ def test_the_gates_results_reach_the_users_own_project(project):
     assert len(list(project.folder.glob("suites/*.json"))) == 4
 
 
-def test_the_error_that_prefect_would_record_has_no_password(project):
-    code = "def f(returns):\n    raise OSError('no answer from db://me:hunter2@127.0.0.1/x')"
+@pytest.mark.parametrize("start", ["def f(returns):\n    ", ""])
+def test_the_error_that_prefect_would_record_has_no_password(project, start):
+    code = f"{start}raise OSError('no answer from db://me:hunter2@127.0.0.1/x')"
     (project.folder / "model.py").write_text(code)
     project.configure('estimate.forecaster = "model.py:f"')
     with pytest.raises(InputError, match=r"db://\*\*\*@127") as caught:

@@ -92,6 +92,15 @@ def test_a_sweep_of_accounts_publishes_its_orders_and_lots(client, tmp_path, mon
     (lot,) = tables["trimtab-sweep-lots"]
     assert (lot["account"], lot["acquired"], lot["tax"]) == ("002", "2020-01-02", 300)
     assert last_flow_run(client)["name"] == "trimtab sweep 2024-03-29"
+    done = finished_tasks(client, 9)[1:7]
+    assert [task["name"].rpartition("-")[0] for task in done] == [
+        *("validate market", "load books", "estimate and validate", "optimize portfolios"),
+        *("validate order lists", "store runs"),
+    ]
+    for earlier, later in pairwise(done):
+        assert earlier["id"] in {
+            edge["id"] for own in later["task_inputs"].values() for edge in own
+        }
 
 
 STEPS = [

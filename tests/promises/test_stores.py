@@ -77,6 +77,13 @@ def test_the_paper_book_fills_its_orders_in_flight_and_carries_on(folder):
         assert (folder / path.relative_to(EXAMPLE)).read_bytes() == path.read_bytes()
 
 
+def test_the_date_of_the_releases_last_run_can_be_repeated_and_redone(folder):
+    rebalance = ("rebalance", folder / "paper.toml", "--direct")
+    (day,) = query(folder, "select as_of from runs where run_id = 'book-main-000002'")["as_of"]
+    assert "book-main-000002" in run(*rebalance, "--as-of", day)
+    assert "book-main-000003" in run(*rebalance, "--redo")
+
+
 def test_the_real_book_carries_on_from_its_export(folder):
     assert_alike(*carried_on(folder, "real.toml", "real", "orders"))
     # Between two exports the release recorded paper fills, which is no promise.

@@ -17,6 +17,16 @@ _MOST_KEPT = 32
 
 
 @result
+class Prepared:
+    """An account with estimates that have passed their gate."""
+
+    portfolio: Portfolio
+    leg: Leg
+    span: EstimateSpan
+    validation: Validation | None
+
+
+@result
 class _Work:
     """Legs with their estimates, as one argument: Dask and Prefect would search a list."""
 
@@ -41,25 +51,17 @@ class Decider:
         """Those of the estimates that any account was decided on."""
         return list(self._used)
 
-    def decide(self, portfolios: Mapping[str, Portfolio]) -> dict[str, Portfolio | Exception]:
+    def decide(self, ready: Mapping[str, Prepared]) -> dict[str, Portfolio | Exception]:
         """Each account optimized, or with the error that stopped it."""
-        ends: dict[str, Portfolio | Exception] = {}
-        ready: dict[str, tuple[Leg, EstimateSpan, Validation | None]] = {}
-        for name, portfolio in portfolios.items():
-            if isinstance(prepared := attempted(self._prepared, portfolio), Exception):
-                ends[name] = prepared
-            else:
-                ready[name] = prepared
-        done = self._run([(leg, span) for leg, span, _ in ready.values()])
-        for (name, (leg, _, validation)), ended in zip(ready.items(), done, strict=True):
-            portfolio = portfolios[name]
-            if isinstance(ended, Exception):
-                ends[name] = failed_at(ended, portfolio.trail)
-            else:
-                ends[name] = attempted(after_leg, portfolio, leg, ended, validation)
-        return ends
+        done = self._run([(each.leg, each.span) for each in ready.values()])
+        return {
+            name: failed_at(ended, each.portfolio.trail)
+            if isinstance(ended, Exception)
+            else attempted(after_leg, each.portfolio, each.leg, ended, each.validation)
+            for (name, each), ended in zip(ready.items(), done, strict=True)
+        }
 
-    def _prepared(self, portfolio: Portfolio) -> tuple[Leg, EstimateSpan, Validation | None]:
+    def prepared(self, portfolio: Portfolio) -> Prepared:
         """Estimates that pass for all assets pass for an account that may trade fewer."""
         strategy = portfolio.strategy
         span, validation = self._judged(portfolio, strategy.without("constraints", *_EXCUSES))
@@ -68,7 +70,7 @@ class Decider:
         if validation is not None:
             portfolio.trail.passing(validation)
             self._used[validation] = None
-        return next_leg(portfolio, portfolio.dates), span, validation
+        return Prepared(portfolio, next_leg(portfolio, portfolio.dates), span, validation)
 
     def _judged(
         self, portfolio: Portfolio, strategy: Strategy

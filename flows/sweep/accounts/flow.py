@@ -1,23 +1,30 @@
 """The steps of a sweep of accounts."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import nullcontext
 from datetime import date
 
 from ....data_contracts.config import Config
-from ....tasks._results import Approved, Portfolio, ValidatedMarket, trail_of
+from ....tasks._results import ValidatedMarket
 from ....tasks._step import begin, progress
 from ....tasks.ingest.step import patient_ingest
 from ....tasks.optimize.book.broker import require_writable
 from ....tasks.report.accounts import warning_lines
 from ....tasks.store import Run, Store
-from ....tasks.store.step import Refusal, store_each, store_run
-from ....tasks.validate import validate_each, validate_market
+from ....tasks.store.step import store_run
+from ....tasks.validate import validate_market
 from ...outcome import Outcome, reported
 from ...runtime.cluster import workers_for
-from ...runtime.webhook import event_of, notify
+from ...runtime.webhook import notify
 from ..ending import require_a_survivor, tell_of_failures
-from ..members import MAX_MEMBERS, Member, list_members
+from ..members import MAX_MEMBERS, list_members
+from .batch import (
+    estimate_and_validate,
+    load_books,
+    optimize_portfolios,
+    store_runs,
+    validate_order_lists,
+)
 from .deciding import Decider
 from .opening import Opener
 from .summary import Summary
@@ -38,14 +45,14 @@ def sweep_accounts(config: Config, as_of: date | None, dry_run: bool, redo: bool
         begin("read the accounts")
         opener = Opener(market, listed, dry_run, redo)
         decider, summary = Decider(market, workers), Summary(opener, dry_run, redo)
-        begin("rebalance the accounts")
-        for batch in _batches(opener.members, market):
-            opened = {member.name: opener.open(member) for member in batch}
-            decided = decider.decide(_portfolios(opened))
-            approved = _approved(_portfolios(decided))
-            ends = _stored({**opened, **decided, **approved}, dry_run)
-            for member in batch:
-                summary.add(member, ends[member.name])
+        for part in _batches(len(opener.members), market):
+            loaded = load_books(market, opener, part)
+            estimated = estimate_and_validate(loaded, decider)
+            approved = validate_order_lists(optimize_portfolios(estimated, decider))
+            stored = store_runs(approved, dry_run)
+            for member in opener.members[part]:
+                summary.add(member, stored.take(member.name))
+            begin("rebalance the accounts")
             progress(summary.count, len(opener.members))
         ranking, trail = summary.ranking(), summary.trail(decider.validations)
         require_a_survivor(ranking, summary.first_error, market.trail)
@@ -54,29 +61,9 @@ def sweep_accounts(config: Config, as_of: date | None, dry_run: bool, redo: bool
     return reported(run, *_warn(config, run))
 
 
-def _batches(members: Sequence[Member], market: ValidatedMarket) -> Iterator[Sequence[Member]]:
+def _batches(count: int, market: ValidatedMarket) -> Iterator[slice]:
     size = min(max(_MOST_CELLS // len(market.arrays.assets) ** 2, 8), _MOST_IN_A_BATCH)
-    return (members[start : start + size] for start in range(0, len(members), size))
-
-
-def _portfolios(ends: Mapping[str, object]) -> dict[str, Portfolio]:
-    return {name: end for name, end in ends.items() if isinstance(end, Portfolio)}
-
-
-def _approved(portfolios: Mapping[str, Portfolio]) -> dict[str, Approved | Exception]:
-    return dict(zip(portfolios, validate_each(list(portfolios.values())), strict=True))
-
-
-def _stored(ends: Mapping[str, object], dry_run: bool) -> dict[str, Run | Exception]:
-    """Publish what was approved, and record what was refused. A fault of the disk is raised."""
-    final = {name: end for name, end in ends.items() if isinstance(end, Run | Exception)}
-    new: dict[str, Approved | Refusal] = {}
-    for name, end in ends.items():
-        if isinstance(end, Approved):
-            new[name] = end
-        elif isinstance(end, Exception) and (trail := trail_of(end)) and event_of(end) != "failed":
-            new[name] = Refusal(trail, "rebalance", event_of(end), str(end))
-    return dict(zip(new, store_each(list(new.values()), dry_run), strict=True)) | final
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 def _warn(config: Config, run: Run) -> list[str]:

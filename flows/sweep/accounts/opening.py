@@ -9,7 +9,7 @@ from ....tasks.ingest import Holdings, read_accounts
 from ....tasks.optimize.book.books import Books
 from ....tasks.optimize.book.export import RealAccount, read_export, real_account
 from ....tasks.optimize.book.loading import open_book
-from ....tasks.optimize.book.repeats import is_repeat
+from ....tasks.optimize.book.repeats import is_repeat, repeat_notes
 from ....tasks.optimize.strategy.loading import without_lots
 from ....tasks.optimize.strategy.taxes import LotFiles
 from ....tasks.store import Run
@@ -50,6 +50,16 @@ class Opener:
     def open(self, member: Member) -> Portfolio | Run | Exception:
         """Work to do, the run that this date already has, or why the account cannot run."""
         return attempted(self._open, member)
+
+    def changes_since(self, member: Member, run: Run) -> list[str]:
+        """In the account's own inputs. Its row of the table is part of its config."""
+        sweep, config = self.market.trail.config.sweep, member.config(self.market.trail.config)
+        shared, held = [sweep.table], self._exported.get(member.name)
+        if isinstance(held, Holdings) and config.tax.lots != sweep.positions:
+            close = run.arrow("ledger").to_pylist()[-1]
+            then = run.details["positions"], close["cash"] - close["owed"]
+            shared += [sweep.positions] * (then == (held.quantities.to_dict(), held.cash))
+        return list(repeat_notes(config, run, self.books, [path for path in shared if path]))
 
     def _open(self, member: Member) -> Portfolio | Run:
         config, day = member.config(self.market.trail.config), self.market.last_date

@@ -13,7 +13,6 @@ from ....engine.errors import InputError
 from ....tasks._results import Approved, AuditTrail
 from ....tasks.optimize.book.currencies import currency_details
 from ....tasks.optimize.book.orders import restore_orders, sweep_files
-from ....tasks.optimize.book.repeats import repeat_notes
 from ....tasks.report.formats import counted
 from ....tasks.store import Run
 from ...runtime.webhook import event_of
@@ -111,7 +110,7 @@ class Summary:
         issuer, warnings, notes = None, [], run.details["notes"]
         if is_found:
             issuer = self._issuers.of(run)
-            warnings = list(repeat_notes(member.config(self._config), run, self._opener.books))
+            warnings = self._opener.changes_since(member, run)
             notes = [*([] if issuer else notes), *restore_orders(run)]
         row: dict[str, Any] = standing(run, warnings) | {"issued_by": issuer or sweep}
         if issuer is None:

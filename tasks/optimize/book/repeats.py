@@ -1,12 +1,13 @@
 """A date that the book has already been through: repeated, or done again."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 from ....data_contracts.config import Config
+from ....data_contracts.config.redaction import redact_settings
 from ....engine.errors import InputError
 from ....engine.model.inputs import listing
 from ....engine.portfolio import Strategy
@@ -95,20 +96,24 @@ def is_repeat(head: Run, day: date, deposit: float) -> bool:
     return day == head.as_of
 
 
-def repeat_notes(config: Config, head: Run, books: Books) -> Iterator[str]:
-    """A repeated date names its first order list, which a corrected input does not change."""
-    seen = head.record["inputs"]
-    files = {
-        str(path) for path in (config.book.positions, *map(Path, seen)) if path and path.is_file()
-    }
+def repeat_notes(
+    config: Config, head: Run, books: Books, immaterial: Collection[Path] = ()
+) -> Iterator[str]:
+    """A repeated date names its first order list, which a corrected input does not change.
+
+    `immaterial` are the files that can have changed only for other accounts.
+    """
+    seen, stored = head.record["inputs"], head.record["config"]
+    files = {config.book.positions, *map(Path, seen)}.difference(immaterial)
     edited = [
-        Path(file).name for file in sorted(files) if seen.get(file) != books.hash_file(Path(file))
+        path.name
+        for path in sorted(filter(None, files))
+        if path.is_file() and seen.get(str(path)) != books.hash_file(path)
     ]
-    stored = head.record["config"]
-    for name, keys in json.loads(
-        config.model_dump_json(include=set(Strategy.model_fields))
-    ).items():
-        edited += [f"{name}.{key}" for key in keys if stored[name].get(key, keys[key]) != keys[key]]
+    now = json.loads(config.model_dump_json(include={*Strategy.model_fields, "orders"}))
+    for name, keys in redact_settings(now).items():
+        then = stored.get(name, {})  # An earlier version may not have had the section or the key.
+        edited += [f"{name}.{key}" for key in keys if then.get(key, keys[key]) != keys[key]]
     if edited:
         yield (
             f"{listing(edited)} changed since that run, whose orders were made from the earlier "

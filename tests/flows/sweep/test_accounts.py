@@ -16,7 +16,7 @@ from tests.support.firm import (
     shares,
 )
 from tests.support.webhook import webhook
-from trimtab.flows.sweep.accounts import flow
+from trimtab.flows.sweep.accounts import batch
 from trimtab.flows.sweep.members import book_of
 from trimtab.tasks.store import files
 
@@ -149,7 +149,7 @@ def test_orders_that_were_issued_are_never_listed_again(tmp_path):
     project = firm(tmp_path, held="001,Cash,10000")
     project.run("sweep")
     first = latest_sweep(project).name
-    export(project, HELD)
+    export(project, HELD.replace("001,Cash,10000", "001,Cash,10500"))
     out = project.run("sweep").out
     assert shares(project) == {key: n for key, n in ORDERS.items() if key[0] == "002"}
     assert f"not listed again: they were issued by {first}" in out
@@ -158,6 +158,15 @@ def test_orders_that_were_issued_are_never_listed_again(tmp_path):
     assert "0 new orders" in project.run("sweep").out
     assert shares(project) == {} and listed(project, "net.csv").empty
     assert accounts(project)["issued_by"].tolist() == [first, second]
+
+
+def test_mending_one_account_warns_no_other(tmp_path):
+    project = firm(tmp_path, TABLE.replace("bold", "blod"), HELD.replace("002,B,50", "002,B,5"))
+    project.run("sweep")
+    (tmp_path / "accounts.csv").write_text(TABLE)
+    export(project, HELD)
+    project.run("sweep", "--strict")
+    assert accounts(project)["state"].tolist() == ["ok", "ok"]
 
 
 def test_the_orders_of_an_interrupted_sweep_say_if_their_inputs_have_changed(tmp_path):
@@ -267,14 +276,14 @@ def test_a_disk_fault_in_a_batch_stores_none_of_it(tmp_path, monkeypatch):
 def test_an_account_that_another_run_advances_meanwhile_fails_alone(tmp_path, monkeypatch):
     other, project = firm(tmp_path / "other"), firm(tmp_path / "own")
     other.run("sweep")
-    validate = flow.validate_each
+    validate = batch.validate_each
 
     def overtaken(portfolios):
         name = "runs/book-002-000001"
         shutil.copytree(other.store / name, project.store / name)
         return validate(portfolios)
 
-    monkeypatch.setattr(flow, "validate_each", overtaken)
+    monkeypatch.setattr(batch, "validate_each", overtaken)
     assert "002 failed: Another process stored" in project.run("sweep").out
     assert {account for account, _ in shares(project)} == {"001"}
 

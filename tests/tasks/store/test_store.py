@@ -47,6 +47,7 @@ def test_a_run_is_plain_parquet_that_records_how_it_was_made(project):
 def test_a_password_in_a_query_or_an_address_is_not_stored(project):
     project.config.write_text(
         """data.duckdb.query = "from postgres_scan('password=hunter2 host=db', 'a', 'b')"
+        estimate = {estimator = "x.y:z", estimator_options = {api_key = "hunter2"}}
         sweep.scheduler = "tls://me:hunter2@127.0.0.1:8786"
         """
     )

@@ -218,16 +218,20 @@ class ConstraintKeys(Settings, Generic[Table]):
     min_trade: NonNegative = 0.0
 
     @property
+    def has_cash_band(self) -> bool:
+        return self.min_cash is not None or self.max_cash is not None
+
+    @property
     def invested(self) -> tuple[float, float]:
         """The least and the most that the weights may add up to."""
-        if self.min_cash is None and self.max_cash is None:
+        if not self.has_cash_band:
             budget = 1.0 if self.budget is None else self.budget
             return budget, budget
         return 1.0 - (1.0 if self.max_cash is None else self.max_cash), 1.0 - (self.min_cash or 0.0)
 
     @model_validator(mode="after")
     def _limits_are_consistent(self) -> Self:
-        has_band = self.min_cash is not None or self.max_cash is not None
+        has_band = self.has_cash_band
         if has_band and self.budget is not None:
             raise ValueError("give either budget or a cash band (min_cash, max_cash), not both")
         if self.invested[0] > self.invested[1]:

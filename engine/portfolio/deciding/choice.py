@@ -87,7 +87,7 @@ class Problems:
         self._warm_start = solution.warm_start
         hard = constraints if wish is None else limits.constraints(Wish(invested=wish.invested))
         invested = limits.invested(wish and wish.invested)
-        return Solved(solution, HardLimits(snapshot, hard, discrete, invested))
+        return Solved(solution, HardLimits(snapshot, hard, discrete, invested, limits.key_behind))
 
     def first_granted(
         self, objectives: Sequence[Objective], costs: Costs, wishes: Iterable[Wish | None]

@@ -162,7 +162,10 @@ class Limits:
         if least == most and not penalty:
             held = float(self._snapshot.target.sum())
             return (held if abs(held - most) <= BUDGET_ROUNDING else most), []
-        limits: list[Limit] = [LinearLimit("cash band", 1.0, least, most, penalty)]
+        is_given = strategy.constraints.has_cash_band
+        limits: list[Limit] = [
+            LinearLimit("cash band" if is_given else "budget", 1.0, least, most, penalty)
+        ]
         if penalty and not strategy.may_borrow_cash:
             limits.append(LinearLimit("no borrowing", 1.0, upper=1.0))
         spread = strategy.borrowing_spread(self._mandate.history.periods_per_year)

@@ -11,7 +11,7 @@ from ...estimation.estimator import Estimates, scaled
 from ...model.costs import Costs
 from ...model.inputs import listing
 from ...model.objectives import MeanVariance
-from ...model.solution import WarmStart
+from ...model.solution import Solution, WarmStart
 from ..compatibility import SCENARIO_KINDS
 from .caps import caps
 from .choice import Choice, Problems, Solved
@@ -43,7 +43,8 @@ class Optimizer:
         except InfeasibleError as error:
             conflict = decision.in_config_words(error)
             if self._strategy.rebalance.on_infeasible == "stop":
-                raise _dated(conflict, f"On {day}: ", snapshot) from None
+                may_borrow = self._strategy.may_borrow_cash
+                raise _dated(conflict, f"On {day}: ", snapshot, may_borrow) from None
             choice = Choice(None, "infeasible", f"Held. {conflict}")
         except (SolverError, UnboundedError) as error:
             raise type(error)(f"On {day}: {error}") from error
@@ -134,7 +135,8 @@ class _Decision:
         names = listing(snapshot.universe.names(unknown & (wanted > held)))
         cash = wanted.sum() - np.asarray(choice.weights).sum()
         waits = f", and {100 * cash:.3g}% waits in cash" * bool(cash > NO_EXCESS)
-        return replace(choice, reason=f"{names} cannot be bought without a trusted price{waits}.")
+        reason = f"{names} cannot be bought without a trusted price{waits}."
+        return replace(choice, reason=reason, solution=_with_margins_of(ideal, choice))
 
     def _best(
         self, snapshot: Snapshot, wishes: list[Wish] | None = None, centre: Floats | None = None
@@ -217,9 +219,21 @@ class _Decision:
         return snapshot.quote.costs + Costs.borrow(rates[snapshot.universe.columns] * years)
 
 
-def _dated(error: InfeasibleError, when: str, snapshot: Snapshot) -> InfeasibleError:
+def _with_margins_of(ideal: Choice, choice: Choice) -> Solution | None:
+    """Bounds that only follow the ideal weights would put every asset out of reach."""
+    if ideal.solution is None or choice.solution is None:
+        return choice.solution
+    buy, sell = ideal.solution.buy_margin, ideal.solution.sell_margin
+    return replace(choice.solution, buy_margin=buy, sell_margin=sell)
+
+
+def _dated(
+    error: InfeasibleError, when: str, snapshot: Snapshot, may_borrow: bool
+) -> InfeasibleError:
     frozen = int(snapshot.frozen.sum())
     note = f" {frozen} of the {len(snapshot.frozen)} assets could not be traded." if frozen else ""
+    if snapshot.cash < 0 and not may_borrow:
+        note += f" Cash is short by {-snapshot.cash:,.2f}, which only sales or a deposit can raise."
     return InfeasibleError(
         f"{when}{error}{note} "
         'To keep the holdings on such dates, set rebalance.on_infeasible = "hold".',

@@ -1,6 +1,6 @@
 """Measuring weights against the hard limits, on the optimum and again after the final orders."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +42,7 @@ class HardLimits:
     constraints: Constraints
     discrete: DiscreteLimits | None
     invested: tuple[float, float]
+    key_behind: Callable[[int, bool], str]
 
     def worst(self, weights: Floats) -> tuple[float, str]:
         """The largest excess, as a weight or a count, and its limit; (0, "") if all hold."""
@@ -74,6 +75,8 @@ class HardLimits:
         target, assets = self.snapshot.target, self.snapshot.universe.assets
         for name, excess in self.per_asset(weights).items():
             worst = int(excess.argmax())
+            if excess[worst] > 0 and name in ("min_weight", "max_weight"):
+                name = self.key_behind(worst, name == "max_weight")
             yield float(excess[worst]), f"{name} of {assets[worst]}"
         for limit in self.constraints.limits:
             if limit.penalty is None:

@@ -47,7 +47,8 @@ def opening_lots(rules: TaxRules, held: Floats, day: int) -> TaxLots:
         (~((basis >= 0) & np.isfinite(basis)), "no basis. An unknown one is not taken as zero"),
         (
             acquired > day,
-            f"a date after {np.datetime64(day, 'D')}, where the run starts. Use later prices",
+            f"a date after {np.datetime64(day, 'D')}, where the run starts. Use later prices, or "
+            "for a backtest a later rebalance.start",
         ),
     ):
         if is_wrong.any():

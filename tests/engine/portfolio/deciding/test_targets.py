@@ -289,3 +289,19 @@ def test_other_schedules_need_no_later_row(rebalance, dates):
     for end in (found[1], found[1] - pd.Timedelta(days=1)):
         known = Market.from_frames(pd.DataFrame({"A": 1.0}, days[days <= str(end)]))
         assert decision_dates(known, strategy) == [day for day in found if day <= end]
+
+
+def test_messages_name_the_keys_that_were_set():
+    run = decide(MIX, (30, 15, 5, 50), constraints={"do_not_hold": ["D"]})
+    assert "(do_not_hold of D, by 0.5)" in run.solves["reason"][0]
+    with pytest.raises(InfeasibleError, match=r"hold: budget, max_sell.*short by 2,000\.00"):
+        decide(MIX, (80, 15, 5), -2000, constraints={"max_sell": 0})
+
+
+def test_margins_stay_finite_while_cash_waits_for_a_price():
+    prices = synthetic_prices(41)
+    prices.iloc[-1, 0] = np.nan
+    objective = {"kind": "tracking_error", "benchmark": "equal"}
+    run = simulate(prices, estimate={"window": 30}, objective=objective, on=[40])
+    assert "waits in cash" in run.solves["reason"][0]
+    assert np.isfinite(run.margins["buy_margin"][1:]).all()

@@ -100,6 +100,7 @@ class ObservedPrices:
         self.traded = self.adjusted if data.traded is None else data.traded.to_numpy()
         self.stated, self.coming_splits = data.stated_actions, data.coming_splits
         self.day, self.is_index = self.dates[-1], data.raw.kind == "returns" and data.traded is None
+        self.local = data.raw.local
         self._witnesses: dict[str, dict[str, float]] = {}
 
     def spread(self, values: Mapping[str, float], blank: float = 0.0) -> np.ndarray:

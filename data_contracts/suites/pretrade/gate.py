@@ -161,6 +161,10 @@ class _Orders:
         prices, export = self._prices, self._ticket.export
         jumps = unexplained_today(prices) if export else {}
         coming = imminent(prices, export.date) if export else {}
+        if export and not export.date:
+            # Its own price of an asset, which is compared with ours, shows that it is no later.
+            soon = imminent(prices, prices.day.date())
+            coming = {a: s for a, s in coming.items() if a in soon or a not in export.prices}
         for i, price in zip(self._columns.tolist(), self._ticket.orders["price"], strict=True):
             asset, observed = prices.assets[i], prices.traded[-1, i]
             if prices.suspect[-1, i] or not abs(price / observed - 1) <= _ROUNDING:
@@ -279,7 +283,7 @@ class _Comparison:
                 np.nan,
                 f"{export.name} is dated {export.date}, before the export of {last.exported_on}",
             )
-        yield from missed_splits(self._ticket, self._prices, self._agrees)
+        yield from missed_splits(self._ticket, self._prices, self._agrees, _TRIFLE * self._value)
 
     def far_from_the_prices(self) -> Iterator[Breach]:
         export, day = self._export, self._prices.day.date()

@@ -15,6 +15,8 @@ _LEAST_SPLIT = np.log(1.095)
 # With no earlier export to compare with, one is doubted for this many rows after a split.
 _RECENT_ROWS = 3
 _SAME_FACTOR = 0.02
+# The time between rows is the median of so many.
+_USUAL_GAPS = 11
 _SMALL_SPLITS, _PLAIN_SPLIT = np.log([11 / 10, 6 / 5, 5 / 4, 4 / 3, 7 / 5]), np.log(1.45)
 
 
@@ -57,18 +59,42 @@ def unexplained_today(prices: ObservedPrices) -> dict[str, Split]:
 
 @lru_cache(maxsize=8)
 def imminent(prices: ObservedPrices, exported_on: dt.date | None) -> dict[str, Split]:
-    """Stated splits that the prices lack, and that the export or the next session will have."""
-    coming = prices.coming_splits
-    by = max(prices.day + pd.offsets.BDay(), pd.Timestamp(exported_on or prices.day))
-    near = coming[coming["date"] <= by]
-    rows = zip(near["asset"], near["split"], near["date"], strict=True)
+    """Stated splits that the prices lack, and that the export or the next session may have.
+
+    An export with no date may be of any day before the data's next row.
+    """
+    coming, gaps = prices.coming_splits, np.diff(prices.dates[-_USUAL_GAPS - 1 :].to_numpy())
+    gap = pd.Timedelta(np.median(gaps) if len(gaps) else 0)
+    by = max(prices.day + pd.offsets.BDay(), pd.Timestamp(exported_on or prices.day + gap))
+    return _by_asset(coming[coming["date"] <= by])
+
+
+@lru_cache(maxsize=8)
+def _unpriced_since(prices: ObservedPrices) -> dict[str, Split]:
+    """Splits within the data, of assets that have had no price, or no exchange rate, since."""
+    found, local = {}, prices.local
+    if local is not None and local.traded is not None:
+        gaps = (local.traded / local.prices).ffill().to_numpy()
+        ratios = gaps[prices.last_row, np.arange(len(prices.assets))] / gaps[-1]
+        for i in np.flatnonzero(abs(np.log(ratios)) > _LEAST_SPLIT).tolist():
+            found[prices.assets[i]] = Split(float(ratios[i]), prices.day.date(), False)
+    splits = prices.actions[(prices.actions["split"] != 1) & (prices.actions["date"] <= prices.day)]
+    rows = prices.last_row[[prices.column[asset] for asset in splits["asset"]]]
+    return found | _by_asset(splits[splits["date"].to_numpy() > prices.dates.to_numpy()[rows]])
+
+
+def _by_asset(splits: pd.DataFrame) -> dict[str, Split]:
+    rows = zip(splits["asset"], splits["split"], splits["date"], strict=True)
     return {asset: Split(ratio, date.date(), True) for asset, ratio, date in rows}
 
 
 def missed_splits(
-    ticket: Ticket, prices: ObservedPrices, is_confirmed: np.ndarray
+    ticket: Ticket, prices: ObservedPrices, is_confirmed: np.ndarray, trifle: float
 ) -> Iterator[tuple[str, float, str]]:
-    """The asset, the ratio and the evidence, for each split that the export may be without."""
+    """The asset, the ratio and the evidence, for each split that the export or a price lacks.
+
+    An asset that cannot be traded may be misvalued by the amount `trifle`.
+    """
     export, last = ticket.export, ticket.last
     assert export is not None
     recent = max(len(prices.dates) - 1 - _RECENT_ROWS, 0)
@@ -94,6 +120,16 @@ def missed_splits(
                 asset,
                 split.ratio,
                 f"the export may have the split of {split.date}, and the prices have not",
+            )
+    for asset, split in _unpriced_since(prices).items():
+        column, held = prices.column[asset], ticket.held.get(asset, 0.0)
+        error = abs(held * prices.latest[column] * (1 - 1 / split.ratio))
+        if error > trifle and not is_confirmed[column]:
+            yield (
+                asset,
+                split.ratio,
+                f"it has split by {split.date}, and its last usable price is from before that. "
+                "Add a later price or exchange rate, or list it in data.exclude",
             )
 
 

@@ -15,7 +15,7 @@ from .deciding.decide import Decision, Policy, decide
 from .deciding.simulator import Simulator
 from .record import Recorder
 from .taxes.lots import TaxLots
-from .taxes.real import as_replaced, carried_over, note_listed_losses
+from .taxes.real import as_replaced, carried_over, note_listed_losses, restate_lots
 from .taxes.storing import from_plain, opening_lots
 
 
@@ -52,7 +52,7 @@ class DateLoop:
         for row in range(start, last + 1):
             financing, is_open = 0.0, first is not None or row > start
             if is_open:
-                financing = ledger.carry_into(account, row)
+                financing = ledger.carry_into(account, row, book.date if row == first else None)
                 recorder.actions(row, ledger.shares.carry_into(account, row))
             flow = ledger.apply_flows(account, row, is_first=row == start)
             flow += ledger.pay_tax(account, row)
@@ -111,12 +111,15 @@ class DateLoop:
     def _expected(self, book: Book, first: int, last: int, actual: Account) -> Account:
         """The account, had its last orders filled as they were written."""
         known = within(book, self._simulator.closes.history.assets)
-        account, _ = open_account(self._simulator, known, first, is_real=True)
-        if account.lots is not None and actual.lots is not None:
+        account, restated = open_account(self._simulator, known, first, is_real=True)
+        if book.tax and actual.lots is not None:
+            before, closes = from_plain(book.tax, actual.lots.rules), self._simulator.closes
+            # A dividend restates prices too, and gives a real account no shares.
+            for i, ratio in zip(restated.columns, restated.splits, strict=True) if restated else ():
+                seen = book.anchors[closes.history.assets[i]]
+                restate_lots(before, int(i), float(ratio), seen, self._marks[first - 1, i])
             sold = {i for o in account.pending for i in o.columns[o.quantities < 0].tolist()}
-            closes = self._simulator.closes
-            actual.lots = carried_over(account.lots, actual.lots, sold, closes, first - 1, last)
-        account.lots = None
+            actual.lots = carried_over(before, actual.lots, sold, closes, first - 1, last)
         for orders in account.pending:
             account.quantities[orders.columns] += orders.quantities
             account.cash -= float(orders.quantities @ self._marks[first - 1, orders.columns])
@@ -192,7 +195,7 @@ def open_account(
     if not is_real:
         require_prices(account, closes, first - 1)
     account.remember(book, closes.history)
-    if simulator.tax_rules and book.tax:
+    if simulator.tax_rules and book.tax and not is_real:
         account.lots = from_plain(book.tax, simulator.tax_rules)
     restated = simulator.ledger.shares.restate(account, book, first - 1)
     if not (is_real or account.lots):

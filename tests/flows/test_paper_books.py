@@ -140,3 +140,21 @@ def test_a_withdrawal_is_raised_when_its_missing_price_is_filled_in(tmp_path):
         project.write_prices(known)
         project.run("rebalance", "--as-of", day, "--if-due")
     assert book(project)["owed"] == 0
+
+
+def test_a_book_keeps_the_currency_that_its_cash_is_in(tmp_path):
+    keys = 'data.currencies = {A = "EUR", B = "USD", C = "USD"}\ndata.rates = "rates.csv"\n'
+    (quiet_prices()["A"] / 80).rename("EURUSD").to_csv(tmp_path / "rates.csv")
+    project = opened(tmp_path, quiet_prices(), f'{keys}data.base_currency = "USD"')
+    project.config.write_text(project.config.read_text().replace('cy = "USD"', 'cy = "EUR"'))
+    assert "is kept in USD" in project.run("rebalance", code=2).err
+
+
+def test_interest_runs_from_the_books_date_when_its_row_has_moved(tmp_path):
+    months = pd.date_range("2022-01-31", "2024-02-29", freq="ME")
+    project = Project.create(tmp_path)
+    keys = "portfolio = {cash = 100_000, cash_rate = 0.05}\nconstraints.min_cash = 0.5"
+    project.configure(f"{keys}\nrebalance.lag = 0", BANDED)
+    for day in ("2024-03-15", "2024-03-22"):
+        run_on(project, quiet_prices(months.append(pd.DatetimeIndex([day]))), day)
+    assert value(project) == pytest.approx(50_000 * (1 + 1.05 ** (7 / 365)), abs=0.1)

@@ -412,3 +412,55 @@ def test_a_conflict_names_the_list_that_causes_it(tmp_path):
     )
     project = account(tmp_path, quiet_prices(), "A,70;B,10;C,10;Cash,1000", settings)
     assert "do_not_sell of A" in project.run("rebalance", code=4).err
+
+
+def split_unseen(folder, export, settings, blank="A"):
+    """A splits 2 for 1 on the last date, when `blank` has no number."""
+    adjusted = quiet_prices().assign(EURUSD=1.0)
+    adjusted.loc[LAST, blank] = np.nan
+    traded = adjusted[["A", "B", "C"]].copy()
+    traded.loc[:"2024-03-28", "A"] *= 2
+    project = account(
+        folder, adjusted[["A", "B", "C"]], export, f'data.traded = "t.csv"\n{settings}'
+    )
+    traded.to_csv(folder / "t.csv")
+    adjusted[["EURUSD"]].to_csv(folder / "rates.csv")
+    (folder / "actions.csv").write_text(f"date,asset,split\n{LAST},A,2\n")
+    return project
+
+
+STATED = 'data.actions = "actions.csv"'
+IN_EUROS = 'data.base_currency = "USD"\ndata.currencies = {A = "EUR"}\ndata.rates = "rates.csv"'
+
+
+@pytest.mark.parametrize(("settings", "blank"), [(STATED, "A"), (IN_EUROS, "EURUSD")])
+def test_split_shares_are_not_valued_at_a_price_from_before(tmp_path, settings, blank):
+    project = split_unseen(tmp_path, "A,300;B,300;C,100;Cash,0", settings, blank)
+    project.run("rebalance", "--as-of", "2024-03-15")
+    exported(project, "A,600;B,200;C,100;Cash,10000")
+    assert "last usable price is from before" in project.run("rebalance", code=3).err
+    project.configure('book.positions = "held.csv"', TARGETS)
+    project.write_prices(quiet_prices())
+    project.run("rebalance")
+    assert orders(project) == pytest.approx({"B": 10_000})
+
+
+def test_an_undated_export_may_have_a_split_before_the_next_weekly_row(tmp_path):
+    weeks = quiet_prices(pd.date_range("2023-09-01", "2024-03-22", freq="W-FRI"))
+    project = account(tmp_path, weeks, "A,1200;B,300;C,100;Cash,0", STATED)
+    (tmp_path / "actions.csv").write_text("date,asset,split\n2024-03-27,A,2\n")
+    assert "may have the split of 2024-03-27" in project.run("rebalance", code=3).err
+    exported(project, "symbol,quantity,price;A,500,100;B,300,100;C,100,100;Cash,10000,1")
+    project.run("rebalance")
+    assert orders(project) == pytest.approx({"A": 10_000})
+
+
+def test_a_run_on_paper_is_told_and_does_not_make_a_used_export_new(tmp_path):
+    blocking = 'contracts.severity.unchanged_export = "block"'
+    project = account(tmp_path, quiet_prices(), "Cash,10000", blocking)
+    real = project.config.read_text()
+    project.run("rebalance", "--as-of", "2024-03-15")
+    project.configure("", TARGETS)
+    assert "now goes on paper" in project.run("rebalance", "--as-of", "2024-03-20").out
+    project.config.write_text(real)
+    assert "none of the orders of 2024-03-15" in project.run("rebalance", code=3).err

@@ -1,5 +1,7 @@
 """Taxable accounts, through the command."""
 
+import json
+
 import pandas as pd
 import pytest
 
@@ -178,3 +180,78 @@ def test_sales_from_a_years_last_close_count_against_the_next_years_budget(tmp_p
     (tmp_path / "lots.csv").write_text(lots.format(300 - sold, 50 * (300 - sold), 100 * sold))
     project.run("rebalance")
     assert orders(project, "quantity").get("A", 0) >= -2
+
+
+FIRST_RUN = ("--as-of", "2024-03-15")
+LOSING = "A,100,2021-01-04,15000;B,100,2021-01-04,5000"
+
+
+def remembered(folder, lots):
+    """What a run on the export `lots` holds against the year's budget, and may not buy back."""
+    (folder / "lots.csv").write_text(f"{LOTS.splitlines()[0]};{lots};Cash,0,,".replace(";", "\n"))
+    Project(folder).run("rebalance", *() if (folder / "store").exists() else FIRST_RUN)
+    kept = json.loads(max(folder.glob("store/runs/book-*/book.json")).read_text())["tax"]
+    return sum(kept["realized"].get("2024", ())), {loss[2] for loss in kept["losses"]}
+
+
+def untraded(folder, keys='book.positions = "lots.csv"'):
+    project = Project.create(folder, quiet_prices())
+    held = 'constraints.do_not_trade = ["A", "B", "C"]'
+    project.configure(f'{keys}\ntax.lots = "lots.csv"\n{TAX_KEYS}{held}', TRACKING)
+    return project
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "gain", "barred"),
+    [
+        pytest.param(LOSING, LOSING.replace("A,100,2021", "A,100,2020"), 0, "", id="redated"),
+        pytest.param(LOSING, LOSING.replace("15000", "14000"), 0, "", id="basis corrected"),
+        pytest.param(LOSING, LOSING.replace("A,", "C,"), 0, "", id="new symbol"),
+        pytest.param(LOSING, "A,50,2021-01-04,7500;B,100,2021-01-04,5000", -2500, "A", id="sold"),
+        pytest.param(
+            "A,10,2021-01-04,200;A,10,2021-01-04,900", "A,10,2021-01-04,900", 800, "", id="same day"
+        ),
+        *(
+            pytest.param(
+                "A,100,2021-01-04,15000;A,60,2024-03-01,6000",
+                f"A,60,{day},9000",
+                -2000,
+                "A",
+                id=f"washed into a lot of {day}",
+            )
+            for day in ("2024-03-01", "2020-12-18")
+        ),
+    ],
+)
+def test_only_a_sale_counts_as_one(tmp_path, before, after, gain, barred):
+    untraded(tmp_path)
+    remembered(tmp_path, before)
+    assert remembered(tmp_path, after) == (pytest.approx(gain), set(barred))
+
+
+@pytest.mark.parametrize(
+    ("until", "factor", "after", "gain"),
+    [
+        pytest.param("2024-03-20", 1.02, "B,100,2021-01-04,5000", 0, id="dividend"),
+        pytest.param("2024-03-20", 2, "B,160,2021-01-04,4000", 3000, id="split and sale"),
+        pytest.param("2024-02-01", 2, "B,50,2021-01-04,2500", 2500, id="late split and sale"),
+    ],
+)
+def test_restated_prices_add_no_shares_that_then_seem_sold(tmp_path, until, factor, after, gain):
+    project, prices = untraded(tmp_path), quiet_prices()
+    earlier = prices.copy()
+    earlier.loc[:until, "B"] *= factor
+    project.write_prices(earlier)
+    remembered(tmp_path, "B,100,2021-01-04,5000")
+    project.write_prices(prices)
+    project.config.write_text(
+        f'{project.config.read_text()}contracts.severity.fresh_export = "warn"'
+    )
+    assert remembered(tmp_path, after) == (pytest.approx(gain), set())
+
+
+def test_the_lots_of_a_book_on_paper_are_not_sales_of_the_real_account(tmp_path):
+    untraded(tmp_path, "")
+    remembered(tmp_path, LOSING)
+    untraded(tmp_path)
+    assert remembered(tmp_path, "C,10,2022-01-03,900") == (0, set())

@@ -1,5 +1,6 @@
 """What happens to an account between two closes: interest, flows, delistings and fills."""
 
+import datetime as dt
 from bisect import bisect
 from dataclasses import dataclass, replace
 
@@ -51,9 +52,14 @@ class Ledger:
             return self.spendable(cash, value)
         return cash + (limits.invested[1] - 1) * value
 
-    def carry_into(self, account: Account, row: int) -> float:
-        """Bring the account over from the row before. Returns interest less borrow fees."""
+    def carry_into(self, account: Account, row: int, since: dt.date | None = None) -> float:
+        """Bring the account over from the row before. Returns interest less borrow fees.
+
+        `since` is a stored book's date, whose row may be gone: vendors move an open month's.
+        """
         portfolio, years = self._strategy.portfolio, float(self._years[row - 1])
+        if since is not None:
+            years = (self._closes.history.date(row) - since).days / DAYS_PER_YEAR
         cash, _ = account.cash_and_owed(self._may_borrow)
         borrowing = cash < 0 and portfolio.margin_rate is not None
         rate = (portfolio.margin_rate or 0.0) if borrowing else portfolio.cash_rate

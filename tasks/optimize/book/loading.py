@@ -1,18 +1,21 @@
 """From the book's last run to the portfolio that advances it."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from ....data_contracts.config import Config
+from ....data_contracts.market_data import MarketData
 from ....engine.model.inputs import listing
 from ....engine.portfolio import Book, Market, Strategy
 from ....engine.portfolio.mandate.periods import flows_by_date
 from ..._results import LoadedStrategy, Portfolio, ValidatedMarket, changed, require
 from ..._step import Step
-from ...store import Run, StoreError
+from ...store import Run, Store, StoreError
 from ...store.store import next_book_entry
 from .agenda import agenda_of
 from .books import Books
 from .broker import require_writable
+from .currencies import has_foreign_assets
 from .export import RealAccount, kept_details, last_run, read_export
 from .orders import BOOK_FILE, restore_orders
 from .repeats import BookError, starting_point
@@ -54,7 +57,8 @@ def open_book(
 ) -> Portfolio:
     """`load_book`, from the book's latest run and the export as they have been read."""
     base = starting_point(books.store, head, strategy.market.last_date, redo, dry_run)
-    portfolio = portfolio_from(strategy, head, base, real, deposit, if_due)
+    exported = _last_real_run(books.store, base) if real else None
+    portfolio = portfolio_from(strategy, head, base, real, deposit, if_due, exported)
     notes = restore_orders(base) if base and not dry_run else []
     revised = [books.revisions(base)] if base else []
     return changed(portfolio, trail=portfolio.trail.adding(*revised, notes=notes))
@@ -67,19 +71,28 @@ def portfolio_from(
     real: RealAccount | None,
     deposit: float = 0.0,
     if_due: bool = False,
+    exported: Run | None = None,
 ) -> Portfolio:
-    """`head` is the book's latest run. `base`, the one to go on from, is another in a redo."""
+    """`head` is the book's latest run. `base`, the one to go on from, is another in a redo.
+
+    `exported` is a real account's last run with an export, which runs on paper may have followed.
+    """
     trail, market, settings = strategy.trail, strategy.market, strategy.settings
     config, day = trail.config, market.last_date
     if real and deposit > 0:
         raise BookError("The cash in book.positions already counts deposits. Leave out --deposit.")
-    book = stored_book(base) if base else strategy.opening
-    last = real and last_run(base, real)
+    known = exported or base
+    book = stored_book(known) if known else strategy.opening
+    last = real and last_run(known, real)
     if real:
         trail = trail.adding(notes=(*real.notes, *_unapplied_flows(settings)), inputs=real.inputs)
     else:
         _require_usable(book, config, market.arrays)
     notes = [*_origin_notes(config, head, base, deposit)]
+    if real and known and _is_on_paper(known):
+        book = replace(book, tax=None)
+    if known and (not real or (book.tax and settings.tax.regime)):
+        _require_same_currency(known, config, market.data)
     if base:
         notes += _changes_since(base, config, trail.inputs)
     if late := 0.0 if real else _late_flows(book, settings):
@@ -98,7 +111,9 @@ def portfolio_from(
         replaces=head.run_id if head and head is not base else None,
         **kept_details(real, last, market.observed),
     )
-    is_redone = real and head and head is not base and settings.tax.regime
+    is_redone = (
+        real and head and head is not base and not _is_on_paper(head) and settings.tax.regime
+    )
     replaced = stored_book(head) if head and is_redone else None
     return Portfolio(
         trail,
@@ -154,6 +169,27 @@ def _require_usable(book: Book, config: Config, market: Market) -> None:
         )
 
 
+def _is_on_paper(run: Run) -> bool:
+    return run.details["positions"] is None
+
+
+def _last_real_run(store: Store, run: Run | None) -> Run | None:
+    while run and _is_on_paper(run):
+        run = store.run_before(run)
+    return run
+
+
+def _require_same_currency(base: Run, config: Config, data: MarketData) -> None:
+    """A book's cash and gains name no currency. Where nothing is converted, it is only a label."""
+    then, now = base.details.get("currency"), data.base_currency
+    converts = base.details.get("local_prices") or has_foreign_assets(data)
+    if then and now and then != now and converts:
+        raise BookError(
+            f"The book {config.book.name!r} is kept in {then}, and the base currency is now {now}. "
+            f'Set data.base_currency = "{then}", or start another book with a new book.name.'
+        )
+
+
 def _unapplied_flows(strategy: Strategy) -> Iterator[str]:
     if strategy.portfolio.flows:
         yield (
@@ -191,7 +227,18 @@ def _changes_since(head: Run, config: Config, inputs: Mapping[str, str]) -> Iter
             "If this is another account, give it its own book.name."
         )
     if config.book.positions:
+        if config.tax.regime and _is_on_paper(head):
+            yield (
+                "The gains and losses of the book's runs on paper do not count for this account. "
+                "If those sales were made, list the losses in tax.related, and lower any "
+                "tax.gain_budget by the gains."
+            )
         return
+    if not _is_on_paper(head):
+        yield (
+            f"The book {config.book.name!r} followed an export, and now goes on paper, as if its "
+            "last orders filled. If these orders are for the real account, set book.positions."
+        )
     holdings = str(config.portfolio.holdings)
     edited = head.record["inputs"].get(holdings, inputs.get(holdings)) != inputs.get(holdings)
     if edited or head.record["config"]["portfolio"]["cash"] != config.portfolio.cash:

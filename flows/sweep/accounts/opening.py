@@ -1,6 +1,7 @@
 """From each account's keys and export to its portfolio. What accounts share is read once."""
 
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 
 from ....data_contracts.config import Config
 from ....engine.errors import InputError
@@ -17,6 +18,7 @@ from ....tasks.store.runs import timed_id
 from ..members import Member, joined_to_export, require_own_books
 
 _NO_PART_OF_A_STRATEGY = ("book.name", "book.positions", "orders.account", "tax.lots")
+_WHAT_IS_HELD = ("book.positions", "portfolio.cash", "portfolio.holdings", "tax.lots")
 _MOST_STRATEGIES = 500
 
 
@@ -46,6 +48,7 @@ class Opener:
             listed = joined_to_export(config, listed, self._exported)
         require_own_books(config, listed)
         self.members, self._lots = listed, LotFiles([member.account for member in listed])
+        self._has_real = any("book.positions" in member.settings for member in listed)
 
     def open(self, member: Member) -> Portfolio | Run | Exception:
         """Work to do, the run that this date already has, or why the account cannot run."""
@@ -60,6 +63,17 @@ class Opener:
             then = run.details["positions"], close["cash"] - close["owed"]
             shared += [sweep.positions] * (then == (held.quantities.to_dict(), held.cash))
         return list(repeat_notes(config, run, self.books, [path for path in shared if path]))
+
+    def without_money(self, member: Member) -> list[str]:
+        """Among real accounts, one that states nothing of what it holds may be a blank cell."""
+        config = self.market.trail.config
+        is_stated = (key in member.settings or attrgetter(key)(config) for key in _WHAT_IS_HELD)
+        if not self._has_real or any(is_stated):
+            return []
+        return [
+            "It follows no export, so its orders are for a book on paper. Give it book.positions, "
+            "or portfolio.cash if it is meant to be on paper."
+        ]
 
     def _open(self, member: Member) -> Portfolio | Run:
         config, day = member.config(self.market.trail.config), self.market.last_date

@@ -10,6 +10,7 @@ import pyarrow as pa
 from ....data_contracts.schemas import LOCAL_COLUMNS, TABLES
 from ....data_contracts.suites import Validation
 from ....engine.errors import InputError
+from ....engine.model.inputs import listing
 from ....tasks._results import Approved, AuditTrail
 from ....tasks.optimize.book.currencies import currency_details
 from ....tasks.optimize.book.orders import restore_orders, sweep_files
@@ -18,6 +19,7 @@ from ....tasks.store import Run
 from ...runtime.webhook import event_of
 from ..members import Member
 from ..ranking import completed_row, failed_row, rank_members, ranked_by
+from .absent import absentees
 from .issued import Issuers
 from .opening import Opener
 from .standing import standing
@@ -107,15 +109,15 @@ class Summary:
 
     def _ran(self, member: Member, run: Run) -> dict[str, Any]:
         is_found, sweep = run.details.get("sweep") != self._opener.run_id, self._opener.run_id
-        issuer, warnings, notes = None, [], run.details["notes"]
+        issuer, warnings, notes = None, self._opener.without_money(member), run.details["notes"]
         if is_found:
             issuer = self._issuers.of(run)
-            warnings = self._opener.changes_since(member, run)
+            warnings += self._opener.changes_since(member, run)
             notes = [*([] if issuer else notes), *restore_orders(run)]
         row: dict[str, Any] = standing(run, warnings) | {"issued_by": issuer or sweep}
         if issuer is None:
             self._gather(member, run)
-            if warnings:  # The orders of an interrupted sweep, from inputs that have changed.
+            if warnings:
                 row["warning"] = " ".join(filter(None, (row.get("warning"), *warnings)))
         self._found += is_found
         self._recovered += is_found and issuer is None
@@ -145,6 +147,11 @@ class Summary:
             yield (
                 f"An interrupted sweep had stored {counted(self._recovered, 'account')} and listed "
                 "no orders. Theirs are in this sweep's file, for the first time."
+            )
+        if absent := absentees(self._opener.books.store, self._config, self._opener.members):
+            yield (
+                f"The last sweep had {listing(absent)}, which the export no longer has, so no "
+                "orders were made for that. Unless it was closed, export it too."
             )
         day = self._market.last_date
         replacing = sum(bool(row.get("replaces")) for row in self._accounts)

@@ -293,3 +293,23 @@ def test_backtests_take_no_dry_run(project):
     assert "issue no orders" in project.run("sweep", "--dry-run", code=2).err
     last = project.run("sweep", "--strict", code=5).out.splitlines()[-1]
     assert last == "1 of 2 members FAILED: risk_aversion=x."
+
+
+def test_an_account_that_has_left_the_export_is_named(tmp_path):
+    project = firm(
+        tmp_path, None, settings='objective = {kind = "fixed_weights", benchmark = "equal"}'
+    )
+    assert "no longer has" not in project.run("sweep", "--as-of", FIRST).out
+    export(project, "001,A,100;001,Cash,0")
+    assert "The last sweep had 002" in project.run("sweep").out
+
+
+def test_a_blank_export_among_real_accounts_is_a_warning_on_its_orders(tmp_path):
+    table = "account,model,book.positions,portfolio.cash\na,bold,held.csv,\nb,bold,,\nc,bold,,500\n"
+    project = firm(tmp_path, table, "account,symbol,quantity;a,Cash,1000")
+    project.config.write_text(
+        project.config.read_text().replace("sweep.positions =", 'sweep.run = "rebalance" #')
+    )
+    assert "follows no export" in project.run("sweep").out
+    assert accounts(project)["state"].to_dict() == {"a": "ok", "b": "warned", "c": "ok"}
+    assert listed(project).query("warning != ''")["account"].tolist() == ["b"]

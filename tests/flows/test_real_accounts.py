@@ -1,5 +1,7 @@
 """What a real account is told to trade, through the command."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -464,3 +466,15 @@ def test_a_run_on_paper_is_told_and_does_not_make_a_used_export_new(tmp_path):
     assert "now goes on paper" in project.run("rebalance", "--as-of", "2024-03-20").out
     project.config.write_text(real)
     assert "none of the orders of 2024-03-15" in project.run("rebalance", code=3).err
+
+
+def test_a_decision_on_paper_does_not_put_off_the_real_accounts_first(tmp_path):
+    project = account(tmp_path, quiet_prices(), "Cash,1000")
+    real = project.config.read_text()
+    project.configure("", TARGETS)
+    for day in ("2024-03-14", "2024-03-15"):
+        project.run("rebalance", "--as-of", day)
+    shutil.rmtree(project.store / "runs" / "book-main-000001")
+    project.config.write_text(real)
+    project.run("rebalance", "--if-due")
+    assert orders(project) == pytest.approx({"A": 600, "B": 300, "C": 100})

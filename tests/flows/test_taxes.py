@@ -209,6 +209,9 @@ def untraded(folder, keys='book.positions = "lots.csv"'):
         pytest.param(LOSING, LOSING.replace("A,", "C,"), 0, "", id="new symbol"),
         pytest.param(LOSING, "A,50,2021-01-04,7500;B,100,2021-01-04,5000", -2500, "A", id="sold"),
         pytest.param(
+            "A,100,2021-01-04,15000", "A,90,2021-01-04,900", -500, "A", id="and corrected"
+        ),
+        pytest.param(
             "A,10,2021-01-04,200;A,10,2021-01-04,900", "A,10,2021-01-04,900", 800, "", id="same day"
         ),
         *(
@@ -255,3 +258,25 @@ def test_the_lots_of_a_book_on_paper_are_not_sales_of_the_real_account(tmp_path)
     remembered(tmp_path, LOSING)
     untraded(tmp_path)
     assert remembered(tmp_path, "C,10,2022-01-03,900") == (0, set())
+
+
+def test_a_wrong_first_export_that_is_redone_leaves_no_loss_for_the_budget(tmp_path):
+    project = taxable(tmp_path, settings="tax.gain_budget = 500\ntax.weight = 0")
+    lots = "symbol,quantity,acquired,basis\nA,{},2021-01-04,{}\nB,{},2021-01-04,{}\nCash,0,,\n"
+    (tmp_path / "lots.csv").write_text(lots.format(800, 120_000, 10, 500))
+    project.run("rebalance")
+    (tmp_path / "lots.csv").write_text(lots.format(80, 4000, 800, 40_000))
+    assert "count as net gains" not in project.run("rebalance", "--redo").out
+    assert 0 < project.query("from lot_sales")["gain"].sum() <= 500
+
+
+def test_a_run_says_what_it_counts_against_the_budget_and_what_it_cannot_know(tmp_path):
+    project = untraded(tmp_path, 'book.positions = "lots.csv"\ntax.gain_budget = 9000')
+    remembered(tmp_path, LOSING)
+    (tmp_path / "lots.csv").write_text(f"{LOTS.splitlines()[0]}\nA,100,2021-01-04,15000\nCash,0,,")
+    assert "net gains of 5,000.00 against tax.gain_budget for 2024" in project.run("rebalance").out
+    taxed = project.config.read_text()
+    project.configure('book.positions = "lots.csv"', TRACKING)
+    project.run("rebalance", "--redo", "--as-of", "2024-03-20")
+    project.config.write_text(taxed)
+    assert "sales may be unknown" in project.run("rebalance").out

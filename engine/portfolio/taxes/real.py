@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._types import Floats, Ints
 from ..market.closes import Closes
-from .lots import BOUGHT, Loss, Lot, TaxLots
+from .lots import BOUGHT, QUANTITY, Loss, Lot, TaxLots
 from .queue import LotQueue
 from .rules import WASH_DAYS, next_weekday
 
@@ -84,7 +84,10 @@ def _sold(old: list[Lot], new: list[Lot], price: float, is_pooled: bool) -> tupl
         return [], 0.0
     if is_pooled:
         return gone, shares * (price - old[0].basis / old[0].quantity)
-    gain = shares * price - basis
+    # What a correction took from the basis besides is no loss.
+    sold = sum(max(shares, 0.0) for shares, _ in traded.values())
+    least = sold * (price - max(lot.basis / lot.quantity for lot in gone))
+    gain = max(shares * price - basis, least)
     added = sum(max(-basis, 0.0) for day, (_, basis) in less.items() if day not in traded)
     return gone, min(gain + added, 0.0) if gain < 0 else gain
 
@@ -114,12 +117,20 @@ def restate_lots(
         lots.scale(column, ratio)
 
 
-def as_replaced(lots: TaxLots, listed: Collection[int], day: int) -> TaxLots:
-    """What still counts of a run that is redone: its memory, and the lots that it may have sold."""
+def as_replaced(lots: TaxLots, listed: Mapping[int, float], held: Floats, day: int) -> TaxLots:
+    """What still counts of a run that is redone: its memory, and the lots that it may have sold.
+
+    Args:
+        listed, held: The shares that it sold, and those of the new export. If more have gone, its
+            own export was wrong.
+    """
     losses = tuple(loss for loss in lots.losses if not loss.day == loss.acquired == day)
-    return replace(
-        lots, open={i: own for i, own in lots.open.items() if i in listed}, losses=losses
-    )
+    sold = {
+        i: own
+        for i, own in lots.open.items()
+        if i in listed and own[:, QUANTITY].sum() - held[i] <= np.ceil(listed[i]) + _ROUNDING
+    }
+    return replace(lots, open=sold, losses=losses)
 
 
 def note_listed_losses(

@@ -1,6 +1,7 @@
 """From the book's last run to the portfolio that advances it."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 from ....data_contracts.config import Config
@@ -11,6 +12,7 @@ from ....engine.portfolio.mandate.periods import flows_by_date
 from ..._results import LoadedStrategy, Portfolio, ValidatedMarket, changed, require
 from ..._step import Step
 from ...store import Run, Store, StoreError
+from ...store.damage import DamagedFileError
 from ...store.store import next_book_entry
 from .agenda import agenda_of
 from .books import Books
@@ -89,8 +91,15 @@ def portfolio_from(
     else:
         _require_usable(book, config, market.arrays)
     notes = [*_origin_notes(config, head, base, deposit)]
+    kept = known.details if known else {}
     if real and known and _is_on_paper(known):
-        book = replace(book, tax=None)
+        book, kept = replace(book, tax=None), {}
+    if real and base and settings.tax.regime and (known is not base or not book.tax):
+        notes.append(
+            "The book's last run was on paper or without [tax], so some of the account's sales may "
+            "be unknown. List recent losses in tax.related, and lower any tax.gain_budget by the "
+            "year's gains."
+        )
     if known and (not real or (book.tax and settings.tax.regime)):
         _require_same_currency(known, config, market.data)
     if base:
@@ -101,7 +110,7 @@ def portfolio_from(
             "booked now. To change a recurring amount, give it an end and add another."
         )
     withdraws, paper_date = deposit < 0 or late < 0, None if real else book.date
-    agenda = agenda_of(strategy, base.details if base else {}, if_due, withdraws, paper_date)
+    agenda = agenda_of(strategy, kept, if_due, withdraws, paper_date)
     trail = trail.adding(
         notes=(*notes, *agenda.notes),
         **agenda.details,
@@ -111,10 +120,8 @@ def portfolio_from(
         replaces=head.run_id if head and head is not base else None,
         **kept_details(real, last, market.observed),
     )
-    is_redone = (
-        real and head and head is not base and not _is_on_paper(head) and settings.tax.regime
-    )
-    replaced = stored_book(head) if head and is_redone else None
+    is_redone = real and head is not base and settings.tax.regime
+    replaced = stored_book(head) if head and is_redone and not _is_on_paper(head) else None
     return Portfolio(
         trail,
         "rebalance",
@@ -174,9 +181,12 @@ def _is_on_paper(run: Run) -> bool:
 
 
 def _last_real_run(store: Store, run: Run | None) -> Run | None:
-    while run and _is_on_paper(run):
-        run = store.run_before(run)
-    return run
+    """None if there is none, or if the way to it is damaged: old runs on paper stop no account."""
+    with suppress(DamagedFileError):
+        while run and _is_on_paper(run):
+            run = store.run_before(run)
+        return run
+    return None
 
 
 def _require_same_currency(base: Run, config: Config, data: MarketData) -> None:
@@ -227,12 +237,6 @@ def _changes_since(head: Run, config: Config, inputs: Mapping[str, str]) -> Iter
             "If this is another account, give it its own book.name."
         )
     if config.book.positions:
-        if config.tax.regime and _is_on_paper(head):
-            yield (
-                "The gains and losses of the book's runs on paper do not count for this account. "
-                "If those sales were made, list the losses in tax.related, and lower any "
-                "tax.gain_budget by the gains."
-            )
         return
     if not _is_on_paper(head):
         yield (

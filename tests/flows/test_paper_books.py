@@ -158,3 +158,12 @@ def test_interest_runs_from_the_books_date_when_its_row_has_moved(tmp_path):
     for day in ("2024-03-15", "2024-03-22"):
         run_on(project, quiet_prices(months.append(pd.DatetimeIndex([day]))), day)
     assert value(project) == pytest.approx(50_000 * (1 + 1.05 ** (7 / 365)), abs=0.1)
+
+
+def test_cash_that_a_dropped_buy_in_flight_spares_may_be_spent(tmp_path):
+    project = Project.create(tmp_path, quiet_prices())
+    project.configure("portfolio.cash = 100_000\nrebalance = {lag = 2, min_order = 0.03}", TARGETS)
+    project.run("rebalance", "--as-of", "2024-03-01")
+    project.run("rebalance", "--as-of", "2024-03-11", "--deposit", 50_000)
+    project.run("rebalance", "--as-of", "2024-03-12", "--deposit", -41_000)
+    assert project.count("checks where contract = 'enough_cash' and success") == 3

@@ -63,7 +63,7 @@ def live_for_real(market, settings, make_desk, random):
     desk = make_desk(settings | {"book": {"positions": "held.csv"}} | tax)
     broker = broker_for(market, settings, random.integers(0, 200, len(ASSETS)))
     has_prices, has_date = random.random(2) < (0.7, 0.3)
-    on_file, passed, placed = None, 0, False
+    on_file, passed, placed, passed_on = None, 0, False, 0
     for row in market.days:
         broker.advance(row)
         broker.cash += random.choice([0, 0, 0, 3000])
@@ -86,13 +86,18 @@ def live_for_real(market, settings, make_desk, random):
                 withdrawal or len(settings["constraints"]) > 1
             )
             has_cause = forgets or is_stuck or is_forced or _is_eventful(market, row)
+            # A split that the vendor never had can undo a later one in the count of shares.
+            hidden = [
+                a for a in market.actions if a.split != 1 and passed_on < a.row <= row < a.known
+            ]
+            has_cause |= any(f"  {ASSETS[a.asset]} on " in day.refused for a in hidden)
             is_undated = "nothing in the export shows" in day.refused and not export.date
             assert has_cause or is_undated, day.refused
             has_date |= is_undated
             if slipped:
                 return passed
             continue
-        on_file, orders, passed = export, listed(day), passed + 1
+        on_file, orders, passed, passed_on = export, listed(day), passed + 1, row
         assert day.tables["trades"].empty and not day.tables["ledger"]["flow"].any()
         if orders:
             assert export.shares == true.shares or not _changed_much(

@@ -55,7 +55,7 @@ class Listed:
     """What the config forbids and allows.
 
     Attributes:
-        borrowing, min_cash: As shares of the account's value.
+        borrowing, min_cash, min_order: As shares of the account's value.
         lot: The most shares in any lot.
     """
 
@@ -67,6 +67,7 @@ class Listed:
     borrowing: float = 0.0
     min_cash: float = 0.0
     lot: float = 0.0
+    min_order: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

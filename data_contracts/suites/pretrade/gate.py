@@ -117,9 +117,11 @@ class _Orders:
         earlier, listed = self._flying * marks, ticket.listed
         cash -= earlier[earlier < 0].sum()
         if not credit and (is_buy := earlier > 0).any():
-            # On paper, earlier buys are cut to the cash that there is, which can spare a lot.
-            lot = np.minimum(earlier, listed.lot * marks)[is_buy].max()
-            cash = max(cash - earlier[is_buy].sum(), min(cash, listed.min_cash * value + lot))
+            # On paper, earlier buys are cut to the cash that there is, which can spare a lot, and
+            # each buy that is then too small to place.
+            spared = np.minimum(earlier, listed.lot * marks)[is_buy].max()
+            spared += np.minimum(earlier, listed.min_order * value)[is_buy].sum()
+            cash = max(cash - earlier[is_buy].sum(), min(cash, listed.min_cash * value + spared))
         else:
             cash -= earlier[earlier > 0].sum()
         buys, sales = self._values.clip(min=0).sum(), -self._values.clip(max=0).sum()

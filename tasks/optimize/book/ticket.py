@@ -53,4 +53,5 @@ def _listed(strategy: Strategy, assets: tuple[str, ...]) -> Listed:
         borrowing=math.inf if borrowing and limits.soft.cash else borrowing,
         min_cash=max(limits.min_cash or 0.0, 0.0),
         lot=max([strategy.portfolio.lot_size, *dict(lots).values()]),
+        min_order=strategy.rebalance.min_order,
     )

@@ -39,7 +39,9 @@ def _solve_each_kind() -> None:
 
     plain = Problem(MeanVariance(mean[:60], factors.dense()[:60, :60]), None, Costs.linear(0.001))
     solve(plain, warm_start=solve(plain))
-    solve_ahead([plain, plain], "interior_point")
+    for method in ("auto", "interior_point"):
+        solve_ahead([plain, plain], method)
+    solve_ahead(2 * [Problem(MeanVariance(mean, factors))])
 
     mean, covariance, held = mean[:4], factors.dense()[:4, :4], np.full(4, 0.25)
     problem = Problem(MeanVariance(mean, covariance), held, costs)

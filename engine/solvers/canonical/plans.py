@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._types import Floats
 from ...model.costs import Costs
 from ...model.inputs import spread
 from ...model.limits import TurnoverCap
@@ -73,6 +74,15 @@ def stacked(instances: list[Instance]) -> Program:
         _caps(instances, programs, trades),
         tuple(periods),
     ).with_knots()
+
+
+def own_rows(program: Program) -> Floats:
+    """The periods' own rows as a dense matrix, which slicing would take far longer to give."""
+    matrix, (m, n) = program.matrix, program.matrix.shape
+    ends = matrix.indptr[: m - n + n // len(program.periods) + 1]
+    rows, entries = np.zeros((len(ends) - 1, n)), slice(ends[-1])
+    rows[np.arange(len(rows)).repeat(np.diff(ends)), matrix.indices[entries]] = matrix.data[entries]
+    return rows
 
 
 def _part(kinks: Kinks, first: int, end: int) -> Kinks:

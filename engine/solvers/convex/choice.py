@@ -10,7 +10,8 @@ from ..canonical.program import Point, Program, SolverInfo, Stalled
 from ..canonical.quadratic import Quadratic
 from ..interior import driver as interior
 from .dual import newton as dual
-from .dual.state import shared_covariance
+from .dual import plans
+from .dual.state import Dual, shared_covariance
 from .sieve import sifted
 
 # The active set costs the square of the free variables per step, and their cube where the Hessian
@@ -24,6 +25,8 @@ _MANY_CURVED = 50
 _LARGE = 2000
 # From this many, a plan is solved faster period by period than as one dense working set.
 _LONG_PLAN = {False: 200, True: 90}
+# From this many, one without caps or impact goes to its dual first.
+_MANY_PLANNED = 60
 
 _Attempt = Callable[[Program, Point, SolverInfo], Point]
 
@@ -51,6 +54,8 @@ def _attempts(program: Program, start: Point, info: SolverInfo) -> Iterator[_Att
         )
     if dual_first and (covariance := shared_covariance(program)):
         yield partial(_on_the_dual, covariance)
+    if n >= _MANY_PLANNED and plans.takes(program):
+        yield _along_paths
     is_small = n < _LARGE or (is_dense and m < 50)
     if program.periods:
         is_small = n < _LONG_PLAN[is_curved]
@@ -70,7 +75,11 @@ def _attempts(program: Program, start: Point, info: SolverInfo) -> Iterator[_Att
 
 def _on_the_dual(covariance: Quadratic, program: Program, start: Point, info: SolverInfo) -> Point:
     with threads_for(0 if covariance.blocks is None else len(start.x)):
-        return dual.solve(covariance, program, start, info)
+        return dual.solve(Dual(program, covariance), start, info)
+
+
+def _along_paths(program: Program, start: Point, info: SolverInfo) -> Point:
+    return dual.solve(plans.PlanDual(program), start, info)
 
 
 def _while_few_are_free(most: int, program: Program, start: Point, info: SolverInfo) -> Point:

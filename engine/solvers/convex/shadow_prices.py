@@ -13,7 +13,7 @@ from ..active_set import driver as active_set
 from ..canonical.kinks import bounds, packed
 from ..canonical.program import Point, Program, SolverInfo
 from ..canonical.quadratic import Quadratic
-from .ties import Ties
+from .ties import Ties, alike
 
 # With more ties than this, only this many of the ways to trade multipliers off are tried.
 _MOST_DIRECTIONS = 200
@@ -104,10 +104,10 @@ def _least(functions: Floats, conditions: Callable[[], Floats], noise: float) ->
     if not moves.any():
         return least
     rows, unit = conditions(), least[moves].max()
-    if len(rows) > 300:  # Conditions that differ only in their room are one, with the least room.
-        rows = rows[rows[:, 0].argsort()]
-        keys = np.ascontiguousarray(rows[:, 1:].round(11) + 0.0).view(f"V{rows[0, 1:].nbytes}")
-        rows = rows[np.unique(keys.ravel(), return_index=True)[1]]
+    if len(rows) > 300:
+        order, firsts = alike(rows[:, 1:])
+        rooms, rows = np.minimum.reduceat(rows[order, 0], firsts), rows[order[firsts]]
+        rows[:, 0] = rooms
     solved: set[bytes] = set()
     for index in moves.nonzero()[0]:
         if least[index] <= noise:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._blas import blas, lapack, magnitude
-from ..._types import Floats
+from ..._types import Floats, Ints
 from ..canonical.caps import AT, LEFT, RIGHT
 from ..canonical.kinks import slopes_at
 from ..canonical.program import CENTRE, CURVATURE, THREE_HALVES, Point, Program
@@ -172,9 +172,26 @@ class Ties:
             *(side[self.n :][: len(self.rows)] if self.periods > 1 else side for side in rooms),
         ]
         for same, other in (rooms, rooms[::-1]) if self.periods > 1 else ():
-            own, opening, closing = self.by_period(same, other)
+            parts = np.array(self.by_period(same, other))
+            order, firsts = alike(np.moveaxis(parts[..., 1:], 2, 0).reshape(parts.shape[2], -1))
+            room, rates = parts[..., 0][..., order], parts[:, :, order[firsts]]
             for first in range(self.periods):
-                runs = opening[first] + own[first:].cumsum(axis=0) + closing[first:]
+                runs = _runs_from(first, *rates)
+                runs[..., 0] = np.minimum.reduceat(_runs_from(first, *room), firsts, axis=1)
                 found.append(runs[runs[..., 0] < np.inf])
         rows = np.concatenate(found)
         return rows[(rows[:, 0] < np.inf) & (np.einsum("ij,ij->i", *2 * [rows[:, 1:]]) > 1e-18)]
+
+
+def _runs_from(first: int, own: Floats, opening: Floats, closing: Floats) -> Floats:
+    return opening[first] + own[first:].cumsum(axis=0) + closing[first:]
+
+
+def alike(rates: Floats) -> tuple[Ints, Ints]:
+    """An order that brings equal rows together, and where each group of them begins.
+
+    Conditions that differ only in their room are one, with the least room.
+    """
+    keys = rates.round(11).dot(np.sin(np.arange(1.0, rates.shape[1] + 1) ** 2))
+    order = keys.argsort()
+    return order, np.diff(keys[order], prepend=-np.inf).nonzero()[0]

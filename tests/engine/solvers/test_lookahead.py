@@ -56,6 +56,51 @@ def test_plans_agree_with_an_independent_solver(seeds):
                     solve_ahead(problems, method)
 
 
+def long_plan(seed):
+    """Without caps or impact. The periods differ in their risk, costs and limits."""
+    rng = np.random.default_rng([8, seed])
+    n, periods = int(rng.integers(15, 30)), int(rng.integers(4, 8))
+    target, factors = random_problems.target(rng, n), factor_model(n, seed, 3).objective.covariance
+    problems, risk = [], factors if seed % 2 else factors.dense()
+    for t in range(periods):
+        if not t or rng.random() < 0.3:
+            costs = (random_problems.costs(rng, n) or Costs()) + Costs.borrow(rng.choice([0, 0.01]))
+            group = engine.LinearLimit("group", np.arange(n) % 2, 0.3, 0.5, [None, 0.02][t % 2])
+            stuck = np.where(rng.random((2, n)) < 0.1, 0.0, rng.choice([np.inf, np.inf, 0.05]))
+            limits = Constraints(
+                rng.choice([0, 0, -0.1, -np.inf]),
+                np.where(rng.random(n) < 0.03, 0.0, rng.choice([np.inf, 0.1, 0.25])),
+                [1.0, 1.0, 1.0, None][seed % 4],
+                limits=[group][: rng.integers(2)],
+                **dict(zip(("max_buy", "max_sell"), stuck, strict=True)) if seed % 3 == 0 else {},
+            )
+            aversion = rng.choice([0.1, 3, 50])
+        objective = MeanVariance(rng.normal(0.05, rng.choice([0.003, 0.05]), n), risk, aversion)
+        problems.append(Problem(objective, target, costs, limits))
+    return problems
+
+
+@seed_blocks(quick=60, thorough=1500, size=60)
+def test_the_dual_of_a_plan_agrees_with_the_interior_point(seeds):
+    methods = []
+    for seed in seeds:
+        problems = long_plan(seed)
+        try:
+            expected = solve_ahead(problems, "interior_point")
+        except engine.InfeasibleError:
+            with pytest.raises(engine.InfeasibleError):
+                solve_ahead(problems)
+            continue
+        for warm in (None, expected):
+            found = solve_ahead(problems, warm_start=warm)
+            assert found.plan == pytest.approx(expected.plan, abs=1e-8), seed
+            assert found.binding == pytest.approx(expected.binding, rel=1e-4, abs=1e-7), seed
+            trades = abs(np.diff(found.plan, axis=0, prepend=[problems[0].target]))
+            assert not ((trades > 0) & (trades < 1e-14)).any(), seed
+            methods.append(found.method)
+    assert methods.count("plan_newton") > 0.8 * len(methods)
+
+
 @pytest.mark.parametrize("factor", [False, True])
 def test_a_long_plan_rolls_forward_without_dust(factor):
     rng, n, previous = np.random.default_rng(0), 60, None

@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._blas import blas, lapack
+from ...._blas import blas, lapack, magnitude
 from ...._compile import entry
 from ...._types import Floats, Ints
 from ...canonical.program import Stalled
+from .diagonal import root_without
 
 # This share of a dense covariance's diagonal stands for its specific variances, as is usual for
 # stocks. Any share gives the same Newton step, but the line search needs M to be semidefinite.
-_DIAGONAL_SHARE = 0.4
+DIAGONAL_SHARE = 0.4
+# An asset that adds more than this to the factors' system would leave too much rounding on leaving.
+_MOST_CANCELLED = 1e5
 
 
 class Face(NamedTuple):
@@ -64,7 +67,7 @@ class Dense:
 
     def __init__(self, matrix: Floats) -> None:
         self.matrix = np.require(matrix, requirements=["C", "W"])
-        self.diagonal = _DIAGONAL_SHARE * matrix.diagonal()
+        self.diagonal = DIAGONAL_SHARE * matrix.diagonal()
 
     def exposure(self, x: Floats) -> Floats:
         return x
@@ -75,19 +78,33 @@ class Dense:
     def force(self, exposure: Floats) -> Floats:
         return self.matrix.dot(exposure) - self.diagonal * exposure
 
-    weighted = force
+    def weighted(self, exposure: Floats) -> Floats:
+        return self.force(exposure)
 
     def error(self, weighted_gap: Floats) -> float:
         return abs(weighted_gap.item(blas.idamax(weighted_gap)))
 
+    def is_definite(self) -> bool:
+        n = self.matrix.shape[-1]
+        blocks = zip(self.matrix.reshape(-1, n, n), self.diagonal.reshape(-1, n), strict=True)
+        return all(root_without(*each) is not None for each in blocks)
+
+    def hessian(self, face: Face) -> Floats:
+        return _gathered(self.matrix, self.diagonal, face.free, face.curvature, face.aversion)
+
+    def on_free(self, face: Face, values: Floats) -> Floats:
+        return values[face.free]
+
+    def moved(self, face: Face, dx: Floats) -> Floats:
+        return np.bincount(face.free, dx, len(face.gap))
+
     def reduce(self, face: Face) -> Floats:
-        hessian = _gathered(self.matrix, self.diagonal, face.free, face.curvature, face.aversion)
-        self.system = _Whitened(hessian.T, face, -face.weighted_gap[face.free])
+        self.system = _Whitened(self.hessian(face).T, face, -self.on_free(face, face.weighted_gap))
         return self.system.gram
 
     def recover(self, face: Face, step: Floats) -> Move:
-        dx, exposure = self.system.dx(step), face.gap.copy()
-        np.add.at(exposure, face.free, face.aversion * dx)
+        dx = self.system.dx(step)
+        exposure = face.gap + face.aversion * self.moved(face, dx)
         force = self.force(exposure)
         return Move(dx, exposure, force, float(exposure.dot(force)) / face.aversion)
 
@@ -118,6 +135,7 @@ class Factors:
     def __init__(self, loadings: Floats, specific: Floats, largest_variance: float) -> None:
         self.loadings, self.diagonal, self.reach = loadings, specific, largest_variance**0.5
         self._counted, self._exposure = np.zeros(len(loadings)), np.zeros(loadings.shape[1])
+        self._give, self._squared, self._largest_give = self._counted, np.zeros(0), np.inf
 
     def exposure(self, x: Floats) -> Floats:
         return x.dot(self.loadings)
@@ -141,24 +159,41 @@ class Factors:
     def error(self, weighted_gap: Floats) -> float:
         return self.reach * weighted_gap.dot(weighted_gap) ** 0.5
 
+    def on_free(self, face: Face) -> Floats:
+        return self.loadings.take(face.free, axis=0)
+
+    def squared(self, face: Face) -> Floats:
+        """L'·L over the curvatures, from the assets whose share of it changed, if they are few."""
+        before, self._give = self._give, np.bincount(face.free, 1 / face.curvature, len(self._give))
+        changed = (self._give != before).nonzero()[0]
+        largest = max(self._largest_give, magnitude(self._give))
+        is_exact = largest * face.aversion * self.reach**2 < _MOST_CANCELLED
+        if is_exact and 2 * len(changed) < len(face.free):
+            own, self._largest_give = self.loadings.take(changed, axis=0), largest
+            self._squared += (own.T * (self._give - before)[changed]).dot(own)
+        else:
+            self._squared, self._largest_give = self._squared_afresh(face), magnitude(self._give)
+        return self._squared
+
+    def _squared_afresh(self, face: Face) -> Floats:
+        scaled = self.own * (face.curvature**-0.5)[:, None]
+        return scaled.T.dot(scaled)
+
     def reduce(self, face: Face) -> Floats:
-        k, self.root = self.loadings.shape[1], face.aversion**0.5
-        self.own = self.loadings.take(face.free, axis=0)
-        if len(face.free) < k:
+        self.own, k = self.on_free(face), len(face.gap)
+        if len(self.own) < k:
             hessian = face.aversion * self.own.dot(self.own.T)
             hessian.ravel()[:: len(hessian) + 1] += face.curvature
             self.system = _Whitened(hessian.T, face, -self.own.dot(face.gap))
             return self.system.gram
-        self.system, scale = None, face.curvature**-0.5
-        self.own *= (self.root * scale)[:, None]
         face.normals[-1] = 0.0
-        self.scale, self.normals = scale, face.normals * scale
-        gram = self.normals[:-1].dot(self.normals.T)
+        self.system, self.normals = None, face.normals / face.curvature
+        gram = self.normals[:-1].dot(face.normals.T)
         self.rows = self.lower = np.zeros((0, len(self.normals)))
         if k:
-            corner, sides = self.own.T.dot(self.own), self.normals.dot(self.own)
-            corner.ravel()[:: k + 1] += 1.0
-            self.lower, sides[-1] = _cholesky(corner.T), face.gap / self.root
+            corner, sides = self.squared(face).copy(), self.normals.dot(self.own)
+            corner.ravel()[:: k + 1] += 1 / face.aversion
+            self.lower, sides[-1] = _cholesky(corner.T), face.gap / face.aversion
             self.rows = blas.dtrsm(1.0, self.lower, sides.T, lower=1, overwrite_b=1)
         return gram - self.rows[:, :-1].T.dot(self.rows)
 
@@ -167,10 +202,10 @@ class Factors:
             dx = self.system.dx(step)
             exposure = face.gap + face.aversion * dx.dot(self.own)
         else:
-            scaled = self.rows[:, -1] - self.rows[:, :-1].dot(step)
-            scaled = blas.dtrsv(self.lower, scaled, lower=1, trans=1) if len(scaled) else scaled
-            dx = -self.scale * (self.own.dot(scaled) + step.dot(self.normals[:-1]))
-            exposure = self.root * scaled
+            exposure = self.rows[:, -1] - self.rows[:, :-1].dot(step)
+            if len(exposure):
+                exposure = blas.dtrsv(self.lower, exposure, lower=1, trans=1)
+            dx = -self.own.dot(exposure) / face.curvature - step.dot(self.normals[:-1])
         return Move(
             dx, exposure, self.force(exposure), float(exposure.dot(exposure)) / face.aversion
         )

@@ -19,13 +19,13 @@ def unexplained_variances(matrix: Floats) -> tuple[Floats, Floats]:
     Both are zero for a riskless asset, and for all if the rest of the matrix is singular.
     """
     none, is_risky, matrix = np.zeros(len(matrix)), matrix.diagonal() > 0, _padded(matrix)
-    if (root := _root_without(matrix, none)) is None:
+    if (root := root_without(matrix, none)) is None:
         return none, none
     inverse = lapack.dpotri(root, lower=1, overwrite_c=1)[0]
     unexplained = 1 / inverse.diagonal()
     most = unexplained / _largest_eigenvalue(inverse, unexplained**0.5)
     for share in (0.98, 0.9, 0.5):
-        if _root_without(matrix, share * most) is not None:
+        if root_without(matrix, share * most) is not None:
             return unexplained * is_risky, share * most * is_risky
     return none, none
 
@@ -39,7 +39,7 @@ class Reshaping:
     def __init__(self, matrix: Floats, diagonal: Floats) -> None:
         self.matrix, self._is_risky, self._barrier = _padded(matrix), diagonal > 0, np.inf
         self._diagonal = np.where(self._is_risky, 0.8 * diagonal, 0.5)
-        self._root = _root_without(self.matrix, self._diagonal)
+        self._root = root_without(self.matrix, self._diagonal)
 
     @property
     def diagonal(self) -> Floats:
@@ -58,9 +58,9 @@ class Reshaping:
         _, move, failed = lapack.dposv(system, slope / self._diagonal, lower=1, overwrite_a=1)
         move, self._root = np.clip(move / self._diagonal, -2.0, 2.0), None
         for share in () if failed else 0.6 ** np.arange(8):
-            if _root_without(self.matrix, self._diagonal * np.exp(1.2 * share * move)) is not None:
+            if root_without(self.matrix, self._diagonal * np.exp(1.2 * share * move)) is not None:
                 diagonal = self._diagonal * np.exp(share * move)
-                self._root = _root_without(self.matrix, diagonal)
+                self._root = root_without(self.matrix, diagonal)
                 self._diagonal = self._diagonal if self._root is None else diagonal
                 break
         return self._root is not None
@@ -72,7 +72,7 @@ def _padded(matrix: Floats) -> Floats:
     return matrix + np.diag(1.0 * is_riskless) if is_riskless.any() else matrix
 
 
-def _root_without(matrix: Floats, diagonal: Floats) -> Floats | None:
+def root_without(matrix: Floats, diagonal: Floats) -> Floats | None:
     rest = matrix.copy()
     rest.ravel()[:: len(rest) + 1] -= diagonal
     root, failed = lapack.dpotrf(rest.T, lower=1, clean=0, overwrite_a=1)

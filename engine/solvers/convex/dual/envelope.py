@@ -13,7 +13,7 @@ from .couplings import Dense, Face
 from .diagonal import unexplained_variances
 from .newton import newton_step
 from .pieces import SHARE, WEIGHT, Pieces, blend, choose, write_heights
-from .response import OWN, SHARED, row_errors
+from .response import OWN, row_errors
 from .state import Dual, Step
 
 
@@ -101,9 +101,6 @@ class Envelope(Dual):
     def soften(self, softness: float) -> None:
         self.softness = softness
         self.adopt(self._blended(self.multipliers, self.now.found, self.now.least))
-
-    def stiffness(self) -> Floats:
-        return self.diagonal[OWN] + self.aversion * self.diagonal[SHARED]
 
     def depths(self) -> Floats:
         """About how far each asset's blend of pieces is below its cost at their mean."""

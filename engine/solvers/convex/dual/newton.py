@@ -2,34 +2,31 @@
 
 from operator import gt
 
-import numpy as np
-
 from ...._blas import magnitude
 from ...._types import Floats
 from ...active_set.state import ON_KNOT, STATIONARY
-from ...canonical.program import Point, PricesRunAway, Program, SolverInfo, Stalled
-from ...canonical.quadratic import Quadratic
-from ...canonical.thresholds import on_near_knots
+from ...canonical.program import Point, PricesRunAway, SolverInfo, Stalled
 from . import deviations
 from .couplings import Dense, Face
-from .response import linearise, row_errors
+from .response import row_errors
 from .state import Dual, Response, Step
 
 _MOST_STEPS = 150
 # With caps or impact it converges in far fewer, or meets a linear program, which others do better.
 _MOST_NONLINEAR_STEPS = 50
-# After so many steps, or one along which M is clearly negative, a dense diagonal was too large.
+# A dense diagonal is too large if M is clearly negative along a step. After so many, M is tested.
 _PATIENCE = 18
 
 
-def solve(covariance: Quadratic, program: Program, start: Point, info: SolverInfo) -> Point:
-    """The exact optimum. `covariance` is what `shared_covariance` gave."""
-    dual, natural = Dual(program, covariance), program.gradient_size(magnitude(start.x) or 1.0)
+def solve(dual: Dual, start: Point, info: SolverInfo) -> Point:
+    """The exact optimum."""
+    program = dual.program
+    natural = program.gradient_size(magnitude(start.x) or 1.0)
     dual.begin(start, deviations.first_prices(dual, start))
     runaway, first_aversion = program.runaway_prices(natural).tolist(), dual.aversion
     info.ran(dual.coupling.name, 0)
     for count in range(_MOST_STEPS if program.is_quadratic else _MOST_NONLINEAR_STEPS):
-        (face, values, sizes), weight = _linearised(dual), magnitude(dual.x)
+        (face, values, sizes), weight = dual.linearised(), magnitude(dual.x)
         prices, cap_pull = deviations.prices_of(dual, values)
         size = max(program.linear_size, program.curvature_size * (weight or 1.0)) or natural
         size = max(size, cap_pull)
@@ -43,11 +40,8 @@ def solve(covariance: Quadratic, program: Program, start: Point, info: SolverInf
         ):
             if not program.is_quadratic and dual.has_drifted(10 * STATIONARY * size):
                 continue
-            x, has_dust = on_near_knots(
-                program.kinks.knots, dual.piece, dual.x, ON_KNOT * weight, error
-            )
-            if not has_dust:
-                return Point(x, dual.multipliers[: dual.m], np.array(prices))
+            if point := dual.settled(ON_KNOT * weight, error, prices):
+                return point
         if any(map(gt, prices, runaway)):
             raise PricesRunAway
         is_linear = dual.aversion < 1e-3 * first_aversion and not (dual.base or program.impact.size)
@@ -57,33 +51,14 @@ def solve(covariance: Quadratic, program: Program, start: Point, info: SolverInf
             deviations.aim(dual, values, first_aversion)
         step = newton_step(dual, face, values, error, size, weight)
         info.ran(dual.coupling.name, 1)
-        is_lost = step.move.curvature < -0.5 * step.descent or (count + 1) % _PATIENCE == 0
-        if is_lost and isinstance(dual.coupling, Dense):
+        if isinstance(dual.coupling, Dense) and (
+            step.move.curvature < -0.5 * step.descent
+            or ((count + 1) % _PATIENCE == 0 and not dual.coupling.is_definite())
+        ):
             dual.shrink_diagonal(0.3)
         else:
             dual.take(step, line_search(dual, step, size * weight))
     raise Stalled("Newton's method on the dual did not converge")
-
-
-def _linearised(dual: Dual) -> tuple[Face, Floats, Floats]:
-    coupling, aversion = dual.coupling, dual.aversion
-    gap = aversion * coupling.follow(dual.x) - dual.shadow
-    weighted = coupling.weighted(gap)
-    free, normals, values, sizes = linearise(
-        dual.pushes,
-        dual.program.caps.hinges,
-        dual.deviation_caps,
-        dual.centres,
-        dual.diagonal,
-        dual.force,
-        aversion,
-        dual.x,
-        dual.piece,
-    )
-    for each in dual.deviations:
-        crossed = dual.shadow.dot(weighted) / aversion - each.exposure.dot(weighted)
-        values[each.place] += crossed / (2 * aversion)
-    return Face(free, dual.curvature[free], normals, aversion, gap, weighted), values, sizes
 
 
 def newton_step(

@@ -9,11 +9,14 @@ from ...._blas import blas, magnitude
 from ...._types import Floats, Ints
 from ...canonical.program import THREE_HALVES, Point, Program
 from ...canonical.quadratic import Quadratic
-from .couplings import Dense, Factors, Move
+from ...canonical.thresholds import on_near_knots
+from .couplings import Dense, Face, Factors, Move
 from .multipliers import conjugates
-from .response import OWN, SHARED, respond
+from .response import OWN, SHARED, linearise, respond
 
-_MOST_ROWS = 150
+MOST_ROWS = 150
+# The thresholds divide by the diagonal, which must be this share of the largest variance.
+LEAST_DIAGONAL = 1e-4
 
 
 class Priced(NamedTuple):
@@ -45,7 +48,7 @@ class Step(NamedTuple):
     descent: float  # What the model expects the dual's slope to gain.
 
 
-def shared_covariance(program: Program, least: float = 1e-4) -> Quadratic | None:
+def shared_covariance(program: Program, least: float = LEAST_DIAGONAL) -> Quadratic | None:
     """The one matrix that G and all deviations are multiples of, apart from G's diagonal.
 
     None if there is none, or if the thresholds would have too little to divide by: the `least`
@@ -54,7 +57,7 @@ def shared_covariance(program: Program, least: float = 1e-4) -> Quadratic | None
     own, deviations = program.quadratic, program.caps.deviations
     shared = deviations[0].covariance if deviations else own
     rows, n = program.matrix.shape
-    if rows > _MOST_ROWS or program.periods or own.sparse is not None or shared.sparse is not None:
+    if rows > MOST_ROWS or program.periods or own.sparse is not None or shared.sparse is not None:
         return None
     if shared.blocks is not None and shared.loadings is not None:
         return None
@@ -90,20 +93,14 @@ class Dual:
         own, caps, matrix = program.quadratic, program.caps, program.matrix
         self.program, (self.m, n) = program, matrix.shape
         self.base = float(own.block_scale + own.loading_scale)
-        self.diagonal = np.empty((2, n))
-        if covariance.blocks is not None:
-            self.coupling: Dense | Factors = Dense(covariance.blocks[0])
-            self.diagonal[OWN] = own.diagonal
-        else:
-            loadings = np.zeros((n, 0)) if covariance.loadings is None else covariance.loadings[0]
-            specific = covariance.diagonal if caps.deviations else np.zeros(n)
-            if caps.deviations:
-                largest = caps.unit[caps.deviations[0].cap] ** 2
-            else:
-                self.base = self.base or 1.0
-                largest = program.curvature_size / self.base
-            self.coupling = Factors(loadings, specific, largest)
-            self.diagonal[OWN] = own.diagonal - self.base * specific + 1e-150
+        self.diagonal, specific, largest = np.empty((2, n)), np.zeros(n), 0.0
+        if covariance.blocks is None and caps.deviations:
+            specific, largest = covariance.diagonal, caps.unit[caps.deviations[0].cap] ** 2
+        elif covariance.blocks is None:
+            self.base = self.base or 1.0
+            largest = program.curvature_size / self.base
+        self.coupling = self._coupling(covariance, specific, largest)
+        self.diagonal[OWN] = own.diagonal - self.base * specific + 1e-150
         self.terms = conjugates(program.kinks, n, caps)
 
         self.deviations = [
@@ -126,8 +123,20 @@ class Dual:
         self.norms[self.m + self.deviation_caps] = 0.0  # Deviations are measured apart.
         self.squared_norms = self.norms**2 + 1e-100
 
+    def _coupling(self, covariance: Quadratic, specific: Floats, largest: float) -> Dense | Factors:
+        if covariance.blocks is not None:
+            return Dense(covariance.blocks[0])
+        none = np.zeros((1, len(specific), 0))
+        loadings = none if covariance.loadings is None else covariance.loadings
+        return Factors(loadings[0], specific, largest)
+
+    def stiffness(self) -> Floats:
+        return self.diagonal[OWN] + self.aversion * self.diagonal[SHARED]
+
     def begin(self, start: Point, prices: Floats) -> None:
-        y = np.minimum(np.maximum(start.y, self.terms.lower[: self.m]), self.terms.upper[: self.m])
+        y = np.minimum(
+            np.maximum(start.y[: self.m], self.terms.lower[: self.m]), self.terms.upper[: self.m]
+        )
         self.multipliers, self.x = np.concatenate([y, prices]), start.x
         self.aversion = self.base + self.added_aversion(self.multipliers)
         self.shadow = self.aversion * self.coupling.exposure(start.x)
@@ -191,6 +200,31 @@ class Dual:
             piece,
         )
         return Response(share, between, x, curvature, piece, gain, growth)
+
+    def linearised(self) -> tuple[Face, Floats, Floats]:
+        coupling, aversion = self.coupling, self.aversion
+        gap = aversion * coupling.follow(self.x) - self.shadow
+        weighted = coupling.weighted(gap)
+        free, normals, values, sizes = linearise(
+            self.pushes,
+            self.program.caps.hinges,
+            self.deviation_caps,
+            self.centres,
+            self.diagonal,
+            self.force,
+            aversion,
+            self.x,
+            self.piece,
+        )
+        for each in self.deviations:
+            crossed = self.shadow.dot(weighted) / aversion - each.exposure.dot(weighted)
+            values[each.place] += crossed / (2 * aversion)
+        return Face(free, self.curvature[free], normals, aversion, gap, weighted), values, sizes
+
+    def settled(self, near: float, error: float, prices: list[float]) -> Point | None:
+        """The answer, unless the rows' `error` may be all that keeps a weight off a knot."""
+        x, has_dust = on_near_knots(self.program.kinks.knots, self.piece, self.x, near, error)
+        return None if has_dust else Point(x, self.multipliers[: self.m], np.array(prices))
 
     def take(self, step: Step, response: Response) -> None:
         self.adopt(response)

@@ -141,6 +141,12 @@ def rotate(a: Floats, b: Floats, cosine: float, sine: float, count: int) -> None
 
 
 @kernel
+def of_asset(values: Floats, i: int) -> float:
+    """From one value for each asset, or a single one that they share."""
+    return values[i if len(values) > 1 else 0]
+
+
+@kernel
 def fill(out: Floats, value: float, count: int) -> None:
     for i in range(count):
         out[i] = value

@@ -10,7 +10,7 @@ from .._types import Floats
 from ..errors import NonConvexCostsError, ShapeError
 from .inputs import Labels, PerAsset, asset_name, floats, labels_of, require_finite
 from .lots import Lots
-from .tiers import are_convex, merged_tiers, tier_costs
+from .tiers import are_convex, merged_tiers, write_costs
 
 
 class Costs(PerAsset):
@@ -136,7 +136,8 @@ class Costs(PerAsset):
             joined = PerAsset()
             joined._admit("trade", self.labels, trade.shape[-1])
             costs = self._with_lots_placed(joined)
-        tiers = tier_costs(trade.ravel(), costs.breakpoints, costs.slopes)
+        tiers = np.empty(trade.size)
+        write_costs(trade.ravel(), costs.breakpoints, costs.slopes, tiers)
         return self._with_impact(tiers.reshape(trade.shape), trade)
 
     def _with_lots_placed(self, assets: PerAsset, labels: Labels | None = None) -> "Costs":
@@ -156,7 +157,10 @@ class Costs(PerAsset):
 
     def _total(self, trade: Floats) -> float:
         """The cost of a whole rebalance, from an array in the order of this object's assets."""
-        tiers = tier_costs(trade, self.breakpoints, self.slopes)
+        tiers = np.empty(len(trade))
+        total = write_costs(trade, self.breakpoints, self.slopes, tiers)
+        if self.three_halves is self.quadratic is None:
+            return total
         return float(np.add.reduce(self._with_impact(tiers, trade)))
 
     def _with_impact(self, cost: Floats, trade: Floats) -> Floats:

@@ -115,6 +115,22 @@ class FactorCovariance(Covariance):
         self.specific_variance = spread(specific, len(self.loadings))
         require_variances(self.specific_variance, self.labels, "specific variance")
 
+    @cached_property
+    def by_factor(self) -> Floats:
+        """A row of loadings for each factor, and then a row of ones."""
+        rows = np.ones((self.loadings.shape[1] + 1, len(self.loadings)))
+        rows[:-1] = self.loadings.T
+        return rows
+
+    @cached_property
+    def least_specific_variance(self) -> float:
+        return float(self.specific_variance.min())
+
+    def _reordered(self, order: Ints) -> Self:
+        other = super()._reordered(order)
+        vars(other).pop("by_factor", None)
+        return other
+
     def times(self, weights: Floats) -> Floats:
         return self.loadings.dot(weights.dot(self.loadings)) + self.specific_variance * weights
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._compile import of_asset, plain_entry
 from .._types import Floats
 from ..errors import InputError, ShapeError
 from .constraints import Constraints, DiscreteLimits
@@ -107,35 +108,51 @@ _LONG_ONLY = Constraints()
 
 
 def _joined(problem: Problem) -> Instance:
-    join = PerAsset()
-
-    def part(name: str, value: Any, kind: type, example: str) -> Any:
-        if not isinstance(value, kind):
-            raise InputError(f"{name} must be {example}, not {type(value).__name__}.")
-        return join._part(name, value)
-
-    objective = part("objective", problem.objective, Objective, "one such as MeanVariance(...)")
+    join, objective, discrete = PerAsset(), problem.objective, problem.discrete
+    objective = _part(join, "objective", objective, Objective, "one such as MeanVariance(...)")
     size = join.size or 0
-    target = spread(join._vector("target", 0.0 if problem.target is None else problem.target), size)
-    costs = part("costs", _or(problem.costs, _FREE), Costs, "such as Costs.linear(buy, sell)")
-    limits = part("constraints", _or(problem.constraints, _LONG_ONLY), Constraints, "Constraints")
-    discrete = problem.discrete and part(
-        "discrete", problem.discrete, DiscreteLimits, "DiscreteLimits"
-    )
+    target = spread(join._vector("target", _or(problem.target, 0.0)), size)
+    costs, limits = _or(problem.costs, _FREE), _or(problem.constraints, _LONG_ONLY)
+    costs = _part(join, "costs", costs, Costs, "such as Costs.linear(buy, sell)")
+    limits = _part(join, "constraints", limits, Constraints, "Constraints")
+    discrete = discrete and _part(join, "discrete", discrete, DiscreteLimits, "DiscreteLimits")
     labels = _labels(problem.assets, join.labels, size)
+    lower, upper = np.empty(size), np.empty(size)
+    _write_ends(target, limits.lower, limits.upper, limits.max_sell, limits.max_buy, lower, upper)
     return Instance(
-        objective=objective,
-        target=target,
-        costs=costs._with_lots_placed(join, labels),
-        constraints=limits,
-        lower=np.maximum(limits.lower, target - limits.max_sell),
-        upper=np.minimum(limits.upper, target + limits.max_buy),
-        rows=_rows(limits, objective, size),
-        caps=tuple(limit for limit in limits.limits if isinstance(limit, Cap)),
-        discrete=discrete,
-        labels=labels,
-        index=None if join.labels is None else index_of(join.labels),
+        objective,
+        target,
+        costs._with_lots_placed(join, labels),
+        limits,
+        lower,
+        upper,
+        _rows(limits, objective, size),
+        tuple([limit for limit in limits.limits if isinstance(limit, Cap)]),
+        discrete,
+        labels,
+        None if join.labels is None else index_of(join.labels),
     )
+
+
+def _part(join: PerAsset, name: str, value: Any, kind: type, example: str) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {example}, not {type(value).__name__}.")
+    return join._part(name, value)
+
+
+@plain_entry
+def _write_ends(
+    target: Floats,
+    floors: Floats,
+    caps: Floats,
+    max_sell: Floats,
+    max_buy: Floats,
+    lower: Floats,
+    upper: Floats,
+) -> None:
+    for i in range(len(target)):
+        lower[i] = max(of_asset(floors, i), target[i] - of_asset(max_sell, i))
+        upper[i] = min(of_asset(caps, i), target[i] + of_asset(max_buy, i))
 
 
 def _or(value: Any, default: Any) -> Any:

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._compile import entry
+from .._compile import plain_entry
 from .._types import Floats
 
 
@@ -13,10 +13,13 @@ class Tiered(Protocol):
     slopes: Floats
 
 
-@entry
-def tier_costs(trades: Floats, breakpoints: Floats, slopes: Floats) -> Floats:
-    """Sums over the tiers that each trade covers, so that no trade costs exactly nothing."""
-    costs = np.empty(len(trades))
+@plain_entry
+def write_costs(trades: Floats, breakpoints: Floats, slopes: Floats, costs: Floats) -> float:
+    """Sums over the tiers that each trade covers, so that no trade costs exactly nothing.
+
+    Returns the total.
+    """
+    whole = 0.0
     for i in range(len(trades)):
         costs[i] = 0.0
         if trades[i] == 0.0:
@@ -28,7 +31,8 @@ def tier_costs(trades: Floats, breakpoints: Floats, slopes: Floats) -> Floats:
             total += slopes[slope_row, j] * (edge - done)
             done = edge
         costs[i] = total * np.sign(trades[i])
-    return costs
+        whole += costs[i]
+    return whole
 
 
 def are_convex(breakpoints: Floats, slopes: Floats) -> bool:

@@ -80,15 +80,14 @@ def check(instance: Instance, x: Floats, certificate: Certificate, size: float =
     slopes = costs.breakpoints, costs.slopes, _further_slopes(instance, x, near, certificate.prices)
     ends = limits.lower, limits.upper, limits.max_sell, limits.max_buy
     marginal = _NONE if certificate.trade is None else certificate.trade
-    sell, buy, pressure, worst, beyond, steepest = margins(
-        gradient, x, trade, *slopes, *ends, marginal, near
-    )
+    found = np.empty((3, len(x)))
+    worst, beyond, steepest = margins(gradient, x, trade, *slopes, *ends, marginal, near, found)
     scale, infeasibility = max(scale, steepest) or 1.0, max(infeasibility, beyond / size)
     # Comparisons ignore NaN, so it is looked for apart.
     is_number = isfinite(steepest + breach + objective)
     residual = max(max(worst, breach) / scale, infeasibility) if is_number else np.inf
     return Verdict(
-        float(residual), infeasibility, float(objective), scale, sell, buy, pressure, tail
+        float(residual), infeasibility, float(objective), scale, found[0], found[1], found[2], tail
     )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._compile import entry, kernel, plain_entry
+from .._compile import entry, kernel, of_asset, plain_entry
 from .._types import Floats
 
 
@@ -41,7 +41,7 @@ def tier_slopes(values: Floats, edges: Floats, slopes: Floats, near: float) -> F
     return sides
 
 
-@entry
+@plain_entry
 def margins(
     gradient: Floats,
     x: Floats,
@@ -55,17 +55,17 @@ def margins(
     max_buy: Floats,
     marginal: Floats,
     near: float,
-) -> tuple[Floats, Floats, Floats, float, float, float]:
+    result: Floats,
+) -> tuple[float, float, float]:
     """Compare each weight's gradient with the slopes on its two sides.
 
     `further` has the slopes below and above of what else is charged on the trade, then of what is
     charged on the position, shape (4, assets) or (4, 1). If `marginal` is not empty, the trade's
-    slopes must hold it, and the position's the rest. Returns the margins to selling and to buying
-    and the bounds' multipliers; the worst breach of a slope, and of a bound; and the gradient's
-    size, which is NaN unless it and the weights are finite.
+    slopes must hold it, and the position's the rest. `result` gets the margins to selling and to
+    buying, and the bounds' multipliers. Returns the worst breach of a slope, and of a bound, and
+    the gradient's size, which is NaN unless it and the weights are finite.
     """
-    result, breach, beyond = np.empty((3, len(x))), 0.0, 0.0
-    size = total = 0.0
+    breach = beyond = size = total = 0.0
     for i in range(len(x)):
         wanted, k = -gradient[i], i if further.shape[1] > 1 else 0
         size, total = max(size, abs(wanted)), total + wanted * x[i]
@@ -76,13 +76,12 @@ def margins(
             further[2, k],
             further[3, k],
         )
+        under, over = of_asset(lower, i) - x[i], x[i] - of_asset(upper, i)
+        oversold, overbought = -trade[i] - of_asset(max_sell, i), trade[i] - of_asset(max_buy, i)
         result[2, i] = wanted - min(max(wanted, selling + below), buying + above)
-        at_floor = min(x[i] - lower[_own(lower, i)], trade[i] + max_sell[_own(max_sell, i)]) <= near
-        if at_floor and wanted < selling + below:  # A lot at a loss puts selling above buying.
+        # A lot at a loss puts selling above buying.
+        if max(under, oversold) >= -near and wanted < selling + below:
             result[2, i] = wanted - selling - below
-        under, over = lower[_own(lower, i)] - x[i], x[i] - upper[_own(upper, i)]
-        oversold = -trade[i] - max_sell[_own(max_sell, i)]
-        overbought = trade[i] - max_buy[_own(max_buy, i)]
         below, above = -np.inf if under >= -near else below, np.inf if over >= -near else above
         selling = -np.inf if oversold >= -near else selling
         buying = np.inf if overbought >= -near else buying
@@ -95,7 +94,7 @@ def margins(
             breach = max(
                 breach, selling - marginal[i], marginal[i] - buying, below - rest, rest - above
             )
-    return result[0], result[1], result[2], breach, beyond, size + 0.0 * total
+    return breach, beyond, size + 0.0 * total
 
 
 @plain_entry

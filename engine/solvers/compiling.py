@@ -41,7 +41,8 @@ def _solve_each_kind() -> None:
     solve(plain, warm_start=solve(plain))
     for method in ("auto", "interior_point"):
         solve_ahead([plain, plain], method)
-    solve_ahead(2 * [Problem(MeanVariance(mean, factors))])
+    for periods in (1, 2):
+        solve_ahead(periods * [Problem(MeanVariance(mean, factors))])
 
     mean, covariance, held = mean[:4], factors.dense()[:4, :4], np.full(4, 0.25)
     problem = Problem(MeanVariance(mean, covariance), held, costs)

@@ -15,10 +15,10 @@ from ..model.problem import Instance, Problem
 from ..model.solution import Solution, WarmStart
 from ..optimality.check import TOLERANCE, Certificate, Verdict, check
 from .canonical.plans import periods_of, stacked
-from .canonical.program import Method, Point
+from .canonical.program import Method, Point, SolverInfo
 from .convex import conflicts
 from .convex.answer import answer, labelled
-from .convex.driver import explained
+from .convex.driver import explained, warm_or_cold
 from .convex.feasibility import solve_program
 from .convex.shadow_prices import shadow_prices
 from .convex.warm import as_warm_start, by_name, in_new_universe
@@ -42,11 +42,14 @@ def solve_ahead(
         The first period's solution, with the whole plan's `objective` and its weights in `plan`.
     """
     instances = _periods(problems)
-    first, n = instances[0], len(instances[0].target)
     if len(instances) == 1:
         single = solve(problems[0], method, warm_start)
-        return replace(single, plan=labelled(first, np.array(single.weights, ndmin=2)))
-    info, warm = new_info(method), as_warm_start(warm_start)
+        return replace(single, plan=labelled(instances[0], np.array(single.weights, ndmin=2)))
+    return warm_or_cold(_planned, instances, as_warm_start(warm_start), new_info(method))
+
+
+def _planned(instances: list[Instance], warm: WarmStart | None, info: SolverInfo) -> Solution:
+    first, n = instances[0], len(instances[0].target)
     row_names = [_named(name, t) for t, each in enumerate(instances) for name in each.rows.names]
     cap_names = [_named(cap.name, t) for t, each in enumerate(instances) for cap in each.caps]
     periods = periods_of(instances)

@@ -14,7 +14,6 @@ from ..canonical.program import (
     Stalled,
 )
 from . import loop, packing
-from .state import DEGENERATE, ITERATIONS, VIOLATED
 
 # Room for free variables. The factors take 16 bytes × its square.
 FIRST_CAPACITY, MOST_FREE = 96, 6000
@@ -77,16 +76,18 @@ def _descend(
             step = n * (1 + len(point.y)) + capacity ** (3 if program.is_curved else 2)
             limit = min(limit, 20 + _MOST_WORK // step)
         packed = packing.arguments(program, point, capacity)
-        status, z, y, ray, counts = loop.run(*packed, point.x, point.y, capacity, patience, limit)
-        info.ran("active_set", int(counts[ITERATIONS]))
+        x, y, ray = np.empty(n), np.empty(len(point.y)), np.empty(n)
+        status, iterations, degenerate, violated = loop.run(
+            *packed, point.x, point.y, x, y, ray, capacity, patience, limit
+        )
+        info.ran("active_set", iterations)
         if info.degenerate_start is None:
-            info.degenerate_start = bool(counts[DEGENERATE])
-        # Views would keep the whole workspace alive.
-        point = Point(z[:n].copy(), y[n:].copy(), packing.prices(packed))
+            info.degenerate_start = degenerate
+        point = Point(x, y, packing.prices(packed))
         if status == loop.RUNAWAY:
             raise PricesRunAway
         if status in (loop.OPTIMAL, loop.UNBOUNDED):
-            return point, bool(counts[VIOLATED]), ray if status == loop.UNBOUNDED else None
+            return point, violated, ray if status == loop.UNBOUNDED else None
         if status == loop.GAVE_UP:
             raise Stalled(f"the active-set method took over {limit} steps", point)
         if capacity >= most_free:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..._compile import entry, fill, inlined, kernel, largest, poll_signals
-from ..._types import Floats, Ints
+from ..._types import Floats
 from .along import advance, aim
 from .curvature import newton_direction
 from .degeneracy import DESCENT, NO_ROOM, PROVED, general_step, pair_steps
-from .factors import Factors
+from .factors import Factors, copy
 from .lagrangian import (
     MET,
     UNMET,
@@ -180,13 +180,17 @@ def run(
     risks: tuple,
     x: Floats,
     y: Floats,
+    new_x: Floats,
+    new_y: Floats,
+    ray: Floats,
     capacity: int,
     patience: int,
     limit: int,
-) -> tuple[int, Floats, Floats, Floats, Ints]:
+) -> tuple[int, int, bool, bool]:
     """Solve from (x, y) with room for `capacity` free variables.
 
-    Returns the status, the terms' values, their multipliers, the ray if there is one, and counts.
+    Writes the point reached, and the ray if there is one. Returns the status, the steps taken,
+    whether the start was degenerate, and whether a row is still violated.
     """
     model, lagrangian = Model(Hessian(*hessian), *parts), Lagrangian(Risks(*risks), *nonlinear)
     (n, m), (periods, loadings, _) = model.columns.shape, model.hessian.loadings.shape
@@ -206,7 +210,7 @@ def run(
         terms[8],
         terms[9],
         np.empty(n),
-        np.empty(n),
+        ray,
         np.empty(max(periods * loadings, lagrangian.risks.loadings.shape[1])),
         terms[10],
         places[1],
@@ -232,4 +236,7 @@ def run(
     fill(work.size, 0.0, len(work.size))
     status = _solve(model, work, factors, lagrangian, patience, limit)
     settle_variables(model, work)
-    return status, work.z, work.multiplier, work.product, work.counts
+    copy(new_x, work.z, n)
+    copy(new_y, work.multiplier[n:], m)
+    counts = work.counts
+    return status, counts[ITERATIONS], counts[DEGENERATE] > 0, counts[VIOLATED] > 0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._compile import entry, plain_entry
+from ..._compile import of_asset, plain_entry
 from ..._types import Floats, Ints
 from ...errors import SolverError
 from ...model.problem import Instance
@@ -92,22 +92,21 @@ def _binding(
     for name, price in zip(names, prices.limits, strict=True):
         if abs(price) > noise and name != "budget":
             binding[name] = abs(price)
-    ends = limits.lower, limits.upper, limits.max_sell, limits.max_buy
-    assets, kinds, gains = _pressed(prices.bounds, noise, instance.target, *ends)
-    pressed = zip(assets.tolist(), kinds.tolist(), gains.tolist(), strict=True)
-    for i, kind, gain in pressed:
-        binding[
-            _bound_name(kind, i) if labels is None else f"{BOUND_KINDS[kind]} of {labels[i]}"
-        ] = gain
+    ends, gains = (limits.lower, limits.upper, limits.max_sell, limits.max_buy), prices.bounds
+    found = np.empty(len(gains), np.int64)
+    for code in found[: _pressed(gains, noise, instance.target, *ends, found)].tolist():
+        i, kind = code >> 2, code & 3
+        name = _bound_name(code) if labels is None else f"{BOUND_KINDS[kind]} of {labels[i]}"
+        binding[name] = abs(gains.item(i))
     return binding
 
 
 @lru_cache(maxsize=4096)
-def _bound_name(kind: int, i: int) -> str:
-    return f"{BOUND_KINDS[kind]} of asset {i}"
+def _bound_name(code: int) -> str:
+    return f"{BOUND_KINDS[code & 3]} of asset {code >> 2}"
 
 
-@entry
+@plain_entry
 def _pressed(
     pressure: Floats,
     noise: float,
@@ -116,25 +115,23 @@ def _pressed(
     upper: Floats,
     max_sell: Floats,
     max_buy: Floats,
-) -> tuple[Ints, Ints, Floats]:
-    """The assets that press on an end, each one's place in `BOUND_KINDS`, and their prices.
+    found: Ints,
+) -> int:
+    """Counts the assets that press on an end. Writes 4 × each, plus its place in `BOUND_KINDS`.
 
     Leaves out the floor of a long-only portfolio, where most assets are, frozen assets, and an end
     that a bound and a trade limit both set, since loosening one gains nothing.
     """
-    found, prices, count = np.empty((2, len(target)), np.int64), np.empty(len(target)), 0
+    count = 0
     for i in range(len(target)):
-        if not abs(pressure[i]) > noise:
-            continue
-        floor, sold = lower[i % len(lower)], target[i] - max_sell[i % len(max_sell)]
-        cap, bought = upper[i % len(upper)], target[i] + max_buy[i % len(max_buy)]
+        floor, sold = of_asset(lower, i), target[i] - of_asset(max_sell, i)
+        cap, bought = of_asset(upper, i), target[i] + of_asset(max_buy, i)
         low, is_upper = max(floor, sold), pressure[i] > 0.0
         beyond = cap - bought if is_upper else sold - floor
-        if (is_upper or low != 0.0) and low < min(cap, bought) and beyond != 0.0:
-            found[0, count], found[1, count] = i, int(is_upper) + 2 * int(beyond > 0.0)
-            prices[count] = abs(pressure[i])
-            count += 1
-    return found[0, :count], found[1, :count], prices[:count]
+        is_priced = abs(pressure[i]) > noise and (is_upper or low != 0.0)
+        if is_priced and low < min(cap, bought) and beyond != 0.0:
+            found[count], count = 4 * i + int(is_upper) + 2 * int(beyond > 0.0), count + 1
+    return count
 
 
 @plain_entry

@@ -1,12 +1,14 @@
 """A problem without discrete limits: build its program, run the solvers, check the answer."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from ..._blas import threads_for
-from ..._compile import plain_entry
+from ..._compile import largest, plain_entry
 from ..._types import Floats
 from ...errors import InputError, SolverError
 from ...model.objectives import MeanVariance, Objective
@@ -19,6 +21,7 @@ from ...model.utilities import (
     ProspectUtility,
 )
 from ...optimality.check import TOLERANCE, Certificate, Verdict, check
+from ..active_set.state import ON_KNOT
 from ..canonical.build import Built, build
 from ..canonical.losses import GainsLoss, smooth_loss
 from ..canonical.program import NoFeasiblePoint, Point, Program, Ray, SolverInfo, Stalled
@@ -30,10 +33,31 @@ from .prospect import solve_prospect
 from .shadow_prices import ShadowPrices, shadow_prices, under_a_budget
 from .warm import by_name, first_weights
 
+T = TypeVar("T")
 _ANY_THREADS = nullcontext()
 
 
 def solve_instance(instance: Instance, warm: WarmStart | None, info: SolverInfo) -> Solution:
+    return warm_or_cold(_solved, instance, warm, info)
+
+
+def warm_or_cold(
+    solver: Callable[[T, WarmStart | None, SolverInfo], Solution],
+    problem: T,
+    warm: WarmStart | None,
+    info: SolverInfo,
+) -> Solution:
+    """A warm start is only a hint. Its rounding can swamp an optimum that is far smaller."""
+    method = info.method
+    try:
+        return solver(problem, warm, info)
+    except SolverError:
+        if warm is None:
+            raise
+    return solver(problem, None, replace(info, method=method, is_retry=False, methods=[]))
+
+
+def _solved(instance: Instance, warm: WarmStart | None, info: SolverInfo) -> Solution:
     if info.method == "auto" and (point := budget_only.solve(instance, warm, info)):
         certificate = Certificate(point.y, point.prices, {})
         weights, verdict = _checked(instance, point, certificate)
@@ -78,8 +102,9 @@ def _checked(instance: Instance, point: Point, certificate: Certificate) -> tupl
 @plain_entry
 def _without_dust(x: Floats, target: Floats, lower: Floats, upper: Floats, weights: Floats) -> None:
     """Where no kink holds a weight at its target, rounding alone may have moved it."""
+    near = ON_KNOT * max(largest(target, len(target)), largest(x, len(target)))
     for i in range(len(weights)):
-        stays = abs(x[i] - target[i]) <= 1e-13 * abs(target[i]) and lower[i] < x[i] < upper[i]
+        stays = abs(x[i] - target[i]) <= near and lower[i] < x[i] < upper[i]
         weights[i] = min(max(target[i], lower[i]), upper[i]) if stays else x[i]
 
 

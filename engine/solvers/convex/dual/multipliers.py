@@ -51,7 +51,7 @@ def miss(start: Ints, slopes: Floats, j: int, piece: int, value: float) -> float
 
 
 @kernel
-def _solve_on(
+def solve_on(
     hessian: Floats, damping: Floats, moving: Ints, count: int, lower: Floats, right: Floats
 ) -> None:
     """By Cholesky, in place."""
@@ -110,7 +110,7 @@ def best_multipliers(
                 moving[count] = j
                 right[count] = predicted[j] - damping[j] * step[j] - slopes[piece[j] // 2]
                 count += 1
-        _solve_on(gram, damping, moving, count, lower, right)
+        solve_on(gram, damping, moving, count, lower, right)
         share, blocker = 1.0, -1
         for p in range(count):
             room = knots[piece[moving[p]] // 2 + int(right[p] > 0.0)] - best[moving[p]]

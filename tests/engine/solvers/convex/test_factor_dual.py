@@ -9,6 +9,7 @@ from trimtab.engine import (
     Constraints,
     Costs,
     FactorCovariance,
+    InfeasibleError,
     LinearLimit,
     MeanVariance,
     Problem,
@@ -64,3 +65,38 @@ def test_a_change_of_solver_is_recorded():
     dense = MeanVariance(None, objective.covariance.dense())
     methods = solve(Problem(dense, None, None, Constraints(-0.01))).method
     assert methods.startswith("active_set+interior_point")
+
+
+@seed_blocks(quick=200, thorough=5000, size=200)
+def test_the_loop_under_a_budget_agrees_with_the_active_set(seeds):
+    methods, previous = [], None
+    for seed in seeds:
+        rng, n = np.random.default_rng([9, seed]), 60
+        risk = FactorCovariance(
+            rng.normal(0.05, 0.1, (n, rng.integers(12))), 10 ** rng.uniform(-3, -1, n)
+        )
+        mean = rng.normal(0.05, 0.05, n).round(rng.choice([1, 9])) * rng.integers(2)
+        objective = MeanVariance(mean, risk, rng.choice([0.01, 1, 50]), [None, 1 / n][seed % 2])
+        limits = Constraints(
+            rng.choice([0, 0, -0.1, -np.inf]),
+            rng.choice([np.inf, 0.05, 1 / n]),
+            rng.choice([1.0, 1.0, 0.0]),
+            max_buy=np.where(rng.random(n) < 0.1 * (seed % 3 == 0), 0.0, np.inf),
+        )
+        problem = Problem(
+            objective, random_problems.target(rng, n), random_problems.costs(rng, n), limits
+        )
+        try:
+            expected = solve(problem, "active_set")
+        except InfeasibleError:
+            with pytest.raises(InfeasibleError):
+                solve(problem)
+            continue
+        for warm in (None, previous):
+            found = solve(problem, warm_start=warm)
+            assert found.weights == pytest.approx(expected.weights, rel=1e-7, abs=1e-8), seed
+            trades = abs(found.weights - problem.target)
+            assert not ((trades > 0) & (trades < 1e-14)).any(), seed
+            methods.append(found.method)
+        previous = found
+    assert methods.count("factor_newton") > 0.9 * len(methods)

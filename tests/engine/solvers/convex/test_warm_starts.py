@@ -20,6 +20,7 @@ from trimtab.engine import (
     ShapeError,
     WarmStart,
     solve,
+    solve_ahead,
 )
 
 
@@ -99,3 +100,12 @@ def test_rolling_scenarios_are_solved_on_the_near_ones_to_the_cold_optimum(cappe
         assert previous.objective == pytest.approx(cold.objective, rel=1e-11)
         assert previous.binding == pytest.approx(cold.binding, rel=1e-6)
         held = previous.weights
+
+
+@pytest.mark.parametrize("periods", [1, 3])
+@pytest.mark.parametrize("n", [10, 60])
+def test_a_warm_start_does_not_swamp_an_empty_optimum(n, periods):
+    objective, neutral = factor_model(n, 0, 3).objective, Constraints(-0.1, 0.1, budget=0.0)
+    before = solve(Problem(objective, None, None, neutral))
+    no_signal = Problem(MeanVariance(None, objective.covariance), None, None, neutral)
+    assert not solve_ahead(periods * [no_signal], warm_start=before).plan.any()

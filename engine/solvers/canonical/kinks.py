@@ -211,11 +211,29 @@ def values(kinks: Kinks, z: Floats) -> Floats:
     return np.add.reduceat(pieces, kinks.start[:-1])
 
 
-def selected(kinks: Kinks, terms: Ints) -> Kinks:
-    counts = np.diff(kinks.start)[terms]
-    start = np.concatenate([[0], np.cumsum(counts)])
-    entries = np.arange(start[-1]) + np.repeat(kinks.start[terms] - start[:-1], counts)
-    return Kinks(start, kinks.knots[entries], kinks.slopes[entries])
+def selected(kinks: Kinks, terms: Ints, scales: Floats) -> Kinks:
+    """These terms alone, each times its scale."""
+    out = _room(len(terms), int((kinks.start[terms + 1] - kinks.start[terms]).sum()))
+    _select(*kinks, terms, scales, *out)
+    return out
+
+
+@plain_entry
+def _select(
+    old_start: Ints,
+    old_knots: Floats,
+    old_slopes: Floats,
+    terms: Ints,
+    scales: Floats,
+    start: Ints,
+    knots: Floats,
+    slopes: Floats,
+) -> None:
+    end = start[0] = 0
+    for k in range(len(terms)):
+        for j in range(old_start[terms[k]], old_start[terms[k] + 1]):
+            knots[end], slopes[end], end = old_knots[j], scales[k] * old_slopes[j], end + 1
+        start[k + 1] = end
 
 
 @entry
@@ -228,4 +246,18 @@ def slopes_at(start: Ints, knots: Floats, slopes: Floats, z: Floats) -> Floats:
             j += 1
         found[0, k] = slopes[j]
         found[1, k] = min(z[k] - knots[j], knots[j + 1] - z[k])
+    return found
+
+
+@entry
+def slopes_beside(start: Ints, knots: Floats, slopes: Floats, z: Floats, near: Floats) -> Floats:
+    """Each term's slopes `near` below and above z, which are infinite past a bound."""
+    found = np.empty((2, len(z)))
+    for k in range(len(z)):
+        found[0, k], found[1, k] = -np.inf, slopes[start[k]]
+        for j in range(start[k], start[k + 1]):
+            if knots[j] < z[k] - near[k] and j + 1 < start[k + 1]:
+                found[0, k] = slopes[j]
+            if knots[j] <= z[k] + near[k]:
+                found[1, k] = slopes[j]
     return found

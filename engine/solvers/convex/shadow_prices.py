@@ -15,8 +15,6 @@ from ..canonical.program import Point, Program, SolverInfo
 from ..canonical.quadratic import Quadratic
 from .ties import Ties, alike
 
-# With more ties than this, only this many of the ways to trade multipliers off are tried.
-_MOST_DIRECTIONS = 200
 # Relative to the largest price. Beyond it, rounding in the directions would decide.
 _FARTHEST = 1e5
 
@@ -26,14 +24,14 @@ class ShadowPrices(NamedTuple):
     bounds: Floats  # Positive at an upper one.
 
 
-def as_found(certificate: Certificate, verdict: Verdict) -> ShadowPrices:
+def _as_found(certificate: Certificate, verdict: Verdict) -> ShadowPrices:
     return ShadowPrices(certificate.rows.tolist() + certificate.prices.tolist(), verdict.pressure)
 
 
 def under_a_budget(certificate: Certificate, verdict: Verdict) -> ShadowPrices:
     """Where the budget is the only row."""
     _less_the_nearest_trade(verdict.pressure, verdict.buy_margin, verdict.sell_margin)
-    return as_found(certificate, verdict)
+    return _as_found(certificate, verdict)
 
 
 def shadow_prices(
@@ -45,7 +43,7 @@ def shadow_prices(
     utility_gradient: Callable[[], Floats | float] = float,
 ) -> ShadowPrices:
     """Of the first period's limits."""
-    found, noise = as_found(certificate, verdict), TOLERANCE * verdict.gradient_size
+    found, noise = _as_found(certificate, verdict), TOLERANCE * verdict.gradient_size
     has_budget = periods[0].constraints.budget is not None
     if has_budget and program.matrix.shape[0] == 1 and not len(program.caps):
         return under_a_budget(certificate, verdict)
@@ -60,7 +58,7 @@ def shadow_prices(
     if basis is None and not program.periods:
         return found
     unknowns = len(ties.rows) + len(ties.caps)
-    basis = np.zeros((unknowns, 0)) if basis is None else basis[:, :_MOST_DIRECTIONS]
+    basis = np.zeros((unknowns, 0)) if basis is None else basis
     rooms, rows = ties.rooms(basis, utility_gradient()), len(certificate.rows)
 
     # Each price is the largest of a few linear functions of the move, and at least zero.
@@ -84,6 +82,19 @@ def shadow_prices(
     prices[limits] = least[: len(limits)]
     found.bounds[assets] = np.copysign(least[len(limits) :], found.bounds[assets])
     return found._replace(limits=prices.tolist())
+
+
+def least_of_sums(program: Program, point: Point, sums: Floats, noise: float) -> Floats:
+    """The least size of each of these sums of the rows' multipliers, in a program without caps."""
+    found = sums @ point.y
+    if not abs(found).max() > noise:
+        return found
+    ties = Ties(program, point, abs(program.matrix).max(axis=1))
+    if (basis := ties.directions()) is None:
+        return found
+    own = np.column_stack([found, sums[:, ties.rows] @ basis])
+    functions = np.stack([own, -own], axis=1)
+    return _least(functions, lambda: ties.conditions(ties.rooms(basis, 0.0), basis), noise)
 
 
 @plain_entry
@@ -126,13 +137,13 @@ def _least(functions: Floats, conditions: Callable[[], Floats], noise: float) ->
 
 def _best_move(functions: Floats, conditions: Floats, unit: float) -> Floats:
     """A linear program in the move and a ceiling on the functions, which stops at −1."""
-    size = functions.shape[1]
-    matrix = np.zeros((len(functions) + len(conditions), size), order="F")
-    matrix[: len(functions), 0] = 1.0
-    matrix[:, 1:] = np.vstack([-functions[:, 1:], conditions[:, 1:]])
-    floors = np.concatenate([functions[:, 0], -conditions[:, 0]]) / unit
-    lower = np.concatenate([[-1.0], np.full(size - 1, -_FARTHEST), floors])
-    upper = np.where(np.arange(len(lower)) < size, _FARTHEST, np.inf)
-    ceiling, terms = np.eye(1, size)[0], packed(bounds(lower, upper))
+    count, size = functions.shape
+    matrix = np.zeros((count + len(conditions), size), order="F")
+    matrix[:count], matrix[count:, 1:] = -functions, conditions[:, 1:]
+    matrix[:count, 0], ceiling = 1.0, np.zeros(size)
+    lower, upper = np.full((2, size + len(matrix)), np.inf)
+    lower[:size], upper[:size], lower[0], ceiling[0] = -_FARTHEST, _FARTHEST, -1.0, 1.0
+    lower[size:] = np.concatenate([functions[:, 0], -conditions[:, 0]]) / unit
+    terms = packed(bounds(lower, upper))
     program = Program(ceiling, Quadratic(np.zeros(size)), matrix, terms, 1.0, 0.0)
     return active_set.solve(program, Point(ceiling, np.zeros(len(matrix))), SolverInfo()).x[1:]

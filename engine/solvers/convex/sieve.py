@@ -53,7 +53,7 @@ def sifted(program: Program, start: Point, info: SolverInfo, most_free: int) -> 
         point = start if start.warm else solved(_weighted(program, weights), start, False)
         slopes, distances = _row_slopes(program, point.x)
         for _ in range(_ROUNDS):
-            weights[scenarios[np.argpartition(distances[scenarios], count)[:count]]] = 1.0
+            weights[scenarios[distances[scenarios].argpartition(count)[:count]]] = 1.0
             before, rest = slopes, ((1 - weights) * slopes).dot(program.matrix)
             part = _weighted(program, weights).plus(rest[0])
             if len(part.caps):
@@ -100,8 +100,7 @@ def _weighted(program: Program, weights: Floats) -> Program:
     """The program with each row's term multiplied by its weight, and left out at zero."""
     n, rows = len(program.linear), weights.nonzero()[0]
     terms, caps = np.concatenate([np.arange(n), n + rows]), program.caps
-    kinks = selected(program.kinks, terms)
-    kinks.slopes[kinks.start[n] :] *= np.repeat(weights[rows], np.diff(kinks.start[n:]))
+    kinks = selected(program.kinks, terms, np.concatenate([np.ones(n), weights[rows]]))
     if len(caps):
         caps = replace(caps, hinges=caps.hinges.take(terms, axis=2))
         caps.hinges[:, LEFT:, n:] *= weights[rows]

@@ -14,13 +14,15 @@ from scipy import sparse
 from ..._blas import blas, lapack, magnitude
 from ..._types import Floats, Ints
 from ..canonical.caps import AT, LEFT, RIGHT
-from ..canonical.kinks import slopes_at
+from ..canonical.kinks import slopes_at, slopes_beside
 from ..canonical.program import CENTRE, CURVATURE, THREE_HALVES, Point, Program
 
 _NEAR = 1e-11
 # Tight rows are dependent where their Gram matrix, of unit diagonal, has a pivot below this.
 _DEPENDENT = 1e-13
-_MOST_ROWS = 1000
+# Only so many tight rows beyond the count of the variables are tried, and so many in all; and only
+# so many of the ways to trade their multipliers off.
+_SURPLUS_ROWS, _MOST_ROWS, _MOST_DIRECTIONS = 500, 4000, 200
 
 
 class Rooms(NamedTuple):
@@ -40,7 +42,9 @@ class Ties:
         self.near = np.full(n + m, _NEAR * size)
         self.near[n : n + len(norms)] *= 10 * norms
         self.is_free = slopes_at(*program.kinks, self.z)[1] > self.near
-        self.rows = (~self.is_free[n:first_trade]).nonzero()[0][:_MOST_ROWS]
+        self.rows = (~self.is_free[n:first_trade]).nonzero()[0][
+            : min(n + _SURPLUS_ROWS, _MOST_ROWS)
+        ]
         self.tight = program.matrix[self.rows]
         # The terms that have room: the variables, the tight rows and the trades.
         self.kept = np.concatenate([np.arange(n), n + self.rows, np.arange(first_trade, n + m)])
@@ -70,10 +74,11 @@ class Ties:
         upper, order, rank, _ = lapack.dpstrf(gram, _DEPENDENT * len(gram))
         if rank == len(gram):
             return None
-        basis, order = np.zeros((len(gram), len(gram) - rank)), order - 1
-        basis[order[rank:]] = np.eye(len(gram) - rank)
+        end = min(len(gram), rank + _MOST_DIRECTIONS)
+        basis, order = np.zeros((len(gram), end - rank)), order - 1
+        basis[order[rank:end], np.arange(end - rank)] = 1.0
         if rank:
-            basis[order[:rank]] = blas.dtrsm(-1.0, upper[:rank, :rank], upper[:rank, rank:])
+            basis[order[:rank]] = blas.dtrsm(-1.0, upper[:rank, :rank], upper[:rank, rank:end])
         basis /= scale[:, None]
         return basis / abs(basis).max(axis=0)
 
@@ -139,7 +144,7 @@ class Ties:
     def rooms(self, basis: Floats, utility_gradient: Floats | float) -> Rooms:
         program, (x, y, prices, _), z = self.program, self.point, self.z
         multipliers = np.concatenate([-program.gradient(x, y) - utility_gradient, y])
-        left, right = (slopes_at(*program.kinks, z + side * self.near)[0] for side in (-1, 1))
+        left, right = slopes_beside(*program.kinks, z, self.near)
         if len(prices):
             multipliers[: self.n] -= self.forces
             left, right = (
@@ -150,27 +155,22 @@ class Ties:
             trades = z - program.impact[CENTRE]
             multipliers -= program.impact[CURVATURE] * trades
             multipliers -= 1.5 * program.impact[THREE_HALVES] * np.sign(trades) * abs(trades) ** 0.5
-        above = np.where(z + self.near >= program.kinks.upper, np.inf, right - multipliers)
-        below = np.where(z - self.near <= program.kinks.lower, np.inf, multipliers - left)
-        rooms = Rooms(*np.empty((2, len(self.kept), 1 + basis.shape[1])))
-        for own, room, rate in zip(rooms, (above, below), self.rates(basis), strict=True):
-            own[:, 0], own[:, 1:] = (
-                np.where(self.is_free, 0.0, np.maximum(room, 0))[self.kept],
-                rate,
-            )
-            if self.periods == 1:  # The directions keep these balanced, but for rounding.
-                own[self.is_free[self.kept]] = 0.0
-        return rooms
+        rooms, kept = np.empty((2, len(self.kept), 1 + basis.shape[1])), self.kept
+        rooms[0, :, 1:], rooms[1, :, 1:] = self.rates(basis)
+        rooms[0, :, 0] = np.maximum((right - multipliers)[kept], 0.0)
+        rooms[1, :, 0] = np.maximum((multipliers - left)[kept], 0.0)
+        # In a single period the directions keep the free terms balanced, but for rounding.
+        rooms[:, self.is_free[kept], : None if self.periods == 1 else 1] = 0.0
+        return Rooms(rooms[0], rooms[1])
 
     def conditions(self, rooms: Rooms, basis: Floats) -> Floats:
         """Everything that must not fall below zero, a row each, as in `Rooms`."""
         caps, of_caps = self.program.caps, basis[len(self.rows) :]
         prices = self.point.prices[self.caps]
-        found = [
-            np.column_stack([prices, of_caps]),
-            np.column_stack([caps.penalty[self.caps] - prices, -of_caps]),
-            *(side[self.n :][: len(self.rows)] if self.periods > 1 else side for side in rooms),
-        ]
+        found = [side[self.n :][: len(self.rows)] if self.periods > 1 else side for side in rooms]
+        if len(prices):
+            found.append(np.column_stack([prices, of_caps]))
+            found.append(np.column_stack([caps.penalty[self.caps] - prices, -of_caps]))
         for same, other in (rooms, rooms[::-1]) if self.periods > 1 else ():
             parts = np.array(self.by_period(same, other))
             order, firsts = alike(np.moveaxis(parts[..., 1:], 2, 0).reshape(parts.shape[2], -1))

@@ -13,13 +13,13 @@ from ...model.inputs import listing, spread
 from ...model.objectives import LeastRisk, MeanVariance
 from ...model.problem import Instance, Rows
 from ...model.solution import Solution, WarmStart
-from ...optimality.check import Certificate, Verdict
+from ...optimality.check import TOLERANCE, Certificate, Verdict
 from ...optimality.self_financing import Claims, Financing, Verdicts, check_all
 from ..canonical.program import Point, SolverInfo
 from ..convex import conflicts
 from ..convex.answer import answer
 from ..convex.driver import explained, solve_instance
-from ..convex.shadow_prices import as_found
+from ..convex.shadow_prices import ShadowPrices
 from ..convex.warm import in_new_universe
 from . import plain
 from .scaled import Found, Scaled
@@ -159,7 +159,8 @@ def solve_least_risk(instance: Instance, warm: WarmStart | None, info: SolverInf
     )
     certificate = Certificate(claims.multipliers[0], np.zeros(0), {})
     with_rows = replace(instance, rows=problem.rows)
-    prices = as_found(certificate, verdict)
+    gains = problem.scaled.shadow_prices(found, TOLERANCE * verdict.gradient_size)
+    prices = ShadowPrices(gains.tolist(), verdict.pressure)
     solution = answer(
         with_rows, claims.weights[0], certificate, verdict, prices, problem.scaled.info
     )

@@ -18,6 +18,7 @@ from ..active_set import driver as active_set
 from ..canonical.kinks import bounds, packed, restricted
 from ..canonical.program import NoFeasiblePoint, Point, Program, SolverInfo, Stalled
 from ..canonical.quadratic import Quadratic
+from ..convex.shadow_prices import least_of_sums
 from ..search.faces import Box
 from ..search.tree import Relaxed, Search
 
@@ -163,6 +164,14 @@ class Scaled:
         y = point.y * point.x[-1]
         signed = y[self.return_row :][: len(self.signs)] * self.signs
         return np.bincount(self.sources, signed, len(self.rows.names)).astype(float), -y[_SPENDING]
+
+    def shadow_prices(self, found: Found, noise: float) -> Floats:
+        """Of `rows`, on the face of the answer."""
+        program = replace(self.program, kinks=restricted(self.program.kinks, *found.box))
+        sums = np.zeros((len(self.rows.names), len(found.point.y)))
+        own = self.return_row + np.arange(len(self.signs))
+        sums[self.sources, own] = self.signs * found.point.x[-1]
+        return least_of_sums(program, found.point, sums, noise)
 
     def relax(self, node: Box, parent: Relaxed) -> Relaxed | None:
         program = replace(self.program, kinks=restricted(self.program.kinks, *node))

@@ -73,3 +73,30 @@ def test_a_plan_without_rows_prices_a_bound_that_only_its_first_period_passes():
     # What is bought beyond the bound earns for one period, and must then be sold again.
     binding = solve_ahead([problem, problem]).binding
     assert binding == pytest.approx({"upper bound of asset 0": 0.03})
+
+
+@seed_blocks(quick=40, thorough=1000)
+def test_prices_of_least_risk_where_limits_tie(seeds):
+    ties = 0
+    for seed in seeds:
+        rng, n = np.random.default_rng([10, seed]), 5
+        covariance, mean = np.cov(rng.normal(0, 0.2, (n, 12))), rng.uniform(0.02, 0.1, n)
+        held, members = rng.dirichlet(np.ones(n)), rng.integers(2, size=(2, n))
+        # The holdings are on every limit, and two of the groups may be the same.
+        ends = {"required_return": -mean @ held, "max_cost": rng.choice([0.0, 1e-3, 0.1])}
+        groups = {"first": members[0], "second": members[rng.integers(2)]}
+        ends |= {name: row @ held for name, row in groups.items()}
+
+        def solved(ends, data=(mean, covariance), groups=groups, held=held):
+            objective = engine.LeastRisk(*data, -ends["required_return"], ends["max_cost"])
+            limits = [engine.LinearLimit(name, groups[name], upper=ends[name]) for name in groups]
+            costs = Costs.linear(0.01, 0.01)
+            return solve(Problem(objective, held, costs, Constraints(limits=limits)))
+
+        solution = solved(ends)
+        for name, end in ends.items() if solution.gap is None else ():
+            gain = (solution.objective - solved(ends | {name: end + 1e-8}).objective) / 1e-8
+            price = solution.binding.get(name, 0.0)
+            assert price == pytest.approx(gain, rel=1e-3, abs=1e-5), (seed, name)
+            ties += abs(solution.multipliers[name]) > 1.01 * price + 1e-8
+    assert ties

@@ -32,7 +32,8 @@ def threads_for(order: int = 0) -> Iterator[None]:
     On small matrices threads gain nothing, and on a busy machine they wait for each other so long
     that a solve takes thirty times longer.
     """
-    before = [(library, library.get_num_threads()) for library in _libraries() if order < 2000]
+    counts = ((library, library.get_num_threads()) for library in _libraries() if order < 2000)
+    before = [(library, count) for library, count in counts if count > 1]
     for library, _ in before:
         library.set_num_threads(1)
     try:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._compile import plain_entry
 from .._types import Floats, Ints
 from ..errors import InputError, NonFiniteError, ShapeError
 from .inputs import Labels, floats, listing
@@ -47,23 +48,10 @@ class Lots(NamedTuple):
 
     def tiers(self, labels: Labels | None, count: int) -> tuple[Floats, Floats]:
         """Breakpoints and slopes, with a row per asset. The slopes need not rise."""
-        kept = self.size > 0
-        owner, size, rate = self._positions(labels, count)[kept], self.size[kept], self.rate[kept]
-        if (owner[1:] < owner[:-1]).any():
-            order = owner.argsort(kind="stable")
-            owner, size, rate = owner[order], size[order], rate[order]
-        lots = np.bincount(owner, minlength=count)
-        width = max(int(lots.max(initial=0)), 1)
-        cells = owner * width + np.arange(len(owner)) - (lots.cumsum() - lots)[owner]
-        sizes, rates = np.zeros((count, width)), np.full((count, width), np.inf)
-        sizes.ravel()[cells], rates.ravel()[cells] = size, rate
-        if not self.in_order:
-            cells = rates.argsort(axis=1) + width * np.arange(count)[:, None]
-            sizes, rates = sizes.take(cells), rates.take(cells)
-        last = np.where(lots > 0, rates[np.arange(count), lots - 1], 0.0)
+        owner, lots = self._positions(labels, count), np.zeros(count, np.int64)
+        width = max(int(np.bincount(owner[self.size > 0]).max(initial=0)), 1)
         breakpoints, slopes = np.zeros((count, width)), np.zeros((count, width + 1))
-        breakpoints[:, :-1] = -sizes[:, :-1].cumsum(axis=1)[:, ::-1]
-        slopes[:, :-1] = -np.where(rates < np.inf, rates, last[:, None])[:, ::-1]
+        _write_tiers(owner, self.size, self.rate, self.in_order, lots, breakpoints, slopes)
         return breakpoints, slopes
 
     def _positions(self, labels: Labels | None, count: int) -> Ints:
@@ -86,6 +74,34 @@ class Lots(NamedTuple):
                 )
             )
         return np.array([position[label] for label in given], dtype=np.int64)
+
+
+@plain_entry
+def _write_tiers(
+    owner: Ints,
+    size: Floats,
+    rate: Floats,
+    in_order: bool,
+    lots: Ints,
+    breakpoints: Floats,
+    slopes: Floats,
+) -> None:
+    """Into zeros. Each asset's lots queue from the right, where no trade is."""
+    last = breakpoints.shape[1] - 1
+    for lot in range(len(owner)):
+        if size[lot] > 0.0:
+            i = owner[lot]
+            j, lots[i] = last - lots[i], lots[i] + 1
+            while not in_order and j < last and slopes[i, j + 1] < -rate[lot]:
+                breakpoints[i, j], slopes[i, j] = breakpoints[i, j + 1], slopes[i, j + 1]
+                j += 1
+            breakpoints[i, j], slopes[i, j] = size[lot], -rate[lot]
+    for i in range(len(lots)):
+        edge = 0.0
+        for j in range(last, -1, -1):
+            breakpoints[i, j], edge = edge, edge - breakpoints[i, j]
+            if last - j >= lots[i]:
+                slopes[i, j] = slopes[i, j + 1]
 
 
 def _owners(asset: Any) -> Any:

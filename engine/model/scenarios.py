@@ -65,16 +65,19 @@ def tail_level(level: float) -> float:
     return level
 
 
-def tail_risk(losses: Floats, probabilities: Floats, level: float) -> tuple[float, float]:
-    """The value at risk and the conditional value at risk of `losses` at `level`."""
+def value_at_risk(losses: Floats, probabilities: Floats, level: float) -> float:
     # The margin keeps rounding in the running sum from moving the quantile by one scenario.
     reached, last = level - 1e-10, len(losses) - 1
-    if (probabilities == probabilities[0]).all():
-        rank = min(max(ceil(reached * len(losses)) - 1, 0), last)
-        value_at_risk = float(np.partition(losses, rank)[rank])
-    else:
-        order = np.argsort(losses)
-        rank = min(int(np.cumsum(probabilities[order]).searchsorted(reached)), last)
-        value_at_risk = float(losses[order[rank]])
-    beyond = float(probabilities @ np.maximum(losses - value_at_risk, 0))
-    return value_at_risk, value_at_risk + beyond / (1 - level)
+    if not np.count_nonzero(probabilities != probabilities[0]):
+        rank, losses = min(max(ceil(reached * len(losses)) - 1, 0), last), losses.copy()
+        losses.partition(rank)
+        return losses.item(rank)
+    order = np.argsort(losses)
+    return losses.item(order[min(np.cumsum(probabilities[order]).searchsorted(reached), last)])
+
+
+def tail_risk(losses: Floats, probabilities: Floats, level: float) -> tuple[float, float]:
+    """The value at risk and the conditional value at risk of `losses` at `level`."""
+    quantile = value_at_risk(losses, probabilities, level)
+    beyond = float(probabilities.dot(np.maximum(losses - quantile, 0.0)))
+    return quantile, quantile + beyond / (1 - level)

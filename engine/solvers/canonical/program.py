@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 
 from ..._blas import magnitude
+from ..._compile import add_scaled, entry
 from ..._types import Floats
 from .caps import NO_CAPS, Caps
 from .kinks import Kinks, bounds, cut, packed, values
@@ -77,6 +78,8 @@ class Program:
         return self.linear + self.quadratic.times(x) + self.combined(y)
 
     def terms(self, x: Floats) -> Floats:
+        if isinstance(columns := self._columns, np.ndarray) and columns.flags.carray:
+            return _terms(columns, x)
         return np.concatenate([x, self.matrix @ x])
 
     def hessians(self, aversions: Floats) -> list[Quadratic]:
@@ -144,6 +147,20 @@ class Program:
         if (soft := caps.penalty < np.inf).any():
             total += caps.penalty[soft] @ np.maximum(caps.measures(terms) - caps.limit, 0.0)[soft]
         return float(total)
+
+
+@entry
+def _terms(columns: Floats, x: Floats) -> Floats:
+    """Reads only the columns of the assets that are held, a cache's worth of rows at a time."""
+    n, m = columns.shape
+    z = np.empty(n + m)
+    for k in range(n + m):
+        z[k] = x[k] if k < n else 0.0
+    for first in range(0, m, 2048):
+        for i in range(n):
+            if x[i] != 0.0:
+                add_scaled(z[n + first :], x[i], columns[i, first:], min(m - first, 2048))
+    return z
 
 
 class Point(NamedTuple):

@@ -128,9 +128,10 @@ def _at(built: Built, weights: Floats, like: Point) -> Point:
     """With these weights, and each CVaR's threshold at their value at risk."""
     if not built.tails:
         return like
-    return like._replace(
-        x=np.append(weights, [tail.best_threshold(weights) for tail in built.tails])
-    )
+    x = np.concatenate([weights, np.zeros(len(built.tails))])
+    rows = built.program.terms(x)[len(x) :]
+    x[len(weights) :] = [tail.best_threshold(rows[tail.rows]) for tail in built.tails]
+    return like._replace(x=x)
 
 
 def certificate_of(instance: Instance, built: Built, point: Point) -> Certificate:

@@ -1,8 +1,8 @@
 """The interior point from start to exact answer, and its proofs that there is none."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -36,12 +36,16 @@ _FEW_FREE = {False: 250, True: 60}
 
 def solve(program: Program, start: Point, info: SolverInfo) -> Point:
     system = CappedSystem(program)
-    with _threads(program, system):
+    with _arithmetic(program, system):
         return _solve(program, start, system, info)
 
 
-def _threads(program: Program, system: CappedSystem) -> AbstractContextManager[Any]:
-    return threads_for(len(program.linear) if system.name == "dense" else 0)
+@contextmanager
+def _arithmetic(program: Program, system: CappedSystem) -> Iterator[None]:
+    """Iterates that run away may overflow. They are tested for that, so no warning is due."""
+    order = len(program.linear) if system.name == "dense" else 0
+    with threads_for(order), np.errstate(over="ignore", invalid="ignore"):
+        yield
 
 
 def _solve(program: Program, start: Point, system: CappedSystem, info: SolverInfo) -> Point:
@@ -77,7 +81,7 @@ def _solve(program: Program, start: Point, system: CappedSystem, info: SolverInf
 def resume(program: Program, start: Point, info: SolverInfo) -> Point:
     """Block steps from a previous optimum, which spare the interior point if they converge."""
     system = CappedSystem(program)
-    with _threads(program, system):
+    with _arithmetic(program, system):
         exact = block_steps(program, start, system, term_norms(program), info, most=10)
     if exact is None:
         raise Stalled("the block steps did not settle")

@@ -18,7 +18,7 @@ from .canonical.plans import periods_of, stacked
 from .canonical.program import Method, Point, SolverInfo
 from .convex import conflicts
 from .convex.answer import answer, labelled
-from .convex.driver import explained, warm_or_cold
+from .convex.driver import explained, warm_or_cold, write_without_dust
 from .convex.feasibility import solve_program
 from .convex.shadow_prices import shadow_prices
 from .convex.warm import as_warm_start, by_name, in_new_universe
@@ -59,11 +59,11 @@ def _planned(instances: list[Instance], warm: WarmStart | None, info: SolverInfo
     start = Point(_first_plan(instances, warm).ravel(), y, by_name(cap_names, warm), bool(warm))
     with explained(*periods), threads_for():
         point = solve_program(program, start, info)
-        plan, certificate, verdict = _checked(instances, point)
+        plan, certificate, verdict = _checked(periods, point)
         if verdict.residual > TOLERANCE:
             info.retry_by_active_set()
             point = solve_program(program, point, info)
-            plan, certificate, verdict = _checked(instances, point)
+            plan, certificate, verdict = _checked(periods, point)
         prices = shadow_prices(instances, program, point, certificate, verdict)
     solution = answer(first, plan[0].copy(), certificate, verdict, prices, info)
     values = [*point.y[: len(row_names)].tolist(), *point.prices.tolist()]
@@ -111,25 +111,18 @@ def _first_plan(instances: list[Instance], warm: WarmStart | None) -> Floats:
     return np.where(shifted == plan[0], target, shifted)
 
 
-def _without_dust(plan: Floats, instances: list[Instance]) -> Floats:
-    """A held row is zero only to rounding; a period without a trade should repeat exactly."""
-    plan, near = plan.copy(), 1e-12 * abs(plan).max()
-    for before, weights, each in zip(plan, plan[1:], instances[1:], strict=False):
-        on_bound = (weights == each.constraints.lower) | (weights == each.constraints.upper)
-        np.copyto(weights, before, where=(abs(weights - before) <= near) & ~on_bound)
-    return plan
-
-
 def _checked(instances: list[Instance], point: Point) -> tuple[Floats, Certificate, Verdict]:
     """The plan, and its first period's certificate and verdict with the whole plan's residual."""
-    plan = _without_dust(point.x.reshape(len(instances), -1), instances)
+    plan, targets = np.empty((len(instances), len(instances[0].target))), [instances[0].target]
+    for each, x, weights in zip(instances, point.x.reshape(plan.shape), plan, strict=True):
+        write_without_dust(x, targets[-1], each.lower, each.upper, weights)
+        targets.append(weights)
     *rows, links = np.split(point.y, np.cumsum([len(each.rows.names) for each in instances]))
     prices = np.split(point.prices, np.cumsum([len(each.caps) for each in instances]))
     trades: list[Any] = [None, *links.reshape(len(plan) - 1, -1), None]
     certificates = [
         Certificate(rows[t], prices[t], {}, *trades[t : t + 2]) for t in range(len(plan))
     ]
-    targets = [instances[0].target, *plan]
     size = max(abs(plan).max(), abs(targets[0]).max())
     verdicts = [
         check(replace(each, target=targets[t]), plan[t], certificates[t], size)

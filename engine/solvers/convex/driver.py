@@ -95,12 +95,14 @@ def _solved(instance: Instance, warm: WarmStart | None, info: SolverInfo) -> Sol
 
 def _checked(instance: Instance, point: Point, certificate: Certificate) -> tuple[Floats, Verdict]:
     weights = np.empty(len(instance.target))
-    _without_dust(point.x, instance.target, instance.lower, instance.upper, weights)
+    write_without_dust(point.x, instance.target, instance.lower, instance.upper, weights)
     return weights, check(instance, weights, certificate)
 
 
 @plain_entry
-def _without_dust(x: Floats, target: Floats, lower: Floats, upper: Floats, weights: Floats) -> None:
+def write_without_dust(
+    x: Floats, target: Floats, lower: Floats, upper: Floats, weights: Floats
+) -> None:
     """Where no kink holds a weight at its target, rounding alone may have moved it."""
     near = ON_KNOT * max(largest(target, len(target)), largest(x, len(target)))
     for i in range(len(weights)):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.objectives import MeanVariance
 from ..canonical.program import NoFeasiblePoint, Point, Stalled
+from . import soft
 from .enveloped import EnvelopeTree
 from .greedy import find_good_answers
 from .nodes import PlainTree
@@ -44,6 +45,8 @@ class Stages:
             _ = self._loosest  # Raises if the convex limits conflict.
         if relaxed is None:
             return np.inf
+        if tree is not None and self._is_far(relaxed):
+            relaxed = relaxed._replace(bound=max(relaxed.bound, self._beyond_a_soft_cap()))
         is_rounded = tree is not None and self.search.best is not None and plain.has_lots
         if plain.rules and not is_rounded and self._is_far(relaxed, _GOOD):
             before = self.search.best
@@ -60,7 +63,7 @@ class Stages:
             raise NoFeasiblePoint
         return relaxed
 
-    def _enveloped(self) -> EnvelopeTree | None:
+    def _enveloped(self, hard: int | None = None) -> EnvelopeTree | None:
         plain, search, instance = self.plain, self.search, self.plain.instance
         if not isinstance(instance.objective, MeanVariance):
             return None
@@ -69,9 +72,8 @@ class Stages:
             loosest = self._loosest  # Such caps need an answer's prices, or their tangents there.
             search.offer(plain.complete(plain.root, loosest), plain.root)
             answer = search.best or loosest
-        relaxation = Relaxation(
-            instance, plain.program, plain.rules, plain.root, answer.point, loosest, search.cutoff
-        )
+        problem = instance, plain.program, plain.rules, plain.root
+        relaxation = Relaxation(*problem, answer.point, loosest, search.cutoff, hard)
         try:
             return EnvelopeTree(plain, search, relaxation, answer.point)
         except Stalled:
@@ -94,6 +96,18 @@ class Stages:
             best = search.best.bound
             relaxed = tree.tightened(relaxed, best - self.plain.tolerance(best) / 2)
         return relaxed
+
+    def _beyond_a_soft_cap(self) -> float:
+        """A bound, and perhaps a better answer, if the best one exceeds a soft deviation."""
+        best = self.search.best
+        if best is None or (deviation := soft.exceeded(self.plain, best.point.x)) is None:
+            return -np.inf
+        tree = self._enveloped(hard=deviation.cap)
+        if tree is None or not tree.relaxation.prices(deviation.cap):
+            return -np.inf
+        soft.harden(tree, deviation.cap, deviation.at(best.point.x)[0])
+        self._at_the_root(tree, -np.inf)  # For its roundings: it bounds only one deviation.
+        return soft.swept(tree, deviation, deviation.at((self.search.best or best).point.x)[0])
 
     def _plain_will_do(self) -> bool:
         return not (self.plain.has_lots or self._is_far(self._loosest, _PLAIN))

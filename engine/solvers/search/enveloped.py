@@ -121,6 +121,11 @@ class EnvelopeTree:
             reshape(dual, self.search.cutoff - relaxed.bound, goal, self.plain.info)
         return self._maximised(self.root, self.root_choices, relaxed.bound, improve=False)
 
+    def softened(self) -> Unknowns:
+        """The dual's unknowns, as the start of a problem near its last."""
+        softness = min(self.dual.softness * SHARPENING, self.first.softness)
+        return self.dual.unknowns._replace(softness=softness)
+
     def _slack(self, bound: float) -> float:
         """A small share of what is left to prove; before there is an answer, of a guess at that."""
         if self.search.best is not None:
@@ -146,11 +151,10 @@ class EnvelopeTree:
         children = self._children(node, choices, int(depths.argmax()))
         if improve and children and not dual.unexplained.any():
             roundings.insert(0, improved(dual, choices.asset, roundings[0], _ROUNDED, _MOVES))
-        softness = min(dual.softness * SHARPENING, self.first.softness)
         leaves = [self._leaf(choices, chosen) for chosen in roundings]
         point = self.relaxation.to_problem(dual.x, dual.multipliers, self.start)
-        unknowns, undecided = dual.unknowns._replace(softness=softness), np.count_nonzero(depths)
-        return Relaxed(bound, point, Blended(unknowns, leaves, children, int(undecided)))
+        undecided = int(np.count_nonzero(depths))
+        return Relaxed(bound, point, Blended(self.softened(), leaves, children, undecided))
 
     def _polished_once(self, diagonal: Floats | None, moves: int) -> bool:
         dual, choices, best = self.dual, self.root_choices, self.search.best

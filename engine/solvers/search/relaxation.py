@@ -38,9 +38,15 @@ class Relaxation:
         answer: Point,
         loosest: Relaxed,
         cutoff: float,
+        hard: int | None = None,
     ) -> None:
-        """It holds every answer below `cutoff`. The tangents are at `answer`."""
+        """It holds every answer below `cutoff`, that keeps to the soft cap `hard` if one is given.
+
+        The tangents are at `answer`.
+        """
         x, penalty = answer.x[: len(instance.target)], _squared_penalties(program, loosest, cutoff)
+        if hard is not None:
+            penalty[hard] = np.inf
         cut = _beyond_the_dual(instance, program, penalty)
         self._rows = len(instance.rows.lower)
         self._cut = np.array([instance.caps.index(cap) for cap in cut], np.int64)
@@ -50,7 +56,8 @@ class Relaxation:
         self.is_loose = bool(cut) or bool((penalty < program.caps.penalty).any())
         if cut:
             program = build(_with_tangents(instance, cut, x)).program
-        program = replace(program, caps=replace(program.caps, penalty=penalty[self._kept]))
+        caps = replace(program.caps, limit=program.caps.limit.copy(), penalty=penalty[self._kept])
+        program = replace(program, caps=caps)
         self.program = replace(program, caps=_with_counts(program, rules, len(x)))
         self.anchor = np.clip(instance.target, instance.lower, instance.upper)
         costs, trade = instance.costs, self.anchor - instance.target
@@ -75,6 +82,12 @@ class Relaxation:
             lower, upper = np.where(is_limp, [root.lower, root.upper], 0.0)
             self.program = self.program.plus(-stiffness * (lower + upper) / 2, Quadratic(stiffness))
             self.offset += float(stiffness @ (lower * upper)) / 2
+
+    def prices(self, cap: int) -> bool:
+        return cap in self._kept
+
+    def place_of(self, cap: int) -> int:
+        return self._kept.tolist().index(cap)
 
     def from_problem(self, point: Point) -> Point:
         y, prices = point.y[: self._rows], np.zeros(len(self.program.caps))

@@ -98,6 +98,12 @@ class Envelope(Dual):
             self.squares[self.deviation_caps] = self.coupling.diagonal = diagonal
         self.shrink_diagonal(1.0)
 
+    def set_limit(self, cap: int, limit: float) -> None:
+        """Of a deviation."""
+        self.program.caps.limit[cap], self.limits[cap] = limit, limit**2 / 2
+        index = self.deviation_caps.tolist().index(cap)
+        self.deviations[index] = self.deviations[index]._replace(limit=limit)
+
     def soften(self, softness: float) -> None:
         self.softness = softness
         self.adopt(self._blended(self.multipliers, self.now.found, self.now.least))

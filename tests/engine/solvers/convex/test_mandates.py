@@ -69,6 +69,10 @@ def test_larger_mandates_reach_the_dual_and_agree_with_the_active_set(seeds):
     assert {"dense_newton", "factor_newton"} <= methods
 
 
+def test_the_first_period_of_a_plan_has_no_dust_where_small_trades_are_free():
+    assert assert_right(mandate(601_411))
+
+
 def index_mandate(covariance, mean, held, turnover=0.1, tracking=0.03):
     n = len(mean)
     caps = [engine.TurnoverCap(turnover), engine.VolatilityCap(covariance, tracking, 1 / n)]

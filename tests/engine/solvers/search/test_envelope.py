@@ -19,6 +19,7 @@ from trimtab.engine import (
     MeanVariance,
     Problem,
     SolverError,
+    VolatilityCap,
     solve,
 )
 from trimtab.engine.solvers.convex.dual.diagonal import Reshaping, unexplained_variances
@@ -31,10 +32,20 @@ def with_nodes(problem, count):
     return replace(problem, discrete=limits)
 
 
+def with_soft_cap(problem, limit, penalty):
+    objective, limits = problem.objective, copy.copy(problem.constraints or Constraints())
+    cap = VolatilityCap(objective.covariance, limit, objective.benchmark, "soft", penalty)
+    limits.limits += (cap,)
+    return replace(problem, constraints=limits)
+
+
+@pytest.mark.parametrize("soft", [False, True])
 @seed_blocks(quick=30, thorough=400)
-def test_every_gap_holds_the_optimum_of_a_search_without_the_envelope(seeds, monkeypatch):
+def test_every_gap_holds_the_optimum_of_a_search_without_the_envelope(seeds, soft, monkeypatch):
     for seed in seeds:
         problem = taxed_account(seed, 8)
+        if soft:
+            problem = with_soft_cap(problem, 0.01, [0.02, 0.1, 0.5, 2.0][seed % 4])
         with monkeypatch.context() as patch:
             patch.setattr(Stages, "_enveloped", lambda self: None)
             try:
@@ -67,6 +78,13 @@ def test_500_names_get_a_gap_under_a_tenth_of_a_basis_point(kind):
     assert solution.objective == pytest.approx(problem.objective.value(solution.weights) + paid)
     again = solve(problem, warm_start=solution)
     assert again.objective - again.gap <= solution.objective <= again.objective + solution.gap
+
+
+@pytest.mark.parametrize("penalty", [0.02, 0.5])
+def test_a_soft_cap_that_is_exceeded_leaves_the_gap_small(penalty):
+    solution = solve(with_soft_cap(Account.synthetic(200, 5, 0).problem(), 0.002, penalty))
+    assert solution.multipliers["soft"] == pytest.approx(penalty)
+    assert solution.status == "optimal" and solution.gap < 1e-5
 
 
 def test_it_is_no_worse_than_relaxing_and_rounding():

@@ -55,7 +55,7 @@ class Relaxation:
         )
         self.is_loose = bool(cut) or bool((penalty < program.caps.penalty).any())
         if cut:
-            program = build(_with_tangents(instance, cut, x)).program
+            program = build(_with_tangents(instance, cut, answer)).program
         caps = replace(program.caps, limit=program.caps.limit.copy(), penalty=penalty[self._kept])
         program = replace(program, caps=caps)
         self.program = replace(program, caps=_with_counts(program, rules, len(x)))
@@ -150,8 +150,18 @@ def _with_counts(program: Program, rules: list[Rule], n: int) -> Caps:
     )
 
 
-def _with_tangents(instance: Instance, caps: list[Cap], x: Floats) -> Instance:
-    rows, (normals, sides) = instance.rows, zip(*(_tangent(cap, x) for cap in caps), strict=True)
+def _with_tangents(instance: Instance, caps: list[Cap], answer: Point) -> Instance:
+    rows, x, tangents = instance.rows, answer.x[: len(instance.target)], []
+    first = len(rows.lower)
+    for cap in caps:
+        if isinstance(cap, CVaRCap):
+            own = slice(first, first := first + len(cap.scenarios))
+            tangents.append((-_tail(cap, x, -answer.y[own]) @ cap.scenarios, cap.upper))
+        else:
+            assert isinstance(cap, VolatilityCap)
+            normal = cap.covariance.times(x - cap.benchmark) / (cap.measure(x, x) or np.inf)
+            tangents.append((normal, cap.upper + float((normal * cap.benchmark).sum())))
+    normals, sides = zip(*tangents, strict=True)
     matrix = rows.matrix.toarray() if sparse.issparse(rows.matrix) else rows.matrix
     rows = Rows.of(
         np.vstack([matrix, *normals]),
@@ -163,11 +173,14 @@ def _with_tangents(instance: Instance, caps: list[Cap], x: Floats) -> Instance:
     return replace(instance, rows=rows, caps=tuple(cap for cap in instance.caps if cap not in caps))
 
 
-def _tangent(cap: Cap, x: Floats) -> tuple[Floats, float]:
-    if isinstance(cap, VolatilityCap):
-        normal = cap.covariance.times(x - cap.benchmark) / (cap.measure(x, x) or np.inf)
-        return normal, cap.upper + float((normal * cap.benchmark).sum())
-    assert isinstance(cap, CVaRCap)
-    worst_first = (cap.scenarios @ x).argsort()
-    passed = np.minimum(cap.probabilities[worst_first].cumsum() / (1 - cap.level), 1.0)
-    return -np.diff(passed, prepend=0.0) @ cap.scenarios[worst_first], cap.upper
+def _tail(cap: CVaRCap, x: Floats, multipliers: Floats) -> Floats:
+    """Probabilities under which the mean loss is the CVaR of x, and at most that of any weights.
+
+    Many scenarios tie at an optimum, and only its own multipliers give a tangent that holds it.
+    """
+    most, price = cap.probabilities / (1 - cap.level), multipliers.sum()
+    if price > 0 and abs((chances := (multipliers / price).clip(0.0, most)).sum() - 1) < 1e-11:
+        return chances
+    worst_first, chances = (cap.scenarios @ x).argsort(), np.empty(len(most))
+    chances[worst_first] = np.diff(np.minimum(most[worst_first].cumsum(), 1.0), prepend=0.0)
+    return chances

@@ -13,6 +13,8 @@ from tests.support.tax_problems import taxed_account
 from trimtab.engine import (
     Constraints,
     Costs,
+    CVaR,
+    CVaRCap,
     DiscreteLimits,
     FactorCovariance,
     InfeasibleError,
@@ -85,6 +87,15 @@ def test_a_soft_cap_that_is_exceeded_leaves_the_gap_small(penalty):
     solution = solve(with_soft_cap(Account.synthetic(200, 5, 0).problem(), 0.002, penalty))
     assert solution.multipliers["soft"] == pytest.approx(penalty)
     assert solution.status == "optimal" and solution.gap < 1e-5
+
+
+def test_a_cvar_cap_leaves_the_gap_small():
+    account, rng = Account.synthetic(200, 5, 0), np.random.default_rng(0)
+    scenarios = rng.normal(size=(300, 5)) @ account.loadings.T
+    scenarios += rng.normal(0, account.specific**0.5, scenarios.shape)
+    cap = CVaRCap(scenarios, 0.8 * CVaR(scenarios).value(account.index))
+    solution = solve(replace(account.problem(), constraints=Constraints(limits=[cap])))
+    assert "CVaR" in solution.binding and solution.gap < 1e-4
 
 
 def test_it_is_no_worse_than_relaxing_and_rounding():

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._types import Floats
 from ...model.costs import Costs
 from ...model.inputs import spread
 from ...model.limits import TurnoverCap
@@ -32,7 +31,7 @@ def periods_of(instances: Sequence[Instance]) -> list[Instance]:
     return [instances[0], *later]
 
 
-def _without_trades(instance: Instance) -> Instance:
+def _without_costs(instance: Instance) -> Instance:
     costs = Costs()
     costs.borrow_fee = instance.costs.borrow_fee
     return replace(instance, costs=costs)
@@ -42,7 +41,7 @@ def stacked(instances: list[Instance]) -> Program:
     """From `periods_of`. Its rows are each period's own, then the differences between periods."""
     n = len(instances[0].target)
     programs = [
-        build(_without_trades(each) if t else each).program for t, each in enumerate(instances)
+        build(_without_costs(each) if t else each).program for t, each in enumerate(instances)
     ]
     terms = [_part(each.kinks, 0, n) for each in programs]
     terms += [_part(each.kinks, n, n + each.matrix.shape[0]) for each in programs]
@@ -76,13 +75,14 @@ def stacked(instances: list[Instance]) -> Program:
     ).with_knots()
 
 
-def own_rows(program: Program) -> Floats:
-    """The periods' own rows as a dense matrix, which slicing would take far longer to give."""
+def without_trades(program: Program) -> Program:
+    """With the periods' own rows alone, in a dense matrix. It must have no caps or impact."""
     matrix, (m, n) = program.matrix, program.matrix.shape
+    # Slicing the sparse matrix would take far longer.
     ends = matrix.indptr[: m - n + n // len(program.periods) + 1]
     rows, entries = np.zeros((len(ends) - 1, n)), slice(ends[-1])
     rows[np.arange(len(rows)).repeat(np.diff(ends)), matrix.indices[entries]] = matrix.data[entries]
-    return rows
+    return replace(program, matrix=rows, kinks=_part(program.kinks, 0, n + len(rows)), periods=())
 
 
 def _part(kinks: Kinks, first: int, end: int) -> Kinks:

@@ -16,7 +16,7 @@ from ...model.problem import Instance
 from ..active_set.state import FEASIBLE
 from ..canonical.build import build, row_terms
 from ..canonical.kinks import bounds, packed
-from ..canonical.plans import stacked
+from ..canonical.plans import stacked, without_trades
 from ..canonical.program import NoFeasiblePoint, Point, Program, SolverInfo, Stalled
 from .choice import solve_core
 from .feasibility import CapConflict, least_excess
@@ -157,7 +157,11 @@ def _with_rows(periods: list[Instance], program: Program, report: _Report) -> tu
         program.limits_only(), kinks=packed(bounds(lower[:n], upper[:n]), row_terms(rows))
     )
     start = np.pad(np.tile(periods[0].target, len(periods)), (0, n - assets * len(periods)))
-    point = solve_core(elastic, Point(start, np.zeros(m), warm=False), SolverInfo())
+    # Periods that no limit on trades ties together are far easier without the rows between them.
+    are_apart = report.is_plan and np.isinf([lower, upper])[:, n + len(names) :].all()
+    part = without_trades(elastic) if are_apart else elastic
+    point = solve_core(part, Point(start, np.zeros(part.matrix.shape[0]), warm=False), SolverInfo())
+    point = point._replace(y=np.pad(point.y, (0, m - len(point.y))))
     z = program.terms(point.x)
     excess = (z - np.clip(z, lower, upper))[n:] * (price < np.inf)
     needed: list[dict[str, float]] = [{} for _ in periods]

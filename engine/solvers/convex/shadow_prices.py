@@ -11,7 +11,7 @@ from ...model.problem import Instance
 from ...optimality.check import TOLERANCE, Certificate, Verdict
 from ..active_set import driver as active_set
 from ..canonical.kinks import bounds, packed
-from ..canonical.program import Point, Program, SolverInfo
+from ..canonical.program import NoFeasiblePoint, Point, Program, SolverInfo, Stalled
 from ..canonical.quadratic import Quadratic
 from .ties import Ties, alike
 
@@ -146,4 +146,7 @@ def _best_move(functions: Floats, conditions: Floats, unit: float) -> Floats:
     lower[size:] = np.concatenate([functions[:, 0], -conditions[:, 0]]) / unit
     terms = packed(bounds(lower, upper))
     program = Program(ceiling, Quadratic(np.zeros(size)), matrix, terms, 1.0, 0.0)
-    return active_set.solve(program, Point(ceiling, np.zeros(len(matrix))), SolverInfo()).x[1:]
+    try:
+        return active_set.solve(program, Point(ceiling, np.zeros(len(matrix))), SolverInfo()).x[1:]
+    except (Stalled, NoFeasiblePoint):  # The answer stands, with the multipliers that it came with.
+        return np.zeros(size - 1)

@@ -44,7 +44,7 @@ def block_steps(
     """
     faces, magnitudes = Faces(program, point, scales_at(program, point, norms)), abs(program.matrix)
     face, pieces, factored = faces.at(point, slopes), [], None
-    fewest, budget = len(norms) / 20, float(most)
+    fewest, nearest, budget = len(norms) / 20, np.inf, float(most)
     for _ in range(4 * most):
         _stop_swings(program, face.terms, pieces)
         if (slopes is None or len(pieces) > 1) and (
@@ -55,9 +55,11 @@ def block_steps(
         changes = -1 if factored is None else int((working_set != factored).sum())
         if changes:
             budget, factored = budget - 1, working_set
-            if budget < 0 or changes > 2 * fewest + 20:
+            # Terms that are on a knot at no price may change in crowds, however near the end.
+            if budget < 0 or (changes > 2 * fewest + 20 and face.distance > nearest / 10):
                 return None
             fewest = min(fewest, changes) if changes > 0 else fewest
+        nearest = min(nearest, face.distance)
         refactors = bool(changes) or not program.is_quadratic
         info.ran("block_active_set", int(refactors))
         start, end = _newton_step(faces, face, system, refactors)

@@ -119,8 +119,9 @@ def _nothing_found(rules: list[Rule], search: Search[Node], open_bound: float) -
     names = [name for rule in rules for name in rule.names]
     if open_bound < np.inf:
         return SolverError(
-            f"No portfolio that meets {listing(names)} was found in {search.nodes} subproblems, "
-            "though one may exist. Raise node_limit or time_limit, or loosen those limits."
+            f"No portfolio that meets {listing(names) or 'the limits'} was found in {search.nodes} "
+            "subproblems, though one may exist. Raise node_limit or time_limit, or loosen those "
+            "limits."
         )
     return InfeasibleError(
         f"No portfolio meets {listing(names)} together with the bounds and the other limits, "

@@ -58,7 +58,8 @@ def swept(tree: EnvelopeTree, deviation: Deviation, at: float) -> float:
         lines.append((value - penalty * (at - limit) + rate * at**2, rate))
         if has_converged:
             unknowns, reachable = tree.softened(), min(reachable, value)
-        bound, least_at = _least(*np.array(lines).T, limit, penalty, max(widest, limit))
+        heights, rates = np.array(lines).T
+        bound, least_at = _least(heights, rates, limit, penalty, max(widest, limit))
         if reachable - bound <= _NEAR * max(cutoff - bound, tolerance):
             break
         at = min(least_at, 3 * farthest)

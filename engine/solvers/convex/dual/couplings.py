@@ -37,6 +37,10 @@ class Move(NamedTuple):
     curvature: float  # Of the dual along it.
 
 
+def summed(groups: Ints, values: Floats, count: int) -> Floats:
+    return np.bincount(groups, values, count).astype(np.float64, copy=False)
+
+
 def _cholesky(matrix: Floats) -> Floats:
     lower, failed = lapack.dpotrf(matrix, 1, 0, 1)  # Lower, uncleaned, in place.
     if failed:
@@ -96,7 +100,7 @@ class Dense:
         return values[face.free]
 
     def moved(self, face: Face, dx: Floats) -> Floats:
-        return np.bincount(face.free, dx, len(face.gap))
+        return summed(face.free, dx, len(face.gap))
 
     def reduce(self, face: Face) -> Floats:
         self.system = _Whitened(self.hessian(face).T, face, -self.on_free(face, face.weighted_gap))
@@ -164,7 +168,7 @@ class Factors:
 
     def squared(self, face: Face) -> Floats:
         """L'·L over the curvatures, from the assets whose share of it changed, if they are few."""
-        before, self._give = self._give, np.bincount(face.free, 1 / face.curvature, len(self._give))
+        before, self._give = self._give, summed(face.free, 1 / face.curvature, len(self._give))
         changed = (self._give != before).nonzero()[0]
         largest = max(self._largest_give, magnitude(self._give))
         is_exact = largest * face.aversion * self.reach**2 < _MOST_CANCELLED

@@ -2,14 +2,13 @@
 through the periods, so the trades between them need no multipliers until the end.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...._blas import magnitude
 from ...._types import Floats, Ints
-from ...canonical.plans import own_rows
+from ...canonical.plans import without_trades
 from ...canonical.program import Point, Program, Stalled
 from ...canonical.quadratic import Quadratic
 from ...canonical.thresholds import on_near_knots
@@ -51,11 +50,10 @@ class PlanDual(Dual):
     now: Paths
 
     def __init__(self, program: Program) -> None:
-        (m, n), kinks, rows = program.matrix.shape, program.kinks, own_rows(program)
-        own = kinks._replace(start=kinks.start[: n + len(rows) + 1])
-        super().__init__(replace(program, matrix=rows, kinks=own), program.quadratic)
+        super().__init__(without_trades(program), program.quadratic)
+        (m, n), kinks = program.matrix.shape, program.kinks
         self.kinks, self.periods = kinks, len(program.periods)
-        self.on_paths = np.concatenate([np.arange(n), np.arange(n + len(rows), n + m)])
+        self.on_paths = np.concatenate([np.arange(n), np.arange(n + self.m, n + m)])
         self.far = _FAR * max(magnitude(kinks.knots[np.isfinite(kinks.knots)]), 1.0)
         knots = np.diff(kinks.start)[self.on_paths].reshape(2 * self.periods - 1, -1).sum(axis=0)
         self.scratch = np.empty((2, 2, 2 * knots.max() + 4)), np.empty(len(kinks.knots))
@@ -76,7 +74,7 @@ class PlanDual(Dual):
             raise Stalled("an asset cannot keep to its bounds")
         between = step.multipliers if share == 1 else self.multipliers + share * step.steps
         curvature, push = by_run(run, count, stiffness), by_run(run, count, step.change)
-        gain, growth = step.change.dot(self.x - x), push.dot(push / curvature)
+        gain, growth = float(step.change.dot(self.x - x)), push.dot(push / curvature)
         return Paths(share, between, x, curvature, piece, run, gain, growth)
 
     def adopt(self, response: Any) -> None:

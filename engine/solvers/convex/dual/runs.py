@@ -8,7 +8,7 @@ import numpy as np
 from ...._compile import add_scaled, plain_entry
 from ...._types import Floats, Ints
 from ...canonical.program import Stalled
-from .couplings import DIAGONAL_SHARE, Dense, Face, Factors
+from .couplings import DIAGONAL_SHARE, Dense, Face, Factors, summed
 
 # Factoring the runs may take this many times the cube of the assets for each period, which is a
 # few times a step of the interior point.
@@ -16,7 +16,7 @@ _MOST_WORK = 10
 
 
 def by_run(run: Ints, count: int, values: Floats) -> Floats:
-    return np.bincount(run, values, count + 1)[1:]
+    return summed(run, values, count + 1)[1:]
 
 
 class DenseRuns(Dense):

@@ -20,6 +20,7 @@ from trimtab.engine import (
     solve,
     solve_ahead,
 )
+from trimtab.engine.solvers.active_set import driver as active_set
 from trimtab.engine.solvers.canonical.program import SolverInfo
 
 
@@ -106,6 +107,19 @@ def test_a_plan_on_a_factor_model_forms_no_dense_block():
     finally:
         tracemalloc.stop()
     assert solution.method == "interior_point(factor_periods)+block_active_set"
+
+
+@pytest.mark.parametrize(("seed", "sizes"), [(500_654, (100, 300)), (700_636, (70, 90))])
+def test_a_degenerate_plan_is_not_left_to_the_dense_active_set(seed, sizes, monkeypatch):
+    """The first has many trades on a knot at no price, and the second rows that conflict."""
+    solve_it = active_set.solve
+
+    def without_plans(program, *arguments):
+        assert not program.periods
+        return solve_it(program, *arguments)
+
+    monkeypatch.setattr(active_set, "solve", without_plans)
+    assert_right(mandate(seed, sizes))
 
 
 def test_a_plan_that_cannot_meet_two_caps_is_refused_in_about_the_steps_of_a_solve(monkeypatch):

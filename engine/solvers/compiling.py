@@ -49,6 +49,8 @@ def _solve_each_kind() -> None:
     for method in ("active_set", "interior_point"):
         solve(problem, method)
         solve_ahead([problem, problem], method)
+    twice = Constraints(A_ub=np.tile(np.eye(4), (2, 1)), b_ub=np.full(8, 0.26))
+    solve(Problem(problem.objective, constraints=twice))
     cost_frontier(mean, covariance, held, 0.001, 0.001, points=3)
 
     scenarios = rng.normal(0.005, 0.05, (4000, 4))

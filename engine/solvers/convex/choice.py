@@ -9,8 +9,8 @@ from ..active_set import driver as active_set
 from ..canonical.program import Point, Program, SolverInfo, Stalled
 from ..canonical.quadratic import Quadratic
 from ..interior import driver as interior
+from .dual import budget, plans
 from .dual import newton as dual
-from .dual import plans
 from .dual.state import Dual, shared_covariance
 from .sieve import sifted
 
@@ -74,6 +74,8 @@ def _attempts(program: Program, start: Point, info: SolverInfo) -> Iterator[_Att
 
 
 def _on_the_dual(covariance: Quadratic, program: Program, start: Point, info: SolverInfo) -> Point:
+    if point := budget.solve(program, start, info):
+        return point
     with threads_for(0 if covariance.blocks is None else len(start.x)):
         return dual.solve(Dual(program, covariance), start, info)
 

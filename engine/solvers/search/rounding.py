@@ -36,9 +36,10 @@ def improved(dual: Envelope, asset: Ints, chosen: Ints, most: int, moves: int) -
     found, counts = dual.now.found, dual.pieces.counts
     if not len(others := _promising(dual, asset, chosen, most)):
         return chosen
-    assets = np.unique(asset[others])
-    is_shared = (np.bincount(assets, minlength=len(chosen))[asset] > 0) & (found[:, SHARE] > 0)
-    options = np.unique(np.concatenate([others, chosen[assets], is_shared.nonzero()[0]]))
+    is_open = np.bincount(asset[others], minlength=len(chosen)) > 0
+    assets, is_option = is_open.nonzero()[0], is_open[asset] & (found[:, SHARE] > 0)
+    is_option[others] = is_option[chosen[assets]] = True
+    options = is_option.nonzero()[0]
     try:
         slot, pairs = assets.searchsorted(asset[options]), interactions(dual, asset, options)
     except Stalled:

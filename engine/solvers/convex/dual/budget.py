@@ -10,7 +10,9 @@ from ...._compile import add_rows, add_scaled, dot, entry, fill, largest, signed
 from ...._types import Floats, Ints
 from ....model.covariance import FactorCovariance
 from ...active_set.state import ON_KNOT, STATIONARY
+from ...canonical.program import Point, Program, SolverInfo
 from ...canonical.thresholds import on_near_knots
+from .couplings import Factors
 from .multipliers import solve_on
 from .response import OWN, SHARED, respond
 from .state import LEAST_DIAGONAL
@@ -20,12 +22,37 @@ _MOST_STEPS = 40
 _FEWEST, _MOST_PRODUCTS = 50, 3_000_000
 
 
+def _is_light(n: int, k: int) -> bool:
+    return max(_FEWEST, 3 * k) <= n < _MOST_PRODUCTS / (k + 4) ** 2
+
+
 def takes(covariance: FactorCovariance) -> bool:
-    n, k = covariance.loadings.shape
-    return (
-        max(_FEWEST, 3 * k) <= n < _MOST_PRODUCTS / (k + 4) ** 2
-        and covariance.least_specific_variance > LEAST_DIAGONAL * covariance.largest_variance
+    is_stiff = covariance.least_specific_variance > LEAST_DIAGONAL * covariance.largest_variance
+    return is_stiff and _is_light(*covariance.loadings.shape)
+
+
+def solve(program: Program, start: Point, info: SolverInfo) -> Point | None:
+    """For a program that the dual takes. None if it is of another kind, or the steps failed."""
+    own, matrix, (m, n), kinks = (
+        program.quadratic,
+        program.matrix,
+        program.matrix.shape,
+        program.kinks,
     )
+    if m != 1 or not program.is_quadratic or own.loadings is None or not own.loading_scale:
+        return None
+    budget, *others = kinks.knots[kinks.start[n] :].tolist()
+    is_budget = others == [budget] and isinstance(matrix, np.ndarray) and (matrix == 1).all()
+    if not is_budget or not _is_light(n, k := own.loadings.shape[2]):
+        return None
+    rows, point = np.ones((k + 1, n)), Point(np.empty(n), start.y.copy())
+    rows[:k], aversion = own.loadings[0].T, float(own.loading_scale)
+    numbers = aversion, budget, program.linear_size, program.curvature_size / aversion
+    steps, is_solved = run(
+        *kinks, own.diagonal, program.linear, rows, *numbers, start.x, *point[:2]
+    )
+    info.ran(Factors.name, steps)
+    return point if is_solved else None
 
 
 @entry

@@ -24,6 +24,7 @@ from trimtab.engine import (
     VolatilityCap,
     solve,
 )
+from trimtab.engine.solvers.convex.dual import budget
 from trimtab.engine.solvers.convex.dual.diagonal import Reshaping, unexplained_variances
 from trimtab.engine.solvers.search.effort import Stages
 
@@ -96,6 +97,16 @@ def test_a_cvar_cap_leaves_the_gap_small():
     cap = CVaRCap(scenarios, 0.8 * CVaR(scenarios).value(account.index))
     solution = solve(replace(account.problem(), constraints=Constraints(limits=[cap])))
     assert "CVaR" in solution.binding and solution.gap < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_compiled_loop_under_a_budget_leads_to_the_same_proof(seed, monkeypatch):
+    problem = with_nodes(Account.synthetic(60, 4, seed).problem(), 10**6)
+    compiled = solve(problem)
+    monkeypatch.setattr(budget, "solve", lambda *arguments: None)
+    general = solve(problem)
+    assert compiled.gap == general.gap == 0
+    assert compiled.weights == pytest.approx(general.weights, abs=1e-10)
 
 
 def test_it_is_no_worse_than_relaxing_and_rounding():

@@ -29,7 +29,10 @@ def arguments(program: Program, start: Point, capacity: int) -> Packed:
     if not program.is_quadratic:
         weight = magnitude(start.x) or 1.0
         gradient = program.gradient_size(weight)
-        size = size if program.curvature_size else gradient
+        if not (size or program.curvature_size):
+            # A cost above the whole trade mostly holds its weight still, and must not loosen the
+            # tolerance of the others. While such a weight is free, the loop counts its slope.
+            size = min(gradient, 1.0)
         nonlinear = _nonlinear(program, start, weight, gradient, capacity)
         linear, kinks = linear.copy(), kinks._replace(slopes=kinks.slopes.copy())
         risks = _risks(program.caps)

@@ -51,6 +51,13 @@ def test_the_search_equals_an_independent_solver_on_every_side(seeds):
             assert solve(taxed.problem()).objective == pytest.approx(best, abs=1e-7), seed
 
 
+@pytest.mark.parametrize("seed", [810_584, 810_682])
+def test_a_steep_lot_does_not_loosen_a_scenario_objective_with_a_cap_or_impact(seed):
+    taxed = taxed_problem(seed)
+    for warm in (None, random_problems.neighbour(taxed.untaxed, seed)):
+        assert solve(taxed.problem(), warm_start=warm).objective == pytest.approx(taxed.optimum())
+
+
 def two_alike(rate, **limits):
     objective = MeanVariance(None, np.eye(2), 1.0, [0.5, 0.5])
     taxes = Costs.linear(0.01, 0.01) + Costs.tax_lots([0, 1], 0.5, rate)

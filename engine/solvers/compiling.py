@@ -39,13 +39,18 @@ def _solve_each_kind() -> None:
 
     plain = Problem(MeanVariance(mean[:60], factors.dense()[:60, :60]), None, Costs.linear(0.001))
     solve(plain, warm_start=solve(plain))
-    solve_ahead([plain, plain], "interior_point")
+    for method in ("auto", "interior_point"):
+        solve_ahead([plain, plain], method)
+    for periods in (1, 2):
+        solve_ahead(periods * [Problem(MeanVariance(mean, factors))])
 
     mean, covariance, held = mean[:4], factors.dense()[:4, :4], np.full(4, 0.25)
     problem = Problem(MeanVariance(mean, covariance), held, costs)
     for method in ("active_set", "interior_point"):
         solve(problem, method)
         solve_ahead([problem, problem], method)
+    twice = Constraints(A_ub=np.tile(np.eye(4), (2, 1)), b_ub=np.full(8, 0.26))
+    solve(Problem(problem.objective, constraints=twice))
     cost_frontier(mean, covariance, held, 0.001, 0.001, points=3)
 
     scenarios = rng.normal(0.005, 0.05, (4000, 4))

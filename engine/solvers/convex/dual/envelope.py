@@ -13,7 +13,7 @@ from .couplings import Dense, Face
 from .diagonal import unexplained_variances
 from .newton import newton_step
 from .pieces import SHARE, WEIGHT, Pieces, blend, choose, write_heights
-from .response import OWN, SHARED, row_errors
+from .response import OWN, row_errors
 from .state import Dual, Step
 
 
@@ -98,12 +98,15 @@ class Envelope(Dual):
             self.squares[self.deviation_caps] = self.coupling.diagonal = diagonal
         self.shrink_diagonal(1.0)
 
+    def set_limit(self, cap: int, limit: float) -> None:
+        """Of a deviation."""
+        self.program.caps.limit[cap], self.limits[cap] = limit, limit**2 / 2
+        index = self.deviation_caps.tolist().index(cap)
+        self.deviations[index] = self.deviations[index]._replace(limit=limit)
+
     def soften(self, softness: float) -> None:
         self.softness = softness
         self.adopt(self._blended(self.multipliers, self.now.found, self.now.least))
-
-    def stiffness(self) -> Floats:
-        return self.diagonal[OWN] + self.aversion * self.diagonal[SHARED]
 
     def depths(self) -> Floats:
         """About how far each asset's blend of pieces is below its cost at their mean."""

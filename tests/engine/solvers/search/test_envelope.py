@@ -13,14 +13,18 @@ from tests.support.tax_problems import taxed_account
 from trimtab.engine import (
     Constraints,
     Costs,
+    CVaR,
+    CVaRCap,
     DiscreteLimits,
     FactorCovariance,
     InfeasibleError,
     MeanVariance,
     Problem,
     SolverError,
+    VolatilityCap,
     solve,
 )
+from trimtab.engine.solvers.convex.dual import budget
 from trimtab.engine.solvers.convex.dual.diagonal import Reshaping, unexplained_variances
 from trimtab.engine.solvers.search.effort import Stages
 
@@ -31,10 +35,20 @@ def with_nodes(problem, count):
     return replace(problem, discrete=limits)
 
 
+def with_soft_cap(problem, limit, penalty):
+    objective, limits = problem.objective, copy.copy(problem.constraints or Constraints())
+    cap = VolatilityCap(objective.covariance, limit, objective.benchmark, "soft", penalty)
+    limits.limits += (cap,)
+    return replace(problem, constraints=limits)
+
+
+@pytest.mark.parametrize("soft", [False, True])
 @seed_blocks(quick=30, thorough=400)
-def test_every_gap_holds_the_optimum_of_a_search_without_the_envelope(seeds, monkeypatch):
+def test_every_gap_holds_the_optimum_of_a_search_without_the_envelope(seeds, soft, monkeypatch):
     for seed in seeds:
         problem = taxed_account(seed, 8)
+        if soft:
+            problem = with_soft_cap(problem, 0.01, [0.02, 0.1, 0.5, 2.0][seed % 4])
         with monkeypatch.context() as patch:
             patch.setattr(Stages, "_enveloped", lambda self: None)
             try:
@@ -67,6 +81,32 @@ def test_500_names_get_a_gap_under_a_tenth_of_a_basis_point(kind):
     assert solution.objective == pytest.approx(problem.objective.value(solution.weights) + paid)
     again = solve(problem, warm_start=solution)
     assert again.objective - again.gap <= solution.objective <= again.objective + solution.gap
+
+
+@pytest.mark.parametrize("penalty", [0.02, 0.5])
+def test_a_soft_cap_that_is_exceeded_leaves_the_gap_small(penalty):
+    solution = solve(with_soft_cap(Account.synthetic(200, 5, 0).problem(), 0.002, penalty))
+    assert solution.multipliers["soft"] == pytest.approx(penalty)
+    assert solution.status == "optimal" and solution.gap < 1e-5
+
+
+def test_a_cvar_cap_leaves_the_gap_small():
+    account, rng = Account.synthetic(200, 5, 0), np.random.default_rng(0)
+    scenarios = rng.normal(size=(300, 5)) @ account.loadings.T
+    scenarios += rng.normal(0, account.specific**0.5, scenarios.shape)
+    cap = CVaRCap(scenarios, 0.8 * CVaR(scenarios).value(account.index))
+    solution = solve(replace(account.problem(), constraints=Constraints(limits=[cap])))
+    assert "CVaR" in solution.binding and solution.gap < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_compiled_loop_under_a_budget_leads_to_the_same_proof(seed, monkeypatch):
+    problem = with_nodes(Account.synthetic(60, 4, seed).problem(), 10**6)
+    compiled = solve(problem)
+    monkeypatch.setattr(budget, "solve", lambda *arguments: None)
+    general = solve(problem)
+    assert compiled.gap == general.gap == 0
+    assert compiled.weights == pytest.approx(general.weights, abs=1e-10)
 
 
 def test_it_is_no_worse_than_relaxing_and_rounding():

@@ -79,7 +79,7 @@ def _sold(old: list[Lot], new: list[Lot], price: float, is_pooled: bool) -> tupl
         and (abs(basis) >= _HALF_A_CENT or not then[day][1])
     }
     gone = [lot for lot in old if lot.acquired in traded and traded[lot.acquired][0] > 0]
-    shares, basis = np.sum([(0.0, 0.0), *traded.values()], axis=0).tolist()
+    shares, basis = np.array([(0.0, 0.0), *traded.values()]).sum(axis=0).tolist()
     if not gone or (abs(shares) <= _ROUNDING and abs(basis) < _HALF_A_CENT):
         return [], 0.0
     if is_pooled:

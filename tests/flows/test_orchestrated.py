@@ -18,7 +18,6 @@ from tests.test_docs import BLOCK, ROOT
 from trimtab import flows, tasks
 from trimtab.data_contracts.suites import ContractError
 from trimtab.engine import InputError
-from trimtab.flows.runtime import cluster
 from trimtab.flows.runtime.artifacts import artifact_key
 from trimtab.flows.runtime.server import prefect_api
 from trimtab.tasks.ingest import TransientError, ingest
@@ -79,9 +78,9 @@ def test_a_flow_stores_what_direct_does_and_publishes_artifacts(client, project)
     assert "fresh_data" in {row["contract"] for row in tables["trimtab-main-checks"]}
 
 
-def test_a_sweep_of_accounts_publishes_its_orders_and_lots(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "is_orchestrated", lambda: False)  # Dask is slow to start.
-    tax = 'tax = {regime = "fifo", short_rate = 0.3, lots = "held.csv"}'
+def test_a_sweep_of_accounts_publishes_its_orders_and_lots(client, tmp_path):
+    pytest.importorskip("prefect_dask")
+    tax = 'sweep.workers = 1\ntax = {regime = "fifo", short_rate = 0.3, lots = "held.csv"}'
     held = "account,symbol,quantity,acquired,basis;001,Cash,10000,,"
     held += ";002,B,50,2020-01-02,4000;002,Cash,0,,"
     flows.sweep_flow(firm(tmp_path, held=held, settings=tax).config)
@@ -93,8 +92,9 @@ def test_a_sweep_of_accounts_publishes_its_orders_and_lots(client, tmp_path, mon
     assert (lot["account"], lot["acquired"], lot["tax"]) == ("002", "2020-01-02", 300)
     assert last_flow_run(client)["name"] == "trimtab sweep 2024-03-29"
     done = finished_tasks(client, 9)[1:7]
+    assert done.pop(3)["name"] == "2 accounts"  # The worker's task.
     assert [task["name"].rpartition("-")[0] for task in done] == [
-        *("validate market", "load books", "estimate and validate", "optimize portfolios"),
+        *("validate market", "load books", "estimate and validate"),
         *("validate order lists", "store runs"),
     ]
     for earlier, later in pairwise(done):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 from ....tasks._results import Approved, Portfolio, ValidatedMarket, attempted, result, trail_of
-from ....tasks._step import Step
+from ....tasks._step import Step, begin
 from ....tasks.store import Run
 from ....tasks.store.step import Refusal, store_each
 from ....tasks.validate import validate_each
@@ -47,9 +47,11 @@ def estimate_and_validate(batch: Batch, decider: Decider) -> Batch:
     return batch.after({name: attempted(decider.prepared, p) for name, p in portfolios.items()})
 
 
-@Step
 def optimize_portfolios(batch: Batch, decider: Decider) -> Batch:
-    return batch.after(decider.decide(batch.at(Prepared)))
+    """The workers' calls are the tasks. Within a task, Prefect would send them its arguments."""
+    begin("optimize portfolios")
+    batch.ends.update(decider.decide(batch.at(Prepared)))
+    return batch
 
 
 @Step

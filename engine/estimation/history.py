@@ -29,7 +29,7 @@ class History:
         returns: Simple returns of `prices`: 0 in a gap, which the next priced row makes up.
         length: The rows of returns since the asset was listed; -1 while it is not listed.
         priced: Whether the row has a price of its own.
-        suspect: Whether that price is likelier a fault than a fact.
+        suspect: Whether the last known price is likelier a fault than a fact.
     """
 
     dates: Dates

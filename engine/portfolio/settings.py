@@ -12,6 +12,8 @@ Level = Annotated[float, Field(gt=0, lt=1)]
 Rate = Annotated[float, Field(gt=-1, le=1)]
 Period = Literal["day", "week", "month", "quarter", "half_year", "year"]
 Power = Annotated[float, Field(gt=0, le=1)]
+# Beyond this, a budget is likelier a percentage.
+_MOST_UNSTATED_LEVERAGE = 10
 
 
 class ObjectiveKeys(Settings, Generic[Table, Column, Code]):
@@ -252,6 +254,12 @@ class ConstraintKeys(Settings, Generic[Table]):
         for key, cap in (caps | {key: getattr(self, key) for key in keys}).items():
             if cap is not None and cap > 1:
                 raise ValueError(f"{key} is {cap:g}, but it is a fraction: 0.05 is 5%")
+        if (most := self.invested[1]) > _MOST_UNSTATED_LEVERAGE and self.max_leverage is None:
+            key = "budget" if self.min_cash is None else "min_cash"
+            raise ValueError(
+                f"{key} is {getattr(self, key):g}, which invests {most:g} times the account: 1 is "
+                "100%. To borrow so much, set max_leverage too"
+            )
 
 
 class Flow(Settings):

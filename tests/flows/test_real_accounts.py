@@ -478,3 +478,148 @@ def test_a_decision_on_paper_does_not_put_off_the_real_accounts_first(tmp_path):
     project.config.write_text(real)
     project.run("rebalance", "--if-due")
     assert orders(project) == pytest.approx({"A": 600, "B": 300, "C": 100})
+
+
+def test_a_crash_that_is_followed_by_a_halt_is_valued_as_the_export_confirms(tmp_path):
+    prices = quiet_prices()
+    prices.iloc[-2:, 2] = [38, np.nan]
+    project = account(tmp_path, prices, "symbol,quantity,price;A,50,100;C,100,38;Cash,1000,1")
+    project.run("rebalance")
+    assert project.query("from ledger")["value"].tolist() == [9800]
+
+
+def test_an_adjusted_price_alone_values_no_real_share(tmp_path):
+    prices, traded = quiet_prices(), quiet_prices()
+    prices.iloc[-2:, 2], traded.iloc[-2:, 2] = [100, 38], [100, np.nan]
+    project = account(tmp_path, prices, "A,50;C,100;Cash,1000", 'data.traded = "traded.csv"')
+    traded.to_csv(tmp_path / "traded.csv")
+    project.run("rebalance")
+    assert project.query("from ledger")["value"].tolist() == [16_000]
+
+
+def test_a_suspect_jump_stays_out_of_the_estimates_through_a_halt(tmp_path):
+    prices = quiet_prices()
+    prices.iloc[-2:, 2] = [38, np.nan]
+    project = account(tmp_path, prices, "Cash,1000", base="estimate.window = 30")
+    project.run("rebalance")
+    assert project.query("from estimates")["volatility"].max() < 0.01
+
+
+@pytest.mark.parametrize("needs", ["constraints.max_volume_share = 0.1", "costs.impact = 1e-6"])
+def test_the_share_of_a_target_with_no_volume_waits_in_cash(tmp_path, needs):
+    base = TARGETS.replace("costs = {buy_bps = 0, sell_bps = 0}", "costs.buy_bps = 0")
+    settings = f'data.volumes = "volumes.csv"\n{needs}'
+    project = account(tmp_path, quiet_prices(), "Cash,1000", settings, base)
+    (1e4 * quiet_prices()).assign(A=0).to_csv(tmp_path / "volumes.csv")
+    assert "and volume, and 60% waits in cash" in project.run("rebalance").out
+    assert orders(project) == pytest.approx({"B": 300, "C": 100})
+
+
+def test_a_target_that_any_check_quarantines_keeps_its_share_and_is_followed_up(tmp_path):
+    prices = quiet_prices()
+    prices.loc["2024-02-01":"2024-03-01", "A"] = 100.0
+    settings = 'contracts.severity.frozen_prices = "quarantine"\nrebalance.every = "year"'
+    project = account(tmp_path, prices, "Cash,1000", settings)
+    project.run("rebalance", "--as-of", "2024-03-01", "--if-due")
+    assert orders(project) == pytest.approx({"B": 300, "C": 100})
+    exported(project, "B,3;C,1;Cash,600")
+    project.run("rebalance", "--if-due")
+    assert orders(project) == pytest.approx({"A": 600})
+
+
+@pytest.mark.parametrize(
+    ("export", "band", "expected"),
+    [
+        ("A,80;B,10;C,10", 0, {}),
+        ("A,70;B,15;C,15", 0, {"C": -500, "B": 500}),
+        ("A,64;B,33;C,3", 0.08, {}),
+    ],
+)
+def test_no_order_is_undone_when_a_missing_price_comes(tmp_path, export, band, expected):
+    prices = quiet_prices()
+    prices.iloc[-2:, 0] = [100, np.nan]
+    base = TARGETS.replace("}}", f"}}, tolerance = {band}}}")
+    project = account(tmp_path, prices, f"{export};Cash,0", base=base)
+    project.run("rebalance")
+    assert orders(project) == pytest.approx(expected)
+
+
+def test_a_schedule_does_not_decide_before_its_start(tmp_path):
+    project = account(tmp_path, quiet_prices(), "Cash,1000", "rebalance.start = 2024-03-20")
+    early = project.run("rebalance", "--if-due", "--as-of", "2024-03-19")
+    assert "rebalance.start is 2024-03-20" in early.out and project.count("orders") == 0
+    project.run("rebalance", "--if-due")
+    assert spent(project) == pytest.approx(1000)
+
+
+@pytest.mark.parametrize("first", [(), ("2024-02-26",)])
+def test_a_late_run_on_a_saturday_does_not_use_up_the_period(tmp_path, first):
+    prices = quiet_prices(pd.date_range("2024-01-01", "2024-03-29"))
+    prices.loc[prices.index.day_of_week > 4, ["A", "B"]] = np.nan
+    base = 'estimate.window = 40\nobjective.kind = "min_variance"'
+    project = account(tmp_path, prices, "Cash,10000", base=base)
+    for day in (*first, "2024-03-09", "2024-03-11", "2024-03-12"):
+        project.run("rebalance", "--if-due", "--as-of", day)
+    assert str(project.query("from solves")["date"].max())[:10] == "2024-03-11"
+    assert set(orders(project)) == {"A", "B", "C"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "table", "message"),
+    [
+        ("constraints.budget = 100", "", "budget is 100"),
+        ("constraints.min_cash = -20", "", "min_cash is -20"),
+        ('constraints.table = "t.csv"', "asset,max_weight\nB,25", "max_weight of B is 25"),
+        (
+            'constraints = {table = "t.csv", max_turnover = 5}',
+            "asset,max_buy\nB,1",
+            "turnover is 5",
+        ),
+        (
+            'constraints = {attributes = "a.csv", group_table = "t.csv"}',
+            "name,max\nTech,30",
+            "sector Tech is 30",
+        ),
+    ],
+)
+def test_a_percentage_that_would_never_bind_is_refused(tmp_path, settings, table, message):
+    project = account(tmp_path, quiet_prices(), "Cash,1000", settings)
+    (tmp_path / "t.csv").write_text(f"{table}\n")
+    (tmp_path / "a.csv").write_text("asset,sector\nA,Tech\nB,Oil\nC,Oil\n")
+    assert message in project.run("rebalance", code=2).err
+
+
+def test_lots_of_a_fraction_are_written_as_decimals(tmp_path):
+    project = account(tmp_path, quiet_prices(), "Cash,300", "portfolio.lot_size = 0.1")
+    project.run("rebalance")
+    assert orders(project, "quantity") == {"A": 1.8, "B": 0.9, "C": 0.3}
+
+
+def monthly_prices():
+    return 100 * (quiet_prices(pd.date_range("2020-01-31", "2024-02-29", freq="ME")) / 100) ** 8
+
+
+def test_monthly_rows_excuse_no_more_than_a_days_move_in_a_later_export(tmp_path):
+    rows = "symbol,quantity,price,date;A,1,118,{0};Cash,10000,1,{0}"
+    project = account(tmp_path, monthly_prices(), rows.format("2024-03-04"))
+    assert "prices it at 118" in project.run("rebalance", code=3).err
+    exported(project, rows.format("2024-02-05"))
+    project.run("rebalance")
+
+
+def test_a_price_that_is_a_month_old_must_be_confirmed(tmp_path):
+    prices = monthly_prices()
+    prices.iloc[-1, 2] = np.nan
+    project = account(tmp_path, prices, "C,30;Cash,1000")
+    assert "is from 2024-01-31" in project.run("rebalance", code=3).err
+
+
+@pytest.mark.parametrize("priced", [False, True])
+def test_small_holdings_with_doubtful_prices_count_together(tmp_path, priced):
+    small = [f"S{i}" for i in range(20)]
+    prices = quiet_prices(**dict.fromkeys(small, 100))
+    prices.loc["2024-03-21":, small] = np.nan
+    rows = "".join(f"{asset},1,{120 if priced else ''};" for asset in small)
+    project = account(tmp_path, prices, f"symbol,quantity,price;{rows}Cash,50000,1")
+    project.config.write_text(f"{project.config.read_text()}contracts.min_row_share = 0.1\n")
+    assert ("export_prices" if priced else "confirmed") in project.run("rebalance", code=3).err

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...market_data import MarketData
+from ...market_data import DAYS_PER_ROW, MarketData
 from .lots import LotTicket
 
 # The rows over which an asset's usual move is measured.
@@ -91,8 +91,19 @@ class Ticket:
     lots: LotTicket | None = None
 
 
+def beyond(errors: np.ndarray, trifle: float) -> np.ndarray:
+    """All but the smallest, as many as add up to no more than `trifle`."""
+    order, found = np.argsort(errors), np.empty(len(errors), dtype=bool)
+    found[order] = np.cumsum(errors[order]) > trifle
+    return found
+
+
 class ObservedPrices:
-    """What the data shows on its last date. Arrays run over `assets`."""
+    """What the data shows on its last date. Arrays run over `assets`.
+
+    Attributes:
+        one_day: A trading day, in rows.
+    """
 
     def __init__(self, data: MarketData, suspect: np.ndarray) -> None:
         self.assets, self.dates = data.assets, pd.DatetimeIndex(data.prices.index)
@@ -102,6 +113,7 @@ class ObservedPrices:
         self.stated, self.coming_splits = data.stated_actions, data.coming_splits
         self.day, self.is_index = self.dates[-1], data.raw.kind == "returns" and data.traded is None
         self.local = data.raw.local
+        self.one_day = DAYS_PER_ROW["daily"] / DAYS_PER_ROW[data.frequency]
         self._witnesses: dict[str, dict[str, float]] = {}
 
     def spread(self, values: Mapping[str, float], blank: float = 0.0) -> np.ndarray:

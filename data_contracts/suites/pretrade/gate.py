@@ -8,7 +8,7 @@ import pandas as pd
 from ...config.contracts import ContractsConfig
 from ..findings import Validation
 from ..rules import Rule, judge
-from .facts import Export, ObservedPrices, Ticket
+from .facts import Export, ObservedPrices, Ticket, beyond
 from .splits import imminent, missed_splits, unexplained_today
 
 Breach = tuple[str | None, float, str]
@@ -215,8 +215,9 @@ class _Comparison:
         self._is_ordered = is_ordered
         self._value = abs(float(self._held @ prices.latest) + ticket.cash) or 1.0
         self._age = len(prices.dates) - 1 - prices.last_row
-        dated = prices.dates.searchsorted(pd.Timestamp(export.date or prices.day))
-        rows = np.maximum(abs(prices.last_row - dated), 1)
+        dated = prices.dates.searchsorted(pd.Timestamp(export.date or prices.day), "right") - 1
+        # A later export shows what a share costs now, however coarse the rows are.
+        rows = np.maximum(abs(prices.last_row - dated), prices.one_day)
         usual = np.clip(_USUAL_MOVES * prices.usual_move * np.sqrt(rows), _LEAST_GAP, _MOST_GAP)
         self._allowed = usual if config.max_price_gap is None else config.max_price_gap
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -225,8 +226,10 @@ class _Comparison:
 
     def other_prices(self) -> Iterator[Breach]:
         ours, theirs = self._prices.latest, self._theirs
-        matters = self._is_ordered | (abs(self._held * (theirs - ours)) > _TRIFLE * self._value)
-        for i in np.flatnonzero(~np.isnan(theirs) & ~self._agrees & matters).tolist():
+        differs = ~np.isnan(theirs) & ~self._agrees
+        errors = np.where(differs, abs(self._held * (theirs - ours)), 0.0)
+        matters = self._is_ordered | beyond(errors, _TRIFLE * self._value)
+        for i in np.flatnonzero(differs & matters).tolist():
             yield (
                 self._prices.assets[i],
                 theirs[i],
@@ -257,9 +260,10 @@ class _Comparison:
         weights = abs(self._held) * np.maximum(prices.latest, prices.trusted) / self._value
         # The asset's own weekends are no gap.
         days = (prices.day - prices.dates[prices.last_row]).days.to_numpy()
-        is_old = (self._age >= config.stale_rows) & (days >= config.stale_rows * 7 / 5)
-        doubted = (is_jump | is_old) & np.isnan(self._theirs) & (weights > config.suspect_weight)
-        for i in np.flatnonzero(doubted).tolist():
+        is_old = self._age >= config.stale_rows * prices.one_day
+        is_old &= days >= config.stale_rows * 7 / 5
+        doubted = (is_jump | is_old) & np.isnan(self._theirs)
+        for i in np.flatnonzero(beyond(weights * doubted, config.suspect_weight)).tolist():
             why = f"is from {prices.dates[prices.last_row[i]].date()}"
             why = f"has jumped from {prices.trusted[i]:,.6g}" if is_jump[i] else why
             yield (

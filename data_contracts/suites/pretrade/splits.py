@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from .facts import LastRun, ObservedPrices, Ticket
+from .facts import LastRun, ObservedPrices, Ticket, beyond
 
 # A smaller change is a dividend.
 _LEAST_SPLIT = np.log(1.095)
@@ -93,7 +93,7 @@ def missed_splits(
 ) -> Iterator[tuple[str, float, str]]:
     """The asset, the ratio and the evidence, for each split that the export or a price lacks.
 
-    An asset that cannot be traded may be misvalued by the amount `trifle`.
+    Assets that cannot be traded may be misvalued by the amount `trifle`, in all.
     """
     export, last = ticket.export, ticket.last
     assert export is not None
@@ -121,16 +121,16 @@ def missed_splits(
                 split.ratio,
                 f"the export may have the split of {split.date}, and the prices have not",
             )
-    for asset, split in _unpriced_since(prices).items():
-        column, held = prices.column[asset], ticket.held.get(asset, 0.0)
-        error = abs(held * prices.latest[column] * (1 - 1 / split.ratio))
-        if error > trifle and not is_confirmed[column]:
-            yield (
-                asset,
-                split.ratio,
-                f"it has split by {split.date}, and its last usable price is from before that. "
-                "Add a later price or exchange rate, or list it in data.exclude",
-            )
+    unpriced = _unpriced_since(prices)
+    wrong = {a: ticket.held.get(a, 0.0) * (1 - 1 / split.ratio) for a, split in unpriced.items()}
+    errors = abs(prices.spread(wrong)) * prices.latest * ~is_confirmed
+    for asset in (prices.assets[i] for i in np.flatnonzero(beyond(errors, trifle)).tolist()):
+        yield (
+            asset,
+            unpriced[asset].ratio,
+            f"it has split by {unpriced[asset].date}, and its last usable price is from before "
+            "that. Add a later price or exchange rate, or list it in data.exclude",
+        )
 
 
 def _saw(last: LastRun | None, split: Split) -> bool:

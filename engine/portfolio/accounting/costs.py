@@ -66,12 +66,12 @@ class CostModel:
         self._has_impact = bool(
             self._rates["impact"].any() or self._rates["quadratic_impact"].any()
         )
-        self._uses_volume = (
+        self.uses_volume = (
             self._has_impact
             or (self._above.size > 0 and strategy.costs.tier_unit == "volume")
             or strategy.constraints.max_volume_share is not None
         )
-        if self._uses_volume and closes.volumes is None:
+        if self.uses_volume and closes.volumes is None:
             raise InputError(
                 "Market impact, tiers by volume and max_volume_share need volumes, and the data "
                 "has none. Set data.volumes."
@@ -81,7 +81,7 @@ class CostModel:
     def tradable(self, row: int) -> Bools:
         """An asset whose costs or limits depend on volume cannot trade while it has none."""
         tradable = self._closes.tradable[row]
-        return tradable & (self.volume(row) > 0) if self._uses_volume else tradable
+        return tradable & (self.volume(row) > 0) if self.uses_volume else tradable
 
     def volume(self, row: int) -> Floats:
         """The mean value traded a row, in currency, over the known rows of the volume window."""
@@ -113,7 +113,7 @@ class CostModel:
             return Costs.linear(0.0, 0.0)
         buy, sell = self.spreads(columns)
         depth = np.ones(len(columns))
-        if self._uses_volume:
+        if self.uses_volume:
             # A row's volume as a weight. An asset with none is frozen, so any number serves.
             volume = self.volume(row)[columns]
             depth = np.where(volume > 0, volume / value, 1.0)

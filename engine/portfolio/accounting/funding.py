@@ -28,6 +28,14 @@ def lots_away_from_zero(orders: Floats, lots: Floats) -> Floats:
     )
 
 
+def as_decimals(orders: Floats, lots: Floats) -> Floats:
+    """Three lots of 0.1 are 0.3, and not 0.30000000000000004, which a broker would reject."""
+    orders = orders.copy()
+    for i in np.flatnonzero((orders != 0) & (lots % 1 != 0)).tolist():
+        orders[i] = float(f"{orders[i]:.14g}")
+    return orders
+
+
 def settled(cash: float, value: float) -> float:
     """The cash left after spending, without the rounding of having spent all of it."""
     return 0.0 if abs(cash) <= 2 * ROUNDING * value else cash

@@ -9,6 +9,7 @@ from ..._types import Bools, Floats
 from ..accounting.funding import (
     DEAR_FEE,
     ROUNDING,
+    as_decimals,
     fit_to_cash,
     is_affordable,
     lots_away_from_zero,
@@ -75,6 +76,7 @@ def size_orders(
         orders = sizing.with_pooled_sales(orders)
     elif keeps_close and not placed[ideal > 0].all():
         orders = sizing.with_pooled_buys(orders)
+    orders = np.where(orders == -snapshot.held, orders, as_decimals(orders, quote.lots))
     return Orders(orders, ideal, sizing.reached(orders), sizing.owed(orders))
 
 

@@ -112,31 +112,43 @@ class _Decision:
             most = self._strategy.constraints.invested[1]
             sales = Wish(np.minimum(held, 0.0), held, (most, most))
             return replace(self._best(snapshot, [sales]), purpose="to raise cash")
-        if not snapshot.unknown.any():
-            return self._best(snapshot)
-        # What would be bought of the assets without a price goes to no other asset.
-        unknown, unwanted = snapshot.unknown, self._simulator.mandate.unwanted(snapshot.row)
-        leaving = snapshot.leaving | (unknown & unwanted[snapshot.universe.columns])
+        return self._while_waiting() if snapshot.unknown.any() else self._best(snapshot)
+
+    def _while_waiting(self) -> Choice:
+        """What would be bought of the assets without a price goes to no other asset."""
+        snapshot, held, unknown = self._snapshot, self._snapshot.target, self._snapshot.unknown
         try:
-            ideal = self._best(
-                replace(snapshot, frozen=snapshot.frozen & ~unknown, leaving=leaving)
-            )
+            ideal = self._best(self._as_if_known())
         except InfeasibleError:
             return self._best(snapshot)
         wanted = np.asarray(ideal.weights)
-        if (waiting := float((wanted - held) @ unknown)) <= NO_EXCESS:
+        waiting = max(float((wanted - held) @ unknown), 0.0)
+        if waiting <= NO_EXCESS and not self._strategy.follows_targets:
             return self._best(snapshot)
-        # Nor is anything sold to pay for them before they can be bought.
+        # Nor is anything sold to pay for them, or traded only to be traded back.
         total = max(wanted.sum() - waiting, min(held.sum(), wanted.sum()))
         toward = Wish(np.minimum(held, wanted), np.maximum(held, wanted), (total, total))
         most = max(self._strategy.constraints.invested[1], total)
         wishes = [toward, Wish(invested=(total, total)), Wish(invested=(total, most))]
-        choice = self._best(snapshot, wishes, wanted)
-        names = listing(snapshot.universe.names(unknown & (wanted > held)))
+        choice = self._best(snapshot, wishes, wanted if waiting > NO_EXCESS else None)
+        if not (held_up := unknown & (abs(wanted - held) > NO_EXCESS)).any():
+            return replace(choice, reason=ideal.reason, purpose=ideal.purpose)
         cash = wanted.sum() - np.asarray(choice.weights).sum()
         waits = f", and {100 * cash:.3g}% waits in cash" * bool(cash > NO_EXCESS)
-        reason = f"{names} cannot be bought without a trusted price{waits}."
+        lacking = "a trusted price" + " and volume" * self._simulator.cost_model.uses_volume
+        names = listing(snapshot.universe.names(held_up))
+        reason = f"{names} cannot be traded without {lacking}{waits}."
         return replace(choice, reason=reason, solution=_with_margins_of(ideal, choice))
+
+    def _as_if_known(self) -> Snapshot:
+        snapshot, unknown, volume = self._snapshot, self._snapshot.unknown, self._snapshot.volume
+        unwanted = self._simulator.mandate.unwanted(snapshot.row)[snapshot.universe.columns]
+        return replace(
+            snapshot,
+            frozen=snapshot.frozen & ~unknown,
+            leaving=snapshot.leaving | (unknown & unwanted),
+            volume=None if volume is None else np.where(unknown & (volume == 0), np.inf, volume),
+        )
 
     def _best(
         self, snapshot: Snapshot, wishes: list[Wish] | None = None, centre: Floats | None = None

@@ -100,7 +100,9 @@ class Simulator:
             self._universe = Universe(columns, tuple(assets[i] for i in columns))
         kept = ~eligible & (~unwanted | self.mandate.do_not_sell)
         frozen = ~self.cost_model.tradable(row) | self.mandate.do_not_trade | kept
-        unknown = eligible & ~self.closes.trusted[row] & ~self.mandate.do_not_trade & (marks > 0)
+        # Only the user's own list hands a named target's share to the others.
+        lacking = frozen if self.strategy.names_targets else ~self.closes.trusted[row] & (marks > 0)
+        unknown = eligible & lacking & ~self.mandate.do_not_trade
         day = self.closes.history.day(row)
         caps_volume = self.strategy.constraints.max_volume_share is not None
         return Snapshot(

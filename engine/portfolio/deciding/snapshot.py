@@ -20,7 +20,7 @@ class Snapshot:
         target: What costs are measured from: `weights`, or without drift the previous optimum.
         eligible: Members with enough history, which may be bought.
         frozen: To be left as they are.
-        unknown: Frozen only because the price is missing or suspect.
+        unknown: Frozen only for want of data to trust. Its share of the money waits.
         leaving: To be closed, as fast as the limits on trading allow.
         volume: The mean value traded a row, as a weight, when a limit needs it.
         day, fill_day: Counted from 1970. The second is when its orders are expected to fill.

@@ -6,6 +6,7 @@ from ..._types import Bools, Floats, Ints
 from ...errors import InputError
 from ...estimation.history import History
 from ...model.inputs import listing
+from ..settings import Group
 from ..strategy import Strategy
 from ..tables import is_among, membership_by_row, overridden
 from .groups import linear_rows
@@ -39,6 +40,23 @@ class Mandate:
         self.rows = linear_rows(strategy, assets)
         self.targets = Targets(strategy.objective, history)
         self.allows_shorts = bool(self.per_asset["min_weight"].min() < 0)
+        if not (self.allows_shorts or strategy.may_borrow_cash):
+            self._refuse_percentages()
+
+    def _refuse_percentages(self) -> None:
+        """The settings do so for their own keys, but cannot see into a table."""
+        limits, assets = self._strategy.constraints, self.history.assets
+        caps = {key: getattr(limits, key) for key in ("max_turnover", "max_cash")}
+        for key in ("max_weight", "max_buy", "max_sell"):
+            own = np.nan_to_num(self.per_asset[key], posinf=0.0)
+            caps[f"{key} of {assets[own.argmax()]}"] = own.max()
+        groups = (row for row in self.rows if isinstance(row.settings, Group))
+        caps |= {f"the max of {row.name}": row.settings.max for row in groups}
+        for what, cap in caps.items():
+            if cap is not None and 1 < cap < np.inf:
+                raise InputError(
+                    f"In the constraints, {what} is {cap:g}, but it is a fraction: 0.05 is 5%."
+                )
 
     def eligible(self, row: int | Ints) -> Bools:
         return self.members[row] & (self.history.length[row] >= self.min_history)

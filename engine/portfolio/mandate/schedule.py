@@ -26,6 +26,7 @@ class Schedule:
         self._closes, self._mandate, self._strategy = closes, mandate, strategy
         self._dates = closes.history.dates
         self._follows_up = strategy.follows_targets and strategy.rebalance.every != "day"
+        self._trusted = closes.tradable if strategy.names_targets else closes.trusted
 
     @classmethod
     def of(cls, market: Market, strategy: Strategy) -> "Schedule":
@@ -47,19 +48,27 @@ class Schedule:
         later = [*rows, *self._follow_ups(np.array([decided]))]
         return any(decided < due for due in self._within(np.array(later, np.int64), row))
 
-    def awaited(self, row: int, for_cash: bool = False) -> list[str]:
+    def covers(self, row: int) -> bool:
+        """Whether it lies between `rebalance.start` and `rebalance.end`."""
+        return bool(len(self._within(np.array([row]), row)))
+
+    def awaited(self, row: int, for_cash: bool = False, is_late: bool = False) -> list[str]:
         """The assets for whose prices a decision on `row`, or a sale for cash, is followed up.
 
         A book keeps them, since the vendor may later fill the gap as if it had never been.
+
+        Args:
+            is_late: The decision makes up for an earlier row's, maybe while a market is closed.
         """
-        if not (for_cash or self._follows_up):
+        is_closed = is_late and (self._mandate.is_holiday(row) or self._is_partly_closed(row))
+        if not (for_cash or self._follows_up or is_closed):
             return []
-        missing = self._missing(row, self._mandate.targets.is_named and not for_cash)
+        missing = self._missing(row, is_closed or (self._mandate.targets.is_named and not for_cash))
         return [self._closes.history.assets[i] for i in missing.tolist()]
 
     def has_come_back(self, awaited: Collection[str], row: int) -> bool:
         assets = self._closes.history.assets
-        return bool(awaited and self._closes.trusted[row, np.isin(assets, list(awaited))].any())
+        return bool(awaited and self._trusted[row, np.isin(assets, list(awaited))].any())
 
     def withdrawals(self, first: int, last: int) -> Ints:
         """The rows from `first` to `last` on which a withdrawal's cash is to be raised."""
@@ -136,7 +145,7 @@ class Schedule:
     def _returns_after(self, rows: Ints, for_any: bool = False) -> Iterator[int]:
         """For each row that lacks many prices, those before the next on which they come back."""
         for row, stop in pairwise([*rows.tolist(), len(self._dates)]):
-            back = self._closes.trusted[row:stop, self._missing(row, for_any)]
+            back = self._trusted[row:stop, self._missing(row, for_any)]
             if back.any():
                 yield from (row + back.argmax(axis=0))[back.any(axis=0)].tolist()
 
@@ -145,7 +154,7 @@ class Schedule:
         mandate = self._mandate
         wanted = mandate.eligible(row) & ~mandate.do_not_trade
         wanted &= (mandate.targets.on(row) != 0) | (not for_any)
-        missing = np.flatnonzero(wanted & ~self._closes.trusted[row])
+        missing = np.flatnonzero(wanted & ~self._trusted[row])
         return missing if for_any or len(missing) >= _MATERIAL * wanted.sum() else missing[:0]
 
     def _from_first_ready(self, rows: Ints) -> Ints:

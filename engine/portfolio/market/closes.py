@@ -1,13 +1,12 @@
 """The market as the date loop reads it. No row of it depends on a later one."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..._types import Bools, Floats
-from ...estimation.history import History, build_history, carry_forward
+from ...estimation.history import History, build_history, carry_forward, last_row_where
 from .actions import Actions, StatedActions, actions_by_row
 from .market import Market
 
@@ -35,23 +34,24 @@ class Closes:
 
 
 # Every span of a backtest, and every account of a sweep, reads the same closes.
-_KNOWN: WeakKeyDictionary[Market, dict[int, Closes]] = WeakKeyDictionary()
+_KNOWN: WeakKeyDictionary[Market, dict[tuple[int, bool], Closes]] = WeakKeyDictionary()
 
 
 def closes_of(market: Market, delist_after: int, as_quoted: bool = False) -> Closes:
-    """`as_quoted` values an asset at its suspect price too, as where a broker confirms that."""
-    if as_quoted and market.suspect is not None and market.suspect[-1].any():
-        quoted = closes_of(_believed(market), delist_after)
-        return replace(closes_of(market, delist_after), marks=quoted.marks)
-    known = _KNOWN.setdefault(market, {})
-    if delist_after not in known:
-        known[delist_after] = _closes(market, delist_after)
-    return known[delist_after]
+    """`as_quoted` marks a share at its last quote, suspect or not, for an export to confirm."""
+    known, key = _KNOWN.setdefault(market, {}), (delist_after, as_quoted)
+    if key not in known:
+        known[key] = (
+            replace(closes_of(market, delist_after), marks=_last_quotes(market))
+            if as_quoted
+            else _closes(market, delist_after)
+        )
+    return known[key]
 
 
-@lru_cache(maxsize=1)
-def _believed(market: Market) -> Market:
-    return replace(market, suspect=None)
+def _last_quotes(market: Market) -> Floats:
+    traded = market.prices if market.traded is None else market.traded
+    return np.nan_to_num(carry_forward(np.where(np.isnan(market.prices), np.nan, traded)))
 
 
 def _closes(market: Market, delist_after: int) -> Closes:
@@ -61,7 +61,8 @@ def _closes(market: Market, delist_after: int) -> Closes:
     )
     marks, observed, actions = history.prices, history.priced, None
     if market.suspect is not None and market.suspect.any():
-        history, observed = replace(history, suspect=market.suspect), observed & ~market.suspect
+        standing = np.take_along_axis(market.suspect, last_row_where(observed).clip(min=0), axis=0)
+        history, observed = replace(history, suspect=standing), observed & ~market.suspect
         marks = carry_forward(np.where(observed, prices, np.nan))
     if (traded := market.traded) is not None:
         observed = observed & np.isfinite(traded)

@@ -41,10 +41,15 @@ def agenda_of(
         date.fromisoformat(kept[key]) if kept.get(key) else None
         for key in ("last_decision", "last_raise")
     )
-    is_due = decided is None or schedule.due_between(row_of(decided), row)
-    is_due = is_due or schedule.has_come_back(awaited.get("decision", ()), row)
+    is_due, is_late = (
+        decided is None or schedule.due_between(row_of(decided), by) for by in (row, row - 1)
+    )
+    has_come_back = schedule.has_come_back(awaited.get("decision", ()), row)
+    if decided is None or has_come_back:
+        is_due = schedule.covers(row)
     if decides := is_due or not if_due:
-        awaited["decision"] = schedule.awaited(row)
+        is_late |= bool(awaited.get("decision"))
+        awaited["decision"] = schedule.awaited(row, is_late=is_late)
     if paper_date:
         # A gap that held a withdrawal back may have been filled since.
         raised = raised or paper_date
@@ -53,7 +58,7 @@ def agenda_of(
     if withdraws:
         awaited["cash"] = schedule.awaited(row, for_cash=True)
     details = {
-        "last_decision": str(day if decides else decided),
+        "last_decision": str(day) if decides else decided and str(decided),
         "awaited": awaited,
         "last_raise": str(day if decides or withdraws else raised or day),
     }
@@ -62,9 +67,11 @@ def agenda_of(
 
 
 def _off_schedule(config: Config, decided: date | None, day: date, decide: bool) -> str:
-    every, end = config.rebalance.every, config.rebalance.end
+    every, start, end = config.rebalance.every, config.rebalance.start, config.rebalance.end
     shown = f'"{every}"' if isinstance(every, str) else every
     why = f"the last decision was on {decided}, and rebalance.every is {shown}"
     if end and end < day:
         why = f"rebalance.end is {end}"
+    if start and day < start:
+        why = f"rebalance.start is {start}"
     return f"A backtest would not decide today: {why}." if decide else f"No decision is due: {why}."

@@ -15,7 +15,8 @@ _SAME = 1e-6
 _ONE_FACTOR = 1e-3
 _REMEDY = (
     "Stored runs are unchanged, and this run uses the new prices. A rescaled history is normal "
-    "after a dividend or a split; check any other change with the vendor."
+    "after a dividend or a split; check any other change with the vendor. A paper book's shares "
+    "follow only an action of its last 40 rows: after an earlier one, start a new book."
 )
 
 

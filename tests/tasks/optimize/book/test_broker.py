@@ -67,6 +67,9 @@ def test_a_sweeps_basket_has_each_accounts_number(tmp_path):
     [
         ('orders.format = "interactive_brokers"', "Set data.base_currency"),
         (f'{BASKET}orders.symbols.Z = "Y"', "orders.symbols: no market data for 'Z'"),
+        (f'{BASKET}orders.symbols.B = "A"', "both 'A' and 'B' as 'A'"),
+        (f'{BASKET}orders.symbols = {{A = "Y", B = "y"}}', "both 'A' and 'B'"),
+        (f'{BASKET}orders.symbols.B = ""', "gives 'B' no symbol"),
         (f'{BASKET}orders.columns.S = "asset"', "not both"),
         ('orders.columns = {S = "asset", N = "shares"}', 'both "side" and "shares"'),
         ('orders.columns = {S = "ticker", N = "quantity"}', "'asset'"),

@@ -170,3 +170,14 @@ def test_a_sweep_lists_local_prices_and_each_accounts_exchanges(tmp_path):
     assert set(listed(project, "broker.csv")["Currency"]) == {"EUR", "GBP", "USD"}
     pounds = listed(project, "exchanges.csv").query("currency == 'GBP'")
     assert pounds[["account", "exchange"]].to_numpy().tolist() == [["a", "4000"], ["b", "-6000"]]
+
+
+def test_a_brokers_file_mixes_no_currencies_and_may_tell_listings_apart_by_them(tmp_path):
+    project = account(tmp_path, "symbol,quantity;Cash,30000")
+    basket = project.config.read_text()
+    columns = 'orders.columns = {S = "asset", N = "quantity", At = "price", In = "currency"}'
+    project.config.write_text(basket.replace('orders.format = "interactive_brokers"', columns))
+    assert 'Use "local_price"' in project.run("rebalance", code=2).err
+    project.config.write_text(f'{basket}orders.symbols = {{DE = "X", UK = "X"}}')
+    project.run("rebalance")
+    assert rows(project, "broker.csv", "Symbol Currency") == ["X EUR", "X GBP", "US USD"]

@@ -623,3 +623,10 @@ def test_small_holdings_with_doubtful_prices_count_together(tmp_path, priced):
     project = account(tmp_path, prices, f"symbol,quantity,price;{rows}Cash,50000,1")
     project.config.write_text(f"{project.config.read_text()}contracts.min_row_share = 0.1\n")
     assert ("export_prices" if priced else "confirmed") in project.run("rebalance", code=3).err
+
+
+def test_cash_that_a_band_allows_is_not_invested_only_to_be_raised_again(tmp_path):
+    settings = "constraints = {max_cash = 0.1, max_weight = 0.55}"
+    project = account(tmp_path, quiet_prices(), "Cash,10000", settings)
+    project.run("rebalance")
+    assert orders(project) == pytest.approx({"A": 5500, "B": 3000, "C": 1000})

@@ -9,6 +9,8 @@ from .costs import Quote
 ROUNDING = 1e-13
 # A number of lots this close to a whole one is that whole one.
 _LOT_ROUNDING, _TIE = 1e-9, 9
+# Lots that were added one by one lie this close.
+_SUMMED_LOTS = 1e-6
 # Each step gains the digits of a cost rate, so a handful reach `ROUNDING`.
 _MOST_STEPS = 50
 # Cash is not forced into an order whose fee would take more than this share of it.
@@ -32,7 +34,8 @@ def as_decimals(orders: Floats, lots: Floats) -> Floats:
     """Three lots of 0.1 are 0.3, and not 0.30000000000000004, which a broker would reject."""
     orders = orders.copy()
     for i in np.flatnonzero((orders != 0) & (lots % 1 != 0)).tolist():
-        orders[i] = float(f"{orders[i]:.14g}")
+        if abs((count := orders[i] / lots[i]) - round(count)) < _SUMMED_LOTS:
+            orders[i] = float(f"{round(count) * lots[i]:.14g}")
     return orders
 
 

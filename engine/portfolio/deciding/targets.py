@@ -131,7 +131,8 @@ class TargetSeeker:
         upper = np.where(unwanted, np.maximum(self._held, 0.0), np.inf)
         least, most = settings.invested
         loosest = (least if settings.max_cash is not None else min(0.0, most), most)
-        yield Wish(lower, upper, self._invested())
+        if settings.max_cash is None:
+            yield Wish(lower, upper, self._invested())
         yield Wish(lower, upper, loosest)
         yield Wish(invested=loosest)
         if most < (held := float(self._held.sum())) <= 1:

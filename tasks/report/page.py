@@ -1,6 +1,7 @@
 """One HTML file for a run, made from the store alone."""
 
 from collections.abc import Iterator
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -19,6 +20,8 @@ from .summary import headline
 from .sweep import sweep_blocks
 
 _MOST_FINDINGS = 300
+# A longer table gets a filter, and is cut to this on paper.
+_SHORT_ROWS = 25
 
 
 def write_report(store: Store, run: Run, path: Path | None = None) -> Path:
@@ -32,10 +35,7 @@ def render(store: Store, run: Run) -> str:
     blocks = [block for block in _blocks(store, run) if not isinstance(block, Table) or block.rows]
     figures = [block.figure for block in blocks if isinstance(block, Chart)]
     checks = run.table("checks")
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.tests["chart"] = lambda block: isinstance(block, Chart)
-    environment.tests["figures"] = lambda block: isinstance(block, Figures)
-    return environment.from_string(_asset(__package__, "page.html")).render(
+    return _template().render(
         title=_title(run),
         headline=_superseded(store, run) + headline(run),
         run=run.record,
@@ -43,6 +43,7 @@ def render(store: Store, run: Run) -> str:
         # The page may go to a client, who has no use for this machine's folders.
         inputs=[(Path(name).name, digest) for name, digest in run.record["inputs"].items()],
         blocks=blocks,
+        short_rows=_SHORT_ROWS,
         figures=figures,
         contracts=checks["contract"].nunique(),
         failed=tables.failed_checks(run)["contract"].nunique(),
@@ -83,6 +84,14 @@ def _subject(run: Run) -> str:
         return "dry-run"
     book = run.record["book"]
     return f"{run.kind}-{book}" if book else run.kind
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.tests["chart"] = lambda block: isinstance(block, Chart)
+    environment.tests["figures"] = lambda block: isinstance(block, Figures)
+    return environment.from_string(_asset(__package__, "page.html"))
 
 
 def _asset(package: str | None, name: str) -> str:

@@ -112,8 +112,9 @@ def live_for_real(market, settings, make_desk, random):
                 assert price == pytest.approx(real, rel=0.15)
             elif market.feed != "adjusted":
                 assert 1 / 1.8 < price / real < 1.8
-        if market.is_clean(row) and not forgets:
-            assert day.tables["ledger"]["value"].tolist() == [pytest.approx(broker.value())]
+        if (market.is_clean(row) or export.prices) and not forgets:
+            true_value = pytest.approx(broker.value(), rel=1e-6 if market.is_clean(row) else 0.05)
+            assert day.tables["ledger"]["value"].tolist() == [true_value]
         sales = day.tables.get("lot_sales", NO_SALES) if tax else None
         if tax and settings["tax"]["regime"] == "us" and market.is_clean(row) and not forgets:
             broker.accept_lots(orders, sales)

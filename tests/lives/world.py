@@ -42,11 +42,14 @@ class World:
         growth = 1 + random.normal(0, 0.008, (ROWS, len(ASSETS)))
         self.closes = random.uniform(20, 200, len(ASSETS)) * growth.cumprod(axis=0)
         self.is_open = np.ones(self.closes.shape, bool)
+        self.crashed = range(0)
         if random.random() < 0.6:
-            start = random.integers(WARM_UP + 2, ROWS - 4)
-            self.is_open[start : start + random.integers(1, 9), random.integers(len(ASSETS))] = (
-                False
-            )
+            start, halted = random.integers(WARM_UP + 2, ROWS - 4), random.integers(len(ASSETS))
+            self.is_open[start : (end := start + random.integers(1, 9)), halted] = False
+            if random.spawn(1)[0].random() < 0.3:
+                # A true fall that looks like a fault, and whose quarantine the halt may outlast.
+                self.closes[start - 1 :, halted] *= 0.4
+                self.crashed = range(start - 1, max(end, start + 4))
         self.actions, self.glitches = [], []
         # Each asset has one story at a time, so that the vendor's data could tell it.
         for asset in range(len(ASSETS)):
@@ -90,6 +93,8 @@ class World:
 
     def is_clean(self, row):
         """Whether the vendor's view has no fault that is still open, or in quarantine."""
+        if row in self.crashed:
+            return False
         return not any(g.row <= row < g.mended for g in self.glitches) and not any(
             min(a.row, a.known) <= row < min(max(a.known, a.row), a.row + 5) for a in self.actions
         )

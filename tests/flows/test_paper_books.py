@@ -167,3 +167,13 @@ def test_cash_that_a_dropped_buy_in_flight_spares_may_be_spent(tmp_path):
     project.run("rebalance", "--as-of", "2024-03-11", "--deposit", 50_000)
     project.run("rebalance", "--as-of", "2024-03-12", "--deposit", -41_000)
     assert project.count("checks where contract = 'enough_cash' and success") == 3
+
+
+@pytest.mark.parametrize("delist_after", [2, 10])
+def test_a_crash_on_the_last_day_of_trading_is_borne(tmp_path, delist_after):
+    prices = quiet_prices()
+    prices.iloc[-16:, 2] = [100, 10] + [np.nan] * 14
+    project = Project.create(tmp_path, prices)
+    project.configure(f"rebalance.delist_after = {delist_after}", TARGETS)
+    project.run("backtest")
+    assert project.query("from trades where kind = 'delisting'")["price"].tolist() == [10]

@@ -61,9 +61,9 @@ def _closes(market: Market, delist_after: int) -> Closes:
     )
     marks, observed, actions = history.prices, history.priced, None
     if market.suspect is not None and market.suspect.any():
-        standing = np.take_along_axis(market.suspect, last_row_where(observed).clip(min=0), axis=0)
+        standing = _in_doubt(market.suspect, market.quarantine, history)
         history, observed = replace(history, suspect=standing), observed & ~market.suspect
-        marks = carry_forward(np.where(observed, prices, np.nan))
+        marks = carry_forward(np.where(standing, np.nan, marks))
     if (traded := market.traded) is not None:
         observed = observed & np.isfinite(traded)
         ratio = carry_forward(np.where(observed, traded / prices, np.nan))
@@ -75,3 +75,10 @@ def _closes(market: Market, delist_after: int) -> Closes:
     return Closes(
         history, observed, marks, actions, tradable, trusted, market.volumes, market.actions
     )
+
+
+def _in_doubt(suspect: Bools, quarantine: Bools | None, history: History) -> Bools:
+    """A last price stays suspect through a halt, until its quarantine or its listing ends."""
+    last = np.take_along_axis(suspect, last_row_where(history.priced).clip(min=0), axis=0)
+    lasts = history.length >= 0
+    return suspect | (last & lasts & (True if quarantine is None else quarantine))

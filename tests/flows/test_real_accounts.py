@@ -630,3 +630,18 @@ def test_cash_that_a_band_allows_is_not_invested_only_to_be_raised_again(tmp_pat
     project = account(tmp_path, quiet_prices(), "Cash,10000", settings)
     project.run("rebalance")
     assert orders(project) == pytest.approx({"A": 5500, "B": 3000, "C": 1000})
+
+
+def test_a_budget_scales_short_targets_as_it_does_long_ones(tmp_path):
+    base = TARGETS.replace("A = 0.6, B = 0.3, C = 0.1", "A = 1, B = 0.3, C = -0.3")
+    settings = "constraints = {min_weight = -1, budget = 0.5}"
+    project = account(tmp_path, quiet_prices(), "Cash,10000", settings, base)
+    project.run("rebalance")
+    assert orders(project) == pytest.approx({"A": 5000, "B": 1500, "C": -1500})
+
+
+def test_a_withdrawal_beyond_the_credit_is_raised_in_whole_lots(tmp_path):
+    settings = "constraints.budget = 2\nportfolio.lot_size = 100"
+    project = account(tmp_path, quiet_prices(), "A,600;B,300;C,100;Cash,-50000", settings)
+    project.run("rebalance", "--deposit=-1000")
+    assert orders(project) == pytest.approx({"A": -10_000})

@@ -130,6 +130,7 @@ def _in_lots(scaled: Floats, wanted: Floats, quote: Quote, cash: float, ranks: I
         outlay = quote.outlay(orders)
         spare = cash - float(outlay.sum())
         can_grow = (orders > 0) & (quote.lots * quote.prices <= spare)
+        can_grow &= (wanted - orders) * quote.prices > ROUNDING * quote.value
         room = np.where(can_grow, wanted - orders, 0.0)
         if not room.any():
             break

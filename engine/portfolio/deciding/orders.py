@@ -34,7 +34,7 @@ class Orders:
         quantities: Signed shares; 0 where there is no order.
         ideal: The shares that would reach the optimum, before lots, costs and `min_order`.
         reached: The optimum, moved by the difference between the two.
-        owed: The debt that they leave to an account that has no credit.
+        owed: The debt that they leave, beyond any credit.
     """
 
     quantities: Floats
@@ -150,8 +150,9 @@ class _Sizing:
         return found if is_better and is_affordable(found, quote, cash) else orders
 
     def owed(self, orders: Floats) -> float:
-        cash, quote = self.snapshot.cash, self.snapshot.quote
-        if cash >= 0 or self.cash > cash:
+        # Credit counts, and a cash floor does not.
+        cash, quote = max(self.snapshot.cash, self.cash), self.snapshot.quote
+        if cash >= 0:
             return 0.0
         return max(settled(float(quote.outlay(orders).sum()) - cash, quote.value), 0.0)
 
@@ -164,7 +165,7 @@ class _Sizing:
             shares = pooled(wanted, owed + quote.fees.max(), quote)
             sold = lots_away_from_zero(np.maximum(shares, least * (shares > 0)), quote.lots)
             orders = orders - np.minimum(sold, sellable.clip(min=0.0))
-            orders = raise_cash(orders, sellable, quote, self.snapshot.cash)
+            orders = raise_cash(orders, sellable, quote, max(self.snapshot.cash, self.cash))
             wanted = np.where(shares > 0, 0.0, wanted)
         return orders
 

@@ -42,14 +42,14 @@ class TargetSeeker:
         snapshot, limits = problems.snapshot, problems.limits
         self._held, most = snapshot.target, strategy.constraints.invested[1]
         # What the settled assets leave over is shared out by size, to longs and shorts alike.
-        wanted = benchmark * snapshot.free
+        self._aim = benchmark * most
+        wanted = self._aim * snapshot.free
         room = most - limits.settled[~snapshot.free].sum()
         shares = abs(wanted) / (abs(wanted).sum() or 1.0)
         spread = wanted + (room - wanted.sum()) * shares
         self.centre = np.where(snapshot.free, spread, limits.settled)
         # The bar ends within a month, so the cash for it waits.
         self._waiting = min(limits.barred_shortfall(self.centre), max(most - self._held.sum(), 0.0))
-        self._aim = benchmark * most
         self._band = mandate.targets.bands(self._aim, snapshot.universe.columns)
         shorts = (benchmark < 0) & (limits.lower == 0) & snapshot.free
         if shorts.any() and not mandate.allows_shorts:

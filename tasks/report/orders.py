@@ -42,7 +42,7 @@ def key_figures(run: Run) -> Figures:
     sums = (
         _cash_flows(run)
         if count
-        else {"Cash left" if _is_real(run) else "Cash": _closing_cash(run)}
+        else {"Cash" if run.is_on_paper else "Cash left": _closing_cash(run)}
     )
     figures = {"Value": money(value), "Orders": whole(count)}
     return Figures(figures | {name: money(total) for name, total in sums.items()})
@@ -121,7 +121,7 @@ def _cash_before(run: Run, placed: pd.DataFrame) -> float:
     if len(held) and len(placed):
         moved = (placed["weight_after"] - placed["weight_before"]).abs().sum()
         return placed["value"].abs().sum() / moved * (1 - held.sum())
-    if settings["lag"] or _is_real(run):
+    if settings["lag"] or not run.is_on_paper:
         return _closing_cash(run)
     return _closing_cash(run) + placed["value"].sum() + placed["estimated_cost"].sum()
 
@@ -129,12 +129,8 @@ def _cash_before(run: Run, placed: pd.DataFrame) -> float:
 def _closing_cash(run: Run) -> float:
     """A real account's ledger shows its export, from which a withdrawal has yet to be taken."""
     close = run.table("ledger").iloc[-1]
-    return close["cash"] - close["owed"] - _withdrawal(run) * _is_real(run)
+    return close["cash"] - close["owed"] - (0.0 if run.is_on_paper else _withdrawal(run))
 
 
 def _withdrawal(run: Run) -> float:
     return max(-run.details.get("deposit", 0.0), 0.0)
-
-
-def _is_real(run: Run) -> bool:
-    return run.details.get("positions") is not None

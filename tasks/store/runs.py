@@ -163,6 +163,11 @@ class Run:
     def details(self) -> dict[str, Any]:
         return self.record["details"]
 
+    @property
+    def is_on_paper(self) -> bool:
+        """It followed no broker's export."""
+        return self.details.get("positions") is None
+
     def table(self, name: str) -> pd.DataFrame:
         """The run's rows of a view, without `run_id`; empty where it has none."""
         return self.arrow(name).drop_columns("run_id").to_pandas(date_as_object=False)

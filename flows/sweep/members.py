@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import product
@@ -30,6 +30,8 @@ class Member:
         problem: Why it cannot run, if that is plain from the list of accounts.
         account: Empty for a point of a grid without accounts.
         notes: What its keys do that the user may not expect.
+        names_its_book: Its `book.name` is stated, and not made from its name.
+        is_exported: Its positions are to come from `sweep.positions`.
     """
 
     name: str
@@ -37,6 +39,8 @@ class Member:
     problem: str = ""
     account: str = ""
     notes: tuple[str, ...] = ()
+    names_its_book: bool = False
+    is_exported: bool = False
 
     def config(self, base: Config) -> Config:
         """The config that it would have alone. The other members are no part of that."""
@@ -83,9 +87,11 @@ def joined_to_export(
                 "take it off the list of accounts."
             )
         settings = {"book.positions": str(path), **member.settings}
-        members[member.name] = replace(member, settings=settings, problem=problem)
+        members[member.name] = replace(
+            member, settings=settings, problem=problem, is_exported=not has_own
+        )
     for name in (name for name in exported if name not in members):
-        member = _account(config, name, {"book.positions": str(path)})
+        member = replace(_account(config, name, {"book.positions": str(path)}), is_exported=True)
         if table:
             problem = (
                 f"It is in {path.name}, and {table.name} has no row for it. Add one, or list the "
@@ -118,9 +124,15 @@ def require_own_books(config: Config, members: Sequence[Member]) -> None:
             f"Several accounts use the book {shared!r}: {listing(names)}. "
             "Give each its own book.name."
         )
-    export = config.sweep.positions
-    given = [member.settings.get("book.positions", config.book.positions) for member in members]
-    own = (path for path in given if path and path != str(export))
+    numbers = [str(member.settings.get("orders.account", member.name)) for member in members]
+    if shared := _repeated(numbers):
+        names = (m.name for m, number in zip(members, numbers, strict=True) if number == shared)
+        raise ConfigError(
+            f"The orders of {listing(names)} would all go to the broker's account {shared!r}. "
+            "Give each its own orders.account."
+        )
+    export, apart = config.sweep.positions, (m for m in members if not m.is_exported)
+    own = (member.settings.get("book.positions", config.book.positions) for member in apart)
     files = [(config.file.parent / str(path)).resolve() for path in (*own, export) if path]
     if shared := _repeated(files):
         raise ConfigError(
@@ -158,18 +170,32 @@ def _account(config: Config, name: str, keys: Mapping[str, Any]) -> Member:
     """Its own keys come before its model's, and those before the config's."""
     models, own = config.sweep.models, dict(keys)
     model, problem = own.pop(MODEL, None), ""
-    has_objective = config.objective.model_fields_set or any(
-        key.startswith("objective.") for key in own
-    )
     if model is not None and str(model) not in models:
         known = f"The models are {listing(models)}." if models else "Add it as [sweep.models.NAME]."
         problem = f"There is no model {model!r}. {known}"
-    elif model is None and models and not has_objective:
-        problem = f"It has no model and no objective. Give it a model: {listing(models)}."
+    elif model is None and models and not _has_objective(config, own):
+        problem = (
+            f"It has no model and no objective. Give it objective.kind, or a model: "
+            f"{listing(models)}."
+        )
     of_model = models.get(str(model), {})
     kept = {key: value for key, value in of_model.items() if key not in own}
     notes = tuple(_lifted_restrictions(config, of_model, own))
-    return Member(name, {"book.name": book_of(name), **kept, **own}, problem, name, notes)
+    settings = {"book.name": book_of(name), **kept, **own}
+    return Member(name, settings, problem, name, notes, names_its_book="book.name" in own)
+
+
+def _has_objective(config: Config, own: Collection[str]) -> bool:
+    """Where the models choose the kind, keys that tune theirs must not leave it to the default."""
+    stated = config.objective.model_fields_set | _objective_keys(own)
+    of_models = _objective_keys(key for keys in config.sweep.models.values() for key in keys)
+    if "kind" in of_models:
+        return "kind" in stated
+    return bool(stated)
+
+
+def _objective_keys(dotted: Iterable[str]) -> set[str]:
+    return {key.split(".")[1] for key in dotted if key.startswith("objective.")}
 
 
 def _lifted_restrictions(config: Config, *layers: Mapping[str, Any]) -> Iterator[str]:

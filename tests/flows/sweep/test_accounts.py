@@ -136,6 +136,10 @@ def test_any_account_number_gets_a_book_of_its_own_and_stays_text(tmp_path):
         (TABLE, HELD, 'sweep.accounts.001.model = "bold"', "has model both in"),
         (TABLE, HELD, 'sweep.run = "backtest"', "a backtest follows no export"),
         ("account,book.positions\nx,./held.csv\n", HELD, "", "more than once"),
+        ("account,model,orders.account\n001,bold,U1\n002,bold,U1\n", HELD, "", "account 'U1'"),
+        ("account,model,orders.account\n001,bold,\n002,bold,001\n", HELD, "", "account '001'"),
+        ("account,model\n001,\n002,\n", HELD, "objective.horizon = 21", "no model and no"),
+        ("account,objective.horizon\n001,21\n002,5\n", HELD, "", "no model and no"),
         ("account,model\n001,x\n002,y\n", HELD, "", "002: There is no model 'y'"),
     ],
 )
@@ -143,6 +147,11 @@ def test_a_sweep_that_cannot_run_stores_no_orders(tmp_path, table, held, setting
     project = firm(tmp_path, table, held, settings)
     assert message in project.run("sweep", code=2).err
     assert project.count("orders") == 0
+
+
+def test_no_account_follows_the_whole_export_by_its_full_path(tmp_path):
+    table = f"account,model,book.positions\n001,bold,\nx,bold,{tmp_path / 'held.csv'}\n"
+    assert "more than once" in firm(tmp_path, table, "001,Cash,1000").run("sweep", code=2).err
 
 
 def test_orders_that_were_issued_are_never_listed_again(tmp_path):

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from tests.flows.test_real_accounts import LAST, orders, quiet_prices
+from tests.support.firm import listed
 from tests.support.lot_ledger import assert_same_gains, gains_of
 from tests.support.project import Project, synthetic_prices
 
@@ -112,6 +113,21 @@ def test_a_sweep_gives_each_account_its_own_lots(tmp_path):
     sales = pd.read_csv(lots_file(project, "*sweep*"))
     assert sales[["account", "asset", "gain"]].to_numpy().tolist() == [["one", "A", -2000]]
     assert project.query("select count(distinct run_id) as n from tax_lots")["n"].item() == 2
+
+
+def test_a_sweep_tells_of_a_loss_that_another_account_may_wash(tmp_path):
+    lots = of_accounts(one=LOTS, two="symbol\nCash,9000,,", three="symbol\nCash,900,,")
+    related = 'sweep.accounts = {one.tax.related = "ira.csv", two.tax.related = "ira.csv"}'
+    project = taxable(tmp_path, lots, related)
+    project.config.write_text(project.config.read_text().replace("book.pos", "sweep.pos"))
+    (tmp_path / "ira.csv").write_text("date,symbol,quantity\n2023-03-20,A,5\n")
+    assert "Some accounts buy A, which others sell at a loss" in project.run("sweep").out
+    said = listed(project).groupby("account")["warning"].first()
+    assert said["one"].startswith("Its loss on A may be washed by the purchase of two, three.")
+    assert said["two"].startswith("Its purchase of A may wash the loss of one.")
+    assert said["three"] == ""
+    (tmp_path / "ira.csv").write_text(f"date,symbol,quantity\n{LAST},A,30\n")
+    assert "wash" not in project.run("sweep", "--redo").out.replace(str(tmp_path), "")
 
 
 def test_runs_date_by_date_equal_the_backtest_and_its_report_shows_the_tax(tmp_path):

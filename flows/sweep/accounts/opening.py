@@ -16,6 +16,7 @@ from ....tasks.optimize.strategy.taxes import LotFiles
 from ....tasks.store import Run
 from ....tasks.store.runs import timed_id
 from ..members import Member, joined_to_export, require_own_books
+from .history import History, exported_cash
 
 _NO_PART_OF_A_STRATEGY = ("book.name", "book.positions", "orders.account", "tax.lots")
 _WHAT_IS_HELD = ("book.positions", "portfolio.cash", "portfolio.holdings", "tax.lots")
@@ -48,6 +49,7 @@ class Opener:
             listed = joined_to_export(config, listed, self._exported)
         require_own_books(config, listed)
         self.members, self._lots = listed, LotFiles([member.account for member in listed])
+        self._history = History(self.books, listed, config.file.name)
         self._has_real = any("book.positions" in member.settings for member in listed)
 
     def open(self, member: Member) -> Portfolio | Run | Exception:
@@ -59,10 +61,10 @@ class Opener:
         sweep, config = self.market.trail.config.sweep, member.config(self.market.trail.config)
         shared, held = [sweep.table], self._exported.get(member.name)
         if isinstance(held, Holdings) and config.tax.lots != sweep.positions:
-            close = run.arrow("ledger").to_pylist()[-1]
-            then = run.details["positions"], close["cash"] - close["owed"]
+            then = run.details["positions"], exported_cash(run)
             shared += [sweep.positions] * (then == (held.quantities.to_dict(), held.cash))
-        return list(repeat_notes(config, run, self.books, [path for path in shared if path]))
+        edited = repeat_notes(config, run, self.books, [path for path in shared if path])
+        return [*self._history.shared_book(run), *edited]
 
     def without_money(self, member: Member) -> list[str]:
         """Among real accounts, one that states nothing of what it holds may be a blank cell."""
@@ -85,6 +87,9 @@ class Opener:
         redo = self._redo and is_done
         portfolio = open_book(strategy, self.books, head, real, redo=redo, dry_run=self._dry_run)
         trail = portfolio.trail.adding(notes=member.notes, account=member.name, sweep=self.run_id)
+        replaces = bool(trail.details["replaces"])
+        if cautions := [*self._history.cautions(member, head, real and real.positions, replaces)]:
+            trail = trail.adding(cautions=cautions)
         return changed(portfolio, trail=trail)
 
     def _strategy(self, member: Member, config: Config) -> LoadedStrategy:

@@ -23,6 +23,7 @@ from .absent import absentees
 from .issued import Issuers
 from .opening import Opener
 from .standing import standing
+from .washes import Washes
 
 _GATHERED = {
     "account_orders": "orders",
@@ -43,6 +44,7 @@ class Summary:
         self._rows = {view: [TABLES[view].remove(0).empty_table()] for view in _GATHERED}
         self._notes: dict[str, list[str]] = {}
         self._broker_accounts: dict[str, str] = {}
+        self._washes = Washes()
         self._found = self._recovered = 0
         self.first_error: Exception | None = None
 
@@ -68,7 +70,7 @@ class Summary:
         return self._market.trail.adding(
             *self._opener.books.all_revisions,
             *of_estimates,
-            notes=(*self._common_notes(), *self._own_notes()),
+            notes=(*self._common_notes(), *self._own_notes(), *self._washes.notes()),
             ranked_by=ranked_by(self._config),
             reused=self._found - self._recovered,
             broker_accounts=self._broker_accounts,
@@ -76,8 +78,11 @@ class Summary:
         )
 
     def approved(self, trail: AuditTrail, ranking: pd.DataFrame) -> Approved:
-        common = set(trail.notes)
+        common, washes = set(trail.notes), self._washes.warnings()
         for row in self._accounts:
+            if wash := washes.get(row["account"]):
+                row["state"], row["message"] = "warned", f"{wash} {row['message']}".strip()
+                _add_warnings(row, [wash])
             row["notes"] = " ".join(
                 n for n in self._notes.get(row["account"], ()) if n not in common
             )
@@ -96,8 +101,9 @@ class Summary:
         self.first_error = self.first_error or error
         self._members.append(row := failed_row(member, error))
         message = row["message"]
-        if self._redo and (earlier := self._run_of_today(member)):
-            message += f" Its earlier run of this date, {earlier}, was not replaced."
+        if earlier := self._run_of_today(member):
+            fate = "was not replaced" if self._redo else "stands"
+            message += f" Its earlier run of this date, {earlier}, {fate}."
         return {"state": event_of(error), "message": message}
 
     def _run_of_today(self, member: Member) -> str | None:
@@ -110,6 +116,7 @@ class Summary:
     def _ran(self, member: Member, run: Run) -> dict[str, Any]:
         is_found, sweep = run.details.get("sweep") != self._opener.run_id, self._opener.run_id
         issuer, warnings, notes = None, self._opener.without_money(member), run.details["notes"]
+        warnings += run.details.get("cautions", ())
         if is_found:
             issuer = self._issuers.of(run)
             warnings += self._opener.changes_since(member, run)
@@ -117,8 +124,8 @@ class Summary:
         row: dict[str, Any] = standing(run, warnings) | {"issued_by": issuer or sweep}
         if issuer is None:
             self._gather(member, run)
-            if warnings:
-                row["warning"] = " ".join(filter(None, (row.get("warning"), *warnings)))
+            _add_warnings(row, warnings)
+        self._washes.add(member.name, run)
         self._found += is_found
         self._recovered += is_found and issuer is None
         # That the account was picked from the export is no news here.
@@ -146,7 +153,8 @@ class Summary:
         if self._recovered:
             yield (
                 f"An interrupted sweep had stored {counted(self._recovered, 'account')} and listed "
-                "no orders. Theirs are in this sweep's file, for the first time."
+                "no orders. Theirs are in this sweep's file, for the first time, unless that "
+                "sweep did end and its folder was removed."
             )
         if absent := absentees(self._opener.books.store, self._config, self._opener.members):
             yield (
@@ -162,3 +170,9 @@ class Summary:
             )
         elif self._redo and not replacing:
             yield f"--redo replaced no run of {day}."
+
+
+def _add_warnings(row: dict[str, Any], warnings: Sequence[str]) -> None:
+    """They go into the order list, beside the account's orders."""
+    if warnings:
+        row["warning"] = " ".join(filter(None, (row.get("warning"), *warnings)))

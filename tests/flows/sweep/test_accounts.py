@@ -15,6 +15,7 @@ from tests.support.firm import (
     listed,
     shares,
 )
+from tests.support.project import trimtab
 from tests.support.webhook import webhook
 from trimtab.flows.sweep.accounts import batch
 from trimtab.flows.sweep.members import book_of
@@ -316,9 +317,75 @@ def test_an_account_that_has_left_the_export_is_named(tmp_path):
 def test_a_blank_export_among_real_accounts_is_a_warning_on_its_orders(tmp_path):
     table = "account,model,book.positions,portfolio.cash\na,bold,held.csv,\nb,bold,,\nc,bold,,500\n"
     project = firm(tmp_path, table, "account,symbol,quantity;a,Cash,1000")
-    project.config.write_text(
-        project.config.read_text().replace("sweep.positions =", 'sweep.run = "rebalance" #')
-    )
+    without_the_export(project)
     assert "follows no export" in project.run("sweep").out
     assert accounts(project)["state"].to_dict() == {"a": "ok", "b": "warned", "c": "ok"}
     assert listed(project).query("warning != ''")["account"].tolist() == ["b"]
+
+
+EQUAL = 'objective = {kind = "fixed_weights", benchmark = "equal"}'
+NAMED = '\nsweep.accounts = {1.book.name = "1", 2.book.name = "002"}'
+
+
+def without_the_export(project):
+    text = project.config.read_text()
+    project.config.write_text(text.replace("sweep.positions =", 'sweep.run = "rebalance" #'))
+    return project
+
+
+def warnings(project):
+    return " ".join(listed(project)["warning"])
+
+
+def test_an_account_whose_name_has_changed_does_not_get_its_orders_again(tmp_path):
+    project = firm(tmp_path, None, settings=EQUAL)
+    project.run("sweep")
+    export(project, "1,Cash,10000;2,B,50;2,Cash,0;3,B,50;3,Cash,900")
+    assert 'If that is this account, set its book.name = "002"' in project.run("sweep").out
+    assert {account for account, _ in shares(project)} == {"3"}
+    firm(tmp_path, None, "1,Cash,10000;2,B,50;2,Cash,0", EQUAL + NAMED).run("sweep", "--strict")
+    assert {account for account, _ in shares(project)} == {"1"}
+    assert "may double those of book-001-000001" in warnings(project)
+
+
+def test_an_account_that_leaves_its_export_for_paper_is_warned(tmp_path):
+    table, cash = "account,model,book.positions\na,{},{}\n", "portfolio.cash = 5000"
+    held = "account,symbol,quantity;a,Cash,1000"
+    project = without_the_export(firm(tmp_path, table.format("bold", "held.csv"), held, cash))
+    project.run("sweep", "--as-of", FIRST)
+    (tmp_path / "accounts.csv").write_text(table.format("mixed", ""))
+    assert "a (warned): It followed an export" in project.run("sweep").out
+    project.run("sweep", "--redo")
+    assert "now goes on paper" in warnings(project)
+
+
+def test_a_redo_says_that_it_drops_a_withdrawal(tmp_path):
+    lone = f'book = {{name = "001", positions = "held.csv"}}\n{EQUAL}'
+    project = firm(tmp_path, None, "001,Cash,10000", lone)
+    project.run("rebalance", "--deposit", "-5000")
+    project.run("sweep", "--redo")
+    assert "had --deposit -5000.00, and this run has none" in warnings(project)
+
+
+def test_two_sweeps_that_share_a_book_are_warned(tmp_path):
+    project = firm(tmp_path)
+    project.run("sweep", "--as-of", FIRST)
+    export(project, "001,C,7;001,Cash,0;002,Cash,500")
+    other = shutil.copy(project.config, tmp_path / "other.toml")
+    for options in (("--as-of", FIRST), ()):
+        out = trimtab("sweep", other, "--direct", *options).out
+        assert "001 (warned): Its book was last advanced by a sweep of trimtab.toml" in out
+
+
+def test_a_paper_book_says_that_it_filled_orders_that_no_sweep_listed(tmp_path):
+    project = without_the_export(firm(tmp_path, "account,model,portfolio.cash\na,bold,1000\n"))
+    project.run("sweep", "--as-of", FIRST)
+    shutil.rmtree(latest_sweep(project))
+    assert "lists the orders of book-a-000001" in project.run("sweep").out
+
+
+def test_an_account_that_fails_after_its_run_is_told_that_the_run_stands(tmp_path):
+    project = firm(tmp_path)
+    project.run("sweep")
+    export(project, "001,Cash,10000")
+    assert "book-002-000001, stands" in project.run("sweep").out

@@ -203,11 +203,12 @@ LOSING = "A,100,2021-01-04,15000;B,100,2021-01-04,5000"
 
 
 def remembered(folder, lots):
-    """What a run on the export `lots` holds against the year's budget, and may not buy back."""
+    """What a run on the export `lots` takes the year's net gains to be, and may not buy back."""
     (folder / "lots.csv").write_text(f"{LOTS.splitlines()[0]};{lots};Cash,0,,".replace(";", "\n"))
     Project(folder).run("rebalance", *() if (folder / "store").exists() else FIRST_RUN)
     kept = json.loads(max(folder.glob("store/runs/book-*/book.json")).read_text())["tax"]
-    return sum(kept["realized"].get("2024", ())), {loss[2] for loss in kept["losses"]}
+    _, uncounted = kept["unlisted"].get("2024", (0, 0))
+    return sum(kept["realized"].get("2024", ())) - uncounted, {loss[2] for loss in kept["losses"]}
 
 
 def untraded(folder, keys='book.positions = "lots.csv"'):
@@ -296,3 +297,36 @@ def test_a_run_says_what_it_counts_against_the_budget_and_what_it_cannot_know(tm
     project.run("rebalance", "--redo", "--as-of", "2024-03-20")
     project.config.write_text(taxed)
     assert "sales may be unknown" in project.run("rebalance").out
+
+
+BUDGET = "tax.gain_budget = 2000\ntax.weight = 0"
+
+
+def exported(project, rows):
+    text = f"{LOTS.splitlines()[0]};{rows}".replace(";", "\n")
+    (project.folder / "lots.csv").write_text(text)
+
+
+def test_lots_that_are_transferred_at_a_loss_make_no_room_in_the_budget(tmp_path):
+    project, kept = taxable(tmp_path, settings=BUDGET), "A,100,2020-01-02,2000;Cash,0,,"
+    exported(project, f"B,100,2020-01-02,20000;C,100,2020-01-02,10000;{kept}")
+    prices = quiet_prices()
+    prices.loc[FIRST_RUN[1]] = 100
+    project.write_prices(prices)
+    project.run("rebalance", *FIRST_RUN)
+    exported(project, kept)
+    assert "their losses of 10,000.00 do not" in project.run("rebalance").out
+    assert 1900 < pd.read_csv(lots_file(project))["gain"].sum() <= 2000
+
+
+def test_a_listed_sale_keeps_its_price_through_a_run_on_the_old_export(tmp_path):
+    project, prices = taxable(tmp_path, settings=BUDGET), quiet_prices()
+    prices.loc["2024-03-05":"2024-03-06", "A"], prices.loc["2024-03-07":, "A"] = 100, 93
+    project.write_prices(prices)
+    exported(project, "A,300,2020-01-02,24000;Cash,0,,")
+    project.run("rebalance", "--as-of", "2024-03-05")
+    sold = -orders(project, "quantity")["A"]
+    project.run("rebalance", "--as-of", "2024-03-20", "--if-due")
+    exported(project, f"A,{300 - sold},2020-01-02,{80 * (300 - sold)};Cash,{100 * sold},,")
+    assert f"net gains of {20 * sold:,.2f}" in project.run("rebalance").out
+    assert 20 * sold - 13 * orders(project, "quantity").get("A", 0) <= 2000

@@ -58,7 +58,9 @@ class TaxPlanner:
         choice = self._clear_of_wash_sales(solve, 0.0)
         if (budget := self._settings.gain_budget) is None:
             return choice
-        left = max(budget - sum(self._lots.realized.get(year_of(self._snapshot.fill_day), ())), 0.0)
+        year = year_of(self._snapshot.fill_day)
+        left = max(budget - (counted := sum(self._lots.realized.get(year, ()))), 0.0)
+        doubt = _unlisted(counted, *self._lots.unlisted.get(year, (0.0, 0.0)))
 
         def gains(choice: Choice) -> float:
             queue, prices = self._queue, self._snapshot.quote.prices
@@ -71,7 +73,7 @@ class TaxPlanner:
         if (least := gains(choice)) > left + _HALF_A_CENT:
             raise InfeasibleError(
                 f"The limits or a withdrawal need sales with net gains of {least:,.2f}, and "
-                f"{left:,.2f} is left of tax.gain_budget.",
+                f"{left:,.2f} is left of tax.gain_budget.{doubt}",
                 ["tax.gain_budget"],
                 {"tax.gain_budget": least - left},
             )
@@ -81,7 +83,8 @@ class TaxPlanner:
                 choice, high = trial, middle
             else:
                 low = middle
-        return replace(choice, reason=f"{choice.reason} tax.gain_budget holds sales back.".lstrip())
+        reason = f"{choice.reason} tax.gain_budget holds sales back.{doubt}"
+        return replace(choice, reason=reason.lstrip())
 
     def _clear_of_wash_sales(self, solve: Callable[[TaxTerms], Choice], pressure: float) -> Choice:
         terms = TaxTerms(self._costs(pressure), self._floor, self._barred, pressure > 0)
@@ -119,3 +122,13 @@ class TaxPlanner:
             # Barred lots go last, so they must not pass for the cheapest.
             rates = np.where(queue.is_barred, rates.max(), rates)
         return Costs.tax_lots(queue.asset, self._sizes, rates, in_order=not is_chosen)
+
+
+def _unlisted(counted: float, gains: float, losses: float) -> str:
+    if max(gains, losses) < _HALF_A_CENT:
+        return ""
+    return (
+        " Lots that left the export with no order may be gifts or transfers: their gains of "
+        f"{gains:,.2f} count, and their losses of {losses:,.2f} do not. If the broker's net gains "
+        f"for the year are not {counted:,.2f}, change the budget by the difference."
+    )

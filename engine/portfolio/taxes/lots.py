@@ -62,6 +62,13 @@ class Loss(NamedTuple):
     amount: float
 
 
+class Listed(NamedTuple):
+    """A real account's order to sell, as far as no export has shown it done."""
+
+    day: int
+    shares: float
+
+
 @dataclass
 class TaxLots:
     """Its members are replaced and not changed, so that a copy is cheap.
@@ -72,6 +79,9 @@ class TaxLots:
         realized: By year, the net short and long gains.
         related_used: By ISO date and asset, the shares of a related purchase that washed a loss.
         paid: By year, the tax that the account itself has paid.
+        listed: By column, a real account's last sales.
+        unlisted: By year, the gains and the losses of lots that left its export with no order.
+            Only the gains are in `realized`.
         sales: Those that are still to be recorded.
     """
 
@@ -83,10 +93,13 @@ class TaxLots:
     related_used: dict[str, float] = field(default_factory=dict)
     paid: dict[int, float] = field(default_factory=dict)
     serial: int = 0
+    listed: dict[int, Listed] = field(default_factory=dict)
+    unlisted: dict[int, tuple[float, float]] = field(default_factory=dict)
     sales: list[Sale] = field(default_factory=list)
 
     def copy(self) -> Self:
-        tables = {name: dict(getattr(self, name)) for name in ("open", "realized", "related_used")}
+        names = ("open", "realized", "related_used", "listed", "unlisted")
+        tables = {name: dict(getattr(self, name)) for name in names}
         return replace(self, **tables, sales=[])
 
     def of(self, column: int) -> list[Lot]:
@@ -131,6 +144,8 @@ class TaxLots:
         """One share has become `factor` shares. No basis changes."""
         if column in self.open:
             self.open[column] = self.open[column] * Lot(1, 1, factor, 1, True)
+        if order := self.listed.get(column):
+            self.listed[column] = order._replace(shares=order.shares * factor)
         if any(loss.column == column for loss in self.losses):
             self.losses = tuple(
                 loss._replace(shares=loss.shares * factor) if loss.column == column else loss

@@ -5,15 +5,15 @@ It only keeps later decisions clear of wash sales, and within the year's budget 
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._types import Floats, Ints
 from ..market.closes import Closes
-from .lots import BOUGHT, QUANTITY, Loss, Lot, TaxLots
+from .lots import BOUGHT, QUANTITY, Listed, Loss, Lot, TaxLots
 from .queue import LotQueue
-from .rules import WASH_DAYS, next_weekday
+from .rules import WASH_DAYS, next_weekday, year_of
 
 # An order that was listed, and that the next export shows done, is taken to be this prompt.
 _DAYS_TO_PLACE = 5
@@ -31,41 +31,103 @@ def carried_over(
         listed: The assets that the last run's orders sold.
         then, row: That run's row, and this one's.
     """
-    days, prices = (closes.history.day(then), closes.history.day(row)), closes.marks[[then, row]]
+    last_day, today = closes.history.day(then), closes.history.day(row)
     splits = closes.actions.splits if closes.actions else {}
     for later in range(then + 1, row + 1):
         for column, ratio in splits.get(later, {}).items():
             before.scale(column, ratio)
-            prices[0, column] /= ratio
-    lots = replace(before.copy(), open=now.open)
+    # A book that does not say how many shares it listed may have listed them all.
+    orders = dict.fromkeys(listed, Listed(last_day, np.inf)) | before.listed
+    lots, is_stale = replace(before.copy(), open=now.open), before.open.keys() == now.open.keys()
     # Any of the orders may have been placed as late as the newest purchase.
     newest = max((int(own[-1, BOUGHT]) for own in now.open.values()), default=0)
-    placed_by, filled = max(days[0] + _DAYS_TO_PLACE, newest), next_weekday(days[0])
-    is_pooled = lots.rules.settings.regime == "average_cost"
     # After a change of symbol, an asset's lots turn up whole under another.
     new = now.open.keys() - before.open.keys()
-    arrived = {_identity(now.of(column), days[0]) for column in new}
+    arrived = {_identity(now.of(column), last_day) for column in new}
     for column, old in before.open.items():
         if np.array_equal(old, now.open.get(column, ())):
             continue
-        if column not in now.open and _identity(before.of(column), days[0]) in arrived:
+        is_stale = False
+        if column not in now.open and _identity(before.of(column), last_day) in arrived:
             continue
-        was_listed = column in listed
-        kept = [lot for lot in now.of(column) if lot.acquired <= days[0]]
-        price = prices[0 if was_listed else 1][column]
-        gone, gain = _sold(before.of(column), kept, price, is_pooled)
-        if gone:
-            lots.realize(filled if was_listed else days[1], gone[0].acquired, gain)
-        day, lowest = min(placed_by, days[1]) if was_listed else days[1], prices[:, column].min()
+        kept = [lot for lot in now.of(column) if lot.acquired <= last_day]
+        prices, order = _Prices(closes, column, row), orders.get(column)
+        gone, is_all_listed = _realize(lots, before.of(column), kept, prices, order)
+        day, earliest = today, today - WASH_DAYS
+        if order and is_all_listed:
+            earliest = order.day
+            if column in listed:
+                day = min(max(order.day + _DAYS_TO_PLACE, newest), today)
+        lowest = min(prices.between(earliest, day).min(), prices.on(last_day), prices.on(today))
         for lot in gone if lots.rules.has_wash_sales else ():
             if lowest * lot.quantity < lot.basis:
                 lots.losses = (*lots.losses, _unmatched(day, column, lot.acquired))
-    lots.losses = tuple(loss for loss in lots.losses if days[1] - loss.day <= WASH_DAYS)
+    lots.losses = tuple(loss for loss in lots.losses if today - loss.day <= WASH_DAYS)
+    # An export that has not changed may be an old one, and says nothing of the orders.
+    lots.listed = {
+        column: order
+        for column, order in lots.listed.items()
+        if order.shares > _ROUNDING and (is_stale or today - order.day <= _DAYS_TO_PLACE)
+    }
     return lots
 
 
-def _sold(old: list[Lot], new: list[Lot], price: float, is_pooled: bool) -> tuple[list[Lot], float]:
-    """The lots of one asset that a sale has taken from, and its gain at `price`.
+@dataclass(frozen=True)
+class _Prices:
+    """One asset's closes up to `row`, for a share of that row."""
+
+    closes: Closes
+    column: int
+    row: int
+
+    @property
+    def today(self) -> int:
+        return self.closes.history.day(self.row)
+
+    def on(self, day: int) -> float:
+        return float(self.between(day, day)[0])
+
+    def between(self, first_day: int, last_day: int) -> Floats:
+        days = np.array([first_day, last_day], "datetime64[D]")
+        first, last = (self.closes.history.dates.searchsorted(days, "right") - 1).clip(0, self.row)
+        prices = self.closes.marks[first : self.row + 1, self.column].copy()
+        splits = self.closes.actions.splits if self.closes.actions else {}
+        for later in range(first + 1, self.row + 1):
+            prices[: later - first] /= splits.get(later, {}).get(self.column, 1.0)
+        # An asset's mark is 0 until it has a price.
+        return np.where(prices > 0, prices, prices[-1])[: max(last - first, 0) + 1]
+
+
+def _realize(
+    lots: TaxLots, old: list[Lot], new: list[Lot], prices: _Prices, order: Listed | None
+) -> tuple[list[Lot], bool]:
+    """Count one asset's gains. Returns the lots that lost shares, and whether `order` covers that.
+
+    What no order explains may be a gift, a transfer or a wrong export, so its loss makes no room.
+    """
+    is_pooled, today = lots.rules.settings.regime == "average_cost", prices.today
+    gone, shares, gain = _sold(old, new, prices.on(today), is_pooled)
+    if not gone:
+        return [], False
+    ordered = 0.0
+    if order:
+        ordered = 1.0 if shares <= np.ceil(order.shares) + _ROUNDING else order.shares / shares
+        # It was filled between these closes, and the budget is to hold for either.
+        price = prices.between(order.day, filled := next_weekday(order.day)).max()
+        lots.realize(filled, gone[0].acquired, ordered * _sold(old, new, price, is_pooled)[2])
+        if prices.column in lots.listed:
+            lots.listed[prices.column] = order._replace(shares=order.shares - shares)
+    if rest := (1 - ordered) * gain:
+        lots.realize(today, gone[0].acquired, max(rest, 0.0))
+        gains, losses = lots.unlisted.get(year_of(today), (0.0, 0.0))
+        lots.unlisted[year_of(today)] = gains + max(rest, 0.0), losses + max(-rest, 0.0)
+    return gone, ordered == 1
+
+
+def _sold(
+    old: list[Lot], new: list[Lot], price: float, is_pooled: bool
+) -> tuple[list[Lot], float, float]:
+    """The lots of one asset that a sale has taken from, its shares, and its gain at `price`.
 
     A sale takes both shares and basis. Shares alone change in a split, basis alone in a
     correction, and a wash sale moves basis to another lot, which it may give another date.
@@ -81,15 +143,15 @@ def _sold(old: list[Lot], new: list[Lot], price: float, is_pooled: bool) -> tupl
     gone = [lot for lot in old if lot.acquired in traded and traded[lot.acquired][0] > 0]
     shares, basis = np.array([(0.0, 0.0), *traded.values()]).sum(axis=0).tolist()
     if not gone or (abs(shares) <= _ROUNDING and abs(basis) < _HALF_A_CENT):
-        return [], 0.0
+        return [], 0.0, 0.0
     if is_pooled:
-        return gone, shares * (price - old[0].basis / old[0].quantity)
+        return gone, shares, shares * (price - old[0].basis / old[0].quantity)
     # What a correction took from the basis besides is no loss.
     sold = sum(max(shares, 0.0) for shares, _ in traded.values())
     least = sold * (price - max(lot.basis / lot.quantity for lot in gone))
     gain = max(shares * price - basis, least)
     added = sum(max(-basis, 0.0) for day, (_, basis) in less.items() if day not in traded)
-    return gone, min(gain + added, 0.0) if gain < 0 else gain
+    return gone, sold, min(gain + added, 0.0) if gain < 0 else gain
 
 
 def _identity(lots: list[Lot], day: int) -> frozenset[tuple[int, float]]:
@@ -136,7 +198,8 @@ def as_replaced(lots: TaxLots, listed: Mapping[int, float], held: Floats, day: i
 def note_listed_losses(
     lots: TaxLots, queue: LotQueue, columns: Ints, sold: Floats, day: int
 ) -> None:
-    """They may be sold before any export shows it."""
+    """Remember the sales and their losses, which may be made before any export shows it."""
+    lots.listed = {int(columns[i]): Listed(day, float(sold[i])) for i in np.flatnonzero(sold > 0)}
     if lots.rules.has_wash_sales:
         at_a_loss = queue.asset[(queue.taken(sold) > 0) & (queue.gain < 0)]
         listed = (_unmatched(day, int(columns[i]), day) for i in sorted(set(at_a_loss.tolist())))

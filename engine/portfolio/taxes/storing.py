@@ -11,7 +11,7 @@ from ..._types import Floats, Ints
 from ...errors import InputError
 from ...estimation.labels import require_known
 from ...model.inputs import floats, listing
-from .lots import Loss, Lot, TaxLots, pooled
+from .lots import Listed, Loss, Lot, TaxLots, pooled
 from .rules import TaxRules, day_numbers, with_asset_column, year_of
 
 # Brokers round a lot's shares to three or four decimals.
@@ -90,6 +90,8 @@ def to_plain(lots: TaxLots) -> dict[str, Any]:
         "related_used": dict(lots.related_used),
         "paid": {str(year): tax for year, tax in lots.paid.items()},
         "serial": lots.serial,
+        "listed": {assets[column]: list(order) for column, order in lots.listed.items()},
+        "unlisted": {str(year): list(sums) for year, sums in lots.unlisted.items()},
     }
 
 
@@ -113,4 +115,10 @@ def from_plain(stored: Mapping[str, Any], rules: TaxRules) -> TaxLots:
         dict(stored["related_used"]),
         {int(year): tax for year, tax in stored["paid"].items()},
         stored["serial"],
+        {
+            columns[a]: Listed(*order)
+            for a, order in stored.get("listed", {}).items()
+            if a in columns
+        },
+        {int(year): (gains, lost) for year, (gains, lost) in stored.get("unlisted", {}).items()},
     )

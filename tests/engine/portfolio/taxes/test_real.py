@@ -1,0 +1,59 @@
+"""What a real account is taken to have sold between two exports."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from trimtab.engine.portfolio.settings import TaxKeys
+from trimtab.engine.portfolio.taxes.lots import Listed, Lot, TaxLots
+from trimtab.engine.portfolio.taxes.real import carried_over
+from trimtab.engine.portfolio.taxes.rules import TaxRules
+from trimtab.engine.portfolio.taxes.storing import from_plain, to_plain
+
+DATES = np.busday_offset("2024-02-01", np.arange(40))
+DAYS = DATES.astype(int).tolist()
+RULES = TaxRules(TaxKeys(regime="us", short_rate=0.3), "A")
+
+
+def holding(shares, cost):
+    return TaxLots(RULES, 2024, {0: np.array([Lot(0, 0, shares, shares * cost)], float)})
+
+
+def after(sold, listed, moves, split=1):
+    """Of 200 shares that cost 95 and stood at 100. `moves` has the price from each row on."""
+    marks, before = np.full((len(DAYS), 1), 100.0), holding(200, 95)
+    for row, price in moves.items():
+        marks[row:] = price
+    marks[20:] /= split
+    history = SimpleNamespace(dates=DATES, day=DAYS.__getitem__)
+    actions = SimpleNamespace(splits={20: {0: split}})
+    closes = SimpleNamespace(history=history, marks=marks, actions=actions)
+    before.listed = {0: Listed(DAYS[0], listed)} if listed else {}
+    now = holding((200 - sold) * split, 95 / split)
+    return carried_over(before, now, set(before.listed), closes, 0, len(DAYS) - 1)
+
+
+@pytest.mark.parametrize("split", [1, 2])
+@pytest.mark.parametrize(
+    ("sold", "listed", "moves", "counted", "bars"),
+    [
+        pytest.param(100, 100, {1: 102, 2: 110}, 700, False, id="filled higher"),
+        pytest.param(100, 100, {1: 98}, 500, False, id="filled lower"),
+        pytest.param(100, 100, {25: 90, 30: 100}, 500, False, id="a dip after the fill"),
+        pytest.param(100, 10, {5: 110}, 10 * 5 + 90 * 15, False, id="more than was listed"),
+        pytest.param(100, 10, {25: 90}, 10 * 5, True, id="more, at a loss and later"),
+        pytest.param(100, 0, {25: 90, 30: 100}, 500, True, id="perhaps in a dip"),
+    ],
+)
+def test_only_the_listed_shares_have_the_orders_date(sold, listed, moves, counted, bars, split):
+    lots = after(sold, listed, moves, split)
+    assert sum(lots.realized[2024]) == pytest.approx(counted)
+    assert lots.lately_sold(DAYS[-1])[0] == bars
+    assert not lots.listed
+
+
+def test_a_book_that_kept_no_listed_sales_is_read():
+    stored = to_plain(holding(200, 95))
+    del stored["listed"], stored["unlisted"]
+    assert from_plain(stored, RULES).of(0) == holding(200, 95).of(0)

@@ -175,7 +175,7 @@ def _account(config: Config, name: str, keys: Mapping[str, Any]) -> Member:
         problem = f"There is no model {model!r}. {known}"
     elif model is None and models and not _has_objective(config, own):
         problem = (
-            f"It has no model and no objective. Give it objective.kind, or a model: "
+            "It has no model and no objective. Give it objective.kind, or a model: "
             f"{listing(models)}."
         )
     of_model = models.get(str(model), {})
@@ -189,9 +189,7 @@ def _has_objective(config: Config, own: Collection[str]) -> bool:
     """Where the models choose the kind, keys that tune theirs must not leave it to the default."""
     stated = config.objective.model_fields_set | _objective_keys(own)
     of_models = _objective_keys(key for keys in config.sweep.models.values() for key in keys)
-    if "kind" in of_models:
-        return "kind" in stated
-    return bool(stated)
+    return "kind" in stated if "kind" in of_models else bool(stated)
 
 
 def _objective_keys(dotted: Iterable[str]) -> set[str]:

@@ -308,13 +308,10 @@ def exported(project, rows):
 
 
 def test_lots_that_are_transferred_at_a_loss_make_no_room_in_the_budget(tmp_path):
-    project, kept = taxable(tmp_path, settings=BUDGET), "A,100,2020-01-02,2000;Cash,0,,"
-    exported(project, f"B,100,2020-01-02,20000;C,100,2020-01-02,10000;{kept}")
-    prices = quiet_prices()
-    prices.loc[FIRST_RUN[1]] = 100
-    project.write_prices(prices)
-    project.run("rebalance", *FIRST_RUN)
-    exported(project, kept)
+    untraded(tmp_path)
+    remembered(tmp_path, "A,100,2020-01-02,2000;B,100,2020-01-02,20000")
+    project = taxable(tmp_path, settings=BUDGET)
+    exported(project, "A,100,2020-01-02,2000;Cash,0,,")
     assert "their losses of 10,000.00 do not" in project.run("rebalance").out
     assert 1900 < pd.read_csv(lots_file(project))["gain"].sum() <= 2000
 

@@ -58,6 +58,7 @@ def carried_over(
             earliest = order.day
             if column in listed:
                 day = min(max(order.day + _DAYS_TO_PLACE, newest), today)
+        # The day of the sale is not known, so a loss on any that it may have been bars buying.
         lowest = min(prices.between(earliest, day).min(), prices.on(last_day), prices.on(today))
         for lot in gone if lots.rules.has_wash_sales else ():
             if lowest * lot.quantity < lot.basis:

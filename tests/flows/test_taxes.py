@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from tests.flows.test_real_accounts import LAST, orders, quiet_prices
+from tests.support.firm import listed
 from tests.support.lot_ledger import assert_same_gains, gains_of
 from tests.support.project import Project, synthetic_prices
 
@@ -114,6 +115,21 @@ def test_a_sweep_gives_each_account_its_own_lots(tmp_path):
     assert project.query("select count(distinct run_id) as n from tax_lots")["n"].item() == 2
 
 
+def test_a_sweep_tells_of_a_loss_that_another_account_may_wash(tmp_path):
+    lots = of_accounts(one=LOTS, two="symbol\nCash,9000,,", three="symbol\nCash,900,,")
+    related = 'sweep.accounts = {one.tax.related = "ira.csv", two.tax.related = "ira.csv"}'
+    project = taxable(tmp_path, lots, related)
+    project.config.write_text(project.config.read_text().replace("book.pos", "sweep.pos"))
+    (tmp_path / "ira.csv").write_text("date,symbol,quantity\n2023-03-20,A,5\n")
+    assert "Some accounts buy A, which others sell at a loss" in project.run("sweep").out
+    said = listed(project).groupby("account")["warning"].first()
+    assert said["one"].startswith("Its loss on A may be washed by the purchase of two, three.")
+    assert said["two"].startswith("Its purchase of A may wash the loss of one.")
+    assert said["three"] == ""
+    (tmp_path / "ira.csv").write_text(f"date,symbol,quantity\n{LAST},A,30\n")
+    assert "wash" not in project.run("sweep", "--redo").out.replace(str(tmp_path), "")
+
+
 def test_runs_date_by_date_equal_the_backtest_and_its_report_shows_the_tax(tmp_path):
     prices = synthetic_prices().iloc[:110, :5]
     settings = f'rebalance.every = "week"\n{TAX_KEYS}'.replace("0.05", "0.02")
@@ -187,11 +203,12 @@ LOSING = "A,100,2021-01-04,15000;B,100,2021-01-04,5000"
 
 
 def remembered(folder, lots):
-    """What a run on the export `lots` holds against the year's budget, and may not buy back."""
+    """What a run on the export `lots` takes the year's net gains to be, and may not buy back."""
     (folder / "lots.csv").write_text(f"{LOTS.splitlines()[0]};{lots};Cash,0,,".replace(";", "\n"))
     Project(folder).run("rebalance", *() if (folder / "store").exists() else FIRST_RUN)
     kept = json.loads(max(folder.glob("store/runs/book-*/book.json")).read_text())["tax"]
-    return sum(kept["realized"].get("2024", ())), {loss[2] for loss in kept["losses"]}
+    _, uncounted = kept["unlisted"].get("2024", (0, 0))
+    return sum(kept["realized"].get("2024", ())) - uncounted, {loss[2] for loss in kept["losses"]}
 
 
 def untraded(folder, keys='book.positions = "lots.csv"'):
@@ -280,3 +297,33 @@ def test_a_run_says_what_it_counts_against_the_budget_and_what_it_cannot_know(tm
     project.run("rebalance", "--redo", "--as-of", "2024-03-20")
     project.config.write_text(taxed)
     assert "sales may be unknown" in project.run("rebalance").out
+
+
+BUDGET = "tax.gain_budget = 2000\ntax.weight = 0"
+
+
+def exported(project, rows):
+    text = f"{LOTS.splitlines()[0]};{rows}".replace(";", "\n")
+    (project.folder / "lots.csv").write_text(text)
+
+
+def test_lots_that_are_transferred_at_a_loss_make_no_room_in_the_budget(tmp_path):
+    untraded(tmp_path)
+    remembered(tmp_path, "A,100,2020-01-02,2000;B,100,2020-01-02,20000")
+    project = taxable(tmp_path, settings=BUDGET)
+    exported(project, "A,100,2020-01-02,2000;Cash,0,,")
+    assert "their losses of 10,000.00 do not" in project.run("rebalance").out
+    assert 1900 < pd.read_csv(lots_file(project))["gain"].sum() <= 2000
+
+
+def test_a_listed_sale_keeps_its_price_through_a_run_on_the_old_export(tmp_path):
+    project, prices = taxable(tmp_path, settings=BUDGET), quiet_prices()
+    prices.loc["2024-03-05":"2024-03-06", "A"], prices.loc["2024-03-07":, "A"] = 100, 93
+    project.write_prices(prices)
+    exported(project, "A,300,2020-01-02,24000;Cash,0,,")
+    project.run("rebalance", "--as-of", "2024-03-05")
+    sold = -orders(project, "quantity")["A"]
+    project.run("rebalance", "--as-of", "2024-03-20", "--if-due")
+    exported(project, f"A,{300 - sold},2020-01-02,{80 * (300 - sold)};Cash,{100 * sold},,")
+    assert f"net gains of {20 * sold:,.2f}" in project.run("rebalance").out
+    assert 20 * sold - 13 * orders(project, "quantity").get("A", 0) <= 2000

@@ -86,6 +86,7 @@ class InMemory:
         run = SimpleNamespace(
             run_id=approved.run_id,
             as_of=approved.trail.as_of,
+            is_on_paper=export is None,
             details=json.loads(json.dumps(approved.trail.details)),
             record={"inputs": {}, "config": {"portfolio": dict(self.config.portfolio)}},
             read_file=approved.files.__getitem__,

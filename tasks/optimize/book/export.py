@@ -89,7 +89,7 @@ def last_run(base: Run | None, account: RealAccount) -> LastRun | None:
         return None
     kept = base.details
     # A paper book's orders were never placed.
-    orders = {} if kept["positions"] is None else kept.get("orders")
+    orders = {} if base.is_on_paper else kept.get("orders")
     if orders is None:
         orders = _stored_orders(base)
     earlier = kept.get("ordered_on") or kept["unseen_orders"]

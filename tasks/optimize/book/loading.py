@@ -41,6 +41,7 @@ def load_book(
     """
     require(strategy, LoadedStrategy, "load_book", "load_strategy")
     config, market = strategy.trail.config, strategy.market
+    _refuse_a_sweeps_config(config)
     require_writable(config, market.data)
     books, real = Books(market), read_export(config, market)
     head = books.head(config.book.name)
@@ -92,7 +93,7 @@ def portfolio_from(
         _require_usable(book, config, market.arrays)
     notes = [*_origin_notes(config, head, base, deposit)]
     kept = known.details if known else {}
-    if real and known and _is_on_paper(known):
+    if real and known and known.is_on_paper:
         book, kept = replace(book, tax=None), {}
     if real and base and settings.tax.regime and (known is not base or not book.tax):
         notes.append(
@@ -121,7 +122,7 @@ def portfolio_from(
         **kept_details(real, last, market.observed),
     )
     is_redone = real and head is not base and settings.tax.regime
-    replaced = stored_book(head) if head and is_redone and not _is_on_paper(head) else None
+    replaced = stored_book(head) if head and is_redone and not head.is_on_paper else None
     return Portfolio(
         trail,
         "rebalance",
@@ -176,14 +177,20 @@ def _require_usable(book: Book, config: Config, market: Market) -> None:
         )
 
 
-def _is_on_paper(run: Run) -> bool:
-    return run.details["positions"] is None
+def _refuse_a_sweeps_config(config: Config) -> None:
+    sweep, opening = config.sweep, config.portfolio
+    is_stated = config.book.positions or opening.holdings or opening.cash is not None
+    if (listed := sweep.positions or sweep.table) and sweep.run == "rebalance" and not is_stated:
+        raise BookError(
+            f"{config.file.name} is for the accounts of {listed.name}, and a run of one book would "
+            "invent an account. Use `trimtab sweep`, or set book.positions or portfolio.cash."
+        )
 
 
 def _last_real_run(store: Store, run: Run | None) -> Run | None:
     """None if there is none, or if the way to it is damaged: old runs on paper stop no account."""
     with suppress(DamagedFileError):
-        while run and _is_on_paper(run):
+        while run and run.is_on_paper:
             run = store.run_before(run)
         return run
     return None
@@ -238,7 +245,7 @@ def _changes_since(head: Run, config: Config, inputs: Mapping[str, str]) -> Iter
         )
     if config.book.positions:
         return
-    if not _is_on_paper(head):
+    if not head.is_on_paper:
         yield (
             f"The book {config.book.name!r} followed an export, and now goes on paper, as if its "
             "last orders filled. If these orders are for the real account, set book.positions."

@@ -80,3 +80,8 @@ def test_a_file_that_would_mislead_a_broker_is_refused(tmp_path, settings, messa
     project = lone(tmp_path, settings)
     assert message in project.run("rebalance", code=2).err
     assert project.count("orders") == 0
+
+
+def test_a_sweeps_config_gives_no_basket_for_an_invented_account(tmp_path):
+    project = firm(tmp_path, "account,model\n001,bold\n002,bold\n", settings=BASKET)
+    assert "Use `trimtab sweep`" in project.run("rebalance", code=2).err

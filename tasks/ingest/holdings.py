@@ -16,9 +16,14 @@ from .joining import Universe
 from .origin import Origin, listing, quoted, toml_text
 from .positions.account import Account, read_account
 from .positions.cash import RATES_REMEDY, total_cash
+from .positions.checks import UNCHECKED
 from .positions.dating import one_date
 from .positions.export import Export, read_export
 from .positions.rows import Row
+
+# Accounts may be priced on different days.
+_PRICE_GAP = 1.25
+_COMPARED = ("price", "unit_price", "price_currency", "value", "label", "description", "acquired")
 
 Rates = Mapping[str, float] | pd.Series
 """The base currency for one unit of each currency: a row of `MarketData.rates`."""
@@ -67,7 +72,10 @@ def read_holdings(
     """The positions in a file, joined by label to `assets`."""
     reader = _Reader(path, assets, config, rates)
     export, names = reader.export, reader.export.chosen()
-    if len(names) > 1 and export.origin.format.account is None and not export.adds_up:
+    # A choice under [data], or under a misspelt name, was meant for this file.
+    is_astray = config and any(keys.account for keys in (config, *config.files.values()))
+    adds_up = export.adds_up and not is_astray
+    if len(names) > 1 and export.origin.format.account is None and not adds_up:
         raise export.origin.error(
             f"it has {len(names):,} accounts. {export.describe_accounts()}",
             setting=f'account = {toml_text(names[0])} for one, or account = "*" to add them up,',
@@ -123,6 +131,8 @@ class _Reader:
         cash_rows = [row for account in accounts for row in account.cash]
         cash, by_currency = total_cash(cash_rows, self.rates, self.universe, self.origin)
         self._refuse_a_mix(set(columns["currency"][rows]) - {""}, cash_rows)
+        if len(rows) > len(first) and self.origin.format.check_totals:
+            self._refuse_two_prices(rows, first[codes])
         # Values of one asset in two currencies have no sum.
         alike = columns["value_currency"][rows] == columns["value_currency"][first][codes]
         values = np.bincount(codes, np.where(alike, columns["value"][rows], np.nan))
@@ -161,6 +171,34 @@ class _Reader:
                 )
         elif len(mix := sorted(codes.union(r.value_currency for r in cash if r.value) - {""})) > 1:
             raise self.origin.error(f"it has {' and '.join(mix)}. {RATES_REMEDY}, and currencies.")
+
+    def _refuse_two_prices(self, rows: np.ndarray, firsts: np.ndarray) -> None:
+        """Rows that are added up must be of one security, and not also its option or its ADR."""
+        pairs = np.stack([rows, firsts])[:, rows != firsts]
+        columns = {name: self.export.columns[name][pairs] for name in _COMPARED}
+        label, said, dated = columns["label"], columns["description"], columns["acquired"] != ""
+        # A lot's price and amount may be what was paid for it.
+        are_lots = dated.all(axis=0) & (label[0] == label[1])
+        are_lots &= (said[0] == said[1]) | (said[0] == "")
+        codes, names = pd.factorize(columns["price_currency"].ravel())
+        rates = np.array([self.rates.get(name, 1.0) for name in names])[codes].reshape(pairs.shape)
+        with np.errstate(all="ignore"):
+            quoted_gap, unit_gap = (
+                np.abs(np.log(np.divide(*(columns[name] * rates)))) for name in _COMPARED[:2]
+            )
+        apart = np.fmax(np.where(np.isinf(quoted_gap), 0, quoted_gap), unit_gap) > np.log(
+            _PRICE_GAP
+        )
+        # A few cents are too rounded to give a price.
+        apart &= (np.abs(columns["value"]) > 1).all(axis=0) & ~are_lots
+        for pair in pairs.T[apart][:1]:
+            first, row = self.export.rows(np.sort(pair))
+            raise self.origin.error(
+                f"{row.asset!r} has quite another price than on line {first.line}, so one of them "
+                "may be an option or another listing. Give that a symbol of its own.",
+                line=row.line,
+                setting=UNCHECKED,
+            )
 
     def _notes(
         self, names: Sequence[str], accounts: list[Account], left_out: list[str], summed: np.ndarray

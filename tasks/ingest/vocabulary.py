@@ -96,7 +96,7 @@ QUANTITY = _names(
 )
 MARKET_VALUE = _names(
     "marketvalue mktval mktvalue currentvalue positionvalue endingvalue endingmarketvalue "
-    "totalvalue value kurswert marktwert wert "
+    "totalvalue value valuation kurswert marktwert wert "
     "waarde marktwaarde valeur valorisation valor controvalore wartość amount balance"
 )
 LOCAL_VALUE = _names("localvalue lokalewaarde wertinlokalwährung valeurlocale valorlocal")
@@ -124,6 +124,13 @@ HOLDING_PERIOD = _names("term holdingperiod taxterm gainterm longshortterm short
 TRANSACTION = _names(
     "settlementdate settledate transactiondate transactiontype transaction action activity "
     "proceeds commission datetime datesold exdate paydate netamount buchungstag"
+)
+# A table of positions could have one of these too.
+LIKE_TRANSACTION = _names(
+    "selldate saledate solddate dateclosed closeddate ordertype orderstatus limitprice timeinforce"
+)
+SHARE_OF_ACCOUNT = _names(
+    "percentofaccount ofaccount ofacct percentofportfolio ofportfolio ofholdings depotanteil"
 )
 ASSET_CLASS = _names(
     "stocks equities equity bonds fixedincome funds mutualfunds etfs options cash aktien fonds"
@@ -165,13 +172,22 @@ _TOTAL = re.compile(
     r"(?:account|grand|portfolio|sub)?\s*(?:totals?|totaal|totale|totalt|sum|summe|suma|somme|"
     r"gesamt|gesamtsumme|razem|итого|合计|合計)"
     r"(?: (?:market )?(?:value|account|portfolio|positions|holdings|assets)| (?:for|in|of) .*)?"
-    r"\W*|(?:average|mean|median|count|min|max):?",
+    r"\W*",
     re.IGNORECASE,
 )
+_STATISTIC = re.compile(r"(?:average|mean|median|count|min|max):?", re.IGNORECASE)
+
+
+def is_statistic(cell: str) -> bool:
+    return _STATISTIC.fullmatch(cell.strip()) is not None
 
 
 def is_total(cell: str) -> bool:
-    return _TOTAL.fullmatch(cell.strip()) is not None
+    return _TOTAL.fullmatch(cell.strip()) is not None or is_statistic(cell)
+
+
+def is_page(title: str) -> bool:
+    return re.match(r"(?:page|seite)\b", title, re.IGNORECASE) is not None
 
 
 def is_known(name: str) -> bool:

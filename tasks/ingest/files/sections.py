@@ -10,7 +10,7 @@ import pyarrow as pa
 from ..arrow import compute
 from ..values.labels import clean_label
 from ..values.number_forms import is_missing, is_number
-from ..vocabulary import ACCOUNT, ASSET, ASSET_CLASS, fold, is_known, is_total
+from ..vocabulary import ACCOUNT, ASSET, ASSET_CLASS, fold, is_known, is_statistic, is_total
 from .grid import Grid, take_rows
 from .table import Table
 
@@ -167,7 +167,7 @@ def _set_aside(
         filled = [cell for cell in cells if cell]
         if filled and not known.isdisjoint(cells):
             continue
-        named = [cells[labels]] if cells[labels].strip("-") else filled
+        named = [cells[labels]] if cells[labels].strip("-") else _captions(section.names, cells)
         # SUM and MAX are tickers too, and a holding with no prices must be refused, not skipped.
         if totals := [n for n in named if is_total(n) and not (n.isupper() and len(n) <= 4)]:
             section.totals[row] = totals[0]
@@ -177,6 +177,16 @@ def _set_aside(
             continue
         aside.append(row)
     return aside
+
+
+def _captions(names: tuple[str, ...], cells: list[str]) -> list[str]:
+    """What could name a row that has no label. Average is also a method of cost, and Max a name."""
+    filled = [(name, cell) for name, cell in zip(names, cells, strict=True) if cell]
+    return [
+        cell
+        for place, (name, cell) in enumerate(filled)
+        if not is_statistic(cell) or not (place or (cell == "Max" and fold(name) in ACCOUNT))
+    ]
 
 
 def title_of(cells: list[str]) -> str:

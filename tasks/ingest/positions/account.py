@@ -12,8 +12,8 @@ from ..joining import Universe
 from ..origin import Origin, listing, quoted
 from ..values.labels import describe_unknown, is_option
 from ..vocabulary import is_total
-from .cash import CASH, currency_of, is_cash, value_of, without_summary
-from .checks import Checked, check_account
+from .cash import CASH, currency_of, is_balance, is_cash, value_of, without_summary
+from .checks import Checked, check_account, check_whole
 from .export import Export
 from .rows import Row
 
@@ -56,14 +56,16 @@ def read_account(
     cash = cash or without_summary(export.cash, rates)
     # A title's total includes the cash, even where the file does not list it.
     totals += export.totals if cash else []
-    lots, doubts = dict(held), _repeated_cash(cash, origin)
+    lots, doubts = dict(held), _repeated_cash(cash, universe, origin)
     for asset, rows in held.items():
         held[asset], lots[asset] = _summaries_and_lots(rows, origin, doubts)
     _refuse_unreadable(held, universe, origin)
     counted, each = (_with(places[plain], rows) for rows in (held, lots))
     checked = check_account(export, counted, cash, totals)
-    if doubts and not checked.proved:
-        raise doubts[0]
+    if not checked.proved:
+        if doubts:
+            raise doubts[0]
+        check_whole(export, name, counted, cash)
     if named := [quoted(row.label) for row in totals if not row.is_total]:
         note = f"{origin.name}: took {listing(named)} for totals."
         checked = replace(checked, notes=(*checked.notes, note))
@@ -125,7 +127,8 @@ def _sums(summary: Row, lots: Sequence[Row]) -> bool:
     return math.isclose(summary.quantity, sum(lot.quantity for lot in lots), abs_tol=1e-3)
 
 
-def _repeated_cash(rows: list[Row], origin: Origin) -> list[InputError]:
+def _repeated_cash(rows: list[Row], universe: Universe, origin: Origin) -> list[InputError]:
+    """Why the rows may count the same money twice. An alias says that its row does not."""
     alike: dict[tuple[str, ...], list[Row]] = {}
     for row in rows:
         alike.setdefault((row.label, currency_of(row), row.pocket, row.lot), []).append(row)
@@ -139,6 +142,22 @@ def _repeated_cash(rows: list[Row], origin: Origin) -> list[InputError]:
             )
             remedy = "remove it. Otherwise put the cash on one line."
             doubts.append(origin.error(problem + remedy, line=row.line))
+    dated: dict[tuple[str, str], Row] = {}
+    balances: dict[tuple[str, str], Row] = {}
+    for row in (row for row in rows if row.label not in universe.aliases):
+        if (first := dated.setdefault((row.label, currency_of(row)), row)).acquired != row.acquired:
+            problem = (
+                f"{quoted(row.label)} has another date than on line {first.line}, so the file may "
+                "hold the positions of several days. Keep the last day's, with one line of cash."
+            )
+            doubts.append(origin.error(problem, line=row.line))
+        first = balances.setdefault((currency_of(row), row.pocket), row) if is_balance(row) else row
+        if first.label != row.label:
+            problem = (
+                f"{quoted(row.label)} and {quoted(first.label)} could be the same money. If so, "
+                f'list one in data.exclude. To add them up, give one the alias "{CASH}".'
+            )
+            doubts.append(origin.error(problem, line=row.line))
     return doubts
 
 

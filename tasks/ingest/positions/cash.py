@@ -2,26 +2,31 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from ....engine.errors import InputError
 from ..files.grid import text_columns
 from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, quoted
 from ..values.currencies import CODES, could_be, currency_in, mark_of, settled
+from ..values.dates import are_dates
+from ..values.labels import distinct_cells
 from ..values.number_forms import is_number
-from ..values.numbers import read_numbers
+from ..values.numbers import holds_numbers, read_numbers
 from ..vocabulary import is_total
-from .rows import Row
+from .rows import Columns, Row
 
 # The alias that marks a row, such as a sweep fund, as cash.
 CASH = "$CASH"
 RATES_REMEDY = "Set base_currency and rates under [data]"
+# Above any row's number or percentage.
+_LARGE = 101
 _CURRENCY = re.compile(r"\b(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|HKD|SGD)\b")
 _CASH_WORDS = (
     r"\$?(?:cash|money market|pending activity|barbestand|bargeld|guthaben|kasse|liquidität|"
@@ -32,6 +37,12 @@ _QUALIFIERS = rf"(?:{_CODE}|{_CASH_WORDS}|balance|and|investments|equivalents|[\
 _CASH_ONLY = re.compile(rf"{_QUALIFIERS}{_CASH_WORDS}{_QUALIFIERS}", re.IGNORECASE)
 # Fidelity marks the fund that holds an account's cash with two stars.
 _MENTIONS_CASH = re.compile(rf"(?:^|\s){_CASH_WORDS}(?:$|\s)|\w\*\*$", re.IGNORECASE)
+_CREDIT = re.compile(r"\b(?:buying|purchasing) power|\b(?:limit|loan|debit|owed)\b", re.IGNORECASE)
+# Money that is kept beside the plain cash. "Cash and sweep" is both, and so is not.
+_APART = re.compile(
+    r"^(?!.*(?:&|\band\b)).*(?:fund|sweep|money market|equivalent|deposit|unsettled|pending|\*\*$)",
+    re.IGNORECASE,
+)
 _AT_THE_END = re.compile(r"^(?:ending|closing) ", re.IGNORECASE)
 
 
@@ -52,7 +63,8 @@ def is_cash(row: Row, universe: Universe, origin: Origin) -> bool:
         return False
     if not (names_cash(row.label) or row.label == row.currency):
         at_par = math.isnan(row.quantity) or row.quantity in (0, row.value)
-        return at_par and row.label not in universe.known
+        is_credit = row.value > 0 and _CREDIT.search(row.label)
+        return at_par and not is_credit and row.label not in universe.known
     # Shares of a fund with "cash" in its name have a value that differs from their number.
     priced = row.quantity not in (0, 1) and abs(row.quantity - row.value) > 0.01
     if row.label in universe.known and not priced:
@@ -63,6 +75,30 @@ def is_cash(row: Row, universe: Universe, origin: Origin) -> bool:
         )
     converted = row.value_currency not in ("", currency_of(row))
     return not priced or (converted and row.label not in universe.known)
+
+
+def is_balance(row: Row) -> bool:
+    """Whether a row could be all of the cash, or a view of it such as what may be withdrawn."""
+    is_fund = row.quantity == row.value and not names_cash(row.label)
+    return bool(value_of(row)[0]) and not is_fund and not _APART.match(row.label)
+
+
+def unread_amounts(table: Table, columns: Columns, used: Collection[int]) -> dict[int, InputError]:
+    """With no column of values, 0 or 1 unit of cash beside a large number is not its amount."""
+    rows = np.flatnonzero(np.isin(columns["quantity"], (0, 1)) & ~(columns["price"] > 1))
+    rows = [row for row in rows.tolist() if may_be_cash(columns["label"][row])]
+    faults = {}
+    for column in set(range(len(table.names))).difference(used) if rows else ():
+        cells = distinct_cells(table.columns[column])[0]
+        if len(cells) > 1 and holds_numbers(table.columns[column]) and not are_dates(cells):
+            amounts = read_numbers(table, [column], faults={})[:, 0]
+            for row in (row for row in rows if abs(amounts[row]) >= _LARGE):
+                faults[row] = table.origin.error(
+                    f"the cash could be {columns['quantity'][row]:g}, or the {amounts[row]:,.2f} "
+                    f"under {table.title(column)}. Name that column Value, or remove it.",
+                    line=int(table.lines[row]),
+                )
+    return faults
 
 
 def currency_of(row: Row) -> str:
@@ -145,7 +181,7 @@ def cash_beside(
     found = []
     for line, cells in lines:
         place = next((i for i, c in enumerate(cells) if names_cash(_AT_THE_END.sub("", c))), None)
-        if place is None or cells[place] in CODES:
+        if place is None or cells[place] in CODES or cells[place] in universe.excluded:
             continue
         amounts = [cell for cell in cells[place:] if is_number(cell)]
         closing = bool(_AT_THE_END.match(cells[place]))

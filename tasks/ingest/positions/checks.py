@@ -1,7 +1,6 @@
 """An export against itself: each value against its quantity and price, and each total."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ....engine.errors import InputError
 from ..origin import quoted
-from ..vocabulary import is_total
+from ..vocabulary import is_statistic, is_total
 from .cash import value_of
 from .export import Export
 from .rows import SCALES, Row
@@ -17,8 +16,12 @@ from .rows import SCALES, Row
 # A total may be rounded, and may include accrued interest.
 _SLACK = 1e-3
 _FEES = 50.0
-_STATISTIC = re.compile(r"(?:average|mean|median|count|min|max):?", re.IGNORECASE)
-_UNCHECKED = "check_totals = false, if the file is right as it is,"
+# What the rows' shares of their account may leave to accrued income.
+_UNLISTED = 0.01
+# Shares that add up to more are percentages.
+_MOST_GROSS = 3
+UNCHECKED = "check_totals = false, if the file is right as it is,"
+_CUT = "It may be cut short or filtered: export it again."
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ def check_account(export: Export, held: np.ndarray, cash: list[Row], totals: lis
     if not export.origin.format.check_totals:
         return Checked()
     misvalued = _misvalued(export, held)
-    totals = [t for t in totals if math.isfinite(t.value) and not _STATISTIC.fullmatch(t.label)]
+    totals = [t for t in totals if math.isfinite(t.value) and not is_statistic(t.label)]
     try:
         checked = _match_totals(export, held, cash, totals) if totals else Checked()
     except InputError:
@@ -52,6 +55,39 @@ def check_account(export: Export, held: np.ndarray, cash: list[Row], totals: lis
     return checked
 
 
+def check_whole(export: Export, name: str, held: np.ndarray, cash: list[Row]) -> None:
+    """Refuse an account that no total proves, where the file shows that rows are missing."""
+    if not export.origin.format.check_totals:
+        return
+    if name == next(reversed(export.accounts)) and len(export.accounts) > 1:
+        *others, last = (export.columns["is_total"][r[-1]] for r in export.accounts.values())
+        if all(others) and not last:
+            problem = f"each account ends in a total but the last, {name!r}."
+            raise export.origin.error(f"{problem} {_CUT}", setting=UNCHECKED)
+    # A lone account's cash may be left to portfolio.cash.
+    if (cash or len(export.accounts) > 1) and (share := _listed_share(export, held, cash)) < 1:
+        problem = f"the rows{f' of {name!r}' * bool(name)} are {share:.1%} of their account."
+        raise export.origin.error(f"{problem} {_CUT}", setting=UNCHECKED)
+
+
+def _listed_share(export: Export, held: np.ndarray, cash: list[Row]) -> float:
+    """By a column such as `% of account`. It is 1 unless that shows clearly less."""
+    column = export.columns["share"]
+    shares = np.abs([*column[held], *(column[r.position] if r.position >= 0 else 0 for r in cash)])
+    if not (stated := shares > 0).any():
+        return 1.0
+    values = np.abs([*export.columns["value"][held], *(value_of(row)[0] for row in cash)])
+    shares = shares[stated] / (100 if shares[stated].sum() > _MOST_GROSS else 1)
+    step = next((s for s in (1e-2, 1e-3) if np.allclose(shares, np.round(shares / s) * s)), 1e-4)
+    least = 1 - _UNLISTED - step * math.sqrt(len(shares))
+    with np.errstate(all="ignore"):
+        whole = values[stated].sum() / shares.sum()
+        listed = shares.sum() + (values[~stated] / whole).sum()
+        # The shares may be of all the accounts together.
+        is_of_all = len(export.accounts) > 1 and abs(export.worth / whole - 1) < 1 - least
+    return listed if listed < least and not is_of_all else 1.0
+
+
 def check_bases(bases: Export, lots: np.ndarray, cash: list[Row], totals: list[Row]) -> None:
     """`bases` is the export with each row's basis for its value."""
     if not bases.origin.format.check_totals:
@@ -64,9 +100,9 @@ def check_bases(bases: Export, lots: np.ndarray, cash: list[Row], totals: list[R
         raise bases.origin.error(
             f"the basis of {row.basis:,.2f} is far from its shares times their cost. Correct it.",
             line=row.line,
-            setting=_UNCHECKED,
+            setting=UNCHECKED,
         )
-    if totals := [t for t in totals if t.basis > 0 and not _STATISTIC.fullmatch(t.label)]:
+    if totals := [t for t in totals if t.basis > 0 and not is_statistic(t.label)]:
         cash = [row._replace(value=value_of(row)[0] * (row.basis != 0)) for row in cash]
         _match_totals(bases, lots, cash, [t._replace(value=t.basis) for t in totals])
 
@@ -81,7 +117,7 @@ def _misvalued(export: Export, held: np.ndarray) -> InputError | None:
         f"{row.quantity:,.10g} of {quoted(row.label)}{price} cannot be worth {row.value:,.2f}. "
         "Correct the line.",
         line=row.line,
-        setting=f'value_currency = "CODE", if values are in another currency, or {_UNCHECKED}',
+        setting=f'value_currency = "CODE", if values are in another currency, or {UNCHECKED}',
     )
 
 
@@ -117,6 +153,6 @@ def _match_totals(
                 f"it states a total of {total.value:,.2f}, and the rows that were read add up to "
                 f"{everything:,.2f}. A row may be missing or repeated: export it again.",
                 line=total.line,
-                setting=_UNCHECKED,
+                setting=UNCHECKED,
             )
     return Checked(whole, proved=whole is not None)

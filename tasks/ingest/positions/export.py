@@ -18,7 +18,7 @@ from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, listing, toml_text
 from ..vocabulary import fold
-from .cash import cash_beside, may_be_cash, total_above
+from .cash import cash_beside, may_be_cash, total_above, unread_amounts
 from .dating import stated_date
 from .rows import Columns, Row, read_rows
 from .signs import refuse_unsigned_shorts
@@ -99,6 +99,9 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         assert isinstance(table, Table)
         totals = [] if section is None else [section.grid.first_line + r for r in section.totals]
         columns, roles, said = read_rows(table, universe, np.isin(table.lines, totals), with_basis)
+        if "value" not in roles:
+            faults = unread_amounts(table, columns, roles.values())
+            columns["fault"][list(faults)] = list(faults.values())
         if section is not None:
             refuse_unsigned_shorts(section, table.lines, columns["quantity"])
         place_rows(columns, table, section, roles.get("account"), titles)

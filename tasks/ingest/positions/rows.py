@@ -33,9 +33,10 @@ _IN_BASE = re.compile(r"\((?:in )?base\b", re.IGNORECASE)
 _PRICE_SLACK = 0.02
 # Bonds are priced in percent, London's shares in pence, and options for one share of a hundred.
 SCALES = (1.0, 0.01, 100.0)
+_NOT_HELD = vocabulary.words("closed sold cancelled canceled expired unvested")
 _NUMBERS = ("quantity", "value", "basis", "cost")
 # A word in place of one of these is a blank.
-_HINTS = ("price", "local", "multiplier")
+_HINTS = ("price", "local", "multiplier", "share")
 
 
 class Row(NamedTuple):
@@ -89,7 +90,8 @@ def read_rows(
     short = is_short(table, roles.get("side"), ~is_total & ~np.isnan(columns["quantity"]), faults)
     columns["quantity"] = np.where(short, -np.abs(columns["quantity"]), columns["quantity"])
     columns["value"] = np.where(short, -np.abs(columns["value"]), columns["value"])
-    faults |= _options_as_shares(table, columns, universe)
+    faults |= _options_as_shares(table, columns, universe) | _not_held(table, columns)
+    _refuse_row_numbers(table, roles["quantity"], columns["quantity"][~is_total])
     each = columns.pop("cost") * columns["quantity"]
     columns["basis"] = np.where(np.isnan(columns["basis"]), each, columns["basis"])
     if with_basis:
@@ -122,6 +124,32 @@ def _options_as_shares(table: Table, columns: Columns, universe: Universe) -> di
         for row in np.flatnonzero((strikes > 0).any(axis=1)).tolist()
         if (asset := columns["asset"][row]) in universe.known and not is_option(asset)
     }
+
+
+def _not_held(table: Table, columns: Columns) -> dict[int, InputError]:
+    """Some exports keep a position's row, and its shares, after it is closed."""
+    faults = {}
+    for column in table.find_all(["status", "positionstatus", "lotstatus"]):
+        words = _text(table, column)
+        is_gone = by_cell(table, column, lambda cell: cell.lower() in _NOT_HELD).astype(bool)
+        for row in np.flatnonzero(is_gone & (np.abs(columns["quantity"]) > 0)).tolist():
+            faults[row] = table.origin.error(
+                f"{columns['label'][row]!r} is marked {words[row]!r}. Remove the line, or that "
+                "mark if the shares are held.",
+                line=int(table.lines[row]),
+            )
+    return faults
+
+
+def _refuse_row_numbers(table: Table, column: int, quantities: np.ndarray) -> None:
+    numbers = quantities[~np.isnan(quantities)]
+    counts_up = len(numbers) > 2 and (numbers == np.arange(1, len(numbers) + 1)).all()
+    is_guessed = table.origin.format.value_column is None
+    if counts_up and is_guessed and vocabulary.fold(table.names[column]) == "position":
+        raise table.origin.error(
+            f"{table.title(column)} seems to number the rows. {table.describe_columns()}",
+            setting='value_column = "NAME", for the column of shares,',
+        )
 
 
 def _unit_prices(columns: Columns, is_told: bool) -> Columns:
@@ -176,6 +204,7 @@ def _roles(
         ("local", vocabulary.LOCAL_VALUE),
         ("price", vocabulary.QUOTE),
         ("multiplier", vocabulary.MULTIPLIER),
+        ("share", vocabulary.SHARE_OF_ACCOUNT),
         ("description", vocabulary.DESCRIPTION),
         ("lot", vocabulary.LOT),
         ("acquired", vocabulary.ACQUIRED + vocabulary.DATE[:2] * has_cost),
@@ -236,11 +265,18 @@ def _labels(
     acquired = np.where(in_place, labels, _text(table, roles.get("acquired")))
     lot = _text(table, roles.get("lot"))
     lot[in_place] = table.lines[in_place].astype(str)
+    described = _text(table, roles.get("description"))
     if "acquired" in roles:
         has_date = by_cell(table, roles["acquired"], is_date).astype(bool)
-        in_place |= has_date & (labels == "")
-        lot += np.where(has_date, acquired, "")
-    labels = labels[np.maximum.accumulate(np.where(in_place, 0, np.arange(len(labels))))]
+        # A summary may show the date of its lots, which alone have a mark of their own.
+        goes_on = (labels[1:] == labels[:-1]) & (acquired[1:] == acquired[:-1])
+        leads = (lot[:-1] == "") & (lot[1:] != "") & (in_place[1:] | goes_on)
+        lot += np.where(has_date & ~np.append(leads, False), acquired, "")
+        # A bond may have no symbol. Under another holding's lot, its description tells.
+        above = _last_outside(in_place | (labels == ""))
+        is_another = (described != "") & (described != described[above]) & has_date[above]
+        in_place |= has_date & (labels == "") & ~is_another
+    labels = labels[_last_outside(in_place)]
     if "acquired" in roles:
         # Two lots of one day differ in their cost.
         names = np.array(universe.resolve(labels), object) if universe.aliases else labels
@@ -253,9 +289,15 @@ def _labels(
         is_lot = by_cell(table, roles["level"], lambda cell: cell.lower() == "lot").astype(bool)
         lot = np.where(is_lot, table.lines.astype(str), "").astype(object)
     # Some brokers leave the symbol of the cash row blank, and describe it in another column.
-    labels = np.where(labels == "", _text(table, roles.get("description")), labels)
+    labels = np.where(labels == "", described, labels)
     assets = np.array(universe.resolve(labels), object) if universe.aliases else labels
-    return {"label": labels, "asset": assets, "lot": lot, "acquired": acquired}
+    found = {"label": labels, "asset": assets, "lot": lot, "acquired": acquired}
+    return found | {"description": described}
+
+
+def _last_outside(mask: np.ndarray) -> np.ndarray:
+    """For each row, the last one up to it that is not in `mask`."""
+    return np.maximum.accumulate(np.where(mask, 0, np.arange(len(mask))))
 
 
 def _currencies(table: Table, roles: dict[str, int], base: str | None) -> Columns:

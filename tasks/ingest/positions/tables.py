@@ -17,7 +17,11 @@ from .rows import Columns
 
 _EXPECTED = vocabulary.ASSET + vocabulary.QUANTITY + vocabulary.MARKET_VALUE
 _ACCOUNT_NUMBER = re.compile(r"\S*\d{3}\S*|\D{0,40}\S*\d{3}\S*\D{0,20}")
-_PAGE = re.compile(r"(?:page|seite)\b", re.IGNORECASE)
+_EVENTS = re.compile(
+    r"\b(?:orders?|trades|transactions?|activity|history|closed|reali[sz]ed|watch ?list|on loan)\b",
+    re.IGNORECASE,
+)
+_TRADED = vocabulary.words("Buy BUY buy Bought Sell SELL sell Sold Kauf Verkauf")
 
 
 def position_tables(grid: Grid, universe: Universe) -> tuple[list[Section], list[Section]]:
@@ -25,7 +29,7 @@ def position_tables(grid: Grid, universe: Universe) -> tuple[list[Section], list
     keys = grid.origin.format
     told = [fold(name) for name in (keys.asset_column, keys.value_column) if name]
     found = sections_of(grid, (*_EXPECTED, *told), universe.spellings)
-    alone = len(found) == 1 and not _lists_events(found[0])
+    alone = len(found) == 1 and not _lists_events(found[0]) and not _has_event_names(found[0])
     chosen = numbered(found) or (found if alone else _with_positions(found, told, universe))
     if not any(len(section.rows) for section in chosen):
         raise grid.origin.error("it has a header and no rows of data.")
@@ -34,6 +38,21 @@ def position_tables(grid: Grid, universe: Universe) -> tuple[list[Section], list
 
 def _lists_events(section: Section) -> bool:
     return section.count(vocabulary.TRANSACTION) > 1 or section.count(("datesold",)) > 0
+
+
+def _has_event_names(section: Section) -> bool:
+    """A close date is that of a price, unless there is a date of purchase too."""
+    is_closed = section.count(("closedate",)) and section.count(vocabulary.ACQUIRED)
+    return bool(is_closed or section.count(vocabulary.LIKE_TRANSACTION))
+
+
+def _has_event_words(section: Section) -> bool:
+    """Whether its title, or a row's Buy or Sell, speaks of something else than holdings."""
+    grid, header = section.grid, section.headers[0]
+    above = (cells for _, cells in grid.each(np.arange(max(0, header - 2), header)))
+    if any(sum(map(bool, cells)) == 1 and _EVENTS.search(title_of(cells)) for cells in above):
+        return True
+    return any(cell in _TRADED for _, cells in grid.each(section.rows[:20]) for cell in cells)
 
 
 def _with_positions(found: list[Section], told: list[str], universe: Universe) -> list[Section]:
@@ -50,6 +69,8 @@ def _with_positions(found: list[Section], told: list[str], universe: Universe) -
         chosen = []
     unclear = [section for section in found if section not in (*chosen, *events)]
     spellings = universe.spellings
+    if any(_has_event_names(s) or (len(chosen) > 1 and _has_event_words(s)) for s in chosen):
+        chosen = []
     if chosen and not any(spellings & set(c) for s in unclear for _, c in s.grid.each(s.rows)):
         return chosen
     tables = (
@@ -100,7 +121,11 @@ def account_titles(sections: list[Section]) -> dict[int, str]:
         lone = {row: title_of(cells) for row, cells in sections[0].grid.each(above)} | remarks
         for header in headers:
             title = lone.get(header - 1) or lone.get(header - 2) or ""
-            if title and not _PAGE.match(title) and fold(title) not in vocabulary.ASSET_CLASS:
+            if (
+                title
+                and not vocabulary.is_page(title)
+                and fold(title) not in vocabulary.ASSET_CLASS
+            ):
                 titles[header] = title
     if len(titles) > 1:
         return titles

@@ -86,10 +86,12 @@ def _by_convention(table: Table, column: int, example: str) -> str:
         return "."
     # A program that writes 30 without decimals would not write 1.2 as 1,200.
     cells = tidy(table.columns[column])
-    if all(
+    small, padded, ungrouped = (
         compute.any(compute.match_substring_regex(cells, pattern)).as_py()
-        for pattern in (r"^-?[1-9]\d{0,2}$", r"[.,]\d\d0$")
-    ):
+        for pattern in (r"^-?[1-9]\d{0,2}$", r"[.,]\d\d0$", r"^-?\d{4,}$")
+    )
+    # Nor would one that groups its thousands write 1500. In quotes, a comma is no decimal mark.
+    if small and padded and (not ungrouped or table.separator == ","):
         return "," if "." in example else "."
     row = compute.index(compute.match_substring(cells, example), True).as_py()
     whole, fraction = example.replace(",", ".").split(".")

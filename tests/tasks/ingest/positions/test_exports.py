@@ -303,3 +303,90 @@ def test_an_account_that_sums_the_others_is_not_one_more(tmp_path, reader, name)
         run(reader, tmp_path, text)
     assert set(holdings(tmp_path, text, account=["A1", "B2"]).quantities) == {15}
     assert set(holdings(tmp_path, text, account=list(held)).quantities) == {30}
+
+
+SHARES = "Symbol,Qty,Value,% of Account\nCORE**,,100,10.00%\nKLM,40,500,50.00%\n"
+DATED = "Symbol,Name,Acquired,Qty\nKLM,K CO,2023-01-05,40\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        (f"{VALUED}Cash available to withdraw,,,60\n", "line 5.*could be the same money"),
+        (f"{VALUED}Cash & Money Market,,,90\n", "line 5.*could be the same money"),
+        ("Cash,5\nCash balance,5\n\nSymbol,Qty,Value\nKLM,4,9\n", "line 2.*the same money"),
+        (VALUED.replace("Cash", "Cash buying power"), "no market data: 'Cash buying"),
+        ("Symbol,Qty,Worth\nKLM,4,50\nCash,0,900\n", "line 3.*900.00 under 'Worth'"),
+        ("Date,Symbol,Qty,Basis\n2024-03-27,Cash,5,\n2024-03-28,Cash,6,\n", "several days"),
+        (f"{DATED},Treasury 2027,2023-02-06,1000\n", "no market data: 'Treasury 2027'"),
+        (f"{VALUED}KLM,-2,0.12,-24\nTotal,,,751.50\n", "line 5.*another price than on line 2"),
+        ("Account,Symbol,Qty,Value\nA,KLM,4,50\nB,KLM,4,200\n", "line 3.*another price"),
+        ("Symbol,Qty,Status\nKLM,4,Open\nXYZ,8,Closed\n", "line 3: 'XYZ' is marked 'Closed'"),
+        ("Position,Symbol,Stk/Nom\n1,KLM,40\n2,XYZ,8\n3,Cash,75\n", "number the rows"),
+        ("Symbol;Qty\nKLM;40\nXYZ;8,250\nCash;1500\n", "could be 8250 or 8.25"),
+        (SHARES, "60.0% of their account.*cut short"),
+        (SHARES.replace("0%", "0"), "60.0% of their account"),
+        (SECTIONS.replace("Account Total,--,230\n", ""), "a total but the last, 'Pension"),
+    ],
+)
+def test_money_is_neither_counted_twice_nor_missed(tmp_path, text, reason):
+    with pytest.raises(InputError, match=reason):
+        holdings(tmp_path, text, account="*")
+
+
+@pytest.mark.parametrize(
+    ("text", "data", "cash"),
+    [
+        (f"{VALUED}Unsettled cash,,,4\nCash sweep,,,20\nPending Activity,,,0.5\n", {}, 100),
+        (f"{VALUED}Cash available,,,60\n", {"exclude": ["Cash available"]}, 75.5),
+        (f"{VALUED}Margin cash,,,60\n", {"aliases": {"Margin cash": "$CASH"}}, 135.5),
+        (f"{VALUED}Margin cash,,,60\nTotal,,,835.50\n", {}, 135.5),
+        (f"{SHARES}XYZ,8,400,40.00%\nPending Activity,,-30,\n", {}, 70),
+        ("Symbol,Qty,Value,% of Account\nKLM,40,500,0.5\nXYZ,8,200,0.2\nCash,,300,\n", {}, 300),
+        ("Symbol,Qty,Value,% of Account\nKLM,40,500,50\nXYZ,8,200,20\n", {}, None),
+        (
+            "Account,Symbol,Qty,Value,% of Portfolio\nA,KLM,40,500,50\nB,XYZ,8,500,50\n",
+            {},
+            None,
+        ),
+        ("Symbol,Acquired,Qty\nKLM,01/17/2023,40\n 01/17/2023,,40\nXYZ,01/17/2023,8\n", {}, None),
+        ("Symbol,Lot,Acquired,Qty\nKLM,,2023-01-17,40\nKLM,1,2023-01-17,40\nXYZ,,,8\n", {}, None),
+        (
+            "Symbol,Acquired,Qty,Method\nKLM,2023-01-05,9,Average\n,2023-02-06,31,Average\nXYZ,,8,\n",
+            {},
+            None,
+        ),
+        ("Account,Symbol,Name,Qty\nMax,KLM,K,40\nMax,XYZ,X,8\nMax,,Cash,5\n", {}, 5),
+        (
+            "Symbol,Acquired,Qty,Amount\nKLM,2020-01-06,30,90\nKLM,2023-02-06,10,120\nXYZ,,8,9\n",
+            {},
+            None,
+        ),
+    ],
+)
+def test_what_only_looks_doubtful_is_read(tmp_path, text, data, cash):
+    book = holdings(tmp_path, text, data=data)
+    assert (book.quantities.to_dict(), book.cash) == ({"KLM": 40, "XYZ": 8}, cash)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        "Open orders\nSymbol,Quantity\nXYZ,8",
+        "Symbol,Quantity,Limit Price\nXYZ,8,20",
+        "Symbol,Side,Quantity\nXYZ,Buy,8",
+        "Symbol,Quantity,Open Date,Close Date\nXYZ,8,2023-01-05,2023-06-05",
+    ],
+)
+def test_orders_and_closed_positions_are_not_held(tmp_path, other):
+    text = f"Symbol,Quantity,Value\nKLM,40,500\n\n{other}\n"
+    with pytest.raises(InputError, match="table = NUMBER"):
+        holdings(tmp_path, text)
+    assert holdings(tmp_path, text, table=1).quantities.to_dict() == {"KLM": 40}
+
+
+@pytest.mark.parametrize("keys", [{"account": "A1"}, {"files": {"Export.csv": {"account": "A1"}}}])
+def test_a_choice_of_account_that_misses_its_file_adds_none_up(tmp_path, keys):
+    path = save(tmp_path, COLUMN.replace("Acct", "Account"), "export.csv")
+    with pytest.raises(InputError, match=r'2 accounts.*\[data.files."export.csv"\]'):
+        read_holdings(path, ASSETS, settings(**keys))

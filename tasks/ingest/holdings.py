@@ -182,13 +182,9 @@ class _Reader:
         are_lots &= (said[0] == said[1]) | (said[0] == "")
         codes, names = pd.factorize(columns["price_currency"].ravel())
         rates = np.array([self.rates.get(name, 1.0) for name in names])[codes].reshape(pairs.shape)
-        with np.errstate(all="ignore"):
-            quoted_gap, unit_gap = (
-                np.abs(np.log(np.divide(*(columns[name] * rates)))) for name in _COMPARED[:2]
-            )
-        apart = np.fmax(np.where(np.isinf(quoted_gap), 0, quoted_gap), unit_gap) > np.log(
-            _PRICE_GAP
-        )
+        prices = np.stack([columns["price"], columns["unit_price"]]) * rates
+        low, high = prices.min(axis=1), prices.max(axis=1)
+        apart = ((low > 0) & (high > _PRICE_GAP * low)).any(axis=0)
         # A few cents are too rounded to give a price.
         apart &= (np.abs(columns["value"]) > 1).all(axis=0) & ~are_lots
         for pair in pairs.T[apart][:1]:

@@ -40,7 +40,8 @@ _MENTIONS_CASH = re.compile(rf"(?:^|\s){_CASH_WORDS}(?:$|\s)|\w\*\*$", re.IGNORE
 _CREDIT = re.compile(r"\b(?:buying|purchasing) power|\b(?:limit|loan|debit|owed)\b", re.IGNORECASE)
 # Money that is kept beside the plain cash. "Cash and sweep" is both, and so is not.
 _APART = re.compile(
-    r"^(?!.*(?:&|\band\b)).*(?:fund|sweep|money market|equivalent|deposit|unsettled|pending|\*\*$)",
+    r"^(?!.*(?:&|\band\b)).*"
+    r"(?:fund|sweep|money market|equivalent|deposit|unsettled|pending|loan|debit|owed|\*\*$)",
     re.IGNORECASE,
 )
 _AT_THE_END = re.compile(r"^(?:ending|closing) ", re.IGNORECASE)

@@ -18,8 +18,8 @@ _SLACK = 1e-3
 _FEES = 50.0
 # What the rows' shares of their account may leave to accrued income.
 _UNLISTED = 0.01
-# Shares that add up to more are percentages.
-_MOST_GROSS = 3
+# A larger one is a percentage.
+_LARGEST_SHARE = 3
 UNCHECKED = "check_totals = false, if the file is right as it is,"
 _CUT = "It may be cut short or filtered: export it again."
 
@@ -64,8 +64,8 @@ def check_whole(export: Export, name: str, held: np.ndarray, cash: list[Row]) ->
         if all(others) and not last:
             problem = f"each account ends in a total but the last, {name!r}."
             raise export.origin.error(f"{problem} {_CUT}", setting=UNCHECKED)
-    # A lone account's cash may be left to portfolio.cash.
-    if (cash or len(export.accounts) > 1) and (share := _listed_share(export, held, cash)) < 1:
+    # A file of lots, or one beside portfolio.cash, leaves out the cash and its share.
+    if cash and (share := _listed_share(export, held, cash)) < 1:
         problem = f"the rows{f' of {name!r}' * bool(name)} are {share:.1%} of their account."
         raise export.origin.error(f"{problem} {_CUT}", setting=UNCHECKED)
 
@@ -77,7 +77,7 @@ def _listed_share(export: Export, held: np.ndarray, cash: list[Row]) -> float:
     if not (stated := shares > 0).any():
         return 1.0
     values = np.abs([*export.columns["value"][held], *(value_of(row)[0] for row in cash)])
-    shares = shares[stated] / (100 if shares[stated].sum() > _MOST_GROSS else 1)
+    shares = shares[stated] / (100 if shares[stated].max() > _LARGEST_SHARE else 1)
     step = next((s for s in (1e-2, 1e-3) if np.allclose(shares, np.round(shares / s) * s)), 1e-4)
     least = 1 - _UNLISTED - step * math.sqrt(len(shares))
     with np.errstate(all="ignore"):

@@ -345,9 +345,10 @@ def test_money_is_neither_counted_twice_nor_missed(tmp_path, text, reason):
         ("Symbol,Qty,Value,% of Account\nKLM,40,500,0.5\nXYZ,8,200,0.2\nCash,,300,\n", {}, 300),
         ("Symbol,Qty,Value,% of Account\nKLM,40,500,50\nXYZ,8,200,20\n", {}, None),
         (
-            "Account,Symbol,Qty,Value,% of Portfolio\nA,KLM,40,500,50\nB,XYZ,8,500,50\n",
+            "Account,Symbol,Qty,Value,% of Portfolio\nA,KLM,40,500,50\nB,XYZ,8,400,40\n"
+            "B,Cash,,100,10\n",
             {},
-            None,
+            100,
         ),
         ("Symbol,Acquired,Qty\nKLM,01/17/2023,40\n 01/17/2023,,40\nXYZ,01/17/2023,8\n", {}, None),
         ("Symbol,Lot,Acquired,Qty\nKLM,,2023-01-17,40\nKLM,1,2023-01-17,40\nXYZ,,,8\n", {}, None),

@@ -71,7 +71,7 @@ SPLIT = _names(
 )
 # The shares added to each one held, and the product of all the splits still to come.
 ADDED_SHARES = _names("facshr facpr")
-LATER_SPLITS = _names("cfacshr cfacpr dlycumfacshr dlycumfacpr")
+LATER_SPLITS = _names("cfacshr cfacpr dlycumfacshr dlycumfacpr ajexdi ajexm")
 DIVIDEND = _names(
     "dividend dividends dividendamount dividendpershare cashdividend divcash exdividend divamt "
     "dlyorddivamt dlynonorddivamt specialdividend dividende dividendo dywidenda"
@@ -151,7 +151,7 @@ SIDE = _names("side longshort positionside direction")
 PROBABILITY = _names("probability probabilities prob wahrscheinlichkeit probabilité kans")
 SCENARIO = _names("scenario scenarios scenarioid szenario draw sample")
 START = _names("start startdate from added dateadded")
-END = _names("end enddate to until removed dateremoved")
+END = _names("end enddate ending to thru through until removed dateremoved")
 
 # Parts of the date that spreadsheets keep beside it, each with the numbers that it can be.
 CALENDAR = {

@@ -9,7 +9,7 @@ from ..values.date_forms import is_date, is_plainly_date
 from ..values.dates import iso_days
 from ..values.labels import distinct_cells
 from ..values.number_forms import is_missing, is_number
-from ..vocabulary import is_total
+from ..vocabulary import ADJUSTED, ASSET, CLOSE, RETURN, fold, is_page, is_total
 from .date_column import Rows, explain_absence, locate, typed_date_column
 from .grid import Grid, text_columns
 from .headers import read_header, split_joined_names, units_of
@@ -57,7 +57,7 @@ def _first_table(grid: Grid) -> tuple[Table, int, Grid | None]:
     if iso_days(grid.columns[start.column].slice(first)) is not None:
         rows, stop, skipped = np.arange(first, len(grid)), len(grid), []
     else:
-        body = _Body(grid, head[header.row], start.column, first)
+        body = _Body(grid, head[: header.row + 1], start.column, first)
         stop, skipped = body.scan()
         rows = body.dated_rows[body.dated_rows < stop]
     table = grid.table(header.row, header.names, rows)
@@ -83,11 +83,17 @@ def _transposed(grid: Grid, head: Rows) -> Grid | None:
     return None
 
 
+def _subject(title: str) -> str:
+    """A title without the dates and the page that it may give."""
+    return "" if is_page(title) else fold(" ".join(w for w in title.split() if not is_date(w)))
+
+
 class _Body:
     """Accounts for every line under the header that has no date, so that no data is lost."""
 
-    def __init__(self, grid: Grid, header: list[str], column: int, first: int) -> None:
-        self.grid, self.header, self.column = grid, header, column
+    def __init__(self, grid: Grid, top: Rows, column: int, first: int) -> None:
+        self.grid, self.header, self.column = grid, top[-1], column
+        self.titles = {_subject(next(filter(None, cells), "")) for cells in top[:-1]} - {""}
         self.cells, self.codes = distinct_cells(grid.columns[column])
         dated = np.array([is_date(cell) for cell in self.cells])[self.codes[first:]]
         self.dated_rows = first + np.flatnonzero(dated)
@@ -97,13 +103,18 @@ class _Body:
         """The row where the next table starts, and the line and text of each row skipped."""
         rows = self.undated_rows[self.grid.filled(self.undated_rows) > 0]
         skipped: list[tuple[int, str]] = []
-        title_at = None
+        title_at, titles = None, []
         for row, cells in self.grid.each(rows):
             after = int(np.searchsorted(self.dated_rows, row))
             inside = 0 < after < len(self.dated_rows)
-            if inside and self._starts_table(row, cells, after, titled=title_at == after):
-                return row, skipped[:-1] if title_at == after else skipped
+            titled = title_at == after
+            if inside and (
+                self._starts_table(row, cells, after, titled)
+                or (titled and cells == self.header and self._is_retitled(row, titles))
+            ):
+                return row, skipped[:-1] if titled else skipped
             if cells != self.header:
+                titles = [*titles * titled, next(filter(None, cells))]
                 self._refuse_if_data(row, cells, is_footer=after == len(self.dated_rows))
                 title_at = after
             skipped.append((self.grid.first_line + row, next(filter(None, cells))))
@@ -127,6 +138,21 @@ class _Body:
                 f"another table starts here, with the columns {listing(names)}.",
                 line=self.grid.first_line + row,
                 setting="table = 1 or table = 2",
+            )
+        return True
+
+    def _is_retitled(self, row: int, titles: list[str]) -> bool:
+        """Where no column names the asset, another title over the same header may be another's."""
+        names, subjects = set(map(fold, self.header)), set(map(_subject, titles)) - {""}
+        is_of_one = names.isdisjoint(ASSET) and not names.isdisjoint(ADJUSTED + CLOSE + RETURN)
+        if not (is_of_one and self.titles and subjects - self.titles and self.titles - subjects):
+            return False
+        if self.grid.origin.format.table is None:
+            raise self.grid.origin.error(
+                f"the table under {quoted(titles[-1])} may be another asset's. Give each asset a "
+                "file of its own, or remove the title if it is the same one.",
+                line=self.grid.first_line + row,
+                setting="table = 1 or table = 2, to read only one,",
             )
         return True
 

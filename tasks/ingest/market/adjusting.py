@@ -11,7 +11,7 @@ import pandas as pd
 from ....data_contracts.config.data import Adjusted
 from ....engine.errors import InputError
 from ..origin import listing
-from .behaviour import ROUNDING
+from .behaviour import FEW_ROWS, ROUNDING
 from .panel import Panel
 
 # One reading of a move must be this much likelier than the other, in logarithms: 3,000 to 1.
@@ -20,6 +20,8 @@ _DECISIVE = 8.0
 _USUAL_MOVE, _LEAST_MOVE = 0.02, 0.005
 # A jump this near the end may be one that the vendor has yet to adjust for.
 _VENDOR_DELAY_ROWS = 5
+# As a share of the price. An ordinary move could hide a smaller one.
+_LARGE_DIVIDEND = 0.15
 _KEY = (
     'Set adjusted under [data]: "none" if they are the closes as traded, "splits" if they are '
     'adjusted for splits alone, or "all" if for dividends too.'
@@ -66,6 +68,22 @@ def fit_to_actions(
     splits = [replace(s, shown=adjusted == "none") if s.shown is None else s for s in splits]
     lone = replace(panel, fields=panel.fields | {"traded": panel.fields["values"]})
     return _with_total_returns(_as_traded(lone, splits))
+
+
+def refuse_unpaid_dividends(panel: Panel, last_row: int, name: str) -> None:
+    """A price falls by a large dividend. One in pence, or for a whole holding, would make cash."""
+    events, traded = _events(panel, panel.actions, "traded"), panel.fields["traded"]
+    rows, columns = events["row"].to_numpy(), events["column"].to_numpy()
+    paid = events["dividend"].to_numpy() / traded[rows, columns]
+    for at in np.flatnonzero((paid > _LARGE_DIVIDEND) & (rows <= last_row)):
+        row, column, event = rows[at], columns[at], events.iloc[at]
+        has_history = len(np.unique(traded[:row, column])) >= FEW_ROWS
+        if has_history and _shows(traded[:, column], row, 1 + paid[at]) is False:
+            raise InputError(
+                f"{name}: {event['asset']!r} pays {event['dividend']:g} on {event['date'].date()}, "
+                f"and its price of {traded[row, column]:.6g} does not show that. Give the ex-date, "
+                "and the cash for one share in the unit of the prices."
+            )
 
 
 def with_stated_returns(panel: Panel) -> Panel:

@@ -16,7 +16,7 @@ from ..sources.files import read_files
 from ..sources.frames import read_frame
 from ..values.labels import aliased, bare_symbol, describe_unknown
 from .actions import read_actions
-from .adjusting import fit_to_actions, with_stated_returns
+from .adjusting import fit_to_actions, refuse_unpaid_dividends, with_stated_returns
 from .converting import currencies_of, in_base_currency
 from .frequency import check_future, compound, day_before, infer_frequency
 from .panel import Panel
@@ -113,7 +113,10 @@ def _fitted(panel: Panel, kind: Kind, config: DataConfig, last_row: int) -> Pane
     adjusted = (
         "all" if kind == "returns" else config.adjusted or ("all" if panel.adjusted else None)
     )
-    return fit_to_actions(panel, adjusted, last_row, must_know=config.actions is not None)
+    panel = fit_to_actions(panel, adjusted, last_row, must_know=config.actions is not None)
+    if config.actions is not None and "traded" in panel.fields:
+        refuse_unpaid_dividends(panel, last_row, config.actions.name)
+    return panel
 
 
 def _as_read(panel: Panel, kind: Kind) -> AsRead:
@@ -157,9 +160,22 @@ def _selected(panel: Panel, config: DataConfig, as_of: datetime.date | None) -> 
         if first > np.datetime64(as_of, "D"):
             raise InputError(f"The market data starts on {first}, after the as-of date {as_of}.")
     if idle := sorted(set(aliased(config.exclude, config.aliases)) - set(panel.assets)):
+        _refuse_excluded_twins(idle, kept, config)
         note = f"data.exclude: the market data does not have {describe_unknown(idle, panel.assets)}"
         panel = replace(panel, notes=(*panel.notes, note))
     return panel.keep(rows, columns)
+
+
+def _refuse_excluded_twins(idle: list[str], kept: set[str], config: DataConfig) -> None:
+    """Left out under the broker's spelling, a holding would be bought again under the vendor's."""
+    assets = {bare_symbol(asset): asset for asset in sorted(kept)}
+    for label in (label for label in idle if label not in config.aliases):
+        if bare_symbol(label) and (twin := assets.get(bare_symbol(label))):
+            old, new = toml_text(label), toml_text(twin)
+            raise InputError(
+                f"data.exclude has {label!r}, and the market data {twin!r}, which would be traded. "
+                f"Under [data.aliases], add {old} = {new} if they are one, or else {old} = {old}."
+            )
 
 
 def _refuse_split_histories(panel: Panel, config: DataConfig) -> None:

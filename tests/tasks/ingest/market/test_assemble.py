@@ -98,3 +98,37 @@ def test_a_lasting_change_of_frequency_is_refused(tmp_path, step, name):
     with pytest.raises(InputError, match=f"{name} rows up to 2023-03-31, and daily rows"):
         read(tmp_path, text)
     assert read(tmp_path, text, as_of=datetime.date(2023, 4, 3)).frequency == name
+
+
+def test_an_exclusion_under_another_spelling_is_asked_about(tmp_path):
+    text, keys = "Date,AAA,BRK-B\n2024-01-11,1,2\n2024-01-12,1,2\n", {"exclude": ["BRK.B"]}
+    with pytest.raises(InputError, match=r'"BRK\.B" = "BRK-B" if they are one'):
+        read(tmp_path, text, **keys)
+    for alias, count in (("BRK-B", 1), ("BRK.B", 2)):
+        assert len(read(tmp_path, text, aliases={"BRK.B": alias}, **keys).assets) == count
+
+
+def test_tables_under_two_titles_are_not_one_history(tmp_path):
+    text = "AAA 2023\nDate,Close\n2023-12-28,1\n2023-12-29,2\n\n{}\nDate,Close\n2024-01-02,3\n"
+    with pytest.raises(InputError, match="line 7: the table under 'BBB' may be another asset's"):
+        read(tmp_path, text.format("BBB"))
+    assert len(read(tmp_path, text.format("BBB"), table=1).prices) == 2
+    for title in ("AAA 2024", "Page 2", "Source: a vendor\nAAA"):
+        assert len(read(tmp_path, text.format(title)).prices) == 3
+
+
+def test_a_cumulative_factor_states_the_splits(tmp_path):
+    rows = "2024-01-11,A,150,1.5\n2024-01-12,A,100,1\n2024-01-15,A,101,1\n"
+    market = read(tmp_path, f"datadate,tic,prccd,ajexdi\n{rows}")
+    assert market.actions["split"].tolist() == [1.5]
+    assert market.prices["A"].pct_change().tolist()[1:] == pytest.approx([0, 0.01])
+
+
+def test_a_large_dividend_must_show_in_the_price(tmp_path):
+    actions = save(tmp_path, "date,asset,dividend\n2024-01-12,A,45\n", "actions.csv")
+    text = "Date,A\n" + "".join(f"2024-01-{day:02},{89 + day}\n" for day in range(1, 12))
+    keys = {"actions": actions, "adjusted": "none"}
+    with pytest.raises(InputError, match=r"actions\.csv: 'A' pays 45 on 2024-01-12"):
+        read(tmp_path, f"{text}2024-01-12,99.5\n", **keys)
+    prices = read(tmp_path, f"{text}2024-01-12,55\n", **keys).prices
+    assert prices["A"].tolist()[-2:] == pytest.approx([100, 100])

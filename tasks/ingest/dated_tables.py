@@ -1,6 +1,7 @@
 """Tables with a row for each date or scenario: forecasts, membership and scenario files."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,11 +23,12 @@ from .joining import Policy, Universe
 from .market.reading import read_panel
 from .origin import Origin, listing
 from .tables import with_notes
-from .values.dates import read_dates
-from .values.labels import read_labels, trusted
+from .values.dates import are_dates, read_dates
+from .values.labels import distinct_cells, read_labels, trusted
 from .values.numbers import PERCENT, PLAIN, Unit, holds_numbers, read_numbers
 
 _FLAGS = {"1": ("true", "yes", "y", "x", "wahr", "ja"), "0": ("false", "no", "n", "falsch", "nein")}
+_LEAVES = re.compile(r"out|exit\w*|(?:remov|delet|dropp?)(?:e|ed|al|ion)?|excluded?|inactive")
 _SCENARIO_EXTRAS = {
     PROBABILITY: vocabulary.PROBABILITY,
     **{name: (vocabulary.fold(name),) for name in UTILITY_COLUMNS},
@@ -70,7 +72,7 @@ def read_membership(
     start = labelled.find(vocabulary.START)
     if start is not None and labelled.find_all(vocabulary.ASSET):
         return _spells(labelled, start, universe)
-    flags = _dated(_with_flags(*find_dated(source)), stem(path), universe, "allow", "allow")
+    flags = _dated(_with_flags(*find_dated(source)), stem(path), universe, "allow", "unrelated")
     if (flags.to_numpy() < 0).any():
         raise source.origin.error("membership must be 1 or 0, and it has negative numbers.")
     return with_notes(flags > 0, flags.attrs["notes"])
@@ -89,17 +91,30 @@ def _with_flags(table: Table, date: int) -> Table:
     others = (c for i, c in enumerate(columns) if table.names[i] and i not in (date, *symbols))
     if not symbols or any(map(holds_numbers, others)):
         return replace(table, columns=columns)
+    _refuse_leavers(table, (date, *symbols))
     ones = pa.chunked_array([np.ones(len(table.lines))])
     return replace(table, names=(*table.names, "member"), columns=[*columns, ones])
 
 
+def _refuse_leavers(table: Table, used: Collection[int | None]) -> None:
+    """Each row is taken for a member, so no other column may say that it has left."""
+    for column in (column for column in range(len(table.names)) if column not in used):
+        if words := sorted(filter(_LEAVES.fullmatch, table.few_words(column))):
+            raise table.origin.error(
+                f"{words[0]!r} under {table.title(column)} could mark an asset that leaves. List "
+                "all the members on each date, or give the columns asset, start and end."
+            )
+
+
 def _spells(table: Table, start: int, universe: Universe) -> pd.DataFrame:
     labels = universe.resolve(read_labels(table, universe.symbol_column(table)))
-    notes = table.notes + universe.check(labels, table.origin.name, "allow", "allow")
+    notes = table.notes + universe.check(labels, table.origin.name, "allow", "unrelated")
     first = read_dates(table, start).by_row()
     end = table.find(vocabulary.END)
     out = np.full_like(first, np.datetime64("NaT", "D"))
-    if end is not None:
+    if end is None:
+        _refuse_unnamed_end(table, start, first)
+    else:
         out = read_dates(table, end, allow_blank=True).by_row() + np.timedelta64(1, "D")
     if (backwards := out <= first).any():
         line = int(table.lines[backwards.argmax()])
@@ -111,6 +126,18 @@ def _spells(table: Table, start: int, universe: Universe) -> pd.DataFrame:
         member[(days >= first[row]) & ~(days >= out[row]), columns[row]] = True
     index = pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
     return with_notes(pd.DataFrame(member, index, pd.Index(universe.assets, name="asset")), notes)
+
+
+def _refuse_unnamed_end(table: Table, start: int, first: np.ndarray) -> None:
+    _refuse_leavers(table, table.find_all(vocabulary.ASSET))
+    for column in range(len(table.names)):
+        cells = distinct_cells(table.columns[column])[0]
+        # One date on every row is the list's own.
+        if column != start and len(cells) > 1 and are_dates(cells):
+            last = read_dates(table, column, allow_blank=True).by_row()
+            if (last > first).any() and not (last < first).any():
+                problem = f"{table.title(column)} could be when each asset left."
+                raise table.origin.error(f"{problem} Name it end, or remove it.")
 
 
 def read_scenarios(

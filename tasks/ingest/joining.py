@@ -9,10 +9,11 @@ from ...engine.errors import ShapeError
 from . import vocabulary
 from .files.table import Table
 from .origin import listing
-from .values.labels import aliased, clean_label, describe_unknown, distinct_cells
+from .values.labels import aliased, clean_label, describe_unknown, distinct_cells, misspelt
 from .values.numbers import holds_numbers
 
-Policy = Literal["refuse", "allow"]
+Policy = Literal["refuse", "allow", "unrelated"]
+"""The last allows a label that is no asset, unless it may be one in another spelling."""
 
 
 class Universe:
@@ -55,7 +56,19 @@ class Universe:
         if refused:
             remedy = "Correct the table, or list the symbols to leave out in data.exclude."
             raise ShapeError("\n".join((*notes, remedy)))
+        if extra != "allow":
+            self.refuse_misspelt(labels, source)
         return tuple(notes)
+
+    def refuse_misspelt(self, labels: Sequence[str], source: str) -> None:
+        """A row for no asset may be left out, but not if an asset lacks it for its spelling."""
+        if unknown := self.unknown(labels):
+            absent = sorted(self.known.difference(labels))
+            if twins := misspelt(unknown, absent):
+                raise ShapeError(
+                    f"{source}: no market data for {describe_unknown(twins, absent)} If it is "
+                    "another security, list it in data.exclude."
+                )
 
     def symbol_column(self, table: Table, besides: Iterable[int | None] = ()) -> int:
         """The column that names most assets. Among equals, the one with the usual name."""
@@ -82,7 +95,7 @@ class Universe:
         if best is None or not (named or matches(best) or best == 0):
             problem = f"no column of symbols was found. {table.describe_columns()}"
             raise table.origin.error(problem, setting='asset_column = "NAME"')
-        if table.names[best] in self.known and best not in named:
+        if table.names[best] in spellings and best not in named:
             raise table.origin.error("it has no header. Add a first line that names the columns.")
         return best
 

@@ -15,6 +15,8 @@ from .origin import Origin, listing
 from .values.labels import read_labels, trusted
 from .values.numbers import BASIS_POINTS, holds_numbers, read_numbers, unit_of
 
+_YES, _NO = vocabulary.words("1 y yes true x ja wahr"), vocabulary.words("0 n no false nein falsch")
+
 
 def read_table(
     path: Path,
@@ -64,6 +66,10 @@ def read_asset_table(
     frame = _columns(table, numbers, text, optional, symbols)
     frame.index = pd.Index(labels, dtype="str", name="asset")
     notes = table.notes + universe.check(labels, origin.name, missing, extra)
+    if numbers is not None:
+        notes += table.roles({}, [symbols, *table.find_all(wanted)])
+    if numbers == () and not text:
+        _refuse_flags(table, symbols)
     used = frame.index.isin(universe.assets)
     _refuse_blanks(table, frame, optional, used)
     if not repeats:
@@ -124,6 +130,17 @@ def _refuse_blanks(
         if name not in optional and blank.any():
             line = int(table.lines[blank.argmax()])
             raise table.origin.error(f"there is no value under {name!r}. Fill it in.", line=line)
+
+
+def _refuse_flags(table: Table, symbols: int) -> None:
+    """Every row of a list counts, so no column beside it may say that some do not."""
+    for column in range(len(table.names)):
+        words = table.few_words(column)
+        if column != symbols and words & _NO and words <= _YES | _NO:
+            raise table.origin.error(
+                f"{table.title(column)} could say which assets are on the list. Keep only the rows "
+                "of those that are, and remove that column."
+            )
 
 
 def _refuse_repeats(table: Table, labels: pd.Index, used: np.ndarray) -> None:

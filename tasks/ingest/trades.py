@@ -42,6 +42,7 @@ def read_trades(
         problem = f"{labels[row]!r} has no finite quantity. Fill it in or remove the line."
         raise origin.error(problem, line=int(table.lines[row]))
     frame = pd.DataFrame({"date": dates.by_row(), "asset": labels, "quantity": shares})
+    universe.refuse_misspelt(labels, origin.name)
     # That most assets have no trade is no news.
     unknown = universe.check([*labels, *universe.assets], origin.name, "allow", "allow")
     return with_notes(frame, (*table.notes, *dates.notes, *unknown))

@@ -1,5 +1,6 @@
 """Targets and benchmarks: one set of weights, such as a fund's own list, or one for each date."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from .files.opening import open_file
 from .files.table import Table
 from .joining import Policy, Universe
 from .market.reading import read_panel
-from .origin import Origin, listing, quoted
+from .origin import Origin, listing, quoted, toml_text
 from .positions.cash import CASH, names_cash
 from .positions.signs import is_short, side_column
 from .values.currencies import codes_in, currency_in, read_marks
@@ -28,6 +29,8 @@ from .values.numbers import PERCENT, holds_numbers, read_numbers, unit_of
 _EXPECTED = vocabulary.ASSET + vocabulary.WEIGHT + vocabulary.MARKET_VALUE
 # Weights that add up to about 100 are percentages. No portfolio has three times its value long.
 _PERCENT_SUMS, _MOST_LEVERAGE = (90, 110), 3
+_ROUNDED = 0.01
+_WANTED = re.compile(r"target|model|desired|ideal|goal|propos|new|ziel|soll|cible", re.IGNORECASE)
 
 
 def read_weights(
@@ -131,6 +134,8 @@ def _once(table: Table, universe: Universe) -> tuple[pd.DataFrame, tuple[str, ..
     column = _unnamed_weights(table, symbols) if named is None else named
     weights = read_numbers(table, [column], unit_of(table, column))[:, 0]
     _refuse_doubts(table, column, weights)
+    if origin.format.value_column is None:
+        _refuse_unread_weights(table, symbols, column, weights, is_named=named is not None)
     short, side = _shorts(table, symbols, column, weights)
     weights = np.where(short, -np.abs(weights), weights)
     # A fund lists its cash and its futures with a dash for a ticker.
@@ -144,7 +149,7 @@ def _once(table: Table, universe: Universe) -> tuple[pd.DataFrame, tuple[str, ..
         raise origin.error(f"more than one row is given for {label!r} (lines {lines}). Keep one.")
     notes = table.notes + table.roles({"assets": symbols, "weights": column, "sides": side})
     if (
-        named is None
+        (named is None or origin.format.value_column is not None)
         and column in table.find_all(vocabulary.MARKET_VALUE)
         and np.nansum(weights) > _PERCENT_SUMS[1]
     ):
@@ -172,6 +177,28 @@ def _refuse_doubts(table: Table, column: int, weights: np.ndarray) -> None:
             f"{table.title(column)} is in percent, and adds up to {np.nansum(weights):.2%}. If "
             "it holds fractions, name it weight, and do not set percent."
         )
+
+
+def _refuse_unread_weights(
+    table: Table, symbols: int, column: int, weights: np.ndarray, is_named: bool
+) -> None:
+    """A sheet often has what is held beside what is wanted, under a name of the user's own."""
+    for other, name in enumerate(table.names):
+        could_win = not is_named or (
+            _WANTED.search(name) and not _WANTED.search(table.names[column])
+        )
+        if other in (symbols, column) or not could_win or not holds_numbers(table.columns[other]):
+            continue
+        shares = read_numbers(table, [other], faults={})[:, 0]
+        whole = next((w for w in (1, 100) if abs(np.nansum(shares) / w - 1) <= _ROUNDED), None)
+        is_counted = other in table.find_all(vocabulary.QUANTITY + vocabulary.CLOSE)
+        if whole and not is_counted:
+            gaps = np.abs(shares / whole - weights / (np.nansum(weights) or 1))
+            if (gaps > _ROUNDED / 2).any():
+                raise table.origin.error(
+                    f"{table.title(column)} and {table.title(other)} could each give the weights.",
+                    setting=f"value_column = {toml_text(name)}, or another,",
+                )
 
 
 def _refuse_several_currencies(table: Table, column: int) -> None:

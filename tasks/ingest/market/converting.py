@@ -88,6 +88,7 @@ def _told(
         given = config.currencies or {}
         labels = universe.resolve(given)
         universe.check([*labels, *assets], "data.currencies", "allow", "refuse")
+        universe.refuse_misspelt(labels, "data.currencies")
         return dict(zip(labels, given.values(), strict=True)), (), {}
     origin = Origin.of_table(config.currencies, config)
     source, digest = open_file(config.currencies, origin)
@@ -99,7 +100,7 @@ def _told(
     labels = universe.resolve(read_labels(table, symbols))
     codes = by_cell(table, column, lambda cell: read_code(cell, table, column))
     notes = table.notes + table.roles({"assets": symbols, "currencies": column})
-    notes += universe.check(labels, origin.name, "allow", "allow")
+    notes += universe.check(labels, origin.name, "allow", "unrelated")
     told = one_currency_each(zip(labels, codes, strict=True), origin)
     return told, notes, {str(config.currencies): digest}
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 import numpy as np
@@ -100,6 +100,13 @@ def _other_spelling(label: str, assets: Sequence[str]) -> str | None:
     same = (asset for asset in assets if bare_symbol(asset) == bare)
     listed = (asset for asset in assets if root_symbol(asset) == root != "")
     return next(same, None) or next(listed, None)
+
+
+def misspelt(labels: Iterable[str], assets: Collection[str]) -> list[str]:
+    """The labels that are another spelling of one of `assets`, or the same with an exchange."""
+    bare, roots = (set(map(form, assets)) - {""} for form in (bare_symbol, root_symbol))
+    found = (n for n in labels if bare_symbol(n) in bare or root_symbol(n) in roots)
+    return [label for label in found if not is_option(label)]
 
 
 def _similar(label: str, assets: Sequence[str]) -> str | None:

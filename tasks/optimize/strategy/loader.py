@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import pandas as pd
 
 from ....data_contracts.config import Config
@@ -37,6 +38,9 @@ Keys = dict[str, Any]
 _USUAL_GROUP_COLUMNS = ("group", "sector")
 # The similarity at which an unknown column is taken for a slip of the keyboard.
 _MISSPELT = 0.75
+_CAPS = ("max_weight", "max_buy", "max_sell", "max")
+# Percent, pence and contracts are a hundred times off. A price may have moved threefold since.
+_OTHER_UNIT = 30
 _Read = TypeVar("_Read", bound=pd.DataFrame | pd.Series)
 # The accounts of a sweep name the same few models.
 _TABLES: WeakKeyDictionary[MarketData, dict[tuple[Any, ...], Any]] = WeakKeyDictionary()
@@ -52,14 +56,14 @@ class Loader:
         section = self._config.estimate
         keys = dict(section)
         if section.loadings is not None:
-            loadings = self._by_asset(section.loadings, numbers=None, extra="allow")
+            loadings = self._by_asset(section.loadings, numbers=None, extra="unrelated")
             keys["loadings"] = loadings.rename(columns=_specific_variance_in_any_spelling)
         if section.factor_covariance is not None:
             table = self._plain(section.factor_covariance, numbers=None, text=("factor",))
             keys["factor_covariance"] = table.set_index("factor")
         if section.forecast_tables:
             keys["forecasts"] = tuple(
-                self.read(read_dated_table, path, missing="allow", extra="allow")
+                self.read(read_dated_table, path, missing="allow", extra="unrelated")
                 for path in section.forecast_tables
             )
         for key in ("estimator", "forecaster"):
@@ -135,6 +139,7 @@ class Loader:
             )
             self._refuse_misspelt(section.group_table, table, optional)
             columns += list(table["column"].dropna()) if "column" in table else _USUAL_GROUP_COLUMNS
+        self._refuse_percentages(keys)
         if section.attributes is not None:
             numbers = [exposure.column for exposure in section.exposures]
             text = list(dict.fromkeys(columns))
@@ -143,9 +148,25 @@ class Loader:
                 numbers=numbers,
                 text=text,
                 optional=numbers + text,
-                extra="allow",
+                extra="unrelated",
             )
         return {key: keys[key] for key in section.model_fields_set}
+
+    def _refuse_percentages(self, keys: Keys) -> None:
+        """With no shorts and no borrowing, a cap of 20 would never bind: it means 20%."""
+        section, own = self._config.constraints, keys["table"]
+        has_shorts = own is not None and "min_weight" in own and (own["min_weight"] < 0).any()
+        if has_shorts or section.min_weight < 0 or section.invested[1] > 1:
+            return
+        for key in ("table", "group_table"):
+            table = keys[key]
+            for name in (name for name in _CAPS if table is not None and name in table):
+                caps = (table.set_index("name") if "name" in table else table)[name]
+                for label, cap in caps.loc[(caps > 1) & np.isfinite(caps)].items():
+                    raise InputError(
+                        f"{getattr(section, key).name}: {name} is {cap:g} for {label}, but it is "
+                        "a fraction. Write 5% as 0.05 or 5%."
+                    )
 
     def portfolio(self) -> Keys:
         section = self._config.portfolio
@@ -154,6 +175,7 @@ class Loader:
             keys["lots"] = self._overrides(section.lots, ("lot_size",))["lot_size"]
         if section.holdings is not None:
             holdings = self._opening_holdings(section.holdings)
+            self._refuse_other_units(holdings, section.holdings)
             self.record(section.holdings, holdings.notes)
             keys["holdings"] = holdings.quantities
             keys["cash"] = (section.cash or 0.0) + (holdings.cash or 0.0)
@@ -171,6 +193,30 @@ class Loader:
         on_the_day = (known if len(known) else rates[:1]).iloc[-1]
         return read_holdings(path, self._assets, self._config.data, rates=on_the_day)
 
+    def _refuse_other_units(self, holdings: Holdings, path: Path) -> None:
+        """No gate compares a paper book's file with the prices. It may be old, or today's."""
+        data, stated = self._data, holdings.prices
+        if stated.empty or (data.traded is None and data.raw.kind == "returns"):
+            return
+        prices = (data.prices if data.traded is None else data.traded).loc[:, stated.index]
+        start = prices.loc[pd.Timestamp(self._config.rebalance.start or prices.index[0]) :]
+        latest, rates = prices.ffill().iloc[-1], data.rates.ffill().iloc[-1]
+        first = start.bfill().iloc[0] if len(start) else latest
+        for asset, price in zip(stated.index.tolist(), stated.tolist(), strict=True):
+            # A price that names no currency may be in the base, or in its asset's.
+            named = holdings.price_currencies.get(asset)
+            theirs = [
+                price * rates.get(code, 1.0)
+                for code in (named, named or data.currencies.get(asset))
+            ]
+            ratios = np.divide.outer(theirs, [first[asset], latest[asset]])
+            if (np.abs(np.log(ratios)) > np.log(_OTHER_UNIT)).all():
+                raise InputError(
+                    f"{path.name} values one unit of {asset!r} at {price:,.6g}, and the market "
+                    f"data at {latest[asset]:,.6g}. Give prices for one unit, and not in percent "
+                    "of it. Name prices in pence as GBX in data.currencies."
+                )
+
     def _overrides(self, path: Path, columns: Sequence[str]) -> pd.DataFrame:
         table = self._by_asset(path, numbers=columns, optional=columns)
         self._refuse_misspelt(path, table, columns)
@@ -182,6 +228,8 @@ class Loader:
         absent = {fold(column): column for column in columns if column not in table}
         for name in open_labelled(path, Origin.of_table(path, self._config.data), columns).names:
             near = get_close_matches(fold(name), absent, 1, _MISSPELT)
+            # "max" is far from max_weight, and so is "buy (bps)" without its unit from buy_bps.
+            near += [full for full in absent if len(fold(name)) > 2 and full.startswith(fold(name))]
             if near and fold(name) not in known:
                 raise InputError(
                     f"{path} has an unknown column. Is {name} meant to be {absent[near[0]]}? "
@@ -211,8 +259,10 @@ class Loader:
         table = read_asset_table(
             given, self._assets, self._config.data, missing="allow", repeats=True
         )
-        # The reader's note, that most assets are not on the list, is no news.
-        self.record(given, [f"{where} has {table.index.nunique()} assets from {given.name}."])
+        # That most assets are not on the list is no news.
+        notes = [note for note in table.attrs["notes"] if "nothing is given for" not in note]
+        count = f"{where} has {table.index.nunique()} assets from {given.name}."
+        self.record(given, [*notes, count])
         return tuple(table.index)
 
     def _weights(self, given: Mapping[str, float], where: str) -> dict[str, float]:

@@ -11,6 +11,7 @@ from trimtab.tasks.ingest import (
     read_scenarios,
     read_table,
 )
+from trimtab.tasks.ingest.trades import read_trades
 
 ASSETS = ["A", "NA"]
 
@@ -120,6 +121,7 @@ def test_conflicting_forecasts_are_refused(file):
         "date,A,NA,X\n2024-01-01,1,0,1\n2024-02-01,,1,1\n",
         "date,A,NA\n2024-01-01,TRUE,FALSE\n2024-02-01,no,yes\n",
         "date,ticker\n2024-01-01,A\n2024-02-01,NA\n",
+        "ticker,from,thru\nA,2024-01-01,2024-01-31\nNA,2024-02-01,\n",
         "ticker,start,end\nA,2024-01-01,2024-01-31\nNA,2024-02-01,\n",
     ],
 )
@@ -148,3 +150,39 @@ def test_scenarios_with_and_without_probabilities(file):
 def test_incomplete_scenarios_are_refused(file, text, reason):
     with pytest.raises(InputError, match=reason):
         read_scenarios(file(text), ASSETS)
+
+
+@pytest.mark.parametrize("label", ["BRK.B", "brk-b", "SAP"])
+def test_no_row_is_left_out_for_its_spelling(file, label):
+    path, assets = file(f"symbol\nA\nGONE\n{label}\n"), ["A", "BRK-B", "SAP.DE"]
+    with pytest.raises(InputError, match=f"'{label}' .did you mean"):
+        read_asset_table(path, assets, settings(assets=assets), missing="allow")
+    with pytest.raises(InputError, match=f"'{label}' .did you mean"):
+        read_asset_table(path, assets, missing="allow", extra="unrelated")
+    config = settings(assets=assets, exclude=[label])
+    assert list(read_asset_table(path, assets, config, missing="allow", repeats=True).index) == [
+        "A"
+    ]
+    with pytest.raises(InputError, match=f"'{label}' .did you mean"):
+        read_trades(file(f"date,symbol,quantity\n2024-01-02,{label},5\n"), assets)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [("a,gift\nNA,tax\n", "no header"), ("symbol,banned\nA,N\nNA,Y\n", "'banned' could say")],
+)
+def test_a_list_has_all_its_rows_and_no_others(file, text, reason):
+    with pytest.raises(InputError, match=reason):
+        read_asset_table(file(text), ASSETS, settings(aliases={"a": "A"}), missing="allow")
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("ticker,start,left\nA,2024-01-01,2024-01-31\nNA,2024-02-01,\n", "Name it end"),
+        ("date,ticker,action\n2024-01-01,A,Add\n2024-02-01,A,Remove\n", "that leaves"),
+    ],
+)
+def test_an_asset_that_left_is_not_taken_for_a_member(file, text, reason):
+    with pytest.raises(InputError, match=reason):
+        read_membership(file(text), ASSETS)

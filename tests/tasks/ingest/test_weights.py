@@ -120,3 +120,12 @@ def test_a_short_side_reverses_a_weight(tmp_path):
 def test_weights_that_could_mean_two_things(tmp_path, text, reason):
     with pytest.raises(InputError, match=reason):
         weights_of(tmp_path, text)
+
+
+@pytest.mark.parametrize("held", ["Market Value\nK,25%,600\nL,75%,400", "Weight\nK,25,60\nL,75,40"])
+def test_what_is_held_does_not_pass_for_the_targets_beside_it(tmp_path, held):
+    text, other = f"Symbol,Target Mix,{held}\n", held.partition("\n")[0]
+    with pytest.raises(InputError, match='value_column = "Target Mix"'):
+        weights_of(tmp_path, text)
+    assert weights_of(tmp_path, text, value_column="Target Mix").tolist() == [0.25, 0.75]
+    assert weights_of(tmp_path, text, value_column=other).tolist() == [0.6, 0.4]

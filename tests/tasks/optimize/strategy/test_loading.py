@@ -31,7 +31,12 @@ reversal = Reversal(5)
 """
 
 
-DATA = Mock(rates=pd.DataFrame(index=pd.DatetimeIndex(MARKET.dates)), base_currency=None)
+DATA = Mock(
+    rates=pd.DataFrame(index=pd.DatetimeIndex(MARKET.dates)),
+    base_currency=None,
+    traded=PRICES,
+    currencies={},
+)
 
 
 def loaded(config):
@@ -202,6 +207,31 @@ def test_files_give_the_run_that_frames_give_and_are_not_needed_afterwards(name,
             {"c.csv": "asset,min_weight,max_wieght\nA,0,0.1\n"},
             {"constraints": {"table": "c.csv"}},
             "Is max_wieght meant to be max_weight",
+        ),
+        (
+            {"c.csv": "asset,min_weight,max\nA,0,0.1\n"},
+            {"constraints": {"table": "c.csv"}},
+            "Is max meant to be max_weight",
+        ),
+        (
+            {"c.csv": "asset,fee,Buy (bps)\nA,1,5\n"},
+            {"costs": {"table": "c.csv"}},
+            "meant to be buy_bps",
+        ),
+        (
+            {"c.csv": "asset,max_weight\nA,30\n"},
+            {"constraints": {"table": "c.csv"}},
+            "c.csv: max_weight is 30 for A, but it is a fraction",
+        ),
+        (
+            {"g.csv": "name,max\nBanks,30\n"},
+            {"constraints": {"group_table": "g.csv"}},
+            "g.csv: max is 30 for Banks, but it is a fraction",
+        ),
+        (
+            {"h.csv": "symbol,quantity,price,value\nD,4000,100,4000\n"},
+            {"portfolio": {"holdings": "h.csv"}},
+            "h.csv values one unit of 'D' at 1, and the market data at",
         ),
     ],
 )

@@ -68,7 +68,10 @@ def find_bars(values: np.ndarray) -> tuple[int, int, list[int]] | None:
         inside[[high, low]] = False
         if inside.sum() > _MOST_INSIDE:
             continue
-        if len(values) >= FEW_ROWS:
+        # In a short trend a close stays near the high. That the next day opens near it still tells.
+        is_short_bar = len(values) < ENOUGH_ROWS and values.shape[1] == 4
+        is_short_bar = is_short_bar and closing(values, np.flatnonzero(inside).tolist()) is not None
+        if len(values) >= FEW_ROWS and not is_short_bar:
             jumps = _moves_in_range(values, top, bottom)
             inside &= np.array([_typical(column) > 0.15 for column in jumps.T])
         if inside.sum() > (0 if best is None else len(best[2])):

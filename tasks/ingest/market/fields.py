@@ -138,7 +138,8 @@ def unnamed_close(table: Table, dates: Dates, columns: list[int]) -> int | None:
         outside = sum(behaviour.could_be_price(values[:, c], level) for c in rest)
         # Among many assets, a few rows of some always look like a bar.
         jumpy = behaviour.jump_about(values, high, low, inner)
-        likely = with_volume or (jumpy and (worded or len(values) >= FEW_ROWS))
+        is_bar = jumpy or (close is not None and len(columns) == 4)
+        likely = with_volume or (is_bar and (worded or len(values) >= FEW_ROWS))
         if not (enough or (likely and outside <= 1)):
             return None
         if close is not None and not outside and (enough or with_volume):

@@ -111,3 +111,11 @@ def test_never_another_reading(tmp_path, name, seeds):
     assert variants
     for variant in sorted(variants):
         assert reading(reader, tmp_path, variant) in (None, right), variant[:200]
+
+
+@pytest.mark.parametrize("rows", [10, 20])
+def test_a_short_bar_with_no_volume_is_not_four_assets(tmp_path, rows):
+    for seed in range(8):
+        frame = bars(seed, rows).iloc[:, :4].set_axis(["Otv", "Maks", "Minim", "Zatv"], axis=1)
+        with pytest.raises(InputError, match="behave as one asset's high, low and close"):
+            read(tmp_path, frame.to_csv())

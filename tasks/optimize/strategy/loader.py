@@ -158,9 +158,9 @@ class Loader:
         has_shorts = own is not None and "min_weight" in own and (own["min_weight"] < 0).any()
         if has_shorts or section.min_weight < 0 or section.invested[1] > 1:
             return
-        for key in ("table", "group_table"):
+        for key in (key for key in ("table", "group_table") if keys[key] is not None):
             table = keys[key]
-            for name in (name for name in _CAPS if table is not None and name in table):
+            for name in (name for name in _CAPS if name in table):
                 caps = (table.set_index("name") if "name" in table else table)[name]
                 for label, cap in caps.loc[(caps > 1) & np.isfinite(caps)].items():
                     raise InputError(

@@ -16,6 +16,11 @@ from .grid import Grid, text_columns
 
 _EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'<c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</c>)')
+_ERROR = re.compile(
+    rb'<c r="(\w+)"(?:[^>]* t="e"[^>]*(?<!/)>.*?|(?![^>]* t="str")[^>]*><f[^>]*>[^<]*</f>'
+    rb"(?:<v ?/>|<v></v>)?)</c>",
+    re.DOTALL,
+)
 # A sheet may be nearly empty up to this many cells, which take a second to lay out.
 _SPARSE_CELLS = 1_000_000
 _LOOKS_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
@@ -24,7 +29,8 @@ _LOOKS_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 def read_workbook(data: bytes, origin: Origin) -> Grid:
     try:
         if data.startswith(b"PK"):
-            _check_size(zipfile.ZipFile(io.BytesIO(data)), origin)
+            _check_size(archive := zipfile.ZipFile(io.BytesIO(data)), origin)
+            data = _repacked(data) if _has_errors(archive) else data
         book, name, rows = _open(data, origin)
     except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         raise origin.error(
@@ -44,12 +50,25 @@ def _open(data: bytes, origin: Origin) -> tuple[CalamineWorkbook, str, list[list
         if not data.startswith(b"PK"):
             raise
     # The reader is stricter about an archive's own records than the programs that write them.
+    book = CalamineWorkbook.from_filelike(io.BytesIO(_repacked(data)))
+    return book, *_choose_sheet(book, origin)
+
+
+def _has_errors(archive: zipfile.ZipFile) -> bool:
+    sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+    return any((b't="e"' in sheet or b"</f>" in sheet) and _ERROR.search(sheet) for sheet in sheets)
+
+
+def _repacked(data: bytes) -> bytes:
+    """The reader takes an error, or a formula that was never computed, for a blank cell."""
     repacked = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(repacked, "w") as new:
         for name in dict.fromkeys(old.namelist()):
-            new.writestr(name, old.read(name))
-    book = CalamineWorkbook.from_filelike(io.BytesIO(repacked.getvalue()))
-    return book, *_choose_sheet(book, origin)
+            part = old.read(name)
+            if "worksheets/" in name:
+                part = _ERROR.sub(rb'<c r="\1" t="str"><v>#N/A</v></c>', part)
+            new.writestr(name, part)
+    return repacked.getvalue()
 
 
 def _check_size(archive: zipfile.ZipFile, origin: Origin) -> None:

@@ -38,7 +38,6 @@ Keys = dict[str, Any]
 _USUAL_GROUP_COLUMNS = ("group", "sector")
 # The similarity at which an unknown column is taken for a slip of the keyboard.
 _MISSPELT = 0.75
-_CAPS = ("max_weight", "max_buy", "max_sell", "max")
 # Percent, pence and contracts are a hundred times off. A price may have moved threefold since.
 _OTHER_UNIT = 30
 _Read = TypeVar("_Read", bound=pd.DataFrame | pd.Series)
@@ -139,7 +138,6 @@ class Loader:
             )
             self._refuse_misspelt(section.group_table, table, optional)
             columns += list(table["column"].dropna()) if "column" in table else _USUAL_GROUP_COLUMNS
-        self._refuse_percentages(keys)
         if section.attributes is not None:
             numbers = [exposure.column for exposure in section.exposures]
             text = list(dict.fromkeys(columns))
@@ -151,22 +149,6 @@ class Loader:
                 extra="unrelated",
             )
         return {key: keys[key] for key in section.model_fields_set}
-
-    def _refuse_percentages(self, keys: Keys) -> None:
-        """With no shorts and no borrowing, a cap of 20 would never bind: it means 20%."""
-        section, own = self._config.constraints, keys["table"]
-        has_shorts = own is not None and "min_weight" in own and (own["min_weight"] < 0).any()
-        if has_shorts or section.min_weight < 0 or section.invested[1] > 1:
-            return
-        for key in (key for key in ("table", "group_table") if keys[key] is not None):
-            table = keys[key]
-            for name in (name for name in _CAPS if name in table):
-                caps = (table.set_index("name") if "name" in table else table)[name]
-                for label, cap in caps.loc[(caps > 1) & np.isfinite(caps)].items():
-                    raise InputError(
-                        f"{getattr(section, key).name}: {name} is {cap:g} for {label}, but it is "
-                        "a fraction. Write 5% as 0.05 or 5%."
-                    )
 
     def portfolio(self) -> Keys:
         section = self._config.portfolio

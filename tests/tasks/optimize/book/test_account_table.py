@@ -64,3 +64,11 @@ def test_decimal_commas_and_typed_files(tmp_path):
 def test_a_table_that_could_be_misread_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#REF!", "=VLOOKUP(A2, Lists!A:B, 2, FALSE)"])
+def test_a_workbooks_error_or_uncomputed_formula_lifts_no_restriction(tmp_path, cell):
+    rows = {"account": ["one", "two"], "constraints.do_not_sell": [cell, "B"]}
+    pd.DataFrame(rows).to_excel(tmp_path / "accounts.xlsx", index=False)
+    accounts = read_account_table(tmp_path / "accounts.xlsx", DataConfig())
+    assert [keys["constraints.do_not_sell"] for keys in accounts.values()] == [["#N/A"], ["B"]]

@@ -219,16 +219,6 @@ def test_files_give_the_run_that_frames_give_and_are_not_needed_afterwards(name,
             "meant to be buy_bps",
         ),
         (
-            {"c.csv": "asset,max_weight\nA,30\n"},
-            {"constraints": {"table": "c.csv"}},
-            "c.csv: max_weight is 30 for A, but it is a fraction",
-        ),
-        (
-            {"g.csv": "name,max\nBanks,30\n"},
-            {"constraints": {"group_table": "g.csv"}},
-            "g.csv: max is 30 for Banks, but it is a fraction",
-        ),
-        (
             {"h.csv": "symbol,quantity,price,value\nD,4000,100,4000\n"},
             {"portfolio": {"holdings": "h.csv"}},
             "h.csv values one unit of 'D' at 1, and the market data at",

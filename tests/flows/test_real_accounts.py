@@ -288,6 +288,16 @@ def test_a_price_that_is_filled_in_later_is_still_followed_up(tmp_path):
     assert orders(project) == pytest.approx({"A": 6000})
 
 
+def test_a_target_is_followed_up_however_long_it_had_no_price(tmp_path):
+    prices = quiet_prices()
+    prices.loc["2024-03-01":"2024-03-21", "A"] = np.nan
+    project = account(tmp_path, prices, "Cash,10000", 'rebalance.every = "year"')
+    project.run("rebalance", "--as-of", "2024-03-20", "--if-due")
+    exported(project, "B,30;C,10;Cash,6000")
+    project.run("rebalance", "--if-due")
+    assert orders(project) == pytest.approx({"A": 6000})
+
+
 def test_longs_and_shorts_keep_their_targets_while_the_rest_is_frozen(tmp_path):
     prices = quiet_prices()
     prices.loc[LAST, "A"] = np.nan

@@ -122,16 +122,13 @@ class _Decision:
         except InfeasibleError:
             return self._best(snapshot)
         wanted = np.asarray(ideal.weights)
-        waiting = max(float((wanted - held) @ unknown), 0.0)
+        waiting = float((wanted - held) @ unknown)
         if waiting <= NO_EXCESS and not self._strategy.follows_targets:
             return self._best(snapshot)
-        # Nor is anything sold to pay for them, or traded only to be traded back.
-        total = max(wanted.sum() - waiting, min(held.sum(), wanted.sum()))
-        toward = Wish(np.minimum(held, wanted), np.maximum(held, wanted), (total, total))
-        most = max(self._strategy.constraints.invested[1], total)
-        wishes = [toward, Wish(invested=(total, total)), Wish(invested=(total, most))]
-        choice = self._best(snapshot, wishes, wanted if waiting > NO_EXCESS else None)
-        if not (held_up := unknown & (abs(wanted - held) > NO_EXCESS)).any():
+        held_up = unknown & (abs(wanted - held) > NO_EXCESS)
+        centre = wanted if waiting > NO_EXCESS or not held_up.any() else None
+        choice = self._best(snapshot, self._on_the_way_to(wanted, waiting), centre)
+        if not held_up.any():
             return replace(choice, reason=ideal.reason, purpose=ideal.purpose)
         cash = wanted.sum() - np.asarray(choice.weights).sum()
         waits = f", and {100 * cash:.3g}% waits in cash" * bool(cash > NO_EXCESS)
@@ -139,6 +136,24 @@ class _Decision:
         names = listing(snapshot.universe.names(held_up))
         reason = f"{names} cannot be traded without {lacking}{waits}."
         return replace(choice, reason=reason, solution=_with_margins_of(ideal, choice))
+
+    def _on_the_way_to(self, wanted: Floats, waiting: float) -> list[Wish]:
+        """Nothing is sold to pay for what waits, or in its place, or only to be traded back.
+
+        Args:
+            waiting: What `wanted` buys of the assets without a price; negative if it sells them.
+        """
+        held, most = self._snapshot.target, self._strategy.constraints.invested[1]
+        now, ideal = float(held.sum()), float(wanted.sum())
+        if waiting > NO_EXCESS:
+            total = max(ideal - waiting, min(now, ideal))
+        else:
+            total = max(ideal, min(now, ideal - waiting, most))
+        wishes = [Wish(np.minimum(held, wanted), np.maximum(held, wanted), (total, total))]
+        if waiting <= NO_EXCESS and total < now - NO_EXCESS:
+            # The cash that their sale would have raised is owed, which is no reason to buy.
+            wishes.append(Wish(np.minimum(held, 0.0), held, (total, total)))
+        return [*wishes, Wish(invested=(total, total)), Wish(invested=(total, max(most, total)))]
 
     def _as_if_known(self) -> Snapshot:
         snapshot, unknown, volume = self._snapshot, self._snapshot.unknown, self._snapshot.volume
@@ -170,8 +185,6 @@ class _Decision:
             seeker = TargetSeeker(
                 problems, simulator.mandate, strategy, benchmark, tax and tax.costs
             )
-            if tax is not None and tax.is_pressed:
-                return seeker.choice(seeker.nearest(wishes, centre))
             return seeker.choice(seeker.nearest(wishes, centre)) if wishes else seeker.choose()
         solved, reason = self._optimum(problems, self._estimates, [*(wishes or ()), None])
         return Choice(

@@ -12,8 +12,7 @@ from ..accounting.account import Account
 from ..accounting.costs import CostModel
 from ..accounting.ledger import Ledger
 from ..mandate.mandate import Mandate
-from ..mandate.schedule import Schedule
-from ..market.closes import closes_of
+from ..mandate.schedule import Schedule, closes_for
 from ..market.market import Market
 from ..strategy import Strategy
 from ..taxes.queue import LotQueue
@@ -26,12 +25,8 @@ _MOST_ABSENT = 0.05
 
 class Simulator:
     def __init__(self, market: Market, strategy: Strategy, is_real: bool = False) -> None:
-        self.strategy, delist_after = strategy, strategy.rebalance.delist_after
-        # Whether a fund that a real account aims at has closed is for its owner to say.
-        self.is_real = is_real
-        if is_real and strategy.names_targets and not strategy.uses_estimates:
-            delist_after = len(market.dates) + 1
-        self.closes = closes_of(market, delist_after, as_quoted=is_real)
+        self.strategy, self.is_real = strategy, is_real
+        self.closes = closes_for(market, strategy, is_real)
         self.cost_model = CostModel(self.closes, strategy)
         self.ledger = Ledger(self.closes, self.cost_model, strategy)
         self.mandate = Mandate(self.closes.history, strategy)

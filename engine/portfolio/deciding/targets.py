@@ -5,6 +5,7 @@ underweight, and comes from what is most overweight.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -37,7 +38,7 @@ class TargetSeeker:
         tax: Costs | None = None,
     ) -> None:
         """`tax` is weighed against the distance, to keep gains within their budget."""
-        self._tax = tax or _FREE
+        self._tax = tax
         self._problems, self._strategy = problems, strategy
         snapshot, limits = problems.snapshot, problems.limits
         self._held, most = snapshot.target, strategy.constraints.invested[1]
@@ -61,11 +62,7 @@ class TargetSeeker:
     def choose(self) -> Choice:
         nearest = None
         if self._band.any():
-            try:
-                solved = self._within_bands(self.centre, self._invested())
-            except InfeasibleError:
-                nearest = self.nearest()
-                solved = self._within_bands(nearest.weights, nearest.limits.invested)
+            solved, nearest = self._least_trade()
             is_breach = self._is_breach(solved.weights)
             if not is_breach or self._strategy.objective.rebalance_to == "edge":
                 return self.choice(
@@ -78,7 +75,7 @@ class TargetSeeker:
         """The nearest weights under the first of the wishes that the limits allow."""
         objective = _toward(self.centre if centre is None else centre)
         return self._problems.first_granted(
-            [objective], self._tax, [*(wishes or ()), *self._wishes()]
+            [objective], self._tax or _FREE, [*(wishes or ()), *self._wishes()]
         )
 
     def choice(self, solved: Solved, purpose: str = "", nearest: Solved | None = None) -> Choice:
@@ -117,12 +114,32 @@ class TargetSeeker:
         stopped = np.flatnonzero(is_off & is_stopped).tolist()
         return [f"{limits.key_behind(i, is_short[i])} of {assets[i]}" for i in stopped]
 
-    def _invested(self) -> tuple[float, float]:
-        """Cash is invested, unless the user gave it a band and it is inside."""
+    def _least_trade(self) -> tuple[Solved, Solved | None]:
+        """Into the bands, and the nearest weights if they were needed to tell how far it can go."""
+        nearest = None
+        if self._strategy.constraints.max_cash is not None and not self._is_cash_inside():
+            nearest = self.nearest()
+        # A band is hard in this solve, so it would overrule the budget for gains.
+        if self._tax is None:
+            with suppress(InfeasibleError):
+                return self._within_bands(self.centre, self._invested(nearest)), nearest
+        nearest = nearest or self.nearest()
+        return self._within_bands(nearest.weights, self._invested(nearest)), nearest
+
+    def _is_cash_inside(self) -> bool:
         settings = self._strategy.constraints
         least, most = settings.invested
-        is_inside = settings.max_cash is not None and least <= self._held.sum() <= most
-        return (least, most) if is_inside else (most - self._waiting, most - self._waiting)
+        return settings.max_cash is not None and bool(least <= self._held.sum() <= most)
+
+    def _invested(self, nearest: Solved | None = None) -> tuple[float, float]:
+        """Cash is invested, as far as in `nearest`, unless it is inside a band of its own."""
+        least, most = self._strategy.constraints.invested
+        if self._is_cash_inside():
+            return least, most
+        if nearest is None:
+            return most - self._waiting, most - self._waiting
+        total, most = float(nearest.weights.sum()), nearest.limits.invested[1]
+        return (total if total < most - NO_EXCESS else most), most
 
     def _wishes(self) -> Iterator[Wish]:
         """What has no target is bought only if a limit needs it. What cannot be invested waits."""
@@ -144,7 +161,8 @@ class TargetSeeker:
         lower = np.minimum(self.centre - self._band, reached)
         upper = np.maximum(self.centre + self._band, reached)
         wish = Wish(lower, upper, invested)
-        return self._problems.solve([_toward(self.centre)], _RELUCTANT, wish)
+        costs = _RELUCTANT if self._tax is None else _RELUCTANT + self._tax
+        return self._problems.solve([_toward(self.centre)], costs, wish)
 
     def _is_breach(self, weights: Floats) -> bool:
         """Whether it trades more than investing or raising cash takes."""

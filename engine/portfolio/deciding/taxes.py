@@ -25,15 +25,14 @@ class TaxTerms:
     """What one solve is told of taxes.
 
     Attributes:
+        costs: For targets, None unless the budget for gains binds.
         floor: The weights that cannot be sold without a wash sale.
         barred: The assets that cannot be bought without one.
-        is_pressed: The budget for gains binds, so targets too must weigh `costs`.
     """
 
     costs: Costs | None
     floor: Floats
     barred: Bools
-    is_pressed: bool = False
 
 
 class TaxPlanner:
@@ -87,7 +86,7 @@ class TaxPlanner:
         return replace(choice, reason=reason.lstrip())
 
     def _clear_of_wash_sales(self, solve: Callable[[TaxTerms], Choice], pressure: float) -> Choice:
-        terms = TaxTerms(self._costs(pressure), self._floor, self._barred, pressure > 0)
+        terms = TaxTerms(self._costs(pressure), self._floor, self._barred)
         try:
             choice = solve(terms)
             # Each round bars an asset that is identical to one that is sold at a loss.

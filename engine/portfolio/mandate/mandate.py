@@ -40,18 +40,21 @@ class Mandate:
         self.rows = linear_rows(strategy, assets)
         self.targets = Targets(strategy.objective, history)
         self.allows_shorts = bool(self.per_asset["min_weight"].min() < 0)
-        if not (self.allows_shorts or strategy.may_borrow_cash):
-            self._refuse_percentages()
+        self._refuse_percentages()
 
     def _refuse_percentages(self) -> None:
-        """The settings do so for their own keys, but cannot see into a table."""
+        """The settings do so for their own caps, but cannot see into a table."""
         limits, assets = self._strategy.constraints, self.history.assets
-        caps = {key: getattr(limits, key) for key in ("max_turnover", "max_cash")}
-        for key in ("max_weight", "max_buy", "max_sell"):
+        # Targets would meet a smallest position that was given in currency by selling everything.
+        keys, caps = ["min_position", "min_trade"], {}
+        if not (self.allows_shorts or self._strategy.may_borrow_cash):
+            keys += ["max_weight", "max_buy", "max_sell"]
+            caps = {key: getattr(limits, key) for key in ("max_turnover", "max_cash")}
+            groups = (row for row in self.rows if isinstance(row.settings, Group))
+            caps |= {f"the max of {row.name}": row.settings.max for row in groups}
+        for key in keys:
             own = np.nan_to_num(self.per_asset[key], posinf=0.0)
             caps[f"{key} of {assets[own.argmax()]}"] = own.max()
-        groups = (row for row in self.rows if isinstance(row.settings, Group))
-        caps |= {f"the max of {row.name}": row.settings.max for row in groups}
         for what, cap in caps.items():
             if cap is not None and 1 < cap < np.inf:
                 raise InputError(

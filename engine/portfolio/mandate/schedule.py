@@ -21,6 +21,13 @@ _CLOSURE = np.timedelta64(4, "D")
 _MATERIAL = 0.05
 
 
+def closes_for(market: Market, strategy: Strategy, is_real: bool) -> Closes:
+    """Whether a fund that a real account aims at has closed is for its owner to say."""
+    never_delists = is_real and strategy.names_targets and not strategy.uses_estimates
+    delist_after = len(market.dates) + 1 if never_delists else strategy.rebalance.delist_after
+    return closes_of(market, delist_after, as_quoted=is_real)
+
+
 class Schedule:
     def __init__(self, closes: Closes, mandate: Mandate, strategy: Strategy) -> None:
         self._closes, self._mandate, self._strategy = closes, mandate, strategy
@@ -29,8 +36,8 @@ class Schedule:
         self._trusted = closes.tradable if strategy.names_targets else closes.trusted
 
     @classmethod
-    def of(cls, market: Market, strategy: Strategy) -> "Schedule":
-        closes = closes_of(market, strategy.rebalance.delist_after)
+    def of(cls, market: Market, strategy: Strategy, is_real: bool = False) -> "Schedule":
+        closes = closes_for(market, strategy, is_real)
         return cls(closes, Mandate(closes.history, strategy), strategy)
 
     def rows(self, last: int) -> Ints:
@@ -143,11 +150,14 @@ class Schedule:
             yield from self._returns_after(rows, self._mandate.targets.is_named)
 
     def _returns_after(self, rows: Ints, for_any: bool = False) -> Iterator[int]:
-        """For each row that lacks many prices, those before the next on which they come back."""
+        """For each row that lacks many prices, the first before the next on which one comes back.
+
+        That row may lack prices too, and is followed up in turn.
+        """
         for row, stop in pairwise([*rows.tolist(), len(self._dates)]):
-            back = self._trusted[row:stop, self._missing(row, for_any)]
-            if back.any():
-                yield from (row + back.argmax(axis=0))[back.any(axis=0)].tolist()
+            while (back := self._trusted[row:stop, self._missing(row, for_any)].any(axis=1)).any():
+                row += int(back.argmax())
+                yield row
 
     def _missing(self, row: int, for_any: bool) -> Ints:
         """The assets without a price, if many; `for_any` with a target, one counts as many."""

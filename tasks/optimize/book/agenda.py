@@ -26,6 +26,7 @@ def agenda_of(
     if_due: bool,
     withdraws: bool,
     paper_date: date | None,
+    is_real: bool,
 ) -> Agenda:
     """On the market's last date.
 
@@ -35,7 +36,7 @@ def agenda_of(
         paper_date: Where a paper book stands; None for a new one, or a real account.
     """
     market, day = strategy.market.arrays, strategy.market.last_date
-    schedule, row_of = Schedule.of(market, strategy.settings), market.row_on_or_before
+    schedule, row_of = Schedule.of(market, strategy.settings, is_real), market.row_on_or_before
     row, awaited = row_of(day), dict(kept.get("awaited", {}))
     decided, raised = (
         date.fromisoformat(kept[key]) if kept.get(key) else None

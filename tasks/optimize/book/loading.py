@@ -111,7 +111,7 @@ def portfolio_from(
             "booked now. To change a recurring amount, give it an end and add another."
         )
     withdraws, paper_date = deposit < 0 or late < 0, None if real else book.date
-    agenda = agenda_of(strategy, kept, if_due, withdraws, paper_date)
+    agenda = agenda_of(strategy, kept, if_due, withdraws, paper_date, real is not None)
     trail = trail.adding(
         notes=(*notes, *agenda.notes),
         **agenda.details,

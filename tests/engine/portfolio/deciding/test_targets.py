@@ -305,3 +305,52 @@ def test_margins_stay_finite_while_cash_waits_for_a_price():
     run = simulate(prices, estimate={"window": 30}, objective=objective, on=[40])
     assert "waits in cash" in run.solves["reason"][0]
     assert np.isfinite(run.margins["buy_margin"][1:]).all()
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.03, 0.15])
+@pytest.mark.parametrize(
+    ("limits", "weights"),
+    [
+        ({"max_cash": 0.4, "do_not_buy": ["C"]}, [0.6, 0.2, 0, 0]),
+        ({"max_buy": 0.3}, [0.3, 0.2, 0.2, 0]),
+    ],
+)
+def test_a_band_does_not_change_what_a_limit_leaves_in_cash(tolerance, limits, weights):
+    run = decide(MIX, (), 10_000, {"tolerance": tolerance}, constraints=limits)
+    assert chosen(run) == pytest.approx(weights)
+
+
+def without_a_price(asset, targets, held, cash, objective, **limits):
+    prices = {name: [100, np.nan if name == asset else 100] for name in "ABCDE"}
+    return decide(targets, held, cash, objective, prices=prices, on=[1], constraints=limits)
+
+
+def test_nothing_is_sold_in_place_of_an_asset_that_has_no_price():
+    run = without_a_price("A", MIX, (68, 16, 16), 0, {"tolerance": 0.05}, max_cash=0.1)
+    assert run.orders.empty
+
+
+def test_a_withdrawal_that_such_an_asset_would_have_paid_buys_nothing():
+    run = without_a_price("A", MIX, (64, 20, 16), -100, {"tolerance": 0.05})
+    assert bought(run) == {"B": -100}
+
+
+def test_a_missing_price_of_an_asset_that_is_not_wanted_changes_no_order():
+    targets = {"A": 0.6, "B": 0.3, "C": 0.1}
+    bands = {"tolerance": 0.05, "relative_tolerance": 0.25}
+    run = without_a_price("E", targets, (56, 26, 7, 11), 0, bands, do_not_sell=["D"])
+    assert bought(run) == {"A": -25, "B": -25, "C": 50}
+
+
+@pytest.mark.parametrize("min_weight", [0, -1])
+@pytest.mark.parametrize("key", ["min_position", "min_trade"])
+def test_a_smallest_size_in_currency_is_refused(key, min_weight):
+    with pytest.raises(InputError, match=f"{key} of A is 500, but it is a fraction"):
+        decide(MIX, (60, 20, 20), constraints={key: 500, "min_weight": min_weight})
+
+
+def test_a_follow_up_that_lacks_another_price_is_followed_up_too():
+    prices = daily(A=[1] * 40, B=[1] * 40)
+    prices.loc["2024-02-01":"2024-02-06", "A"] = prices.loc["2024-02-07", "B"] = np.nan
+    found = decision_dates(Market.from_frames(prices), Strategy.of(objective=fixed(A=0.5, B=0.5)))
+    assert [f"{day:%m-%d}" for day in found] == ["01-01", "02-05", "02-07", "02-08"]

@@ -106,6 +106,19 @@ def test_a_budget_that_a_withdrawal_must_break_is_refused():
         )
 
 
+@pytest.mark.parametrize(("a", "cash", "orders"), [(64, -100, {"B": -100}), (74, 0, {})])
+def test_a_budget_that_binds_does_not_lift_the_bands(a, cash, orders):
+    rows = ("A", a, "2010-01-04", 0), ("B", 32, "2010-01-04", 3200), ("C", 4, "2010-01-04", 400)
+    run = simulate(
+        daily(A=[100], B=[100], C=[100]),
+        objective=fixed(A=0.6, B=0.3, C=0.1) | {"tolerance": 0.07},
+        costs=FREE,
+        tax=US | {"lots": lots_of(*rows), "gain_budget": 0},
+        portfolio={"cash": cash},
+    )
+    assert run.orders.set_index("asset")["value"].to_dict() == pytest.approx(orders)
+
+
 def test_a_weight_sets_tax_against_risk():
     lots = [("A", 90, "2010-01-04", 5000), ("B", 10, "2010-01-04", 1000)]
     prices, keys = synthetic_prices(41, 2), {"estimate": {"window": 40}, "objective": TRACKING}

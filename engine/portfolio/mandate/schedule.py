@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -44,8 +44,10 @@ class Schedule:
         """Each period's, from the first on which there is enough to decide from, up to `last`."""
         rows = self._from_first_ready(self._candidates(last))
         if isinstance(every := self._strategy.rebalance.every, int):
-            rows = self._delayed(rows[::every])
-        return self._within(np.union1d(rows, list(self._follow_ups(rows))).astype(np.int64), last)
+            rows = np.fromiter(self._counted(int(rows[0]), every, last), np.int64)
+        else:
+            rows = np.union1d(rows, list(self._follow_ups(rows))).astype(np.int64)
+        return self._within(rows, last)
 
     def due_between(self, decided: int, row: int) -> bool:
         """Whether a decision falls after the row `decided`, by `row`."""
@@ -101,6 +103,14 @@ class Schedule:
             starts = first_rows(self._dates, settings.every)
         first = max(int(np.searchsorted(starts, since)) - 2, 0)
         return self._within(self._delayed(starts[first:]), last)
+
+    def _counted(self, first: int, every: int, last: int) -> Iterator[int]:
+        """Each `every` rows from the decision before it, which is all that a book knows."""
+        due = self._delayed(np.array([first])).tolist()
+        while due and (row := min(due)) <= last:
+            yield row
+            due = self._delayed(np.array([row + every])).tolist()
+            due += islice(self._follow_ups(np.array([row])), 1)
 
     def _within(self, rows: Ints, last: int) -> Ints:
         settings, dates = self._strategy.rebalance, self._dates[rows]

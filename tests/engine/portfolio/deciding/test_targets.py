@@ -354,3 +354,11 @@ def test_a_follow_up_that_lacks_another_price_is_followed_up_too():
     prices.loc["2024-02-01":"2024-02-06", "A"] = prices.loc["2024-02-07", "B"] = np.nan
     found = decision_dates(Market.from_frames(prices), Strategy.of(objective=fixed(A=0.5, B=0.5)))
     assert [f"{day:%m-%d}" for day in found] == ["01-01", "02-05", "02-07", "02-08"]
+
+
+def test_a_number_of_rows_counts_from_the_last_decision_as_a_book_does():
+    prices = daily(A=[1] * 30, B=[1] * 30)
+    prices.iloc[10:12, 0] = np.nan
+    strategy = Strategy.of(objective=fixed(A=0.5, B=0.5), rebalance={"every": 10})
+    found = decision_dates(Market.from_frames(prices), strategy)
+    assert found == prices.index[[0, 12, 22]].date.tolist()

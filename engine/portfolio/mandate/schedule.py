@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -21,6 +21,13 @@ _CLOSURE = np.timedelta64(4, "D")
 _MATERIAL = 0.05
 
 
+def closes_for(market: Market, strategy: Strategy, is_real: bool) -> Closes:
+    """Whether a fund that a real account aims at has closed is for its owner to say."""
+    never_delists = is_real and strategy.names_targets and not strategy.uses_estimates
+    delist_after = len(market.dates) + 1 if never_delists else strategy.rebalance.delist_after
+    return closes_of(market, delist_after, as_quoted=is_real)
+
+
 class Schedule:
     def __init__(self, closes: Closes, mandate: Mandate, strategy: Strategy) -> None:
         self._closes, self._mandate, self._strategy = closes, mandate, strategy
@@ -29,16 +36,18 @@ class Schedule:
         self._trusted = closes.tradable if strategy.names_targets else closes.trusted
 
     @classmethod
-    def of(cls, market: Market, strategy: Strategy) -> "Schedule":
-        closes = closes_of(market, strategy.rebalance.delist_after)
+    def of(cls, market: Market, strategy: Strategy, is_real: bool = False) -> "Schedule":
+        closes = closes_for(market, strategy, is_real)
         return cls(closes, Mandate(closes.history, strategy), strategy)
 
     def rows(self, last: int) -> Ints:
         """Each period's, from the first on which there is enough to decide from, up to `last`."""
         rows = self._from_first_ready(self._candidates(last))
         if isinstance(every := self._strategy.rebalance.every, int):
-            rows = self._delayed(rows[::every])
-        return self._within(np.union1d(rows, list(self._follow_ups(rows))).astype(np.int64), last)
+            rows = np.fromiter(self._counted(int(rows[0]), every, last), np.int64)
+        else:
+            rows = np.union1d(rows, list(self._follow_ups(rows))).astype(np.int64)
+        return self._within(rows, last)
 
     def due_between(self, decided: int, row: int) -> bool:
         """Whether a decision falls after the row `decided`, by `row`."""
@@ -95,6 +104,14 @@ class Schedule:
         first = max(int(np.searchsorted(starts, since)) - 2, 0)
         return self._within(self._delayed(starts[first:]), last)
 
+    def _counted(self, first: int, every: int, last: int) -> Iterator[int]:
+        """Each `every` rows from the decision before it, which is all that a book knows."""
+        due = self._delayed(np.array([first])).tolist()
+        while due and (row := min(due)) <= last:
+            yield row
+            due = self._delayed(np.array([row + every])).tolist()
+            due += islice(self._follow_ups(np.array([row])), 1)
+
     def _within(self, rows: Ints, last: int) -> Ints:
         settings, dates = self._strategy.rebalance, self._dates[rows]
         start, end = (
@@ -143,11 +160,14 @@ class Schedule:
             yield from self._returns_after(rows, self._mandate.targets.is_named)
 
     def _returns_after(self, rows: Ints, for_any: bool = False) -> Iterator[int]:
-        """For each row that lacks many prices, those before the next on which they come back."""
+        """For each row that lacks many prices, the first before the next on which one comes back.
+
+        That row may lack prices too, and is followed up in turn.
+        """
         for row, stop in pairwise([*rows.tolist(), len(self._dates)]):
-            back = self._trusted[row:stop, self._missing(row, for_any)]
-            if back.any():
-                yield from (row + back.argmax(axis=0))[back.any(axis=0)].tolist()
+            while (back := self._trusted[row:stop, self._missing(row, for_any)].any(axis=1)).any():
+                row += int(back.argmax())
+                yield row
 
     def _missing(self, row: int, for_any: bool) -> Ints:
         """The assets without a price, if many; `for_any` with a target, one counts as many."""

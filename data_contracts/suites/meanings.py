@@ -50,6 +50,7 @@ MEANINGS = {
     "run_value": "The orders add up to no more than contracts.max_run_value",
     "export_prices": "The export's prices agree with the market data's",
     "export_total": "The export's total agrees with its rows at the market data's prices",
+    "whole_export": "No holding has left the export without an order or its proceeds",
     "confirmed_prices": "The export confirms each suspect price that matters",
     "fresh_export": "The export is from after the last orders and the last splits",
     "export_age": "The export and the prices are within a week of each other",

@@ -655,3 +655,29 @@ def test_a_withdrawal_beyond_the_credit_is_raised_in_whole_lots(tmp_path):
     project = account(tmp_path, quiet_prices(), "A,600;B,300;C,100;Cash,-50000", settings)
     project.run("rebalance", "--deposit=-1000")
     assert orders(project) == pytest.approx({"A": -10_000})
+
+
+def test_an_export_that_has_lost_its_last_line_is_refused(tmp_path):
+    project = account(tmp_path, quiet_prices(), "Cash,0;A,60;B,30;C,10")
+    project.run("rebalance", "--as-of", "2024-03-28")
+    exported(project, "Cash,0;A,60;B,30")
+    assert "C on 2024-03-29: held.csv lacks the" in project.run("rebalance", code=3).err
+    exported(project, "Cash,1000;A,60;B,30")
+    project.run("rebalance", "--deposit=-900")
+    assert spent(project) == pytest.approx(100)
+
+
+def test_a_withdrawal_does_not_put_an_exports_total_in_doubt(tmp_path):
+    rows = "symbol,quantity,value;A,60,6000;B,30,3000;C,10,1000;Cash,,0;Total,,10000"
+    project = account(tmp_path, quiet_prices(), rows)
+    project.run("rebalance", "--deposit=-2000")
+    assert spent(project) == pytest.approx(-2000)
+
+
+def test_cash_that_was_set_aside_is_not_invested_unsaid(tmp_path):
+    project = account(tmp_path, quiet_prices(), "A,60;B,30;C,10;Cash,0")
+    project.run("rebalance", "--as-of", "2024-03-28", "--deposit=-1000")
+    exported(project, "A,54;B,27;C,9;Cash,1000")
+    assert "--redo --deposit=-1000.00" in project.run("rebalance").out
+    project.run("rebalance", "--redo", "--deposit=-1000.00")
+    assert orders(project) == {}

@@ -34,7 +34,7 @@ class LastRun:
     """What the book's last run saw and ordered.
 
     Attributes:
-        quantities: Those of its export.
+        quantities, cash: Those of its export.
         prices: By asset and ISO date, two of the traded prices that it saw.
         ordered_on: The date of the latest orders, by that run or an earlier one.
         unseen_since: That date, if no export has changed since.
@@ -43,6 +43,7 @@ class LastRun:
 
     date: dt.date
     quantities: Mapping[str, float] | None
+    cash: float
     orders: Mapping[str, float]
     prices: Mapping[str, Mapping[str, float]]
     ordered_on: dt.date | None
@@ -79,6 +80,7 @@ class Ticket:
         cash: Net of what is owed, with any deposit that the user stated.
         in_flight: On paper, the shares of earlier orders that are yet to fill.
         export: None for a paper account.
+        deposit: That part of a real account's `cash`, which its export does not show.
     """
 
     orders: pd.DataFrame
@@ -89,6 +91,7 @@ class Ticket:
     export: Export | None = None
     last: LastRun | None = None
     lots: LotTicket | None = None
+    deposit: float = 0.0
 
 
 def beyond(errors: np.ndarray, trifle: float) -> np.ndarray:

@@ -35,6 +35,8 @@ _REMEDIES = {
     "export_prices": "Export the positions again, or correct the prices: they must be those that "
     "shares trade at, so give adjusted ones data.traded too. contracts.max_price_gap sets the gap.",
     "export_total": "Export the positions again, or correct the prices.",
+    "whole_export": "The export may be cut short or filtered: make it again. If the holding has "
+    'left the account, set contracts.severity.whole_export = "warn" for this run.',
     "confirmed_prices": "Correct the price. If it is right, export the positions with each one's "
     "price or value. To leave the holding out of the portfolio, list it in data.exclude.",
     "fresh_export": "Export the positions again, with their prices or values, and use prices that "
@@ -76,6 +78,7 @@ def pretrade_rules(ticket: Ticket, prices: ObservedPrices, config: ContractsConf
         breaches |= {
             "export_prices": export.other_prices(),
             "export_total": export.other_total(),
+            "whole_export": export.cut_short(),
             "confirmed_prices": export.unconfirmed(),
             "fresh_export": export.stale(),
             "export_age": export.far_from_the_prices(),
@@ -212,7 +215,7 @@ class _Comparison:
     ) -> None:
         self._ticket, self._export, self._prices, self._config = ticket, export, prices, config
         self._held, self._theirs = prices.spread(ticket.held), prices.spread(export.prices, np.nan)
-        self._is_ordered = is_ordered
+        self._is_ordered, self._cash = is_ordered, ticket.cash - ticket.deposit
         self._value = abs(float(self._held @ prices.latest) + ticket.cash) or 1.0
         self._age = len(prices.dates) - 1 - prices.last_row
         dated = prices.dates.searchsorted(pd.Timestamp(export.date or prices.day), "right") - 1
@@ -243,7 +246,7 @@ class _Comparison:
         if (stated := self._export.total) is None:
             return
         values = self._held * self._prices.latest
-        ours = float(values.sum()) + self._ticket.cash
+        ours = float(values.sum()) + self._cash
         if abs(ours - stated) > (abs(values) * self._allowed).sum() + _TRIFLE * self._value:
             yield (
                 None,
@@ -251,6 +254,28 @@ class _Comparison:
                 (
                     f"{self._export.name} has a total of {stated:,.2f}, and at the market data's "
                     f"prices its rows come to {ours:,.2f}"
+                ),
+            )
+
+    def cut_short(self) -> Iterator[Breach]:
+        """A holding that was sold has left cash or other shares. A total would show a lost row."""
+        last, prices = self._ticket.last, self._prices
+        if last is None or not last.quantities or self._export.total is not None:
+            return
+        before = prices.spread({a: n for a, n in last.quantities.items() if a in prices.column})
+        sold = prices.spread({a: -n for a, n in last.orders.items() if a in prices.column})
+        gone = np.where(self._held == 0, (before - sold.clip(min=0)).clip(min=0), 0.0)
+        values = gone * prices.latest
+        lost = float((before - self._held) @ prices.latest) + last.cash - self._cash
+        if lost <= values.sum() / 2:
+            return
+        for i in np.flatnonzero(beyond(values, self._config.suspect_weight * self._value)).tolist():
+            yield (
+                prices.assets[i],
+                gone[i],
+                (
+                    f"{self._export.name} lacks the {gone[i]:g} shares of {last.date}, which no "
+                    f"order sold, and comes to {lost:,.2f} less than that run's export"
                 ),
             )
 

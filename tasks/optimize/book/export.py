@@ -84,7 +84,7 @@ class _Rates:
         return rate
 
 
-def last_run(base: Run | None, account: RealAccount) -> LastRun | None:
+def last_run(base: Run | None, book: Book, account: RealAccount) -> LastRun | None:
     if base is None:
         return None
     kept = base.details
@@ -102,6 +102,7 @@ def last_run(base: Run | None, account: RealAccount) -> LastRun | None:
     return LastRun(
         base.as_of,
         kept["positions"],
+        book.cash - book.owed,
         orders,
         kept.get("witnesses", {}),
         ordered_on or None,

@@ -86,7 +86,7 @@ def portfolio_from(
         raise BookError("The cash in book.positions already counts deposits. Leave out --deposit.")
     known = exported or base
     book = stored_book(known) if known else strategy.opening
-    last = real and last_run(known, real)
+    last = real and last_run(known, book, real)
     if real:
         trail = trail.adding(notes=(*real.notes, *_unapplied_flows(settings)), inputs=real.inputs)
     else:
@@ -112,6 +112,8 @@ def portfolio_from(
         )
     withdraws, paper_date = deposit < 0 or late < 0, None if real else book.date
     agenda = agenda_of(strategy, kept, if_due, withdraws, paper_date, real is not None)
+    if real and known and agenda.decides and not deposit:
+        notes += _unmade_withdrawal(known, real.positions.cash)
     trail = trail.adding(
         notes=(*notes, *agenda.notes),
         **agenda.details,
@@ -212,6 +214,16 @@ def _unapplied_flows(strategy: Strategy) -> Iterator[str]:
         yield (
             "portfolio.flows is not applied to a real account, whose export shows its cash. To "
             "raise cash for a withdrawal, give --deposit a negative amount."
+        )
+
+
+def _unmade_withdrawal(last: Run, cash: float) -> Iterator[str]:
+    # The sales may have brought a little less than they were sized for.
+    if not last.is_on_paper and 0 < (amount := -last.details["deposit"]) <= 1.05 * cash:
+        yield (
+            f"The run of {last.as_of} set {amount:,.2f} aside, and the export has {cash:,.2f} in "
+            "cash, which this run may invest. If that withdrawal is still to be made, run again "
+            f"with --redo --deposit={-amount:.2f}."
         )
 
 

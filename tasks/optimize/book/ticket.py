@@ -19,7 +19,14 @@ def ticket_of(portfolio: Portfolio) -> Ticket | None:
     if (real := asked.get("positions")) is not None:
         export, last = portfolio.export, portfolio.last_run
         return Ticket(
-            result.orders, real.quantities, cash, listed, export=export, last=last, lots=lots
+            result.orders,
+            real.quantities,
+            cash,
+            listed,
+            export=export,
+            last=last,
+            lots=lots,
+            deposit=asked["deposit"],
         )
     book = result.decided_from
     assert book is not None

@@ -65,7 +65,7 @@ class Severities(Section):
     run_value: _RunLevel = "block"
     export_prices: _RunLevel = "block"
     export_total: _RunLevel = "block"
-    whole_export: _RunLevel = "block"
+    whole_export: _RunLevel = "warn"
     confirmed_prices: _RunLevel = "block"
     fresh_export: _RunLevel = "block"
     export_age: _RunLevel = "warn"

@@ -59,6 +59,7 @@ sell_bps = 10
 
 [contracts.severity]
 unchanged_export = "block"   # an export that shows none of the last orders would double them
+whole_export = "block"       # one that is cut short would buy its missing holdings again
 
 [store]
 path = "store"

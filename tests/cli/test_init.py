@@ -43,7 +43,8 @@ def test_a_saver_gets_whole_buys_and_never_the_same_ones_twice(folder):
 def test_every_config_blocks_an_unchanged_export_and_keeps_the_default_covariance(folder):
     trimtab("init", "prices.csv")
     config = load_config(folder / "trimtab.toml")
-    assert config.contracts.severity.unchanged_export == "block"
+    severity = config.contracts.severity
+    assert severity.unchanged_export == severity.whole_export == "block"
     assert config.estimate.covariance is None
 
 

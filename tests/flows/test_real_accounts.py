@@ -657,8 +657,9 @@ def test_a_withdrawal_beyond_the_credit_is_raised_in_whole_lots(tmp_path):
     assert orders(project) == pytest.approx({"A": -10_000})
 
 
-def test_an_export_that_has_lost_its_last_line_is_refused(tmp_path):
-    project = account(tmp_path, quiet_prices(), "Cash,0;A,60;B,30;C,10")
+def test_an_export_that_has_lost_its_last_line_is_noticed(tmp_path):
+    settings = 'contracts.severity.whole_export = "block"'
+    project = account(tmp_path, quiet_prices(), "Cash,0;A,60;B,30;C,10", settings)
     project.run("rebalance", "--as-of", "2024-03-28")
     exported(project, "Cash,0;A,60;B,30")
     assert "C on 2024-03-29: held.csv lacks the" in project.run("rebalance", code=3).err

@@ -11,6 +11,9 @@ import pandas as pd
 from ...market_data import DAYS_PER_ROW, MarketData
 from .lots import LotTicket
 
+Breach = tuple[str | None, float, str]
+"""The asset, the number and the words."""
+
 # The rows over which an asset's usual move is measured.
 _USUAL_ROWS = 60
 

@@ -308,6 +308,13 @@ class Rebalance(Settings):
         return self.every.replace("_", " ") if isinstance(self.every, str) else f"{self.every} rows"
 
     @model_validator(mode="after")
+    def _min_order_is_a_weight(self) -> Self:
+        # Holdings with no target would be sold, and nothing bought.
+        if self.min_order == 1:
+            raise ValueError("min_order is 1, but it is a fraction of the account: 0.01 is 1%")
+        return self
+
+    @model_validator(mode="after")
     def _start_precedes_end(self) -> Self:
         if self.start and self.end and self.start > self.end:
             raise ValueError("start is after end")

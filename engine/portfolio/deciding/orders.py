@@ -173,11 +173,13 @@ class _Sizing:
         """The same for new cash, if that keeps the limits."""
         quote = self.snapshot.quote
         spare = self.cash - float(quote.outlay(orders).sum())
-        amount = min(spare, float((self.ideal - orders) @ quote.prices))
+        small = np.where(self.placed, 0.0, self.ideal.clip(min=0.0))
+        left = float((self.ideal - orders) @ quote.prices)
+        # What other assets' lots leave over is a miss here as in cash: the least squares halve it.
+        amount = min(spare, left, (left + float(small @ quote.prices)) / 2)
         if amount <= 0:
             return orders
-        shares = pooled(np.where(self.placed, 0.0, self.ideal.clip(min=0.0)), amount, quote)
-        shares = lots_toward_zero(shares, quote.lots)
+        shares = lots_toward_zero(pooled(small, amount, quote), quote.lots)
         buys = fit_to_cash(shares, np.zeros(len(shares), dtype=bool), quote, spare)
         larger = orders + self.placeable(buys) * (buys * quote.prices * DEAR_FEE >= quote.fees)
         return larger if self._excess(larger) <= self._excess(orders) + NO_EXCESS else orders

@@ -111,7 +111,10 @@ class _Decision:
         if snapshot.raises_cash:
             most = self._strategy.constraints.invested[1]
             sales = Wish(np.minimum(held, 0.0), held, (most, most))
-            return replace(self._best(snapshot, [sales]), purpose="to raise cash")
+            choice = self._best(snapshot, [sales])
+            # Where a limit needs buys too, they keep to the bands and wait for prices as any do.
+            if (np.asarray(choice.weights) <= held + NO_EXCESS).all():
+                return replace(choice, purpose="to raise cash")
         return self._while_waiting() if snapshot.unknown.any() else self._best(snapshot)
 
     def _while_waiting(self) -> Choice:
@@ -121,13 +124,13 @@ class _Decision:
             ideal = self._best(self._as_if_known())
         except InfeasibleError:
             return self._best(snapshot)
-        wanted = np.asarray(ideal.weights)
+        wanted, upper = np.asarray(ideal.weights), self._solved[-1].limits.upper
         waiting = float((wanted - held) @ unknown)
         if waiting <= NO_EXCESS and not self._strategy.follows_targets:
             return self._best(snapshot)
         held_up = unknown & (abs(wanted - held) > NO_EXCESS)
         centre = wanted if waiting > NO_EXCESS or not held_up.any() else None
-        choice = self._best(snapshot, self._on_the_way_to(wanted, waiting), centre)
+        choice = self._best(snapshot, self._on_the_way_to(wanted, waiting, upper), centre)
         if not held_up.any():
             return replace(choice, reason=ideal.reason, purpose=ideal.purpose)
         cash = wanted.sum() - np.asarray(choice.weights).sum()
@@ -137,20 +140,26 @@ class _Decision:
         reason = f"{names} cannot be traded without {lacking}{waits}."
         return replace(choice, reason=reason, solution=_with_margins_of(ideal, choice))
 
-    def _on_the_way_to(self, wanted: Floats, waiting: float) -> list[Wish]:
+    def _on_the_way_to(self, wanted: Floats, waiting: float, upper: Floats) -> list[Wish]:
         """Nothing is sold to pay for what waits, or in its place, or only to be traded back.
 
         Args:
             waiting: What `wanted` buys of the assets without a price; negative if it sells them.
+            upper: The mandate's bounds. What they force out waits in cash too.
         """
         held, most = self._snapshot.target, self._strategy.constraints.invested[1]
         now, ideal = float(held.sum()), float(wanted.sum())
+        low, high = np.minimum(held, wanted), np.maximum(held, wanted)
         if waiting > NO_EXCESS:
-            total = max(ideal - waiting, min(now, ideal))
+            room = float(np.where(self._snapshot.frozen, held, np.minimum(high, upper)).sum())
+            total = max(ideal - waiting, min(now, ideal, room))
         else:
             total = max(ideal, min(now, ideal - waiting, most))
-        wishes = [Wish(np.minimum(held, wanted), np.maximum(held, wanted), (total, total))]
-        if waiting <= NO_EXCESS and total < now - NO_EXCESS:
+        wishes = [Wish(low, high, (total, total))]
+        if waiting > NO_EXCESS:
+            # A limit on several assets may force sales as well.
+            wishes.append(Wish(low, high, (ideal - waiting, total)))
+        elif total < now - NO_EXCESS:
             # The cash that their sale would have raised is owed, which is no reason to buy.
             wishes.append(Wish(np.minimum(held, 0.0), held, (total, total)))
         return [*wishes, Wish(invested=(total, total)), Wish(invested=(total, max(most, total)))]

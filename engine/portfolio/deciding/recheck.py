@@ -54,6 +54,11 @@ class HardLimits:
         keys = ("max_names", "max_trades", "min_position", "min_trade")
         return [key for key in keys if np.any(getattr(self.discrete, key, None))]
 
+    def is_penalised(self, weights: Floats) -> bool:
+        """Whether they exceed a soft limit."""
+        soft = (limit for limit in self.constraints.limits if limit.penalty is not None)
+        return any(limit.excess(weights, self.snapshot.target) > NO_EXCESS for limit in soft)
+
     def total(self, weights: Floats) -> float:
         return sum(max(excess, 0.0) for excess, _ in self._excesses(weights))
 

@@ -97,7 +97,8 @@ class Simulator:
         frozen = ~self.cost_model.tradable(row) | self.mandate.do_not_trade | kept
         # Only the user's own list hands a named target's share to the others.
         lacking = frozen if self.strategy.names_targets else ~self.closes.trusted[row] & (marks > 0)
-        unknown = eligible & lacking & ~self.mandate.do_not_trade
+        to_be_sold = unwanted & ~kept & (self.closes.history.length[row] >= 0)
+        unknown = (eligible | to_be_sold) & lacking & ~self.mandate.do_not_trade
         day = self.closes.history.day(row)
         caps_volume = self.strategy.constraints.max_volume_share is not None
         return Snapshot(

@@ -119,10 +119,12 @@ class TargetSeeker:
         nearest = None
         if self._strategy.constraints.max_cash is not None and not self._is_cash_inside():
             nearest = self.nearest()
-        # A band is hard in this solve, so it would overrule the budget for gains.
+        # A band is hard in this solve, so it would overrule the budget for gains or a soft limit.
         if self._tax is None:
             with suppress(InfeasibleError):
-                return self._within_bands(self.centre, self._invested(nearest)), nearest
+                solved = self._within_bands(self.centre, self._invested(nearest))
+                if not solved.limits.is_penalised(solved.weights):
+                    return solved, nearest
         nearest = nearest or self.nearest()
         return self._within_bands(nearest.weights, self._invested(nearest)), nearest
 

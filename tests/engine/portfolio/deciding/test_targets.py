@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.markets import FREE, daily, fixed, simulate, synthetic_prices, wide
 from trimtab.engine import InfeasibleError, InputError, backtest
-from trimtab.engine.portfolio import Market, Strategy, decision_dates
+from trimtab.engine.portfolio import Book, Market, Strategy, advance, decision_dates
 
 MIX = {"A": 0.6, "B": 0.2, "C": 0.2}
 
@@ -362,3 +362,61 @@ def test_a_number_of_rows_counts_from_the_last_decision_as_a_book_does():
     strategy = Strategy.of(objective=fixed(A=0.5, B=0.5), rebalance={"every": 10})
     found = decision_dates(Market.from_frames(prices), strategy)
     assert found == prices.index[[0, 12, 22]].date.tolist()
+
+
+@pytest.mark.parametrize(
+    ("limits", "sold"),
+    [
+        ({"do_not_hold": ["C"]}, 2000),
+        ({"table": pd.DataFrame({"max_weight": [0.1]}, ["C"])}, 1000),
+    ],
+)
+def test_what_a_limit_sells_waits_for_a_target_that_has_no_price(limits, sold):
+    run = without_a_price("A", {"A": 0.6, "B": 0.4}, (40, 40, 20), 0, {}, **limits)
+    assert bought(run) == {"C": -sold}
+
+
+def test_what_a_group_limit_sells_waits_too():
+    groups = [{"assets": ["C", "D"], "max": 0.1}]
+    targets = {"A": 0.5, "B": 0.4, "C": 0.05, "D": 0.05}
+    run = without_a_price("A", targets, (40, 40, 10, 10), 0, {}, groups=groups)
+    assert bought(run) == {"C": -500, "D": -500}
+
+
+def test_nothing_is_traded_in_place_of_a_former_member_that_has_no_price():
+    members = daily(A=[1], B=[1], C=[0])
+    run = without_a_price("C", {"A": 0.6, "B": 0.4}, (60, 20, 20), 0, {}, membership=members)
+    assert run.orders.empty and "C cannot be traded" in run.solves["reason"][0]
+
+
+@pytest.mark.parametrize(
+    ("limits", "moved"),
+    [
+        ({"groups": [{"assets": ["A"], "max": 0.45, "penalty": 1}]}, 500),
+        ({"groups": [{"assets": ["A"], "max": 0.45, "penalty": 1e-3}]}, 1500),
+        ({"max_turnover": 0.02, "soft": {"max_turnover": 100}}, 200),
+    ],
+)
+def test_a_band_does_not_overrule_a_soft_limit(limits, moved):
+    run = decide({"A": 0.6, "B": 0.4}, (40, 60), 0, {"tolerance": 0.05}, constraints=limits)
+    assert bought(run) == {"A": moved, "B": -moved}
+
+
+def test_a_withdrawal_that_a_limit_adds_buys_to_keeps_to_the_bands():
+    market = Market.from_frames(daily(A=[100], B=[100], C=[100]))
+    objective = fixed(A=0.36, B=0.32, C=0.32) | {"tolerance": 0.1}
+    strategy = Strategy.of(objective=objective, costs=FREE, constraints={"max_weight": 0.4})
+    positions, days = Book(-100, {"A": 42, "B": 33, "C": 25}), market.dates.tolist()
+    run = advance(market, strategy, Book(), positions=positions, decide_on=[], raise_on=days)
+    assert bought(run) == {"A": -240, "C": 140}
+
+
+def test_a_buy_below_its_fee_takes_no_more_than_the_least_squares_give_it():
+    prices, lots = {"A": [100], "B": [7400]}, {"lot_size": 1}
+    run = decide({"A": 0.5, "B": 0.5}, (100, 1), 2606, (), {"fee": 5}, prices, portfolio=lots)
+    assert bought(run, "quantity") == {"A": 13}
+
+
+def test_a_smallest_order_of_one_share_or_dollar_is_refused():
+    with pytest.raises(InputError, match="min_order is 1, but it is a fraction"):
+        decide(MIX, (60, 20, 0, 20), rebalance={"min_order": 1})

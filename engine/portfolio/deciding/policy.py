@@ -1,7 +1,9 @@
 """The strategy's choice of weights, on a date's estimates."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -73,7 +75,6 @@ class _Decision:
             self._rows = float(simulator.closes.history.rows_a_year[snapshot.row])
             self._covariance = scaled(self._covariance, self._rows)
         self._solved: list[Problems] = []
-        self._tax: TaxTerms | None = None
 
     @property
     def seconds(self) -> float:
@@ -91,66 +92,79 @@ class _Decision:
         )
 
     def choose(self) -> Choice:
-        snapshot = self._snapshot
+        return self._taxed(self._snapshot, self._choose)
+
+    def _taxed(self, snapshot: Snapshot, choose: Callable[[TaxTerms | None], Choice]) -> Choice:
         if snapshot.lots is None or snapshot.queue is None:
-            return self._choose(None)
+            return choose(None)
         cash = self._simulator.ledger.buying_power(snapshot.cash, snapshot.quote.value)
+        priced = replace(snapshot, frozen=snapshot.frozen | (snapshot.quote.prices == 0))
 
         def sized(choice: Choice) -> Floats:
             weights, keeps_close = np.asarray(choice.weights), choice.band is not None
-            return size_orders(snapshot, weights, cash, choice.limits, keeps_close).quantities
+            return size_orders(priced, weights, cash, choice.limits, keeps_close).quantities
 
         planner = TaxPlanner(
             snapshot, snapshot.lots, snapshot.queue, not self._strategy.follows_targets
         )
-        return planner.choose(self._choose, sized)
+        return planner.choose(choose, sized)
 
     def _choose(self, tax: TaxTerms | None) -> Choice:
-        self._tax = tax
         snapshot, held = self._snapshot, self._snapshot.target
         if snapshot.raises_cash:
             most = self._strategy.constraints.invested[1]
             sales = Wish(np.minimum(held, 0.0), held, (most, most))
-            choice = self._best(snapshot, [sales])
+            choice = self._best(snapshot, tax, [sales])
             # Where a limit needs buys too, they keep to the bands and wait for prices as any do.
             if (np.asarray(choice.weights) <= held + NO_EXCESS).all():
                 return replace(choice, purpose="to raise cash")
-        return self._while_waiting() if snapshot.unknown.any() else self._best(snapshot)
+        if snapshot.unknown.any() and self._ideal is not None:
+            return self._while_waiting(self._ideal, tax)
+        return self._best(snapshot, tax)
 
-    def _while_waiting(self) -> Choice:
+    @cached_property
+    def _ideal(self) -> Choice | None:
+        """What would be done if no price were missing, within the budget for gains as well."""
+        known = self._as_if_known()
+        with suppress(InfeasibleError):
+            return self._taxed(known, partial(self._best, known))
+        # The sale that would break the budget may be one that cannot be made today.
+        with suppress(InfeasibleError):
+            return self._best(known, None)
+        return None
+
+    def _while_waiting(self, ideal: Choice, tax: TaxTerms | None) -> Choice:
         """What would be bought of the assets without a price goes to no other asset."""
         snapshot, held, unknown = self._snapshot, self._snapshot.target, self._snapshot.unknown
-        try:
-            ideal = self._best(self._as_if_known())
-        except InfeasibleError:
-            return self._best(snapshot)
-        wanted, upper = np.asarray(ideal.weights), self._solved[-1].limits.upper
+        wanted = np.asarray(ideal.weights)
         waiting = float((wanted - held) @ unknown)
         if waiting <= NO_EXCESS and not self._strategy.follows_targets:
-            return self._best(snapshot)
+            return self._best(snapshot, tax)
         held_up = unknown & (abs(wanted - held) > NO_EXCESS)
         centre = wanted if waiting > NO_EXCESS or not held_up.any() else None
-        choice = self._best(snapshot, self._on_the_way_to(wanted, waiting, upper), centre)
+        choice = self._best(snapshot, tax, self._on_the_way_to(ideal, waiting), centre)
         if not held_up.any():
             return replace(choice, reason=ideal.reason, purpose=ideal.purpose)
         cash = wanted.sum() - np.asarray(choice.weights).sum()
         waits = f", and {100 * cash:.3g}% waits in cash" * bool(cash > NO_EXCESS)
         lacking = "a trusted price" + " and volume" * self._simulator.cost_model.uses_volume
         names = listing(snapshot.universe.names(held_up))
-        reason = f"{names} cannot be traded without {lacking}{waits}."
+        reason = f"{names} cannot be traded without {lacking}{waits}. {ideal.reason}".rstrip()
         return replace(choice, reason=reason, solution=_with_margins_of(ideal, choice))
 
-    def _on_the_way_to(self, wanted: Floats, waiting: float, upper: Floats) -> list[Wish]:
+    def _on_the_way_to(self, choice: Choice, waiting: float) -> list[Wish]:
         """Nothing is sold to pay for what waits, or in its place, or only to be traded back.
 
         Args:
-            waiting: What `wanted` buys of the assets without a price; negative if it sells them.
-            upper: The mandate's bounds. What they force out waits in cash too.
+            waiting: What `choice` buys of the assets without a price; negative if it sells them.
         """
         held, most = self._snapshot.target, self._strategy.constraints.invested[1]
+        wanted = np.asarray(choice.weights)
         now, ideal = float(held.sum()), float(wanted.sum())
         low, high = np.minimum(held, wanted), np.maximum(held, wanted)
         if waiting > NO_EXCESS:
+            # What the mandate's bounds force out waits in cash too.
+            upper = np.inf if choice.limits is None else choice.limits.constraints.upper
             room = float(np.where(self._snapshot.frozen, held, np.minimum(high, upper)).sum())
             total = max(ideal - waiting, min(now, ideal, room))
         else:
@@ -175,7 +189,11 @@ class _Decision:
         )
 
     def _best(
-        self, snapshot: Snapshot, wishes: list[Wish] | None = None, centre: Floats | None = None
+        self,
+        snapshot: Snapshot,
+        tax: TaxTerms | None,
+        wishes: list[Wish] | None = None,
+        centre: Floats | None = None,
     ) -> Choice:
         """Under the first wish that can be granted, or else under the mandate alone."""
         simulator, strategy, benchmark = self._simulator, self._strategy, self._benchmark
@@ -184,7 +202,7 @@ class _Decision:
             *(row.limit(snapshot.universe, benchmark) for row in simulator.mandate.rows),
             *caps(strategy.constraints, snapshot, benchmark, self._covariance, scenarios),
         ]
-        limits, tax = Limits(simulator.mandate, strategy, snapshot, rows), self._tax
+        limits = Limits(simulator.mandate, strategy, snapshot, rows)
         if tax is not None:
             limits.avoid_wash_sales(tax.floor, tax.barred)
         self._solved.append(
@@ -195,7 +213,7 @@ class _Decision:
                 problems, simulator.mandate, strategy, benchmark, tax and tax.costs
             )
             return seeker.choice(seeker.nearest(wishes, centre)) if wishes else seeker.choose()
-        solved, reason = self._optimum(problems, self._estimates, [*(wishes or ()), None])
+        solved, reason = self._optimum(problems, self._estimates, tax, [*(wishes or ()), None])
         return Choice(
             solved.weights,
             solved.solution.status,
@@ -207,11 +225,15 @@ class _Decision:
         )
 
     def _optimum(
-        self, problems: Problems, estimates: Estimates, wishes: list[Wish | None]
+        self,
+        problems: Problems,
+        estimates: Estimates,
+        tax: TaxTerms | None,
+        wishes: list[Wish | None],
     ) -> tuple[Solved, str]:
         kind, costs, benchmark = self._strategy.objective.kind, self._costs(), self._benchmark
-        if self._tax is not None and self._tax.costs is not None:
-            costs += self._tax.costs
+        if tax is not None and tax.costs is not None:
+            costs += tax.costs
         if kind in SCENARIO_KINDS and estimates.scenarios is not None:
             objective = self._objectives.over(estimates.scenarios, benchmark)
             return problems.first_granted([objective], costs, wishes), ""

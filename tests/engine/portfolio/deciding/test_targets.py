@@ -420,3 +420,23 @@ def test_a_buy_below_its_fee_takes_no_more_than_the_least_squares_give_it():
 def test_a_smallest_order_of_one_share_or_dollar_is_refused():
     with pytest.raises(InputError, match="min_order is 1, but it is a fraction"):
         decide(MIX, (60, 20, 0, 20), rebalance={"min_order": 1})
+
+
+def test_a_budget_for_gains_is_not_spent_in_place_of_a_target_that_has_no_price():
+    lots = {"asset": list("ABC"), "quantity": [70, 20, 10], "basis": [3500, 1800, 1200]}
+    lots = pd.DataFrame(lots | {"acquired": pd.Timestamp("2020-01-02")})
+    tax = {"regime": "us", "short_rate": 0.3, "lots": lots, "gain_budget": 300}
+    prices = {"A": [100, 100], "B": [100, 100], "C": [100, np.nan]}
+    run = decide({"A": 0.5, "B": 0.3, "C": 0.2}, (70, 20, 10), prices=prices, on=[1], tax=tax)
+    assert chosen(run) == pytest.approx([0.67, 0.23, 0.1, 0], abs=1e-5)
+    assert run.solves["reason"][0].count("tax.gain_budget holds sales back") == 1
+
+
+def test_nothing_is_traded_in_place_of_a_sale_that_lacks_a_price_and_a_budget():
+    lots = {"asset": list("ABC"), "quantity": [60, 20, 20], "basis": [6000, 2000, 500]}
+    lots = pd.DataFrame(lots | {"acquired": pd.Timestamp("2020-01-02")})
+    tax = {"regime": "us", "short_rate": 0.3, "lots": lots, "gain_budget": 300}
+    prices, limits = {"A": [100, 100], "B": [100, 100], "C": [100, np.nan]}, {"do_not_hold": ["C"]}
+    targets = {"A": 0.6, "B": 0.4}
+    run = decide(targets, (60, 20, 20), prices=prices, on=[1], tax=tax, constraints=limits)
+    assert run.orders.empty

@@ -30,6 +30,7 @@ from ...engine.portfolio.performance.analysis import check_report
 from ...engine.portfolio.record import joined
 from .._results import LoadedStrategy, Portfolio, ValidatedEstimates, changed, require, result
 from .._step import Step, progress
+from .book.export import order_details
 
 
 @Step
@@ -151,7 +152,9 @@ def after_leg(
     trail = changed(trail.adding(notes=whole.notes), as_of=whole.book.date)
     if is_real:
         orders = zip(whole.orders["asset"].tolist(), whole.orders["quantity"].tolist(), strict=True)
-        trail = trail.adding(orders=dict(orders))
+        trail = trail.adding(
+            **order_details(trail.details, dict(orders), portfolio.market.observed)
+        )
     variants = whole_variants(portfolio.market.arrays, portfolio.strategy, portfolio.variants)
     return changed(
         portfolio,

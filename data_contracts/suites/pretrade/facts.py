@@ -38,10 +38,12 @@ class LastRun:
 
     Attributes:
         quantities, cash: Those of its export.
+        orders: Its own; or if it had none, the earlier ones that its export did not show yet.
         prices: By asset and ISO date, two of the traded prices that it saw.
         ordered_on: The date of the latest orders, by that run or an earlier one.
         unseen_since: That date, if no export has changed since.
         exported_on: The latest date that an export has had.
+        ordered_from: A checksum of the shares and cash from which the latest orders were made.
     """
 
     date: dt.date
@@ -52,6 +54,7 @@ class LastRun:
     ordered_on: dt.date | None
     unseen_since: dt.date | None
     exported_on: dt.date | None = None
+    ordered_from: str | None = None
 
 
 @dataclass(frozen=True)
@@ -169,6 +172,10 @@ class ObservedPrices:
     @cached_property
     def _iso_dates(self) -> list[str]:
         return self.dates.strftime("%Y-%m-%d").tolist()
+
+    def row_by(self, day: dt.date) -> int:
+        """The last on or before `day`, or else the first."""
+        return max(int(self.dates.searchsorted(pd.Timestamp(day), "right")) - 1, 0)
 
     def row_of(self, iso_date: str) -> int | None:
         return self._rows.get(iso_date)

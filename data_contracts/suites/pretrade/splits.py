@@ -12,7 +12,8 @@ from .facts import LastRun, ObservedPrices, Ticket, beyond
 
 # A smaller change is a dividend.
 _LEAST_SPLIT = np.log(1.095)
-# With no earlier export to compare with, one is doubted for this many rows after a split.
+# With no earlier export to compare with, one is doubted for so many rows after a split, or since
+# its own date.
 _RECENT_ROWS = 3
 _SAME_FACTOR = 0.02
 # The time between rows is the median of so many.
@@ -98,7 +99,7 @@ def missed_splits(
     export, last = ticket.export, ticket.last
     assert export is not None
     recent = max(len(prices.dates) - 1 - _RECENT_ROWS, 0)
-    lately = splits_after(prices, recent)
+    lately = splits_after(prices, min(recent, prices.row_by(export.date or prices.day)))
     since = {} if last is None or last.quantities is None else _since(last, prices)
     for asset, split in (lately | since).items():
         if not (held := ticket.held.get(asset)) or abs(np.log(split.ratio)) < 1e-6:
@@ -139,8 +140,7 @@ def _saw(last: LastRun | None, split: Split) -> bool:
 
 
 def _since(last: LastRun, prices: ObservedPrices) -> dict[str, Split]:
-    row = max(int(prices.dates.searchsorted(pd.Timestamp(last.date), "right")) - 1, 0)
-    found = dict(splits_after(prices, row))
+    found = dict(splits_after(prices, prices.row_by(last.date)))
     for asset in (last.prices.keys() & prices.column.keys()) - found.keys():
         rows = [prices.row_of(date) for date in last.prices[asset]]
         now = [np.nan if at is None else prices.traded[at, prices.column[asset]] for at in rows]

@@ -63,10 +63,15 @@ class Loss(NamedTuple):
 
 
 class Listed(NamedTuple):
-    """A real account's order to sell, as far as no export has shown it done."""
+    """A real account's order to sell, as far as no export has shown it done.
+
+    Attributes:
+        gain: On all of `shares`, at the decision's price.
+    """
 
     day: int
     shares: float
+    gain: float = 0.0
 
 
 @dataclass

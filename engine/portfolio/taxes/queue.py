@@ -35,6 +35,7 @@ class LotQueue:
     acquired: Ints
     quantity: Floats
     basis: Floats
+    value: Floats
     before: Floats
     is_long: Bools
     gain: Floats
@@ -72,6 +73,7 @@ class LotQueue:
             acquired[order],
             quantity[order],
             basis[order],
+            value[order],
             total - total[starts[asset]],
             is_long[order],
             gain[order],

@@ -117,7 +117,8 @@ def _realize(
         price = prices.between(order.day, filled := next_weekday(order.day)).max()
         lots.realize(filled, gone[0].acquired, ordered * _sold(old, new, price, is_pooled)[2])
         if prices.column in lots.listed:
-            lots.listed[prices.column] = order._replace(shares=order.shares - shares)
+            left = order.shares - shares
+            lots.listed[prices.column] = Listed(order.day, left, order.gain * left / order.shares)
     if rest := (1 - ordered) * gain:
         lots.realize(today, gone[0].acquired, max(rest, 0.0))
         gains, losses = lots.unlisted.get(year_of(today), (0.0, 0.0))
@@ -200,7 +201,12 @@ def note_listed_losses(
     lots: TaxLots, queue: LotQueue, columns: Ints, sold: Floats, day: int
 ) -> None:
     """Remember the sales and their losses, which may be made before any export shows it."""
-    lots.listed = {int(columns[i]): Listed(day, float(sold[i])) for i in np.flatnonzero(sold > 0)}
+    gains = queue.taken(sold) / queue.quantity * (queue.value - queue.basis)
+    gains = np.bincount(queue.asset, gains, len(sold))
+    lots.listed = {
+        int(columns[i]): Listed(day, float(sold[i]), float(gains[i]))
+        for i in np.flatnonzero(sold > 0)
+    }
     if lots.rules.has_wash_sales:
         at_a_loss = queue.asset[(queue.taken(sold) > 0) & (queue.gain < 0)]
         listed = (_unmatched(day, int(columns[i]), day) for i in sorted(set(at_a_loss.tolist())))

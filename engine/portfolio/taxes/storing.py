@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...estimation.labels import require_known
 from ...model.inputs import floats, listing
 from .lots import Listed, Loss, Lot, TaxLots, pooled
-from .rules import TaxRules, day_numbers, with_asset_column, year_of
+from .rules import TaxRules, day_numbers, next_weekday, with_asset_column, year_of
 
 # Brokers round a lot's shares to three or four decimals.
 _ROUNDING = 1e-3
@@ -96,13 +96,13 @@ def to_plain(lots: TaxLots) -> dict[str, Any]:
 
 
 def from_plain(stored: Mapping[str, Any], rules: TaxRules) -> TaxLots:
-    """What has left the market data is left out."""
+    """What has left the market data is left out, but for the gain of its listed sale."""
     columns = rules.columns
     tidy = pooled if rules.settings.regime == "average_cost" != stored["regime"] else np.asarray
     rows = np.array([stored["lots"][name] for name in Lot._fields], float).T
     parts = _parted(rows, np.array(list(stored["counts"].values()), dtype=np.int64))
     losses = (Loss(*loss) for loss in stored["losses"] if rules.has_wash_sales)
-    return TaxLots(
+    lots = TaxLots(
         rules,
         stored["first_year"],
         {
@@ -122,3 +122,8 @@ def from_plain(stored: Mapping[str, Any], rules: TaxRules) -> TaxLots:
         },
         {int(year): (gains, lost) for year, (gains, lost) in stored.get("unlisted", {}).items()},
     )
+    for asset, kept in stored.get("listed", {}).items():
+        # No export will show whether it was made, so a loss makes no room.
+        if asset not in columns and asset in stored["counts"] and (order := Listed(*kept)).gain > 0:
+            lots.realize(next_weekday(order.day), order.day, order.gain)
+    return lots

@@ -89,7 +89,7 @@ class Opener:
         trail = portfolio.trail.adding(notes=member.notes, account=member.name, sweep=self.run_id)
         replaces = bool(trail.details["replaces"])
         if cautions := [*self._history.cautions(member, head, real and real.positions, replaces)]:
-            trail = trail.adding(cautions=cautions)
+            trail = trail.adding(cautions=[*trail.details["cautions"], *cautions])
         return changed(portfolio, trail=trail)
 
     def _strategy(self, member: Member, config: Config) -> LoadedStrategy:

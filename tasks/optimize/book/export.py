@@ -1,5 +1,6 @@
 """A real account: its broker's export, and what each run keeps to judge the next export by."""
 
+import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -98,17 +99,27 @@ def last_run(base: Run | None, book: Book, account: RealAccount) -> LastRun | No
     exported_on = date.fromisoformat(kept["exported_on"]) if kept.get("exported_on") else None
     dated = account.export.date
     is_later = ordered_on and dated and dated > max(ordered_on, exported_on or ordered_on)
-    is_unseen = is_unchanged and not is_later and (orders or kept["unseen_orders"])
+    cash, now = book.cash - book.owed, account.positions
+    ordered_from = _checksum(kept["positions"], cash) if orders else kept.get("ordered_from")
+    # An old file may be put back over a newer one.
+    is_back = not is_unchanged and ordered_from == _checksum(now.quantities, now.cash)
+    is_unseen = not is_later and (is_back or (is_unchanged and (orders or kept["unseen_orders"])))
     return LastRun(
         base.as_of,
         kept["positions"],
-        book.cash - book.owed,
-        orders,
+        cash,
+        orders or kept.get("unfilled", {}),
         kept.get("witnesses", {}),
         ordered_on or None,
         (ordered_on or None) if is_unseen else None,
         exported_on,
+        ordered_from,
     )
+
+
+def _checksum(quantities: Mapping[str, float], cash: float) -> str:
+    held = sorted((asset, float(shares)) for asset, shares in quantities.items())
+    return hashlib.sha256(f"{held} {cash:.2f}".encode()).hexdigest()[:16]
 
 
 def kept_details(
@@ -118,12 +129,28 @@ def kept_details(
         return {"positions": None, "unseen_orders": None}
     quantities = account.positions.quantities
     exported_on = account.export.date or (last and last.exported_on)
+    orders = last.orders if last and last.quantities == quantities else {}
+    unfilled = {asset: shares for asset, shares in orders.items() if asset in prices.column}
     return {
         "positions": quantities,
-        "witnesses": {asset: prices.witnesses(asset) for asset in quantities},
+        "unfilled": unfilled,
+        "witnesses": {asset: prices.witnesses(asset) for asset in quantities | unfilled},
+        "ordered_from": last and last.ordered_from,
         "exported_on": exported_on and str(exported_on),
         "ordered_on": last and last.ordered_on and str(last.ordered_on),
         "unseen_orders": last and last.unseen_since and str(last.unseen_since),
+    }
+
+
+def order_details(
+    kept: Mapping[str, Any], orders: Mapping[str, float], prices: ObservedPrices
+) -> dict[str, Any]:
+    """What is bought today may split before the next export."""
+    witnesses = kept["witnesses"] | {asset: prices.witnesses(asset) for asset in orders}
+    return {
+        "orders": orders,
+        "witnesses": witnesses,
+        "unfilled": {} if orders else kept["unfilled"],
     }
 
 

@@ -21,6 +21,7 @@ from .currencies import has_foreign_assets
 from .export import RealAccount, kept_details, last_run, read_export
 from .orders import BOOK_FILE, restore_orders
 from .repeats import BookError, starting_point
+from .withdrawals import reminder, still_aside
 
 
 @Step
@@ -112,10 +113,16 @@ def portfolio_from(
         )
     withdraws, paper_date = deposit < 0 or late < 0, None if real else book.date
     agenda = agenda_of(strategy, kept, if_due, withdraws, paper_date, real is not None)
-    if real and known and agenda.decides and not deposit:
-        notes += _unmade_withdrawal(known, real.positions.cash)
+    cautions, aside = [], None
+    if real and known and last:
+        cautions += _unpriced_lots(book, settings, market.data)
+        aside = still_aside(known, last, real.positions, market.observed)
+        if aside and agenda.decides and (said := reminder(aside, real.positions.cash, deposit)):
+            cautions, aside = [*cautions, said], None
     trail = trail.adding(
-        notes=(*notes, *agenda.notes),
+        notes=(*notes, *cautions, *agenda.notes),
+        cautions=cautions,
+        set_aside=aside and list(aside),
         **agenda.details,
         deposit=deposit,
         config_file=config.file.name,
@@ -217,13 +224,14 @@ def _unapplied_flows(strategy: Strategy) -> Iterator[str]:
         )
 
 
-def _unmade_withdrawal(last: Run, cash: float) -> Iterator[str]:
-    # The sales may have brought a little less than they were sized for.
-    if not last.is_on_paper and 0 < (amount := -last.details["deposit"]) <= 1.05 * cash:
+def _unpriced_lots(book: Book, strategy: Strategy, data: MarketData) -> Iterator[str]:
+    if not (book.tax and strategy.tax.regime) or strategy.tax.gain_budget is None:
+        return
+    if absent := sorted(set(book.tax["counts"]).difference(data.assets)):
         yield (
-            f"The run of {last.as_of} set {amount:,.2f} aside, and the export has {cash:,.2f} in "
-            "cash, which this run may invest. If that withdrawal is still to be made, run again "
-            f"with --redo --deposit={-amount:.2f}."
+            f"The last export had lots of {listing(absent)}, which the market data no longer has. "
+            "The gain of a sale that was listed counts against tax.gain_budget, at its decision's "
+            "price. Lower the budget by that of any other sale."
         )
 
 

@@ -1,0 +1,47 @@
+"""Cash that a real account has set aside with `--deposit`, until it leaves or is invested."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ....data_contracts.suites.pretrade import LastRun, ObservedPrices
+from ....engine.portfolio import Book
+from ...store import Run
+
+# The sales may have brought this share less than they were sized for. So little is no news.
+_SLACK = 0.05
+
+
+class SetAside(NamedTuple):
+    date: str
+    amount: float
+
+
+def still_aside(run: Run, last: LastRun, now: Book, prices: ObservedPrices) -> SetAside | None:
+    """What `run` set aside or remembered, unless the export shows that it has been withdrawn."""
+    if run.is_on_paper:
+        return None
+    if (deposit := run.details["deposit"]) < 0:
+        aside = SetAside(str(run.as_of), -deposit)
+    elif kept := run.details.get("set_aside"):
+        aside = SetAside(*kept)
+    else:
+        return None
+    lost = _worth(last.quantities or {}, prices) - _worth(now.quantities, prices)
+    has_left = lost + last.cash - now.cash > aside.amount / 2
+    return None if has_left and aside.amount > (1 + _SLACK) * now.cash else aside
+
+
+def reminder(aside: SetAside, cash: float, deposit: float) -> str | None:
+    """For a decision that is free to invest some of it."""
+    if min(aside.amount, cash) + deposit <= _SLACK * aside.amount:
+        return None
+    return (
+        f"The run of {aside.date} set {aside.amount:,.2f} aside, and the export has {cash:,.2f} in "
+        "cash, which this run may invest. If that withdrawal is still to be made, run `trimtab "
+        f"rebalance` again with --redo --deposit={deposit - aside.amount:.2f}."
+    )
+
+
+def _worth(quantities: Mapping[str, float], prices: ObservedPrices) -> float:
+    known = {asset: shares for asset, shares in quantities.items() if asset in prices.column}
+    return float(prices.spread(known) @ prices.latest)

@@ -1,0 +1,124 @@
+"""What a real account's book remembers, to judge a later export by."""
+
+import pytest
+
+from tests.flows.test_real_accounts import TARGETS, account, exported, orders, quiet_prices
+from tests.flows.test_taxes import TAX_KEYS
+
+SETTLED = "A,60;B,30;C,10;Cash,0"
+REMINDER = "The run of 2024-02-26 set 1,000.00 aside"
+
+
+def run_on(project, day, *options, code=0):
+    return project.run("rebalance", "--as-of", f"2024-{day}", *options, code=code)
+
+
+def test_a_first_export_that_is_dated_before_a_split_is_refused(tmp_path):
+    prices = quiet_prices()
+    prices.loc[:"2024-03-22", "A"] *= 4
+    rows = "symbol,quantity,date;A,{0},{1};B,30,{1};C,10,{1};Cash,0,{1}"
+    settings = 'data.actions = "actions.csv"\ndata.adjusted = "none"'
+    project = account(tmp_path, prices, rows.format(15, "2024-03-22"), settings)
+    (tmp_path / "actions.csv").write_text("date,asset,split\n2024-03-25,A,4\n")
+    assert "is from before a split of 4 for 1" in project.run("rebalance", code=3).err
+    exported(project, rows.format(60, "2024-03-25"))
+    project.run("rebalance")
+    assert orders(project) == {}
+
+
+@pytest.mark.parametrize("between", [False, True])
+def test_a_restated_split_of_what_was_just_bought_must_be_shown(tmp_path, between):
+    prices = quiet_prices()
+    prices.iloc[-3:] = 100
+    project = account(tmp_path, prices.assign(A=prices["A"] * 4), "Cash,10000")
+    run_on(project, "03-27")
+    if between:
+        run_on(project, "03-28", "--if-due")
+    project.write_prices(prices)
+    exported(project, "A,15;B,30;C,10;Cash,0")
+    assert "a split of 4 for 1" in project.run("rebalance", code=3).err
+    exported(project, SETTLED)
+    project.run("rebalance")
+    assert orders(project) == {}
+
+
+def test_a_sale_that_was_placed_late_is_no_lost_holding(tmp_path):
+    settings = 'constraints.do_not_hold = ["D"]\ncontracts.severity.whole_export = "block"'
+    project = account(tmp_path, quiet_prices(D=100), f"D,10;{SETTLED}", settings)
+    run_on(project, "03-27", "--deposit=-1000")
+    run_on(project, "03-28", "--if-due")
+    exported(project, SETTLED)
+    assert "aside" not in project.run("rebalance").out
+
+
+@pytest.mark.parametrize(
+    ("between", "options", "last"),
+    [
+        ("A,54;B,27;C,9;Cash,1000", ["--if-due"], "A,54;B,27;C,9;Cash,1000"),
+        (SETTLED, [], "A,54;B,27;C,9;Cash,1000"),
+        (SETTLED, ["--if-due"], "A,54;B,30;C,10;Cash,600"),
+    ],
+)
+def test_cash_that_was_set_aside_is_remembered_until_it_is_invested(
+    tmp_path, between, options, last
+):
+    project = account(tmp_path, quiet_prices(), SETTLED)
+    run_on(project, "02-26", "--deposit=-1000")
+    exported(project, between)
+    assert REMINDER not in run_on(project, "02-27", *options).out
+    exported(project, last)
+    assert REMINDER in run_on(project, "03-01", "--if-due").out
+    assert REMINDER not in project.run("rebalance").out
+
+
+def test_a_smaller_withdrawal_does_not_hide_an_earlier_one(tmp_path):
+    project = account(tmp_path, quiet_prices(), SETTLED)
+    run_on(project, "02-26", "--deposit=-1000")
+    exported(project, "A,54;B,27;C,9;Cash,1000")
+    assert REMINDER in project.run("rebalance", "--deposit=-200").out
+    assert REMINDER not in project.run("rebalance", "--redo", "--deposit=-1000").out
+
+
+def test_a_withdrawal_that_was_made_is_forgotten(tmp_path):
+    project = account(tmp_path, quiet_prices(), SETTLED)
+    run_on(project, "02-26", "--deposit=-1000")
+    exported(project, "A,54;B,27;C,9;Cash,0")
+    run_on(project, "02-27", "--if-due")
+    exported(project, "A,54;B,27;C,9;Cash,3000")
+    assert REMINDER not in project.run("rebalance").out
+
+
+def test_a_sweep_warns_that_it_invests_what_was_set_aside(tmp_path):
+    settings = 'book.name = "a"\nsweep.run = "rebalance"\nsweep.accounts.a.book.name = "a"'
+    project = account(tmp_path, quiet_prices(), SETTLED, settings)
+    run_on(project, "02-26", "--deposit=-1000")
+    exported(project, "A,54;B,27;C,9;Cash,1000")
+    project.run("sweep")
+    (row,) = project.query("from accounts").to_dict("records")
+    assert row["state"] == "warned" and REMINDER in row["warning"]
+
+
+def test_an_export_that_comes_back_after_its_orders_filled_is_told(tmp_path):
+    project = account(tmp_path, quiet_prices(), "A,10;Cash,9000")
+    run_on(project, "03-27")
+    exported(project, SETTLED)
+    run_on(project, "03-28", "--if-due")
+    exported(project, "A,10;Cash,9000")
+    assert "none of the orders of 2024-03-27" in project.run("rebalance").out
+
+
+@pytest.mark.parametrize("dropped", [False, True])
+def test_a_gain_counts_against_the_budget_after_its_asset_has_left_the_data(tmp_path, dropped):
+    prices = quiet_prices(D=100)
+    prices.iloc[-3:] = 100
+    head = "symbol,quantity,acquired,basis;A,100,2020-02-03,5000;"
+    keys = f'tax.lots = "held.csv"\ntax.gain_budget = 1000\n{TAX_KEYS}'
+    sell = 'constraints.do_not_hold = ["D"]'
+    project = account(tmp_path, prices, f"{head}D,20,2020-02-03,1000;Cash,0,,", keys + sell)
+    run_on(project, "03-27")
+    assert orders(project)["D"] == pytest.approx(-2000)
+    exported(project, f"{head}Cash,2000,,")
+    project.configure(f'book.positions = "held.csv"\n{keys}', TARGETS)
+    project.write_prices(prices.drop(columns=["D"] * dropped))
+    project.run("rebalance")
+    assert orders(project).get("A", 0) == pytest.approx(0, abs=1)

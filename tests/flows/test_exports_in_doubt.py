@@ -122,3 +122,19 @@ def test_a_gain_counts_against_the_budget_after_its_asset_has_left_the_data(tmp_
     project.write_prices(prices.drop(columns=["D"] * dropped))
     project.run("rebalance")
     assert orders(project).get("A", 0) == pytest.approx(0, abs=1)
+
+
+@pytest.mark.parametrize("between", [False, True])
+def test_a_sale_that_was_never_placed_does_not_explain_unsplit_shares(tmp_path, between):
+    prices = quiet_prices()
+    prices.loc[:"2024-03-28", "A"] *= 2
+    rows = "symbol,quantity,date;A,100,{0};Cash,0,{0}"
+    settings = 'data.actions = "actions.csv"\ndata.adjusted = "none"'
+    base = TARGETS.replace("A = 0.6, B = 0.3", "A = 0.3, B = 0.6")
+    project = account(tmp_path, prices, rows.format("2024-03-26"), settings, base)
+    (tmp_path / "actions.csv").write_text("date,asset,split\n2024-03-29,A,2\n")
+    run_on(project, "03-26")
+    if between:
+        run_on(project, "03-27", "--if-due")
+    exported(project, rows.format("2024-03-29"))
+    assert "still has 100 shares" in project.run("rebalance", code=3).err

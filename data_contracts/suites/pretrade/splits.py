@@ -177,8 +177,13 @@ def _is_before(held: float, last: LastRun, asset: str, ratio: float) -> bool | N
     )
     # A fraction of a share is paid out in cash.
     fraction = min(1.0, abs(held) / 20)
-    if -1e-6 * abs(held) <= split[1] - held <= fraction and not np.isclose(held, unsplit).any():
+    is_exact = [-1e-6 * abs(held) <= shares - held <= fraction for shares in split]
+    is_unsplit = np.isclose(held, unsplit).any()
+    if is_exact[1] and not is_unsplit:
         return False
+    # A part of an order would fill to just the unsplit number only by chance.
+    if is_unsplit and not any(is_exact):
+        return True
     fits = [
         min(ends) - slack <= held <= max(ends) + 1e-6 * abs(held)
         for ends, slack in ((unsplit, 1e-6 * abs(held)), (split, fraction))

@@ -89,15 +89,22 @@ class Limits:
         """The least and the most that the weights may add up to, short of paying a penalty.
 
         Cash too little to be worth an order may stay idle. Were it not so, what each fill leaves
-        over would force a fee, or a pair of trades of the smallest size, on every date.
+        over would force a fee, or a pair of trades of the smallest size, on every date. So may
+        what the smallest sale raises beyond a small debt.
         """
         least, most = wanted or self._strategy.constraints.invested
-        snapshot = self._snapshot
-        spare = least - float(snapshot.target.sum())
-        if spare <= BUDGET_ROUNDING or self._strategy.objective.kind == "least_risk":
+        if self._strategy.objective.kind == "least_risk":
             return least, most
-        quote = snapshot.quote
-        worthwhile = np.maximum(self._own("min_trade"), quote.fees / quote.value / DEAR_FEE)
+        snapshot, settings = self._snapshot, self._strategy.constraints
+        min_trade, quote = self._own("min_trade"), snapshot.quote
+        held = float(np.where(snapshot.free, snapshot.target, self.settled).sum())
+        sellable = snapshot.free & (snapshot.target - self.lower >= min_trade)
+        if held > most + BUDGET_ROUNDING and sellable.any():
+            floor = -np.inf if settings.max_cash is None else settings.invested[0]
+            return min(least, max(held - float(min_trade[sellable].min()), floor)), most
+        if (spare := least - held) <= BUDGET_ROUNDING:
+            return least, most
+        worthwhile = np.maximum(min_trade, quote.fees / quote.value / DEAR_FEE)
         is_idle = snapshot.target.any() and spare < worthwhile.min(where=snapshot.free, initial=1.0)
         return (least - spare if is_idle and snapshot.free.any() else least), most
 

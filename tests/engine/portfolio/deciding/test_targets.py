@@ -440,3 +440,18 @@ def test_nothing_is_traded_in_place_of_a_sale_that_lacks_a_price_and_a_budget():
     targets = {"A": 0.6, "B": 0.4}
     run = decide(targets, (60, 20, 20), prices=prices, on=[1], tax=tax, constraints=limits)
     assert run.orders.empty
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.05])
+@pytest.mark.parametrize(
+    ("held", "cash", "limits", "orders"),
+    [
+        ((61, 39), -50, {}, {"A": -199}),
+        ((61, 39), 200, {"min_cash": 0.02}, {"A": -204}),
+        ((60, 40, 0.5), 0, {"do_not_hold": ["C"]}, {"C": -50}),
+    ],
+)
+def test_a_little_cash_forces_no_pair_of_smallest_trades(held, cash, limits, orders, tolerance):
+    limits = limits | {"min_trade": 0.02}
+    run = decide({"A": 0.6, "B": 0.4}, held, cash, {"tolerance": tolerance}, constraints=limits)
+    assert bought(run) == orders

@@ -49,8 +49,12 @@ class TargetSeeker:
         shares = abs(wanted) / (abs(wanted).sum() or 1.0)
         spread = wanted + (room - wanted.sum()) * shares
         self.centre = np.where(snapshot.free, spread, limits.settled)
-        # The bar ends within a month, so the cash for it waits.
-        self._waiting = min(limits.barred_shortfall(self.centre), max(most - self._held.sum(), 0.0))
+        # A bar ends within a month: its cash waits, and nothing is sold for it or bought instead.
+        self._barred, self._ceiling = limits.barred_shortfall(self.centre), np.inf
+        if self._barred > NO_EXCESS:
+            self._ceiling = np.maximum(self._held, self.centre)
+        kept = min(self._held.sum(), np.clip(self._ceiling, limits.lower, limits.upper).sum())
+        self._waiting = min(self._barred, max(most - kept, 0.0))
         self._band = mandate.targets.bands(self._aim, snapshot.universe.columns)
         shorts = (benchmark < 0) & (limits.lower == 0) & snapshot.free
         if shorts.any() and not mandate.allows_shorts:
@@ -150,6 +154,11 @@ class TargetSeeker:
         upper = np.where(unwanted, np.maximum(self._held, 0.0), np.inf)
         least, most = settings.invested
         loosest = (least if settings.max_cash is not None else min(0.0, most), most)
+        if self._barred > NO_EXCESS:
+            ceiling = np.minimum(upper, self._ceiling)
+            if settings.max_cash is None:
+                yield Wish(lower, ceiling, self._invested())
+            yield Wish(lower, ceiling, (max(loosest[0], most - self._barred), most))
         if settings.max_cash is None:
             yield Wish(lower, upper, self._invested())
         yield Wish(lower, upper, loosest)
@@ -161,7 +170,7 @@ class TargetSeeker:
     def _within_bands(self, reached: Floats, invested: tuple[float, float]) -> Solved:
         """The least trade into the bands, each widened as far as `reached`."""
         lower = np.minimum(self.centre - self._band, reached)
-        upper = np.maximum(self.centre + self._band, reached)
+        upper = np.maximum(np.minimum(self.centre + self._band, self._ceiling), reached)
         wish = Wish(lower, upper, invested)
         costs = _RELUCTANT if self._tax is None else _RELUCTANT + self._tax
         return self._problems.solve([_toward(self.centre)], costs, wish)

@@ -455,3 +455,24 @@ def test_a_little_cash_forces_no_pair_of_smallest_trades(held, cash, limits, ord
     limits = limits | {"min_trade": 0.02}
     run = decide({"A": 0.6, "B": 0.4}, held, cash, {"tolerance": tolerance}, constraints=limits)
     assert bought(run) == orders
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.05])
+@pytest.mark.parametrize(
+    ("held", "limits", "orders"),
+    [
+        ((0, 40, 60), {}, {}),
+        ((0, 30, 70), {}, {"B": 1000, "C": -1000}),
+        ((0, 40, 60), {"do_not_hold": ["C"]}, {"C": -6000}),
+        ((0, 40, 60), {"groups": [{"assets": ["C"], "max": 0}]}, {"C": -6000}),
+        ((0, 40, 60), {"max_cash": 0.02}, {"C": -200}),
+    ],
+)
+def test_nothing_is_bought_in_place_of_a_target_that_is_barred(held, limits, orders, tolerance):
+    lots = {"asset": ["B", "C"], "quantity": held[1:], "basis": [3000, 9000]}
+    lots = pd.DataFrame(lots | {"acquired": pd.Timestamp("2020-01-02")})
+    tax = {"regime": "us", "short_rate": 0.3, "lots": lots, "identical": [["A", "C"]]}
+    bands = {"tolerance": tolerance}
+    run = decide({"A": 0.6, "B": 0.4}, held, 0, bands, tax=tax, constraints=limits)
+    assert bought(run) == orders
+    assert "the wash sale of A" in run.solves["reason"][0]

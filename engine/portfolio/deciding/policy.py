@@ -28,6 +28,10 @@ from .targets import TargetSeeker
 from .taxes import TaxPlanner, TaxTerms
 
 
+class _MustWaitError(Exception):
+    """Any orders within the limits would send the money for one target to another."""
+
+
 class Optimizer:
     def __init__(self, simulator: Simulator, estimates: Callable[[int], Estimates] | None) -> None:
         """`estimates` gives those of a row. It is None for a strategy that needs none."""
@@ -42,6 +46,8 @@ class Optimizer:
         day = self._simulator.closes.history.date(snapshot.row)
         try:
             choice = decision.choose()
+        except _MustWaitError as error:
+            choice = Choice(None, "frozen", f"Held. {error}")
         except InfeasibleError as error:
             conflict = decision.in_config_words(error)
             if self._strategy.rebalance.on_infeasible == "stop":
@@ -145,11 +151,18 @@ class _Decision:
         choice = self._best(snapshot, tax, self._on_the_way_to(ideal, waiting), centre)
         if not held_up.any():
             return replace(choice, reason=ideal.reason, purpose=ideal.purpose)
-        cash = wanted.sum() - np.asarray(choice.weights).sum()
-        waits = f", and {100 * cash:.3g}% waits in cash" * bool(cash > NO_EXCESS)
+        weights = np.asarray(choice.weights)
         lacking = "a trusted price" + " and volume" * self._simulator.cost_model.uses_volume
-        names = listing(snapshot.universe.names(held_up))
-        reason = f"{names} cannot be traded without {lacking}{waits}. {ideal.reason}".rstrip()
+        reason = f"{listing(snapshot.universe.names(held_up))} cannot be traded without {lacking}"
+        instead = weights > np.maximum(held, wanted) + NO_EXCESS
+        if instead.any():
+            reason += f", and the limits need more of {listing(snapshot.universe.names(instead))}"
+            # Its decision is made again when the price comes. A debt cannot wait.
+            if self._strategy.names_targets and snapshot.cash >= 0 and waiting > NO_EXCESS:
+                raise _MustWaitError(f"{reason} in its place.")
+        cash = wanted.sum() - weights.sum()
+        waits = f", and {100 * cash:.3g}% waits in cash" * bool(cash > NO_EXCESS)
+        reason = f"{reason}{waits}. {ideal.reason}".rstrip()
         return replace(choice, reason=reason, solution=_with_margins_of(ideal, choice))
 
     def _on_the_way_to(self, choice: Choice, waiting: float) -> list[Wish]:

@@ -476,3 +476,13 @@ def test_nothing_is_bought_in_place_of_a_target_that_is_barred(held, limits, ord
     run = decide({"A": 0.6, "B": 0.4}, held, 0, bands, tax=tax, constraints=limits)
     assert bought(run) == orders
     assert "the wash sale of A" in run.solves["reason"][0]
+
+
+@pytest.mark.parametrize("tax", [{}, {"regime": "us", "short_rate": 0.3, "gain_budget": 0}])
+def test_a_groups_floor_sends_no_money_to_the_member_that_has_a_price(tax):
+    prices = {"A": [100, np.nan], "B": [100, 100], "C": [100, 100]}
+    limits = {"groups": [{"assets": ["A", "B"], "min": 0.7}]}
+    targets = {"A": 0.5, "B": 0.3, "C": 0.2}
+    run = decide(targets, cash=10_000, prices=prices, constraints=limits, tax=tax, on=[1])
+    assert run.orders.empty
+    assert "the limits need more of B in its place" in run.solves["reason"][0]

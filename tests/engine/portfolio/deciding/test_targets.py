@@ -440,3 +440,49 @@ def test_nothing_is_traded_in_place_of_a_sale_that_lacks_a_price_and_a_budget():
     targets = {"A": 0.6, "B": 0.4}
     run = decide(targets, (60, 20, 20), prices=prices, on=[1], tax=tax, constraints=limits)
     assert run.orders.empty
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.05])
+@pytest.mark.parametrize(
+    ("held", "cash", "limits", "orders"),
+    [
+        ((61, 39), -50, {}, {"A": -199}),
+        ((61, 39), 200, {"min_cash": 0.02}, {"A": -204}),
+        ((60, 40, 0.5), 0, {"do_not_hold": ["C"]}, {"C": -50}),
+    ],
+)
+def test_a_little_cash_forces_no_pair_of_smallest_trades(held, cash, limits, orders, tolerance):
+    limits = limits | {"min_trade": 0.02}
+    run = decide({"A": 0.6, "B": 0.4}, held, cash, {"tolerance": tolerance}, constraints=limits)
+    assert bought(run) == orders
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.05])
+@pytest.mark.parametrize(
+    ("held", "limits", "orders"),
+    [
+        ((0, 40, 60), {}, {}),
+        ((0, 30, 70), {}, {"B": 1000, "C": -1000}),
+        ((0, 40, 60), {"do_not_hold": ["C"]}, {"C": -6000}),
+        ((0, 40, 60), {"groups": [{"assets": ["C"], "max": 0}]}, {"C": -6000}),
+        ((0, 40, 60), {"max_cash": 0.02}, {"C": -200}),
+    ],
+)
+def test_nothing_is_bought_in_place_of_a_target_that_is_barred(held, limits, orders, tolerance):
+    lots = {"asset": ["B", "C"], "quantity": held[1:], "basis": [3000, 9000]}
+    lots = pd.DataFrame(lots | {"acquired": pd.Timestamp("2020-01-02")})
+    tax = {"regime": "us", "short_rate": 0.3, "lots": lots, "identical": [["A", "C"]]}
+    bands = {"tolerance": tolerance}
+    run = decide({"A": 0.6, "B": 0.4}, held, 0, bands, tax=tax, constraints=limits)
+    assert bought(run) == orders
+    assert "the wash sale of A" in run.solves["reason"][0]
+
+
+@pytest.mark.parametrize("tax", [{}, {"regime": "us", "short_rate": 0.3, "gain_budget": 0}])
+def test_a_groups_floor_sends_no_money_to_the_member_that_has_a_price(tax):
+    prices = {"A": [100, np.nan], "B": [100, 100], "C": [100, 100]}
+    limits = {"groups": [{"assets": ["A", "B"], "min": 0.7}]}
+    targets = {"A": 0.5, "B": 0.3, "C": 0.2}
+    run = decide(targets, cash=10_000, prices=prices, constraints=limits, tax=tax, on=[1])
+    assert run.orders.empty
+    assert "the limits need more of B in its place" in run.solves["reason"][0]

@@ -138,3 +138,67 @@ def test_a_sale_that_was_never_placed_does_not_explain_unsplit_shares(tmp_path, 
         run_on(project, "03-27", "--if-due")
     exported(project, rows.format("2024-03-29"))
     assert "still has 100 shares" in project.run("rebalance", code=3).err
+
+
+LOTS = "symbol,quantity,acquired,basis;"
+KEPT_LOTS = f"{LOTS}B,30,2020-02-03,3000;C,10,2020-02-03,1000;"
+
+
+def flat_prices():
+    prices = quiet_prices()
+    prices.iloc[-4:] = 100
+    return prices
+
+
+@pytest.mark.parametrize("times", [1, 2])
+def test_a_redo_knows_the_loss_on_a_lot_that_only_the_replaced_run_saw(tmp_path, times):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}Cash,6600,,")
+    project.configure(keys, TARGETS)
+    run_on(project, "02-01")
+    exported(project, f"{KEPT_LOTS}A,60,2024-02-02,6600;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
+    run_on(project, "03-27")
+    assert orders(project)["A"] == pytest.approx(-6000)
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.configure(keys, TARGETS)
+    for _ in range(times):
+        project.run("rebalance", "--redo")
+    assert "A" not in orders(project)
+
+
+@pytest.mark.parametrize("filled", [False, True])
+def test_a_redo_counts_the_gain_on_such_a_lot_once(tmp_path, filled):
+    keys = f'tax.lots = "held.csv"\ntax.gain_budget = 1000\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{LOTS}Cash,10000,,", keys)
+    run_on(project, "02-01")
+    exported(project, f"{LOTS}A,100,2024-02-02,5000;Cash,0,,")
+    run_on(project, "03-27")
+    assert orders(project)["A"] == pytest.approx(-2000, abs=1)
+    if filled:
+        exported(project, f"{LOTS}A,80,2024-02-02,4000;Cash,2000,,")
+    project.run("rebalance", "--redo")
+    assert orders(project).get("A", 0) == pytest.approx(0 if filled else -2000, abs=1)
+
+
+def test_a_loss_is_remembered_while_its_asset_is_missing_from_the_data(tmp_path):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    equal, prices = TARGETS.replace("{A = 0.6, B = 0.3, C = 0.1}", '"equal"'), flat_prices()
+    project = account(tmp_path, prices, f"{KEPT_LOTS}A,60,2020-02-03,6600;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', equal)
+    run_on(project, "03-26")
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.configure(keys, equal)
+    project.write_prices(prices.drop(columns="A"))
+    run_on(project, "03-27", "--if-due")
+    project.write_prices(prices)
+    project.run("rebalance")
+    assert "A" not in orders(project)
+
+
+def test_a_smaller_withdrawal_between_decisions_does_not_hide_an_earlier_one(tmp_path):
+    project = account(tmp_path, quiet_prices(), SETTLED)
+    run_on(project, "02-26", "--deposit=-1000")
+    exported(project, "A,54;B,27;C,9;Cash,1000")
+    run_on(project, "02-27", "--if-due", "--deposit=-200")
+    assert REMINDER in project.run("rebalance", "--deposit=-200").out

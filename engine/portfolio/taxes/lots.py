@@ -88,6 +88,8 @@ class TaxLots:
         unlisted: By year, the gains and the losses of lots that left its export with no order.
             Only the gains are in `realized`.
         sales: Those that are still to be recorded.
+        absent_losses: Those of assets that the market data lacks, by name: they may come back.
+        replaced: A real account's lots in the runs that are being redone, oldest first.
     """
 
     rules: TaxRules
@@ -101,6 +103,8 @@ class TaxLots:
     listed: dict[int, Listed] = field(default_factory=dict)
     unlisted: dict[int, tuple[float, float]] = field(default_factory=dict)
     sales: list[Sale] = field(default_factory=list)
+    absent_losses: tuple[Loss, ...] = ()
+    replaced: tuple["TaxLots", ...] = ()
 
     def copy(self) -> Self:
         names = ("open", "realized", "related_used", "listed", "unlisted")

@@ -4,7 +4,7 @@ It only keeps later decisions clear of wash sales, and within the year's budget 
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,10 +13,8 @@ from ..._types import Floats, Ints
 from ..market.closes import Closes
 from .lots import BOUGHT, QUANTITY, Listed, Loss, Lot, TaxLots
 from .queue import LotQueue
-from .rules import WASH_DAYS, next_weekday, year_of
+from .rules import DAYS_TO_PLACE, WASH_DAYS, next_weekday, year_of
 
-# An order that was listed, and that the next export shows done, is taken to be this prompt.
-_DAYS_TO_PLACE = 5
 # Two exports may round a lot's shares differently.
 _ROUNDING = 2e-3
 _HALF_A_CENT = 0.005
@@ -38,7 +36,8 @@ def carried_over(
             before.scale(column, ratio)
     # A book that does not say how many shares it listed may have listed them all.
     orders = dict.fromkeys(listed, Listed(last_day, np.inf)) | before.listed
-    lots, is_stale = replace(before.copy(), open=now.open), before.open.keys() == now.open.keys()
+    lots = replace(before.copy(), open=now.open, replaced=())
+    is_stale = before.open.keys() == now.open.keys()
     # Any of the orders may have been placed as late as the newest purchase.
     newest = max((int(own[-1, BOUGHT]) for own in now.open.values()), default=0)
     # After a change of symbol, an asset's lots turn up whole under another.
@@ -57,18 +56,18 @@ def carried_over(
         if order and is_all_listed:
             earliest = order.day
             if column in listed:
-                day = min(max(order.day + _DAYS_TO_PLACE, newest), today)
-        # The day of the sale is not known, so a loss on any that it may have been bars buying.
-        lowest = min(prices.between(earliest, day).min(), prices.on(last_day), prices.on(today))
-        for lot in gone if lots.rules.has_wash_sales else ():
-            if lowest * lot.quantity < lot.basis:
-                lots.losses = (*lots.losses, _unmatched(day, column, lot.acquired))
+                day = min(max(order.day + DAYS_TO_PLACE, newest), today)
+        _bar_buying(lots, gone, prices, earliest, day, last_day)
+    for column, old, kept in _bought_and_sold(before, now, last_day):
+        prices = _Prices(closes, column, row)
+        gone, _ = _realize(lots, old, kept, prices, None)
+        _bar_buying(lots, gone, prices, today - WASH_DAYS, today, today)
     lots.losses = tuple(loss for loss in lots.losses if today - loss.day <= WASH_DAYS)
     # An export that has not changed may be an old one, and says nothing of the orders.
     lots.listed = {
         column: order
         for column, order in lots.listed.items()
-        if order.shares > _ROUNDING and (is_stale or today - order.day <= _DAYS_TO_PLACE)
+        if order.shares > _ROUNDING and (is_stale or today - order.day <= DAYS_TO_PLACE)
     }
     return lots
 
@@ -97,6 +96,35 @@ class _Prices:
             prices[: later - first] /= splits.get(later, {}).get(self.column, 1.0)
         # An asset's mark is 0 until it has a price.
         return np.where(prices > 0, prices, prices[-1])[: max(last - first, 0) + 1]
+
+
+def _bought_and_sold(
+    before: TaxLots, now: TaxLots, last_day: int
+) -> Iterator[tuple[int, list[Lot], list[Lot]]]:
+    """By asset, the lots that only replaced runs saw and may have sold, and what is left of them.
+
+    If more shares have gone than those runs listed, the export that had them was wrong.
+    """
+    for column in sorted({column for run in before.replaced for column in run.listed}):
+        listed = sum(run.listed[column].shares for run in before.replaced if column in run.listed)
+        left, seen = now.of(column), {lot.acquired for lot in before.of(column)}
+        for old in (run.of(column) for run in before.replaced):
+            gone = sum(lot.quantity for lot in old) - sum(lot.quantity for lot in left)
+            days = {lot.acquired for lot in old if lot.acquired >= last_day} - seen
+            if days and 0 < gone <= np.ceil(listed) + _ROUNDING:
+                seen |= days
+                then, kept = ([lot for lot in own if lot.acquired in days] for own in (old, left))
+                yield column, then, kept
+
+
+def _bar_buying(
+    lots: TaxLots, gone: list[Lot], prices: _Prices, earliest: int, day: int, last_day: int
+) -> None:
+    """The day of the sale is not known, so a loss on any that it may have been bars buying."""
+    lowest = min(prices.between(earliest, day).min(), prices.on(last_day), prices.on(prices.today))
+    for lot in gone if lots.rules.has_wash_sales else ():
+        if lowest * lot.quantity < lot.basis:
+            lots.losses = (*lots.losses, _unmatched(day, prices.column, lot.acquired))
 
 
 def _realize(

@@ -14,6 +14,8 @@ from ...model.inputs import floats, listing
 from ..settings import TaxKeys
 
 WASH_DAYS = 30
+# An order that was listed, and that the next export shows done, is taken to be this prompt.
+DAYS_TO_PLACE = 5
 _US_DEDUCTION = 3000.0
 
 

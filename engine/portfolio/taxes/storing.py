@@ -1,6 +1,6 @@
 """Lots from a user's table, and to and from a book's plain values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...estimation.labels import require_known
 from ...model.inputs import floats, listing
 from .lots import Listed, Loss, Lot, TaxLots, pooled
-from .rules import TaxRules, day_numbers, next_weekday, with_asset_column, year_of
+from .rules import DAYS_TO_PLACE, TaxRules, day_numbers, next_weekday, with_asset_column, year_of
 
 # Brokers round a lot's shares to three or four decimals.
 _ROUNDING = 1e-3
@@ -79,13 +79,14 @@ def _parted(rows: Floats, counts: Ints) -> list[Floats]:
 def to_plain(lots: TaxLots) -> dict[str, Any]:
     assets, held = lots.rules.assets, sorted(lots.open)
     rows, counts = lots.stacked(held)
+    losses = (loss._replace(column=assets[loss.column]) for loss in lots.losses)
     fields = zip(Lot.__annotations__.items(), rows.T, strict=True)
     return {
         "regime": lots.rules.settings.regime,
         "first_year": lots.first_year,
         "counts": dict(zip((assets[i] for i in held), counts.tolist(), strict=True)),
         "lots": {name: values.astype(kind).tolist() for (name, kind), values in fields},
-        "losses": [list(loss._replace(column=assets[loss.column])) for loss in lots.losses],
+        "losses": [list(loss) for loss in (*losses, *lots.absent_losses)],
         "realized": {str(year): list(gains) for year, gains in lots.realized.items()},
         "related_used": dict(lots.related_used),
         "paid": {str(year): tax for year, tax in lots.paid.items()},
@@ -95,13 +96,21 @@ def to_plain(lots: TaxLots) -> dict[str, Any]:
     }
 
 
+def with_replaced(
+    stored: Mapping[str, Any], replaced: Sequence[Mapping[str, Any]]
+) -> dict[str, Any]:
+    """For a redo to go on from. `to_plain` does not keep them."""
+    return {**stored, "replaced": replaced}
+
+
 def from_plain(stored: Mapping[str, Any], rules: TaxRules) -> TaxLots:
-    """What has left the market data is left out, but for the gain of its listed sale."""
+    """What has left the market data is left out, but for its losses and listed gain."""
     columns = rules.columns
     tidy = pooled if rules.settings.regime == "average_cost" != stored["regime"] else np.asarray
     rows = np.array([stored["lots"][name] for name in Lot._fields], float).T
     parts = _parted(rows, np.array(list(stored["counts"].values()), dtype=np.int64))
-    losses = (Loss(*loss) for loss in stored["losses"] if rules.has_wash_sales)
+    losses = [Loss(*loss) for loss in stored["losses"] if rules.has_wash_sales]
+    listed = stored.get("listed", {})
     lots = TaxLots(
         rules,
         stored["first_year"],
@@ -115,14 +124,16 @@ def from_plain(stored: Mapping[str, Any], rules: TaxRules) -> TaxLots:
         dict(stored["related_used"]),
         {int(year): tax for year, tax in stored["paid"].items()},
         stored["serial"],
-        {
-            columns[a]: Listed(*order)
-            for a, order in stored.get("listed", {}).items()
-            if a in columns
-        },
+        {columns[a]: Listed(*order) for a, order in listed.items() if a in columns},
         {int(year): (gains, lost) for year, (gains, lost) in stored.get("unlisted", {}).items()},
+        absent_losses=tuple(
+            x._replace(day=x.day + DAYS_TO_PLACE * (x.column in listed))
+            for x in losses
+            if x.column not in columns
+        ),
+        replaced=tuple(from_plain(own, rules) for own in stored.get("replaced", ())),
     )
-    for asset, kept in stored.get("listed", {}).items():
+    for asset, kept in listed.items():
         # No export will show whether it was made, so a loss makes no room.
         if asset not in columns and asset in stored["counts"] and (order := Listed(*kept)).gain > 0:
             lots.realize(next_weekday(order.day), order.day, order.gain)

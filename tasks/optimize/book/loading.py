@@ -1,6 +1,6 @@
 """From the book's last run to the portfolio that advances it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,6 +9,7 @@ from ....data_contracts.market_data import MarketData
 from ....engine.model.inputs import listing
 from ....engine.portfolio import Book, Market, Strategy
 from ....engine.portfolio.mandate.periods import flows_by_date
+from ....engine.portfolio.taxes.storing import with_replaced
 from ..._results import LoadedStrategy, Portfolio, ValidatedMarket, changed, require
 from ..._step import Step
 from ...store import Run, Store, StoreError
@@ -62,7 +63,9 @@ def open_book(
     """`load_book`, from the book's latest run and the export as they have been read."""
     base = starting_point(books.store, head, strategy.market.last_date, redo, dry_run)
     exported = _last_real_run(books.store, base) if real else None
-    portfolio = portfolio_from(strategy, head, base, real, deposit, if_due, exported)
+    is_redone = real and head is not base and strategy.settings.tax.regime
+    earlier = _replaced_by(books.store, head) if head and is_redone else []
+    portfolio = portfolio_from(strategy, head, base, real, deposit, if_due, exported, earlier)
     notes = restore_orders(base) if base and not dry_run else []
     revised = [books.revisions(base)] if base else []
     return changed(portfolio, trail=portfolio.trail.adding(*revised, notes=notes))
@@ -76,10 +79,12 @@ def portfolio_from(
     deposit: float = 0.0,
     if_due: bool = False,
     exported: Run | None = None,
+    earlier: Sequence[Run] = (),
 ) -> Portfolio:
     """`head` is the book's latest run. `base`, the one to go on from, is another in a redo.
 
     `exported` is a real account's last run with an export, which runs on paper may have followed.
+    `earlier` are the runs that a redone `head` has itself replaced, oldest first.
     """
     trail, market, settings = strategy.trail, strategy.market, strategy.settings
     config, day = trail.config, market.last_date
@@ -130,8 +135,12 @@ def portfolio_from(
         replaces=head.run_id if head and head is not base else None,
         **kept_details(real, last, market.observed),
     )
-    is_redone = real and head is not base and settings.tax.regime
-    replaced = stored_book(head) if head and is_redone and not head.is_on_paper else None
+    replaced = (
+        [*earlier, head] if real and head and head is not base and settings.tax.regime else []
+    )
+    redone = [stored_book(run) for run in replaced if not run.is_on_paper]
+    if book.tax and redone:
+        book = replace(book, tax=with_replaced(book.tax, [own.tax for own in redone if own.tax]))
     return Portfolio(
         trail,
         "rebalance",
@@ -143,7 +152,7 @@ def portfolio_from(
             "until": day,
             "deposit": deposit,
             "positions": real and real.positions,
-            "replaced": replaced,
+            "replaced": redone[-1] if redone else None,
         },
         raise_only=frozenset(() if agenda.decides else (day,)),
         export=real and real.export,
@@ -203,6 +212,12 @@ def _last_real_run(store: Store, run: Run | None) -> Run | None:
             run = store.run_before(run)
         return run
     return None
+
+
+def _replaced_by(store: Store, run: Run) -> list[Run]:
+    """The orders of any of them may have been placed."""
+    earlier = store.find(name) if (name := run.details.get("replaces")) else None
+    return [*_replaced_by(store, earlier), earlier] if earlier else []
 
 
 def _require_same_currency(base: Run, config: Config, data: MarketData) -> None:

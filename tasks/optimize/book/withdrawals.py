@@ -20,11 +20,10 @@ def still_aside(run: Run, last: LastRun, now: Book, prices: ObservedPrices) -> S
     """What `run` set aside or remembered, unless the export shows that it has been withdrawn."""
     if run.is_on_paper:
         return None
-    if (deposit := run.details["deposit"]) < 0:
-        aside = SetAside(str(run.as_of), -deposit)
-    elif kept := run.details.get("set_aside"):
+    aside = SetAside(str(run.as_of), -run.details["deposit"])
+    if (kept := run.details.get("set_aside")) and SetAside(*kept).amount > aside.amount:
         aside = SetAside(*kept)
-    else:
+    if aside.amount <= 0:
         return None
     lost = _worth(last.quantities or {}, prices) - _worth(now.quantities, prices)
     has_left = lost + last.cash - now.cash > aside.amount / 2

@@ -202,3 +202,14 @@ def test_a_smaller_withdrawal_between_decisions_does_not_hide_an_earlier_one(tmp
     exported(project, "A,54;B,27;C,9;Cash,1000")
     run_on(project, "02-27", "--if-due", "--deposit=-200")
     assert REMINDER in project.run("rebalance", "--deposit=-200").out
+
+
+@pytest.mark.parametrize(
+    ("export", "code"), [("Cash,0;A,60;B,30", 3), ("Cash,1000;A,60;B,30", 0), ("Cash,2000", 0)]
+)
+def test_an_export_that_has_lost_what_was_just_bought_is_noticed(tmp_path, export, code):
+    settings = 'contracts.severity.whole_export = "block"'
+    project = account(tmp_path, quiet_prices(), "Cash,10000", settings)
+    run_on(project, "03-27")
+    exported(project, export)
+    assert ("were held or ordered" in project.run("rebalance", code=code).err) == bool(code)

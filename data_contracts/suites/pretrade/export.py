@@ -72,22 +72,27 @@ class ExportCheck:
     def cut_short(self) -> Iterator[Breach]:
         """A holding that was sold has left cash or other shares. A total would show a lost row."""
         last, prices = self._ticket.last, self._prices
-        if last is None or not last.quantities or self._export.total is not None:
+        if last is None or last.quantities is None or self._export.total is not None:
             return
         before = prices.spread({a: n for a, n in last.quantities.items() if a in prices.column})
-        sold = prices.spread({a: -n for a, n in last.orders.items() if a in prices.column})
-        gone = np.where(self._held == 0, (before - sold.clip(min=0)).clip(min=0), 0.0)
-        values = gone * prices.latest
+        ordered = prices.spread({a: n for a, n in last.orders.items() if a in prices.column})
         lost = float((before - self._held) @ prices.latest) + last.cash - self._cash
-        if lost <= values.sum() / 2:
+        # Where no quantity has changed, nothing was bought, and the cash was withdrawn.
+        bought = ordered.clip(min=0) * (before != self._held).any()
+        for shares in (before + ordered.clip(max=0) + bought, before + ordered.clip(max=0)):
+            gone = np.where(self._held == 0, shares.clip(min=0), 0.0)
+            if lost > (values := gone * prices.latest).sum() / 2:
+                break
+        else:
             return
         for i in np.flatnonzero(beyond(values, self._config.suspect_weight * self._value)).tolist():
+            why = "no order sold" if gone[i] <= before[i] else "were held or ordered"
             yield (
                 prices.assets[i],
                 gone[i],
                 (
-                    f"{self._export.name} lacks the {gone[i]:g} shares of {last.date}, which no "
-                    f"order sold, and comes to {lost:,.2f} less than that run's export"
+                    f"{self._export.name} lacks the {gone[i]:g} shares of {last.date}, which "
+                    f"{why}, and comes to {lost:,.2f} less than that run's export"
                 ),
             )
 

@@ -184,7 +184,9 @@ class Limits:
         snapshot, mandate = self._snapshot, self._mandate
         lower, upper, held = self._own("min_weight"), self._own("max_weight"), snapshot.weights
         if self._strategy.has_default_cap:
-            cap = max(DEFAULT_CAP, 1 / (DEFAULT_CAP * max(snapshot.free.sum(), 1)))
+            # A missing price must not raise the cap on the others.
+            count = (snapshot.free | (snapshot.unknown & snapshot.eligible)).sum()
+            cap = max(DEFAULT_CAP, 1 / (DEFAULT_CAP * max(count, 1)))
             upper = np.minimum(upper, cap) if cap < 1 else upper
         # A list wins over an asset's own bounds.
         columns = snapshot.universe.columns

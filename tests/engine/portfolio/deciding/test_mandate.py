@@ -366,6 +366,14 @@ def test_a_strategy_with_no_limits_is_capped_and_told_so():
     assert free.weights["optimal"].max() > 0.4 and not free.notes
 
 
+def test_a_missing_price_does_not_raise_the_default_cap():
+    prices = synthetic_prices(62, 25).assign(A=10.0)
+    prices["B"] = (prices["C"] / 100) ** 3 * 0.98 ** np.arange(62)
+    prices.loc[prices.index[-1], "B"] = np.nan
+    run = simulate(prices, estimate={"window": 60, "covariance": "sample"}, on=[61])
+    assert run.weights["optimal"].max() == pytest.approx(0.4)
+
+
 def test_investing_cash_for_the_first_time_is_not_turnover():
     run = simulate(daily(A=[1, 1]), objective=fixed(A=1), constraints={"max_turnover": 0.01})
     assert run.weights["optimal"].tolist() == [1]

@@ -144,9 +144,9 @@ class _Decision:
         snapshot, held, unknown = self._snapshot, self._snapshot.target, self._snapshot.unknown
         wanted = np.asarray(ideal.weights)
         waiting = float((wanted - held) @ unknown)
-        if waiting <= NO_EXCESS and not self._strategy.follows_targets:
-            return self._best(snapshot, tax)
         held_up = unknown & (abs(wanted - held) > NO_EXCESS)
+        if not (self._strategy.follows_targets or (held_up & (wanted > held)).any()):
+            return self._best(snapshot, tax)
         centre = wanted if waiting > NO_EXCESS or not held_up.any() else None
         choice = self._best(snapshot, tax, self._on_the_way_to(ideal, waiting), centre)
         if not held_up.any():

@@ -374,6 +374,22 @@ def test_a_missing_price_does_not_raise_the_default_cap():
     assert run.weights["optimal"].max() == pytest.approx(0.4)
 
 
+def test_a_larger_sale_without_a_price_lets_nothing_stand_in_for_a_buy_without_one():
+    prices = synthetic_prices(62, 4)
+    prices["D"] = prices["B"] * (prices["D"] / prices["D"].iloc[0]) ** 0.2
+    prices = 100 * prices / prices.iloc[-2]
+    prices.iloc[-1] = [np.nan, np.nan, 100, 100]
+    run = simulate(
+        prices,
+        estimate={"window": 60, "covariance": "sample"},
+        objective={"kind": "tracking_error", "benchmark": {"A": 0.1, "B": 0.3, "C": 0.6}},
+        costs=FREE,
+        portfolio={"holdings": {"A": 45, "C": 55}},
+        on=[61],
+    )
+    assert run.orders.empty and "A, B cannot be traded" in run.solves["reason"].item()
+
+
 def test_investing_cash_for_the_first_time_is_not_turnover():
     run = simulate(daily(A=[1, 1]), objective=fixed(A=1), constraints={"max_turnover": 0.01})
     assert run.weights["optimal"].tolist() == [1]

@@ -44,6 +44,7 @@ class LastRun:
         unseen_since: That date, if no export has changed since.
         exported_on: The latest date that an export has had.
         ordered_from: A checksum of the shares and cash from which the latest orders were made.
+        ordered_file: The hash of the file that had them.
     """
 
     date: dt.date
@@ -55,6 +56,7 @@ class LastRun:
     unseen_since: dt.date | None
     exported_on: dt.date | None = None
     ordered_from: str | None = None
+    ordered_file: str | None = None
 
 
 @dataclass(frozen=True)

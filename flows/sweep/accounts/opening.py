@@ -110,4 +110,5 @@ class Opener:
             return read_export(config, self.market)
         if isinstance(held := self._exported[member.name], InputError):
             raise held
-        return real_account(held, path.name, {}, self.market.data)
+        inputs = {str(path): self.books.hash_file(path)}
+        return real_account(held, path.name, inputs, self.market.data)

@@ -27,6 +27,10 @@ class RealAccount:
     inputs: dict[str, str]
     cash_by_currency: Mapping[str, float]
 
+    @property
+    def file_hash(self) -> str | None:
+        return next(iter(self.inputs.values()), None)
+
 
 def read_export(config: Config, market: ValidatedMarket) -> RealAccount | None:
     """None for a paper account."""
@@ -101,8 +105,13 @@ def last_run(base: Run | None, book: Book, account: RealAccount) -> LastRun | No
     is_later = ordered_on and dated and dated > max(ordered_on, exported_on or ordered_on)
     cash, now = book.cash - book.owed, account.positions
     ordered_from = _checksum(kept["positions"], cash) if orders else kept.get("ordered_from")
+    ordered_file = kept.get("export_file" if orders else "ordered_file")
+    # One file reads differently when the data's assets or exchange rates change.
+    is_same_file = ordered_file is not None and ordered_file == account.file_hash
     # An old file may be put back over a newer one.
-    is_back = not is_unchanged and ordered_from == _checksum(now.quantities, now.cash)
+    is_back = is_same_file or (
+        not is_unchanged and ordered_from == _checksum(now.quantities, now.cash)
+    )
     is_unseen = not is_later and (is_back or (is_unchanged and (orders or kept["unseen_orders"])))
     return LastRun(
         base.as_of,
@@ -114,6 +123,7 @@ def last_run(base: Run | None, book: Book, account: RealAccount) -> LastRun | No
         (ordered_on or None) if is_unseen else None,
         exported_on,
         ordered_from,
+        ordered_file,
     )
 
 
@@ -135,7 +145,9 @@ def kept_details(
         "positions": quantities,
         "unfilled": unfilled,
         "witnesses": {asset: prices.witnesses(asset) for asset in quantities | unfilled},
+        "export_file": account.file_hash,
         "ordered_from": last and last.ordered_from,
+        "ordered_file": last and last.ordered_file,
         "exported_on": exported_on and str(exported_on),
         "ordered_on": last and last.ordered_on and str(last.ordered_on),
         "unseen_orders": last and last.unseen_since and str(last.unseen_since),

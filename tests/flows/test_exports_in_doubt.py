@@ -213,3 +213,37 @@ def test_an_export_that_has_lost_what_was_just_bought_is_noticed(tmp_path, expor
     run_on(project, "03-27")
     exported(project, export)
     assert ("were held or ordered" in project.run("rebalance", code=code).err) == bool(code)
+
+
+@pytest.mark.parametrize("leaves", [False, True])
+def test_an_old_export_is_told_though_the_data_has_other_assets(tmp_path, leaves):
+    keys = ['data.exclude = ["D"]', 'constraints.do_not_trade = ["D"]']
+    project = account(tmp_path, quiet_prices(D=100), "A,10;D,1;Cash,9000", keys[leaves])
+    run_on(project, "03-26")
+    project.configure(f'book.positions = "held.csv"\n{keys[not leaves]}', TARGETS)
+    run_on(project, "03-27", "--if-due")
+    assert "none of the orders of 2024-03-26" in project.run("rebalance").out
+
+
+def test_a_sweep_tells_such_an_export_too(tmp_path):
+    rows = "account,symbol,quantity;x,A,10;x,D,1;x,Cash,9000"
+    project, keys = account(tmp_path, quiet_prices(D=100), rows), 'sweep.positions = "held.csv"'
+    project.configure(keys, TARGETS)
+    project.run("sweep", "--as-of", "2024-03-27")
+    project.configure(f'{keys}\ndata.exclude = ["D"]', TARGETS)
+    assert "none of the orders of 2024-03-27" in project.run("sweep").out
+
+
+@pytest.mark.parametrize(("listed_on", "option"), [("02-15", "--if-due"), ("02-16", "--redo")])
+def test_a_loss_that_fridays_run_finds_may_be_of_monday(tmp_path, listed_on, option):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, quiet_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
+    run_on(project, listed_on)
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.configure(keys, TARGETS)
+    run_on(project, "02-16", option)
+    run_on(project, "03-19")
+    assert "A" not in orders(project)
+    run_on(project, "03-20")
+    assert orders(project)["A"] > 5900

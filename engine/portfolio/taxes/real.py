@@ -30,6 +30,9 @@ def carried_over(
         then, row: That run's row, and this one's.
     """
     last_day, today = closes.history.day(then), closes.history.day(row)
+    # The export may show a sale of the next weekday. A purchase too is made after its decision,
+    # so the bar on buying may start a day before that.
+    latest = next_weekday(today) - 1
     splits = closes.actions.splits if closes.actions else {}
     for later in range(then + 1, row + 1):
         for column, ratio in splits.get(later, {}).items():
@@ -52,16 +55,16 @@ def carried_over(
         kept = [lot for lot in now.of(column) if lot.acquired <= last_day]
         prices, order = _Prices(closes, column, row), orders.get(column)
         gone, is_all_listed = _realize(lots, before.of(column), kept, prices, order)
-        day, earliest = today, today - WASH_DAYS
+        day, earliest = latest, today - WASH_DAYS
         if order and is_all_listed:
             earliest = order.day
             if column in listed:
-                day = min(max(order.day + DAYS_TO_PLACE, newest), today)
+                day = min(max(order.day + DAYS_TO_PLACE, newest), latest)
         _bar_buying(lots, gone, prices, earliest, day, last_day)
     for column, old, kept in _bought_and_sold(before, now, last_day):
         prices = _Prices(closes, column, row)
         gone, _ = _realize(lots, old, kept, prices, None)
-        _bar_buying(lots, gone, prices, today - WASH_DAYS, today, today)
+        _bar_buying(lots, gone, prices, today - WASH_DAYS, latest, today)
     lots.losses = tuple(loss for loss in lots.losses if today - loss.day <= WASH_DAYS)
     # An export that has not changed may be an old one, and says nothing of the orders.
     lots.listed = {

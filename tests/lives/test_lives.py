@@ -155,6 +155,7 @@ def live_on_paper(market, settings, make_desk, random):
         day = desk.run(row, deposit=deposit, if_due=if_due, redo=slipped)
         assert not day.refused, day.refused
         days.append(day)
+        ex_action = np.zeros(len(ASSETS))
         for trade in day.tables["trades"].itertuples():
             at, i = market.dates.get_loc(trade.date), ASSETS.index(trade.asset)
             ledger.advance(at, lambda action: action.known < ROWS)
@@ -163,8 +164,13 @@ def live_on_paper(market, settings, make_desk, random):
                 ledger.outlay(trade.quantity, trade.price) - trade.quantity * trade.price
             )
             shares = trade.quantity * _real_shares(market, row, at, i)
+            if ledger.is_whole and _is_restated(market, row, at, i):
+                # A price that is already adjusted buys today's shares, which get no cash dividend.
+                ex_action[i] += trade.quantity * _real_shares(market, row, row, i)
+                shares = 0.0
             ledger.book(i, shares, trade.quantity * trade.price + trade.cost)
         ledger.advance(row, lambda action: action.known < ROWS)
+        ledger.shares += ex_action
         ledger.cash += day.tables["ledger"]["flow"].sum()
         assert day.book["cash"] >= 0 and min(day.book["quantities"].values(), default=0) >= 0
         if market.is_clean(row):
@@ -188,6 +194,13 @@ def _check_lots(market, tax, days):
     trades, gains = (table[~table["asset"].isin(acted)] for table in (trades, gains))
     if (trades["quantity"] < 0).any():
         assert_same_gains(gains, gains_of(trades, **tax))
+
+
+def _is_restated(market, seen_on, row, asset):
+    """Whether the price of `row` was adjusted, by `seen_on`, for every action between the two."""
+    between = [a for a in market.actions if a.asset == asset and row < a.row <= seen_on]
+    honoured = [a.known for a in between if a.known < ROWS]
+    return market.feed == "adjusted" and honoured and max(honoured) <= seen_on
 
 
 def _real_shares(market, seen_on, row, asset):

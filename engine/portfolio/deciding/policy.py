@@ -11,9 +11,8 @@ from ..._types import Floats
 from ...errors import InfeasibleError, SolverError, UnboundedError
 from ...estimation.estimator import Estimates, scaled
 from ...model.costs import Costs
-from ...model.inputs import listing
 from ...model.objectives import MeanVariance
-from ...model.solution import Solution, WarmStart
+from ...model.solution import WarmStart
 from ..compatibility import SCENARIO_KINDS
 from .caps import caps
 from .choice import Choice, Problems, Solved
@@ -26,10 +25,7 @@ from .simulator import Simulator
 from .snapshot import Snapshot
 from .targets import TargetSeeker
 from .taxes import TaxPlanner, TaxTerms
-
-
-class _MustWaitError(Exception):
-    """Any orders within the limits would send the money for one target to another."""
+from .waiting import MustWaitError, as_if_known, while_waiting
 
 
 class Optimizer:
@@ -46,7 +42,7 @@ class Optimizer:
         day = self._simulator.closes.history.date(snapshot.row)
         try:
             choice = decision.choose()
-        except _MustWaitError as error:
+        except MustWaitError as error:
             choice = Choice(None, "frozen", f"Held. {error}")
         except InfeasibleError as error:
             conflict = decision.in_config_words(error)
@@ -125,81 +121,20 @@ class _Decision:
             if (np.asarray(choice.weights) <= held + NO_EXCESS).all():
                 return replace(choice, purpose="to raise cash")
         if snapshot.unknown.any() and self._ideal is not None:
-            return self._while_waiting(self._ideal, tax)
+            best = partial(self._best, snapshot, tax)
+            return while_waiting(self._simulator, snapshot, self._ideal, best)
         return self._best(snapshot, tax)
 
     @cached_property
     def _ideal(self) -> Choice | None:
         """What would be done if no price were missing, within the budget for gains as well."""
-        known = self._as_if_known()
+        known = as_if_known(self._simulator, self._snapshot)
         with suppress(InfeasibleError):
             return self._taxed(known, partial(self._best, known))
         # The sale that would break the budget may be one that cannot be made today.
         with suppress(InfeasibleError):
             return self._best(known, None)
         return None
-
-    def _while_waiting(self, ideal: Choice, tax: TaxTerms | None) -> Choice:
-        """What would be bought of the assets without a price goes to no other asset."""
-        snapshot, held, unknown = self._snapshot, self._snapshot.target, self._snapshot.unknown
-        wanted = np.asarray(ideal.weights)
-        waiting = float((wanted - held) @ unknown)
-        held_up = unknown & (abs(wanted - held) > NO_EXCESS)
-        if not (self._strategy.follows_targets or (held_up & (wanted > held)).any()):
-            return self._best(snapshot, tax)
-        centre = wanted if waiting > NO_EXCESS or not held_up.any() else None
-        choice = self._best(snapshot, tax, self._on_the_way_to(ideal, waiting), centre)
-        if not held_up.any():
-            return replace(choice, reason=ideal.reason, purpose=ideal.purpose)
-        weights = np.asarray(choice.weights)
-        lacking = "a trusted price" + " and volume" * self._simulator.cost_model.uses_volume
-        reason = f"{listing(snapshot.universe.names(held_up))} cannot be traded without {lacking}"
-        instead = weights > np.maximum(held, wanted) + NO_EXCESS
-        if instead.any():
-            reason += f", and the limits need more of {listing(snapshot.universe.names(instead))}"
-            # Its decision is made again when the price comes. A debt cannot wait.
-            if self._strategy.names_targets and snapshot.cash >= 0 and waiting > NO_EXCESS:
-                raise _MustWaitError(f"{reason} in its place.")
-        cash = wanted.sum() - weights.sum()
-        waits = f", and {100 * cash:.3g}% waits in cash" * bool(cash > NO_EXCESS)
-        reason = f"{reason}{waits}. {ideal.reason}".rstrip()
-        return replace(choice, reason=reason, solution=_with_margins_of(ideal, choice))
-
-    def _on_the_way_to(self, choice: Choice, waiting: float) -> list[Wish]:
-        """Nothing is sold to pay for what waits, or in its place, or only to be traded back.
-
-        Args:
-            waiting: What `choice` buys of the assets without a price; negative if it sells them.
-        """
-        held, most = self._snapshot.target, self._strategy.constraints.invested[1]
-        wanted = np.asarray(choice.weights)
-        now, ideal = float(held.sum()), float(wanted.sum())
-        low, high = np.minimum(held, wanted), np.maximum(held, wanted)
-        if waiting > NO_EXCESS:
-            # What the mandate's bounds force out waits in cash too.
-            upper = np.inf if choice.limits is None else choice.limits.constraints.upper
-            room = float(np.where(self._snapshot.frozen, held, np.minimum(high, upper)).sum())
-            total = max(ideal - waiting, min(now, ideal, room))
-        else:
-            total = max(ideal, min(now, ideal - waiting, most))
-        wishes = [Wish(low, high, (total, total))]
-        if waiting > NO_EXCESS:
-            # A limit on several assets may force sales as well.
-            wishes.append(Wish(low, high, (ideal - waiting, total)))
-        elif total < now - NO_EXCESS:
-            # The cash that their sale would have raised is owed, which is no reason to buy.
-            wishes.append(Wish(np.minimum(held, 0.0), held, (total, total)))
-        return [*wishes, Wish(invested=(total, total)), Wish(invested=(total, max(most, total)))]
-
-    def _as_if_known(self) -> Snapshot:
-        snapshot, unknown, volume = self._snapshot, self._snapshot.unknown, self._snapshot.volume
-        unwanted = self._simulator.mandate.unwanted(snapshot.row)[snapshot.universe.columns]
-        return replace(
-            snapshot,
-            frozen=snapshot.frozen & ~unknown,
-            leaving=snapshot.leaving | (unknown & unwanted),
-            volume=None if volume is None else np.where(unknown & (volume == 0), np.inf, volume),
-        )
 
     def _best(
         self,
@@ -286,14 +221,6 @@ class _Decision:
             return snapshot.quote.costs
         years = self._strategy.horizon(per_year) / per_year
         return snapshot.quote.costs + Costs.borrow(rates[snapshot.universe.columns] * years)
-
-
-def _with_margins_of(ideal: Choice, choice: Choice) -> Solution | None:
-    """Bounds that only follow the ideal weights would put every asset out of reach."""
-    if ideal.solution is None or choice.solution is None:
-        return choice.solution
-    buy, sell = ideal.solution.buy_margin, ideal.solution.sell_margin
-    return replace(choice.solution, buy_margin=buy, sell_margin=sell)
 
 
 def _dated(

@@ -1,6 +1,6 @@
 """From the book's last run to the portfolio that advances it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,6 +20,7 @@ from .books import Books
 from .broker import require_writable
 from .currencies import has_foreign_assets
 from .export import RealAccount, kept_details, last_run, read_export
+from .notices import changes_since, origin_notes, unapplied_flows, unpriced_lots
 from .orders import BOOK_FILE, restore_orders
 from .repeats import BookError, starting_point
 from .withdrawals import reminder, still_aside
@@ -94,10 +95,10 @@ def portfolio_from(
     book = stored_book(known) if known else strategy.opening
     last = real and last_run(known, book, real)
     if real:
-        trail = trail.adding(notes=(*real.notes, *_unapplied_flows(settings)), inputs=real.inputs)
+        trail = trail.adding(notes=(*real.notes, *unapplied_flows(settings)), inputs=real.inputs)
     else:
         _require_usable(book, config, market.arrays)
-    notes = [*_origin_notes(config, head, base, deposit)]
+    notes = [*origin_notes(config, head, base, deposit)]
     kept = known.details if known else {}
     if real and known and known.is_on_paper:
         book, kept = replace(book, tax=None), {}
@@ -110,7 +111,7 @@ def portfolio_from(
     if known and (not real or (book.tax and settings.tax.regime)):
         _require_same_currency(known, config, market.data)
     if base:
-        notes += _changes_since(base, config, trail.inputs)
+        notes += changes_since(base, config, trail.inputs)
     if late := 0.0 if real else _late_flows(book, settings):
         notes.append(
             f"portfolio.flows has changed for dates that the book had passed, so {late:,.2f} is "
@@ -120,7 +121,7 @@ def portfolio_from(
     agenda = agenda_of(strategy, kept, if_due, withdraws, paper_date, real is not None)
     cautions, aside = [], None
     if real and known and last:
-        cautions += _unpriced_lots(book, settings, market.data)
+        cautions += unpriced_lots(book, settings, market.data)
         aside = still_aside(known, last, real.positions, market.observed)
         if aside and agenda.decides and (said := reminder(aside, real.positions.cash, deposit)):
             cautions, aside = [*cautions, said], None
@@ -231,25 +232,6 @@ def _require_same_currency(base: Run, config: Config, data: MarketData) -> None:
         )
 
 
-def _unapplied_flows(strategy: Strategy) -> Iterator[str]:
-    if strategy.portfolio.flows:
-        yield (
-            "portfolio.flows is not applied to a real account, whose export shows its cash. To "
-            "raise cash for a withdrawal, give --deposit a negative amount."
-        )
-
-
-def _unpriced_lots(book: Book, strategy: Strategy, data: MarketData) -> Iterator[str]:
-    if not (book.tax and strategy.tax.regime) or strategy.tax.gain_budget is None:
-        return
-    if absent := sorted(set(book.tax["counts"]).difference(data.assets)):
-        yield (
-            f"The last export had lots of {listing(absent)}, which the market data no longer has. "
-            "The gain of a sale that was listed counts against tax.gain_budget, at its decision's "
-            "price. Lower the budget by that of any other sale."
-        )
-
-
 def _late_flows(book: Book, strategy: Strategy) -> float:
     passed = flows_by_date(strategy.portfolio.flows, book.date) if book.date else {}
     dropped, added = sorted(book.flows.keys() - passed.keys()), passed.keys() - book.flows.keys()
@@ -260,35 +242,3 @@ def _late_flows(book: Book, strategy: Strategy) -> float:
             "flow, put it back with an end, and add another from a later date."
         )
     return sum(amount - book.flows.get(day, 0.0) for day, amount in passed.items())
-
-
-def _origin_notes(
-    config: Config, head: Run | None, base: Run | None, deposit: float
-) -> Iterator[str]:
-    if head is None:
-        yield f"The store had no book {config.book.name!r}, so this run starts a new one."
-    elif head is not base and (dropped := head.details["deposit"]) != deposit:
-        yield f"{head.run_id} had a deposit of {dropped:,.2f}, and this run has {deposit:,.2f}."
-
-
-def _changes_since(head: Run, config: Config, inputs: Mapping[str, str]) -> Iterator[str]:
-    """Edits that a user may expect to move a book that is already open, though they do not."""
-    if (other := head.details["config_file"]) != config.file.name:
-        yield (
-            f"The book {config.book.name!r} was last advanced by {other}. "
-            "If this is another account, give it its own book.name."
-        )
-    if config.book.positions:
-        return
-    if not head.is_on_paper:
-        yield (
-            f"The book {config.book.name!r} followed an export, and now goes on paper, as if its "
-            "last orders filled. If these orders are for the real account, set book.positions."
-        )
-    holdings = str(config.portfolio.holdings)
-    edited = head.record["inputs"].get(holdings, inputs.get(holdings)) != inputs.get(holdings)
-    if edited or head.record["config"]["portfolio"]["cash"] != config.portfolio.cash:
-        yield (
-            "portfolio.cash and portfolio.holdings only open a book, so their change was not "
-            "applied. Use --deposit, or set book.positions to follow a positions file."
-        )

@@ -1,0 +1,60 @@
+"""What a run says of its book's past, and of settings that it does not apply."""
+
+from collections.abc import Iterator, Mapping
+
+from ....data_contracts.config import Config
+from ....data_contracts.market_data import MarketData
+from ....engine.model.inputs import listing
+from ....engine.portfolio import Book, Strategy
+from ...store import Run
+
+
+def unapplied_flows(strategy: Strategy) -> Iterator[str]:
+    if strategy.portfolio.flows:
+        yield (
+            "portfolio.flows is not applied to a real account, whose export shows its cash. To "
+            "raise cash for a withdrawal, give --deposit a negative amount."
+        )
+
+
+def unpriced_lots(book: Book, strategy: Strategy, data: MarketData) -> Iterator[str]:
+    if not (book.tax and strategy.tax.regime) or strategy.tax.gain_budget is None:
+        return
+    if absent := sorted(set(book.tax["counts"]).difference(data.assets)):
+        yield (
+            f"The last export had lots of {listing(absent)}, which the market data no longer has. "
+            "The gain of a sale that was listed counts against tax.gain_budget, at its decision's "
+            "price. Lower the budget by that of any other sale."
+        )
+
+
+def origin_notes(
+    config: Config, head: Run | None, base: Run | None, deposit: float
+) -> Iterator[str]:
+    if head is None:
+        yield f"The store had no book {config.book.name!r}, so this run starts a new one."
+    elif head is not base and (dropped := head.details["deposit"]) != deposit:
+        yield f"{head.run_id} had a deposit of {dropped:,.2f}, and this run has {deposit:,.2f}."
+
+
+def changes_since(head: Run, config: Config, inputs: Mapping[str, str]) -> Iterator[str]:
+    """Edits that a user may expect to move a book that is already open, though they do not."""
+    if (other := head.details["config_file"]) != config.file.name:
+        yield (
+            f"The book {config.book.name!r} was last advanced by {other}. "
+            "If this is another account, give it its own book.name."
+        )
+    if config.book.positions:
+        return
+    if not head.is_on_paper:
+        yield (
+            f"The book {config.book.name!r} followed an export, and now goes on paper, as if its "
+            "last orders filled. If these orders are for the real account, set book.positions."
+        )
+    holdings = str(config.portfolio.holdings)
+    edited = head.record["inputs"].get(holdings, inputs.get(holdings)) != inputs.get(holdings)
+    if edited or head.record["config"]["portfolio"]["cash"] != config.portfolio.cash:
+        yield (
+            "portfolio.cash and portfolio.holdings only open a book, so their change was not "
+            "applied. Use --deposit, or set book.positions to follow a positions file."
+        )

@@ -15,7 +15,7 @@ test: $(VENV)/.installed-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 test-thorough: $(VENV)/.installed-test
-	TRIMTAB_THOROUGH=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 tests/engine $(ARGS)
+	TRIMTAB_THOROUGH=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile tests/engine tests/flows tests/tasks/optimize $(ARGS)
 	TRIMTAB_LIVES=5000 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 tests/lives $(ARGS)
 
 lint: $(VENV)/.installed-lint

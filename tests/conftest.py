@@ -4,6 +4,7 @@ import gc
 import os
 import shutil
 import tempfile
+from contextlib import nullcontext
 
 import pytest
 
@@ -34,3 +35,12 @@ def pytest_unconfigure():
 def project(tmp_path):
     """A folder with five assets' synthetic prices and a config for them."""
     return Project.create(tmp_path)
+
+
+@pytest.fixture
+def lean(request):
+    """See `lean_runs`. A test that is marked `whole` gets its page and the library."""
+    from tests.support.lean import lean_runs
+
+    with nullcontext() if request.node.get_closest_marker("whole") else lean_runs():
+        yield

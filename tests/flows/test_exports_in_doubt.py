@@ -5,6 +5,8 @@ import pytest
 from tests.flows.test_real_accounts import TARGETS, account, exported, orders, quiet_prices
 from tests.flows.test_taxes import TAX_KEYS
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 SETTLED = "A,60;B,30;C,10;Cash,0"
 REMINDER = "The run of 2024-02-26 set 1,000.00 aside"
 

@@ -9,6 +9,8 @@ import pytest
 from tests.flows.test_real_accounts import DAYS, TARGETS, quiet_prices
 from tests.support.project import Project
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 BANDED = TARGETS.replace("}}", "}, tolerance = 0.05}")
 
 

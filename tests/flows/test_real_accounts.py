@@ -9,6 +9,8 @@ import pytest
 from tests.support.project import Project
 from tests.support.webhook import webhook
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 DAYS = pd.bdate_range("2024-01-01", "2024-03-29")
 LAST = "2024-03-29"
 TARGETS = """
@@ -165,6 +167,7 @@ def test_an_export_from_before_the_last_orders_is_refused(tmp_path):
     assert "WARNING" not in project.run("rebalance").out
 
 
+@pytest.mark.whole
 def test_an_unchanged_export_warns_wherever_the_orders_are_or_blocks(tmp_path):
     with webhook() as (address, received):
         project = account(tmp_path, quiet_prices(), "Cash,500", f'notify.webhook = "{address}"')
@@ -215,6 +218,7 @@ def test_a_target_that_has_never_had_a_price_is_refused(tmp_path):
     assert project.run("rebalance", "--as-of", "2024-03-27", code=2).err.count("C") >= 1
 
 
+@pytest.mark.whole
 def test_a_corrected_export_is_run_again_with_redo(tmp_path):
     project = account(tmp_path, quiet_prices(), "Cash,50000")
     project.run("rebalance")

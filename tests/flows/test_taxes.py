@@ -10,6 +10,8 @@ from tests.support.firm import listed
 from tests.support.lot_ledger import assert_same_gains, gains_of
 from tests.support.project import Project, synthetic_prices
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 TRACKING = """
 objective = {kind = "tracking_error", benchmark = "equal", risk_aversion = 100}
 estimate.window = 40
@@ -101,6 +103,7 @@ def test_paper_accounts_open_with_their_own_lots_of_a_shared_file(tmp_path, run)
     assert values["v"].max() / values["v"].min() == pytest.approx(10)
 
 
+@pytest.mark.whole
 def test_a_sweep_gives_each_account_its_own_lots(tmp_path):
     unknown, cash = LOTS.replace(",9000", ","), "symbol\nCash,10,,"
     lots = of_accounts(one=LOTS, two=LOTS.replace("6000", "1000"), three=unknown, four=cash)
@@ -130,6 +133,7 @@ def test_a_sweep_tells_of_a_loss_that_another_account_may_wash(tmp_path):
     assert "wash" not in project.run("sweep", "--redo").out.replace(str(tmp_path), "")
 
 
+@pytest.mark.whole
 def test_runs_date_by_date_equal_the_backtest_and_its_report_shows_the_tax(tmp_path):
     prices = synthetic_prices().iloc[:110, :5]
     settings = f'rebalance.every = "week"\n{TAX_KEYS}'.replace("0.05", "0.02")

@@ -10,12 +10,12 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
-import numpy as np
 import pandas as pd
 
+from tests.support.lean import lean_runs, without_the_library
 from tests.support.project import trimtab
 from trimtab.data_contracts.config.loading import parse_config
-from trimtab.data_contracts.suites import ContractError, rules
+from trimtab.data_contracts.suites import ContractError
 from trimtab.data_contracts.suites.pretrade import Export
 from trimtab.engine import InfeasibleError
 from trimtab.engine.portfolio import Book
@@ -38,13 +38,6 @@ class Day:
     tables: dict | None = None
     book: dict | None = None
     refused: str = ""
-
-
-def without_the_library():
-    """Great Expectations compares each measure with 0, which takes most of a run."""
-    return mock.patch.object(
-        rules, "_rows_above_zero", lambda excess, _: np.flatnonzero(excess > 0)
-    )
 
 
 def _pretrade_alone():
@@ -116,7 +109,7 @@ class ByCommand:
         _write_lots(self.folder, self.settings, export)
         arguments = ["rebalance", config, "--direct", "--as-of", self.world.dates[row].date()]
         arguments += [f"--deposit={deposit}", *["--if-due"] * if_due, *["--redo"] * redo]
-        with without_the_library():
+        with lean_runs():
             if self.random.random() < 0.3:
                 with _killed_at(self.random.integers(3)):
                     trimtab(*arguments)

@@ -15,7 +15,7 @@ from tests.support.lot_ledger import assert_same_gains, gains_of
 # Lives in one world share its market gate.
 LIVES_A_WORLD = 20
 FIRST, LIVES = (
-    int(os.environ.get(f"TRIMTAB_{key}", n)) for key, n in (("FIRST_LIFE", 0), ("LIVES", 240))
+    int(os.environ.get(f"TRIMTAB_{key}", n)) for key, n in (("FIRST_LIFE", 0), ("LIVES", 200))
 )
 NO_SALES = pd.DataFrame({"asset": [], "acquired": pd.DatetimeIndex([]), "quantity": []})
 

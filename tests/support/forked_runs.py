@@ -10,6 +10,7 @@ import signal
 import sys
 import time
 
+from tests.support.lean import lean_runs
 from tests.support.project import trimtab
 
 
@@ -51,5 +52,6 @@ def answer(runs, write_step=None, seconds=None, fork=True):
 
 
 if __name__ == "__main__":
-    for line in sys.stdin:
-        print(json.dumps(answer(**json.loads(line))), flush=True)
+    with lean_runs():
+        for line in sys.stdin:
+            print(json.dumps(answer(**json.loads(line))), flush=True)

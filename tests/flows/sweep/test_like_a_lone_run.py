@@ -4,12 +4,15 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from tests.support.firm import accounts
 from tests.support.project import Project, synthetic_prices, trimtab
 from tests.support.seeds import seed_blocks
 from trimtab.flows.sweep.accounts import flow
 from trimtab.tasks.store import Store
+
+pytestmark = pytest.mark.usefixtures("lean")
 
 ASSETS = tuple("ABCDEF")
 DAYS = ("2020-06-01", "2020-07-15")

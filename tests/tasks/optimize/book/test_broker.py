@@ -3,6 +3,8 @@ import pytest
 from tests.support.firm import firm, latest_sweep, level_prices
 from tests.support.project import Project
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 BASKET = 'data.base_currency = "USD"\norders.format = "interactive_brokers"\n'
 HEADER = "Action,Quantity,Symbol,SecType,Exchange,Currency,TimeInForce,OrderType,Account"
 

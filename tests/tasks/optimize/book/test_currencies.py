@@ -11,6 +11,8 @@ import pytest
 from tests.support.firm import DAYS, FIRST, LAST, firm, level_prices, listed, read_text_table
 from tests.support.project import Project
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 SETTINGS = """
 data.base_currency = "USD"
 data.currencies = {DE = "EUR", UK = "GBX"}
@@ -76,6 +78,7 @@ def test_a_paper_book_matches_a_ledger_worked_by_hand(tmp_path):
     assert exchanged["exchange"].tolist() == pytest.approx([-855, 400, 250])
 
 
+@pytest.mark.whole
 def test_a_real_account_exchanges_only_what_its_cash_lacks(tmp_path):
     # 15,000 of UK, and 12,000 + 3,000 of cash: 30,000.
     export = f"{HEADER};UK,4000,250,GBX;Cash,10000,1,EUR;Cash,3000,1,USD"

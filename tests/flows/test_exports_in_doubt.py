@@ -4,6 +4,7 @@ import pytest
 
 from tests.flows.test_real_accounts import TARGETS, account, exported, orders, quiet_prices
 from tests.flows.test_taxes import TAX_KEYS
+from tests.support.project import trimtab
 
 pytestmark = pytest.mark.usefixtures("lean")
 
@@ -249,3 +250,27 @@ def test_a_loss_that_fridays_run_finds_may_be_of_monday(tmp_path, listed_on, opt
     assert "A" not in orders(project)
     run_on(project, "03-20")
     assert orders(project)["A"] > 5900
+
+
+def test_a_repeated_date_names_another_config_and_a_change_to_the_data(tmp_path):
+    project = account(tmp_path, quiet_prices(D=50), "Cash,1000")
+    project.run("rebalance")
+    other = tmp_path / "other.toml"
+    other.write_text(f'data.exclude = ["D"]\n{project.config.read_text()}')
+    said = trimtab("rebalance", other, "--direct").out
+    assert "last advanced by trimtab.toml" in said and "data.exclude changed" in said
+
+
+def test_a_lone_run_invents_no_account_beside_a_sweeps_real_ones(tmp_path):
+    project = account(tmp_path, quiet_prices(), "Cash,1000")
+    project.configure('sweep = {run = "rebalance", accounts.x.book.positions = "held.csv"}')
+    assert "Use `trimtab sweep`" in project.run("rebalance", code=2).err
+
+
+def test_a_price_move_does_not_pass_for_the_withdrawal(tmp_path):
+    prices = quiet_prices()
+    prices.loc["2024-03-04":, "A"] *= 1.05
+    project = account(tmp_path, prices, "A,900;B,50;C,50;Cash,0")
+    project.run("rebalance", "--as-of", "2024-03-01", "--deposit=-2000")
+    exported(project, "A,588;B,294;C,98;Cash,1844")
+    assert "set 2,000.00 aside" in project.run("rebalance").out

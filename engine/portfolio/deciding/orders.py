@@ -68,7 +68,7 @@ def size_orders(
         orders = sizing.placeable(sizing.rounded(orders))
     orders = sizing.funded(orders)
     if cash < 0:
-        orders = raise_cash(orders, sizing.sellable(), quote, cash)
+        orders = raise_cash(orders, sizing.enlargeable(orders), quote, cash)
     if in_lots:
         orders = sizing.mended(orders)
         orders = sizing.nearest(orders) if keeps_close else orders
@@ -161,13 +161,23 @@ class _Sizing:
         quote, sellable = self.snapshot.quote, self.sellable()
         least = np.divide(quote.worthwhile, quote.prices, np.zeros(len(orders)), where=sellable > 0)
         wanted = np.where((orders == 0) & (sellable > least), np.maximum(-self.ideal, 0.0), 0.0)
+        funds = max(self.snapshot.cash, self.cash)
         while wanted.any() and (owed := self.owed(orders)):
             shares = pooled(wanted, owed + quote.fees.max(), quote)
-            sold = lots_away_from_zero(np.maximum(shares, least * (shares > 0)), quote.lots)
+            smallest = lots_away_from_zero(np.maximum(least, quote.lots) * (shares > 0), quote.lots)
+            sold = np.maximum(lots_toward_zero(shares, quote.lots), smallest)
             orders = orders - np.minimum(sold, sellable.clip(min=0.0))
-            orders = raise_cash(orders, sellable, quote, max(self.snapshot.cash, self.cash))
+            # One more lot of each would raise far too much.
+            orders = raise_cash(orders, np.where(quote.lots > 0, -orders, sellable), quote, funds)
             wanted = np.where(shares > 0, 0.0, wanted)
-        return orders
+        return raise_cash(orders, sellable, quote, funds)
+
+    def enlargeable(self, orders: Floats) -> Floats:
+        """How far sales may grow. They do not stand in for those that were too small to place."""
+        if not ((orders == 0) & (self.ideal < 0)).any():
+            return self.sellable()
+        own = lots_away_from_zero(-self.ideal.clip(max=0.0), self.snapshot.quote.lots)
+        return np.minimum(self.sellable(), own)
 
     def with_pooled_buys(self, orders: Floats) -> Floats:
         """The same for new cash, if that keeps the limits."""

@@ -199,9 +199,11 @@ def _require_usable(book: Book, config: Config, market: Market) -> None:
 def _refuse_a_sweeps_config(config: Config) -> None:
     sweep, opening = config.sweep, config.portfolio
     is_stated = config.book.positions or opening.holdings or opening.cash is not None
-    if (listed := sweep.positions or sweep.table) and sweep.run == "rebalance" and not is_stated:
+    has_exports = any("book.positions" in keys for keys in sweep.accounts.values())
+    is_for_accounts = sweep.run == "rebalance" and (sweep.positions or sweep.table or has_exports)
+    if is_for_accounts and not is_stated:
         raise BookError(
-            f"{config.file.name} is for the accounts of {listed.name}, and a run of one book would "
+            f"{config.file.name} is for the accounts of [sweep], and a run of one book would "
             "invent an account. Use `trimtab sweep`, or set book.positions or portfolio.cash."
         )
 

@@ -37,13 +37,17 @@ def origin_notes(
         yield f"{head.run_id} had a deposit of {dropped:,.2f}, and this run has {deposit:,.2f}."
 
 
-def changes_since(head: Run, config: Config, inputs: Mapping[str, str]) -> Iterator[str]:
-    """Edits that a user may expect to move a book that is already open, though they do not."""
+def other_config(head: Run, config: Config) -> Iterator[str]:
     if (other := head.details["config_file"]) != config.file.name:
         yield (
             f"The book {config.book.name!r} was last advanced by {other}. "
             "If this is another account, give it its own book.name."
         )
+
+
+def changes_since(head: Run, config: Config, inputs: Mapping[str, str]) -> Iterator[str]:
+    """Edits that a user may expect to move a book that is already open, though they do not."""
+    yield from other_config(head, config)
     if config.book.positions:
         return
     if not head.is_on_paper:

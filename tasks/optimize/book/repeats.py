@@ -14,6 +14,7 @@ from ....engine.portfolio import Strategy
 from ..._results import ValidatedMarket
 from ...store import Run, Store
 from .books import Books
+from .notices import other_config
 from .orders import restore_orders
 
 _MOST_REVISIONS = 10
@@ -36,6 +37,7 @@ def already_run(market: ValidatedMarket, deposit: float = 0.0) -> Repeat | None:
     notes = (
         *market.trail.notes,
         *(line for check in revised for line in check.lines(_MOST_REVISIONS)),
+        *other_config(head, config),
         *repeat_notes(config, head, books),
         *restore_orders(head),
     )
@@ -110,7 +112,7 @@ def repeat_notes(
         for path in sorted(filter(None, files))
         if path.is_file() and seen.get(str(path)) != books.hash_file(path)
     ]
-    now = json.loads(config.model_dump_json(include={*Strategy.model_fields, "orders"}))
+    now = json.loads(config.model_dump_json(include={*Strategy.model_fields, "data", "orders"}))
     for name, keys in redact_settings(now).items():
         then = stored.get(name, {})  # An earlier version may not have had the section or the key.
         edited += [f"{name}.{key}" for key in keys if then.get(key, keys[key]) != keys[key]]

@@ -27,7 +27,7 @@ def still_aside(run: Run, last: LastRun, now: Book, prices: ObservedPrices) -> S
         return None
     lost = _worth(last.quantities or {}, prices) - _worth(now.quantities, prices)
     has_left = lost + last.cash - now.cash > aside.amount / 2
-    return None if has_left and aside.amount > (1 + _SLACK) * now.cash else aside
+    return None if has_left and now.cash < aside.amount / 2 else aside
 
 
 def reminder(aside: SetAside, cash: float, deposit: float) -> str | None:

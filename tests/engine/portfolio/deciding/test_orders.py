@@ -156,3 +156,24 @@ def test_no_order_is_worth_less_than_its_fee(fee, orders):
     run = at_once(daily(A=[1], B=[1]), fixed(A=0.5, B=0.5), FREE | {"fee": fee}, **held)
     assert len(run.orders) == orders
     assert (run.portfolios["order_excess"] <= run.portfolios["cost_allowance"]).all()
+
+
+def test_a_debt_does_not_fall_on_the_one_sale_that_rounding_keeps():
+    names = [f"S{i:02d}" for i in range(40)]
+    held = dict.fromkeys(names, 10) | {"S00": 11}
+    prices, targets = daily(**{a: [100] for a in names}), fixed(**dict.fromkeys(names, 0.025))
+    sold = -at_once(prices, targets, holdings=held, cash=-1000).orders["quantity"]
+    assert sold.sum() == 10 and sold.max() <= 2
+
+
+def test_a_debt_does_not_fall_on_the_one_sale_above_min_order():
+    held = dict(zip("ABCDE", (300, 250, 200, 135, 115), strict=True))
+    run = simulate(
+        daily(**{asset: [100] for asset in held}),
+        objective=fixed(A=0.3, B=0.25, C=0.2, D=0.15, E=0.1) | {"tolerance": 0.03},
+        costs=FREE,
+        portfolio={"holdings": held, "cash": -6000},
+        rebalance={"min_order": 0.02},
+    )
+    assert run.orders["value"].sum() == pytest.approx(-6000)
+    assert run.orders.set_index("asset")["weight_after"]["E"] > 0.09

@@ -67,16 +67,30 @@ def fit_to_cash(
     return np.where(quote.outlay(orders) < 0, orders, 0.0)
 
 
-def raise_cash(orders: Floats, sellable: Floats, quote: Quote, cash: float) -> Floats:
-    """The orders, with the sales enlarged until they pay their own costs and what is owed."""
+def raise_cash(
+    orders: Floats, sellable: Floats, quote: Quote, cash: float, ideal: Floats
+) -> Floats:
+    """The orders, with the sales enlarged until they pay their own costs and what is owed.
+
+    They grow in proportion. The last whole lots are those that stray least from `ideal`.
+    """
     for _ in range(_MOST_STEPS):
         shortfall = float(quote.outlay(orders).sum()) - cash
         growing = (orders < 0) & (orders > -sellable)
         if shortfall <= ROUNDING * quote.value or not growing.any():
             break
-        sold = -float(orders[growing] @ quote.prices[growing])
-        larger = lots_away_from_zero(orders * (1 + shortfall / sold), quote.lots)
-        orders = np.where(growing, np.maximum(larger, -sellable), orders)
+        scaled = orders * (1 - shortfall / float(orders[growing] @ quote.prices[growing]))
+        orders, more = (
+            np.where(growing, np.clip(rounded(scaled, quote.lots), -sellable, orders), orders)
+            for rounded in (lots_toward_zero, lots_away_from_zero)
+        )
+        outlay = quote.outlay(orders)
+        strays = (2 * ideal - orders - more) * quote.prices
+        ranked = np.argsort(strays.round(_TIE), kind="stable")
+        raised = (outlay - quote.outlay(more))[ranked]
+        still_short = outlay.sum() - cash - (np.cumsum(raised) - raised)
+        needed = ranked[still_short > ROUNDING * quote.value]
+        orders[needed] = more[needed]
     return orders
 
 

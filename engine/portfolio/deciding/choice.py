@@ -31,6 +31,7 @@ class Choice:
         purpose: Why they trade, where the policy itself can tell.
         binding: Shadow prices, by the user's own keys.
         benchmark, band: The weights that are aimed at, and how far from them is near enough.
+        loss: What the policy minimises, by which its choices for one date compare.
     """
 
     weights: Floats | None
@@ -44,6 +45,7 @@ class Choice:
     binding: Mapping[str, float] = field(default_factory=dict)
     benchmark: Floats | None = None
     band: Floats | None = None
+    loss: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from ...model.solution import WarmStart
 from ..accounting.account import Account, WorkingOrders
 from .choice import Choice
 from .orders import Orders, size_orders
+from .recheck import NO_EXCESS
 from .simulator import Simulator
 from .snapshot import Snapshot
 
@@ -39,8 +40,7 @@ def decide(
     choice = policy(snapshot, account.warm_start) if can_trade else _FROZEN
     if choice.weights is None:
         return Decision(snapshot, choice, None)
-    cash = simulator.ledger.buying_power(snapshot.cash, snapshot.quote.value)
-    orders = size_orders(snapshot, choice.weights, cash, choice.limits, choice.band is not None)
+    orders = orders_for(simulator, snapshot, choice)
     columns, lag = snapshot.universe.columns, simulator.strategy.rebalance.lag
     if orders.quantities.any():
         sides = np.sign(snapshot.held + orders.quantities)
@@ -51,3 +51,12 @@ def decide(
     if choice.solution is not None:
         account.warm_start = choice.solution.warm_start
     return Decision(snapshot, choice, orders)
+
+
+def orders_for(simulator: Simulator, snapshot: Snapshot, choice: Choice) -> Orders:
+    weights, value = np.asarray(choice.weights), snapshot.quote.value
+    cash = simulator.ledger.buying_power(snapshot.cash, value)
+    # Where the limits keep the choice from the cash floor, its orders do not force their way there.
+    if (short := weights.sum() - simulator.strategy.constraints.invested[1]) > NO_EXCESS:
+        cash = max(cash, min(cash + short * value, snapshot.cash))
+    return size_orders(snapshot, weights, cash, choice.limits, choice.band is not None)

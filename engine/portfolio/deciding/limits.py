@@ -64,18 +64,10 @@ class Limits:
         self.lower, self.upper = self._bounds()
         self._is_washed: tuple[Bools, Bools] | None = None
 
-    def avoid_wash_sales(self, floor: Floats, barred: Bools) -> None:
-        """Tighten the bounds, as far as the mandate's own allow."""
-        lower, upper, held = self.lower, self.upper, self._snapshot.target
-        self.lower = np.clip(np.where(floor > 0, floor, -np.inf), lower, upper)
-        self.upper = np.clip(np.where(barred, held, np.inf), self.lower, upper)
+    def avoid_wash_sales(self, lower: Floats, upper: Floats) -> None:
+        """Take these tighter bounds."""
         self._is_washed = self.lower != lower, self.upper != upper
-
-    def barred_shortfall(self, wanted: Floats) -> float:
-        """What cannot be bought of `wanted` for fear of a wash sale."""
-        if self._is_washed is None:
-            return 0.0
-        return float((wanted - self.upper).clip(min=0).sum(where=self._is_washed[1]))
+        self.lower, self.upper = lower, upper
 
     def constraints(self, wish: Wish | None = None) -> Constraints:
         lower, upper = self.lower, self.upper

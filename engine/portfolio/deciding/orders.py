@@ -68,7 +68,7 @@ def size_orders(
         orders = sizing.placeable(sizing.rounded(orders))
     orders = sizing.funded(orders)
     if cash < 0:
-        orders = raise_cash(orders, sizing.enlargeable(orders), quote, cash)
+        orders = raise_cash(orders, sizing.enlargeable(orders), quote, cash, ideal)
     if in_lots:
         orders = sizing.mended(orders)
         orders = sizing.nearest(orders) if keeps_close else orders
@@ -149,9 +149,13 @@ class _Sizing:
         is_better = self._excess(found) < self._excess(orders) - NO_EXCESS
         return found if is_better and is_affordable(found, quote, cash) else orders
 
+    @property
+    def _funds(self) -> float:
+        """Negative if there is a debt. Credit counts, and a cash floor does not."""
+        return max(self.snapshot.cash, self.cash)
+
     def owed(self, orders: Floats) -> float:
-        # Credit counts, and a cash floor does not.
-        cash, quote = max(self.snapshot.cash, self.cash), self.snapshot.quote
+        cash, quote = self._funds, self.snapshot.quote
         if cash >= 0:
             return 0.0
         return max(settled(float(quote.outlay(orders).sum()) - cash, quote.value), 0.0)
@@ -161,16 +165,16 @@ class _Sizing:
         quote, sellable = self.snapshot.quote, self.sellable()
         least = np.divide(quote.worthwhile, quote.prices, np.zeros(len(orders)), where=sellable > 0)
         wanted = np.where((orders == 0) & (sellable > least), np.maximum(-self.ideal, 0.0), 0.0)
-        funds = max(self.snapshot.cash, self.cash)
         while wanted.any() and (owed := self.owed(orders)):
             shares = pooled(wanted, owed + quote.fees.max(), quote)
             smallest = lots_away_from_zero(np.maximum(least, quote.lots) * (shares > 0), quote.lots)
             sold = np.maximum(lots_toward_zero(shares, quote.lots), smallest)
             orders = orders - np.minimum(sold, sellable.clip(min=0.0))
-            # One more lot of each would raise far too much.
-            orders = raise_cash(orders, np.where(quote.lots > 0, -orders, sellable), quote, funds)
+            # Another small sale comes before another lot of these.
+            fractions = np.where(quote.lots > 0, -orders, sellable)
+            orders = raise_cash(orders, fractions, quote, self._funds, self.ideal)
             wanted = np.where(shares > 0, 0.0, wanted)
-        return raise_cash(orders, sellable, quote, funds)
+        return raise_cash(orders, sellable, quote, self._funds, self.ideal)
 
     def enlargeable(self, orders: Floats) -> Floats:
         """How far sales may grow. They do not stand in for those that were too small to place."""

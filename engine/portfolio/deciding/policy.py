@@ -16,9 +16,9 @@ from ...model.solution import WarmStart
 from ..compatibility import SCENARIO_KINDS
 from .caps import caps
 from .choice import Choice, Problems, Solved
+from .decide import orders_for
 from .limits import Limits, Wish
 from .objectives import Objectives
-from .orders import size_orders
 from .recheck import NO_EXCESS, in_config_words
 from .sharpe import NO_GAIN, USUAL_AVERSION, best_ratio
 from .simulator import Simulator
@@ -96,20 +96,19 @@ class _Decision:
     def choose(self) -> Choice:
         return self._taxed(self._snapshot, self._choose)
 
-    def _taxed(self, snapshot: Snapshot, choose: Callable[[TaxTerms | None], Choice]) -> Choice:
+    def _taxed(
+        self,
+        snapshot: Snapshot,
+        choose: Callable[[TaxTerms | None], Choice],
+        may_wash: bool = False,
+    ) -> Choice:
         if snapshot.lots is None or snapshot.queue is None:
             return choose(None)
-        cash = self._simulator.ledger.buying_power(snapshot.cash, snapshot.quote.value)
         priced = replace(snapshot, frozen=snapshot.frozen | (snapshot.quote.prices == 0))
-
-        def sized(choice: Choice) -> Floats:
-            weights, keeps_close = np.asarray(choice.weights), choice.band is not None
-            return size_orders(priced, weights, cash, choice.limits, keeps_close).quantities
-
-        planner = TaxPlanner(
-            snapshot, snapshot.lots, snapshot.queue, not self._strategy.follows_targets
+        weighs = not self._strategy.follows_targets
+        return TaxPlanner(snapshot, snapshot.lots, snapshot.queue, weighs, may_wash).choose(
+            choose, lambda choice: orders_for(self._simulator, priced, choice).quantities
         )
-        return planner.choose(choose, sized)
 
     def _choose(self, tax: TaxTerms | None) -> Choice:
         snapshot, held = self._snapshot, self._snapshot.target
@@ -120,17 +119,18 @@ class _Decision:
             # Where a limit needs buys too, they keep to the bands and wait for prices as any do.
             if (np.asarray(choice.weights) <= held + NO_EXCESS).all():
                 return replace(choice, purpose="to raise cash")
-        if snapshot.unknown.any() and self._ideal is not None:
+        washes = tax if tax and tax.restricts and self._strategy.follows_targets else None
+        if (washes or snapshot.unknown.any()) and self._ideal is not None:
             best = partial(self._best, snapshot, tax)
-            return while_waiting(self._simulator, snapshot, self._ideal, best)
+            return while_waiting(self._simulator, snapshot, self._ideal, best, washes)
         return self._best(snapshot, tax)
 
     @cached_property
     def _ideal(self) -> Choice | None:
-        """What would be done if no price were missing, within the budget for gains as well."""
+        """What would be done if no trade had to wait, within the budget for gains as well."""
         known = as_if_known(self._simulator, self._snapshot)
         with suppress(InfeasibleError):
-            return self._taxed(known, partial(self._best, known))
+            return self._taxed(known, partial(self._best, known), self._strategy.follows_targets)
         # The sale that would break the budget may be one that cannot be made today.
         with suppress(InfeasibleError):
             return self._best(known, None)
@@ -152,7 +152,7 @@ class _Decision:
         ]
         limits = Limits(simulator.mandate, strategy, snapshot, rows)
         if tax is not None:
-            limits.avoid_wash_sales(tax.floor, tax.barred)
+            limits.avoid_wash_sales(*tax.within(limits.lower, limits.upper, snapshot.target))
         self._solved.append(
             problems := Problems(snapshot, limits, strategy.solver, self._warm_start)
         )
@@ -162,6 +162,10 @@ class _Decision:
             )
             return seeker.choice(seeker.nearest(wishes, centre)) if wishes else seeker.choose()
         solved, reason = self._optimum(problems, self._estimates, tax, [*(wishes or ()), None])
+        loss = solved.solution.objective
+        if strategy.objective.kind == "max_sharpe" and not reason:
+            # At the best ratio's own risk aversion, the objective is minus half the gain.
+            loss /= self._estimates.covariance.variance(solved.weights) ** 0.5 or 1.0
         return Choice(
             solved.weights,
             solved.solution.status,
@@ -170,6 +174,7 @@ class _Decision:
             solved.limits,
             binding=problems.binding(solved.solution),
             benchmark=benchmark if strategy.objective.has_benchmark else None,
+            loss=loss,
         )
 
     def _optimum(

@@ -49,12 +49,6 @@ class TargetSeeker:
         shares = abs(wanted) / (abs(wanted).sum() or 1.0)
         spread = wanted + (room - wanted.sum()) * shares
         self.centre = np.where(snapshot.free, spread, limits.settled)
-        # A bar ends within a month: its cash waits, and nothing is sold for it or bought instead.
-        self._barred, self._ceiling = limits.barred_shortfall(self.centre), np.inf
-        if self._barred > NO_EXCESS:
-            self._ceiling = np.maximum(self._held, self.centre)
-        kept = min(self._held.sum(), np.clip(self._ceiling, limits.lower, limits.upper).sum())
-        self._waiting = min(self._barred, max(most - kept, 0.0))
         self._band = mandate.targets.bands(self._aim, snapshot.universe.columns)
         shorts = (benchmark < 0) & (limits.lower == 0) & snapshot.free
         if shorts.any() and not mandate.allows_shorts:
@@ -79,7 +73,7 @@ class TargetSeeker:
         """The nearest weights under the first of the wishes that the limits allow."""
         objective = _toward(self.centre if centre is None else centre)
         return self._problems.first_granted(
-            [objective], self._tax or _FREE, [*(wishes or ()), *self._wishes()]
+            [objective], self._tax or _FREE, self._wishes(wishes or [])
         )
 
     def choice(self, solved: Solved, purpose: str = "", nearest: Solved | None = None) -> Choice:
@@ -98,6 +92,7 @@ class TargetSeeker:
         reason = f"The limits keep it from its targets: {listing(obstacles)}." * bool(obstacles)
         if weights.sum() > self._strategy.constraints.invested[1] + NO_EXCESS:
             reason = f"Cash stays below min_cash, since too little may be sold. {reason}".rstrip()
+        tax = 0.0 if self._tax is None else self._tax.of(weights - self._held).sum()
         no_margins = np.full(len(weights), np.nan)
         return Choice(
             weights,
@@ -109,6 +104,7 @@ class TargetSeeker:
             binding=binding,
             benchmark=self._aim,
             band=self._band,
+            loss=float(np.square(weights - self._aim).sum() / 2 + tax),
         )
 
     def _bounds_in_the_way(self, weights: Floats, is_off: Bools) -> list[str]:
@@ -143,22 +139,21 @@ class TargetSeeker:
         if self._is_cash_inside():
             return least, most
         if nearest is None:
-            return most - self._waiting, most - self._waiting
+            return most, most
         total, most = float(nearest.weights.sum()), nearest.limits.invested[1]
         return (total if total < most - NO_EXCESS else most), most
 
-    def _wishes(self) -> Iterator[Wish]:
+    def _wishes(self, given: list[Wish]) -> Iterator[Wish]:
         """What has no target is bought only if a limit needs it. What cannot be invested waits."""
         settings, unwanted = self._strategy.constraints, self.centre == 0
         lower = np.where(unwanted, np.minimum(self._held, 0.0), -np.inf)
         upper = np.where(unwanted, np.maximum(self._held, 0.0), np.inf)
+        for wish in given:
+            if np.isscalar(wish.upper) and unwanted.any():
+                yield Wish(lower, upper, wish.invested)
+            yield wish
         least, most = settings.invested
         loosest = (least if settings.max_cash is not None else min(0.0, most), most)
-        if self._barred > NO_EXCESS:
-            ceiling = np.minimum(upper, self._ceiling)
-            if settings.max_cash is None:
-                yield Wish(lower, ceiling, self._invested())
-            yield Wish(lower, ceiling, (max(loosest[0], most - self._barred), most))
         if settings.max_cash is None:
             yield Wish(lower, upper, self._invested())
         yield Wish(lower, upper, loosest)
@@ -170,7 +165,7 @@ class TargetSeeker:
     def _within_bands(self, reached: Floats, invested: tuple[float, float]) -> Solved:
         """The least trade into the bands, each widened as far as `reached`."""
         lower = np.minimum(self.centre - self._band, reached)
-        upper = np.maximum(np.minimum(self.centre + self._band, self._ceiling), reached)
+        upper = np.maximum(self.centre + self._band, reached)
         wish = Wish(lower, upper, invested)
         costs = _RELUCTANT if self._tax is None else _RELUCTANT + self._tax
         return self._problems.solve([_toward(self.centre)], costs, wish)

@@ -1,7 +1,9 @@
 """Taxes in a decision: each lot's cost of sale, wash sales, and the year's budget for gains."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +20,7 @@ _FORCED = "The limits or a withdrawal leave no way around a wash sale."
 # The weight on the tax of gains is searched between these, by halving its logarithm.
 _LEAST_PRESSURE, _MOST_PRESSURE, _HALVINGS = 1e-4, 1e7, 24
 _HALF_A_CENT = 0.005
+_TIE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,25 @@ class TaxTerms:
     floor: Floats
     barred: Bools
 
+    @property
+    def restricts(self) -> bool:
+        return bool(self.floor.any() or self.barred.any())
+
+    def lifted(self) -> Self:
+        return replace(self, floor=0 * self.floor, barred=self.barred & False)
+
+    def within(self, lower: Floats, upper: Floats, held: Floats) -> tuple[Floats, Floats]:
+        """The mandate's bounds, tightened as far as they allow."""
+        least = np.clip(np.where(self.floor > 0, self.floor, -np.inf), lower, upper)
+        return least, np.clip(np.where(self.barred, held, np.inf), least, upper)
+
 
 class TaxPlanner:
-    def __init__(self, snapshot: Snapshot, lots: TaxLots, queue: LotQueue, weighs: bool) -> None:
+    def __init__(
+        self, snapshot: Snapshot, lots: TaxLots, queue: LotQueue, weighs: bool, may_wash: bool
+    ) -> None:
         """`weighs` is False for an objective that has no place for costs."""
+        self._may_wash = may_wash
         self._snapshot, self._lots, self._queue = snapshot, lots, queue
         self._settings = settings = lots.rules.settings
         self._weight = settings.weight * weighs
@@ -87,29 +105,57 @@ class TaxPlanner:
 
     def _clear_of_wash_sales(self, solve: Callable[[TaxTerms], Choice], pressure: float) -> Choice:
         terms = TaxTerms(self._costs(pressure), self._floor, self._barred)
+        if self._may_wash:
+            return solve(terms.lifted())
         try:
             choice = solve(terms)
-            # Each round bars an asset that is identical to one that is sold at a loss.
-            while (clash := self._bought_against_a_loss(choice) & ~terms.barred).any():
-                choice = solve(terms := replace(terms, barred=terms.barred | clash))
+            # Each round adds a floor or a bar in one group of identical assets.
+            while (moving := self._clashing(choice, terms)).any():
+                group = self._groups == self._groups[moving.argmax()]
+                choice, terms = self._on_one_side(solve, terms, choice, group)
         except InfeasibleError:
-            if not (terms.floor.any() or terms.barred.any()):
+            if not (terms.restricts or self._settings.identical):
                 raise
-            choice = solve(replace(terms, floor=0 * terms.floor, barred=terms.barred & False))
+            choice = solve(terms.lifted())
             choice = replace(choice, reason=f"{choice.reason} {_FORCED}".lstrip())
         return choice
 
-    def _bought_against_a_loss(self, choice: Choice) -> Bools:
-        snapshot, queue = self._snapshot, self._queue
-        trade = np.asarray(choice.weights) - snapshot.target
+    def _on_one_side(
+        self, solve: Callable[[TaxTerms], Choice], terms: TaxTerms, choice: Choice, group: Bools
+    ) -> tuple[Choice, TaxTerms]:
+        """Either none of the group is bought, or its losses are not sold: whichever is better."""
+        losing = group & self._sold_at_a_loss(choice)
+        kept = replace(terms, floor=np.where(losing, self._snapshot.target, terms.floor))
+        best = None
+        if (kept.floor != terms.floor).any():
+            with suppress(InfeasibleError):
+                trial = solve(kept)
+                # The mandate may overrule a floor.
+                best = None if self._sold_at_a_loss(trial)[losing].any() else (trial, kept)
+        barred = replace(terms, barred=terms.barred | group)
+        try:
+            trial = solve(barred)
+        except InfeasibleError:
+            if best is None:
+                raise
+            return best
+        if best is None:
+            return trial, barred
+        is_overruled = self._clashing(trial, terms)[group].any()
+        return best if is_overruled or best[0].loss < trial.loss - _TIE else (trial, barred)
+
+    def _clashing(self, choice: Choice, terms: TaxTerms) -> Bools:
+        """What is bought, and not barred yet, while an identical asset is sold at a loss."""
+        bought = (np.asarray(choice.weights) > self._snapshot.target) & ~terms.barred
         if not (self._settings.identical and self._settings.avoid_wash_sales):
-            return np.zeros(len(trade), dtype=bool)
-        taken = queue.taken(
-            np.where(trade < 0, -trade * snapshot.quote.value, 0) / snapshot.quote.prices
-        )
-        return np.isin(self._groups, self._groups[queue.asset[(taken > 0) & (queue.gain < 0)]]) & (
-            trade > 0
-        )
+            return bought & False
+        return bought & np.isin(self._groups, self._groups[self._sold_at_a_loss(choice)])
+
+    def _sold_at_a_loss(self, choice: Choice) -> Bools:
+        snapshot, queue = self._snapshot, self._queue
+        sold = (snapshot.target - np.asarray(choice.weights)) * snapshot.quote.value
+        taken = queue.taken(np.divide(sold, snapshot.quote.prices, 0 * sold, where=sold > 0))
+        return np.bincount(queue.asset, (taken > 0) & (queue.gain < 0), len(sold)) > 0
 
     def _costs(self, pressure: float) -> Costs | None:
         queue = self._queue

@@ -1,11 +1,14 @@
-"""Deciding while some prices are missing, from what would be decided if they were not."""
+"""Deciding while some trades must wait, from what would be decided if they need not.
+
+A trade waits for a missing price. One toward a target also waits until it makes no wash sale.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..._types import Floats
+from ..._types import Bools, Floats
 from ...model.inputs import listing
 from ...model.solution import Solution
 from .choice import Choice
@@ -13,13 +16,14 @@ from .limits import Wish
 from .recheck import NO_EXCESS
 from .simulator import Simulator
 from .snapshot import Snapshot
+from .taxes import TaxTerms
 
 Best = Callable[[list[Wish] | None, Floats | None], Choice]
 """The choice under the first wish that can be granted, and for targets nearest to some weights."""
 
 
 class MustWaitError(Exception):
-    """Any orders within the limits would send the money for one target to another."""
+    """Any orders within the limits would send money to one target for want of another's price."""
 
 
 def as_if_known(simulator: Simulator, snapshot: Snapshot) -> Snapshot:
@@ -33,41 +37,76 @@ def as_if_known(simulator: Simulator, snapshot: Snapshot) -> Snapshot:
     )
 
 
-def while_waiting(simulator: Simulator, snapshot: Snapshot, ideal: Choice, best: Best) -> Choice:
-    """What `ideal` buys of the assets without a price goes to no other asset."""
+def while_waiting(
+    simulator: Simulator, snapshot: Snapshot, ideal: Choice, best: Best, tax: TaxTerms | None
+) -> Choice:
+    """What `ideal` buys and cannot be bought today goes to no other asset.
+
+    Args:
+        tax: The terms against wash sales, if `ideal` was chosen without them.
+    """
     strategy, held, wanted = simulator.strategy, snapshot.target, np.asarray(ideal.weights)
-    waiting = float((wanted - held) @ snapshot.unknown)
-    held_up = snapshot.unknown & (abs(wanted - held) > NO_EXCESS)
+    today = _allowed_today(ideal, snapshot, tax)
+    held_up = abs(wanted - today) > NO_EXCESS
     if not (strategy.follows_targets or (held_up & (wanted > held)).any()):
         return best(None, None)
-    wishes = _on_the_way_to(ideal, snapshot, waiting, strategy.constraints.invested[1])
+    waiting, (least, most) = float((wanted - today).sum()), strategy.constraints.invested
+    if strategy.constraints.max_cash is not None:
+        # Only what waits for a price may exceed the cap on cash.
+        unpriced = max(float((wanted - today) @ snapshot.unknown), 0.0)
+        waiting = min(waiting, max(float(wanted.sum()) - least, 0.0) + unpriced)
+    wishes = _on_the_way_to(ideal, snapshot, today, waiting, most)
     choice = best(wishes, wanted if waiting > NO_EXCESS or not held_up.any() else None)
     if not held_up.any():
         return replace(choice, reason=ideal.reason, purpose=ideal.purpose)
-    weights = np.asarray(choice.weights)
-    lacking = "a trusted price" + " and volume" * simulator.cost_model.uses_volume
-    reason = f"{listing(snapshot.universe.names(held_up))} cannot be traded without {lacking}"
+    weights, reason = np.asarray(choice.weights), _hindrances(simulator, snapshot, held_up)
     if (instead := weights > np.maximum(held, wanted) + NO_EXCESS).any():
         reason += f", and the limits need more of {listing(snapshot.universe.names(instead))}"
-        # Its decision is made again when the price comes. A debt cannot wait.
-        if strategy.names_targets and snapshot.cash >= 0 and waiting > NO_EXCESS:
-            raise MustWaitError(f"{reason} in its place.")
+        # A debt cannot wait.
+        if strategy.names_targets and snapshot.cash >= 0 and (held_up & snapshot.unknown).any():
+            raise MustWaitError(
+                f"{reason} in its place. If that is for good, list it in constraints.do_not_trade."
+            )
     cash = wanted.sum() - weights.sum()
     waits = f", and {100 * cash:.3g}% waits in cash" * bool(cash > NO_EXCESS)
     reason = f"{reason}{waits}. {ideal.reason}".rstrip()
     return replace(choice, reason=reason, solution=_with_margins_of(ideal, choice))
 
 
-def _on_the_way_to(choice: Choice, snapshot: Snapshot, waiting: float, most: float) -> list[Wish]:
+def _allowed_today(ideal: Choice, snapshot: Snapshot, tax: TaxTerms | None) -> Floats:
+    """Each of the ideal weights, or as near to it as its own trade may go."""
+    held, weights = snapshot.target, np.asarray(ideal.weights)
+    if tax is not None and ideal.limits is not None:
+        bounds = ideal.limits.constraints
+        weights = np.clip(weights, *tax.within(bounds.lower, bounds.upper, held))
+    return np.where(snapshot.unknown, held, weights)
+
+
+def _hindrances(simulator: Simulator, snapshot: Snapshot, held_up: Bools) -> str:
+    price = "a trusted price" + " and volume" * simulator.cost_model.uses_volume
+    return ", ".join(
+        f"{listing(snapshot.universe.names(which))} cannot be traded without {what}"
+        for which, what in (
+            (held_up & snapshot.unknown, price),
+            (held_up & ~snapshot.unknown, "a wash sale"),
+        )
+        if which.any()
+    )
+
+
+def _on_the_way_to(
+    choice: Choice, snapshot: Snapshot, today: Floats, waiting: float, most: float
+) -> list[Wish]:
     """Nothing is sold to pay for what waits, or in its place, or only to be traded back.
 
     Args:
-        waiting: What `choice` buys of the assets without a price; negative if it sells them.
+        today: As far as each asset can go toward `choice`.
+        waiting: What `choice` buys beyond that; negative if it sells.
         most: What the mandate lets the weights add up to.
     """
-    held, wanted = snapshot.target, np.asarray(choice.weights)
-    now, ideal = float(held.sum()), float(wanted.sum())
-    low, high = np.minimum(held, wanted), np.maximum(held, wanted)
+    held = snapshot.target
+    now, ideal = float(held.sum()), float(np.sum(choice.weights))
+    low, high = np.minimum(held, today), np.maximum(held, today)
     if waiting > NO_EXCESS:
         # What the mandate's bounds force out waits in cash too.
         upper = np.inf if choice.limits is None else choice.limits.constraints.upper

@@ -177,3 +177,21 @@ def test_a_debt_does_not_fall_on_the_one_sale_above_min_order():
     )
     assert run.orders["value"].sum() == pytest.approx(-6000)
     assert run.orders.set_index("asset")["weight_after"]["E"] > 0.09
+
+
+def test_a_cash_floor_that_turnover_keeps_out_of_reach_enlarges_no_sale():
+    limits, held = {"min_cash": 0.1, "max_turnover": 0.02}, {"A": 700, "B": 300}
+    run = at_once(daily(A=[100], B=[100]), fixed(A=0.6, B=0.4), FREE, limits, holdings=held, cash=0)
+    assert run.orders["quantity"].tolist() == [-40]
+
+
+def test_sales_that_fall_a_little_short_do_not_each_grow_by_a_lot():
+    prices = synthetic_prices(41, 20)
+    run = simulate(
+        300 * prices / prices.iloc[-1],
+        estimate={"window": 40},
+        objective={"kind": "tracking_error", "benchmark": "equal", "risk_aversion": 1e4},
+        portfolio={"holdings": dict.fromkeys(prices, 20), "cash": -30_000, "lot_size": 1},
+        on=[40],
+    )
+    assert run.orders["quantity"].sum() == -101

@@ -8,31 +8,9 @@ import pandas as pd
 import pytest
 
 from tests.support.markets import FREE, daily, fixed, simulate, synthetic_prices, wide
+from tests.support.targets import MIX, bought, chosen, decide
 from trimtab.engine import InfeasibleError, InputError, backtest
 from trimtab.engine.portfolio import Book, Market, Strategy, advance, decision_dates
-
-MIX = {"A": 0.6, "B": 0.2, "C": 0.2}
-
-
-def decide(targets, held=(), cash=0, objective=(), costs=FREE, prices=None, **sections):
-    """`held` is shares of A, B and so on, each at 100."""
-    prices = daily(**(prices or {asset: [100] for asset in "ABCD"}))
-    portfolio = {"holdings": dict(zip("ABCD", held, strict=False)), "cash": cash}
-    return simulate(
-        prices,
-        objective=fixed(**targets) | dict(objective),
-        costs=costs,
-        portfolio=portfolio | sections.pop("portfolio", {}),
-        **sections,
-    )
-
-
-def bought(run, column="value"):
-    return pytest.approx(dict(zip(run.orders["asset"], run.orders[column], strict=True)), abs=1e-6)
-
-
-def chosen(run):
-    return wide(run.weights, "optimal", "ABCD").iloc[0].to_numpy()
 
 
 @pytest.mark.parametrize("tolerance", [0, 0.05, 0.5])
@@ -298,15 +276,6 @@ def test_messages_name_the_keys_that_were_set():
         decide(MIX, (80, 15, 5), -2000, constraints={"max_sell": 0})
 
 
-def test_margins_stay_finite_while_cash_waits_for_a_price():
-    prices = synthetic_prices(41)
-    prices.iloc[-1, 0] = np.nan
-    objective = {"kind": "tracking_error", "benchmark": "equal"}
-    run = simulate(prices, estimate={"window": 30}, objective=objective, on=[40])
-    assert "waits in cash" in run.solves["reason"][0]
-    assert np.isfinite(run.margins["buy_margin"][1:]).all()
-
-
 @pytest.mark.parametrize("tolerance", [0, 0.03, 0.15])
 @pytest.mark.parametrize(
     ("limits", "weights"),
@@ -318,28 +287,6 @@ def test_margins_stay_finite_while_cash_waits_for_a_price():
 def test_a_band_does_not_change_what_a_limit_leaves_in_cash(tolerance, limits, weights):
     run = decide(MIX, (), 10_000, {"tolerance": tolerance}, constraints=limits)
     assert chosen(run) == pytest.approx(weights)
-
-
-def without_a_price(asset, targets, held, cash, objective, **limits):
-    prices = {name: [100, np.nan if name == asset else 100] for name in "ABCDE"}
-    return decide(targets, held, cash, objective, prices=prices, on=[1], constraints=limits)
-
-
-def test_nothing_is_sold_in_place_of_an_asset_that_has_no_price():
-    run = without_a_price("A", MIX, (68, 16, 16), 0, {"tolerance": 0.05}, max_cash=0.1)
-    assert run.orders.empty
-
-
-def test_a_withdrawal_that_such_an_asset_would_have_paid_buys_nothing():
-    run = without_a_price("A", MIX, (64, 20, 16), -100, {"tolerance": 0.05})
-    assert bought(run) == {"B": -100}
-
-
-def test_a_missing_price_of_an_asset_that_is_not_wanted_changes_no_order():
-    targets = {"A": 0.6, "B": 0.3, "C": 0.1}
-    bands = {"tolerance": 0.05, "relative_tolerance": 0.25}
-    run = without_a_price("E", targets, (56, 26, 7, 11), 0, bands, do_not_sell=["D"])
-    assert bought(run) == {"A": -25, "B": -25, "C": 50}
 
 
 @pytest.mark.parametrize("min_weight", [0, -1])
@@ -362,31 +309,6 @@ def test_a_number_of_rows_counts_from_the_last_decision_as_a_book_does():
     strategy = Strategy.of(objective=fixed(A=0.5, B=0.5), rebalance={"every": 10})
     found = decision_dates(Market.from_frames(prices), strategy)
     assert found == prices.index[[0, 12, 22]].date.tolist()
-
-
-@pytest.mark.parametrize(
-    ("limits", "sold"),
-    [
-        ({"do_not_hold": ["C"]}, 2000),
-        ({"table": pd.DataFrame({"max_weight": [0.1]}, ["C"])}, 1000),
-    ],
-)
-def test_what_a_limit_sells_waits_for_a_target_that_has_no_price(limits, sold):
-    run = without_a_price("A", {"A": 0.6, "B": 0.4}, (40, 40, 20), 0, {}, **limits)
-    assert bought(run) == {"C": -sold}
-
-
-def test_what_a_group_limit_sells_waits_too():
-    groups = [{"assets": ["C", "D"], "max": 0.1}]
-    targets = {"A": 0.5, "B": 0.4, "C": 0.05, "D": 0.05}
-    run = without_a_price("A", targets, (40, 40, 10, 10), 0, {}, groups=groups)
-    assert bought(run) == {"C": -500, "D": -500}
-
-
-def test_nothing_is_traded_in_place_of_a_former_member_that_has_no_price():
-    members = daily(A=[1], B=[1], C=[0])
-    run = without_a_price("C", {"A": 0.6, "B": 0.4}, (60, 20, 20), 0, {}, membership=members)
-    assert run.orders.empty and "C cannot be traded" in run.solves["reason"][0]
 
 
 @pytest.mark.parametrize(
@@ -422,26 +344,6 @@ def test_a_smallest_order_of_one_share_or_dollar_is_refused():
         decide(MIX, (60, 20, 0, 20), rebalance={"min_order": 1})
 
 
-def test_a_budget_for_gains_is_not_spent_in_place_of_a_target_that_has_no_price():
-    lots = {"asset": list("ABC"), "quantity": [70, 20, 10], "basis": [3500, 1800, 1200]}
-    lots = pd.DataFrame(lots | {"acquired": pd.Timestamp("2020-01-02")})
-    tax = {"regime": "us", "short_rate": 0.3, "lots": lots, "gain_budget": 300}
-    prices = {"A": [100, 100], "B": [100, 100], "C": [100, np.nan]}
-    run = decide({"A": 0.5, "B": 0.3, "C": 0.2}, (70, 20, 10), prices=prices, on=[1], tax=tax)
-    assert chosen(run) == pytest.approx([0.67, 0.23, 0.1, 0], abs=1e-5)
-    assert run.solves["reason"][0].count("tax.gain_budget holds sales back") == 1
-
-
-def test_nothing_is_traded_in_place_of_a_sale_that_lacks_a_price_and_a_budget():
-    lots = {"asset": list("ABC"), "quantity": [60, 20, 20], "basis": [6000, 2000, 500]}
-    lots = pd.DataFrame(lots | {"acquired": pd.Timestamp("2020-01-02")})
-    tax = {"regime": "us", "short_rate": 0.3, "lots": lots, "gain_budget": 300}
-    prices, limits = {"A": [100, 100], "B": [100, 100], "C": [100, np.nan]}, {"do_not_hold": ["C"]}
-    targets = {"A": 0.6, "B": 0.4}
-    run = decide(targets, (60, 20, 20), prices=prices, on=[1], tax=tax, constraints=limits)
-    assert run.orders.empty
-
-
 @pytest.mark.parametrize("tolerance", [0, 0.05])
 @pytest.mark.parametrize(
     ("held", "cash", "limits", "orders"),
@@ -455,34 +357,3 @@ def test_a_little_cash_forces_no_pair_of_smallest_trades(held, cash, limits, ord
     limits = limits | {"min_trade": 0.02}
     run = decide({"A": 0.6, "B": 0.4}, held, cash, {"tolerance": tolerance}, constraints=limits)
     assert bought(run) == orders
-
-
-@pytest.mark.parametrize("tolerance", [0, 0.05])
-@pytest.mark.parametrize(
-    ("held", "limits", "orders"),
-    [
-        ((0, 40, 60), {}, {}),
-        ((0, 30, 70), {}, {"B": 1000, "C": -1000}),
-        ((0, 40, 60), {"do_not_hold": ["C"]}, {"C": -6000}),
-        ((0, 40, 60), {"groups": [{"assets": ["C"], "max": 0}]}, {"C": -6000}),
-        ((0, 40, 60), {"max_cash": 0.02}, {"C": -200}),
-    ],
-)
-def test_nothing_is_bought_in_place_of_a_target_that_is_barred(held, limits, orders, tolerance):
-    lots = {"asset": ["B", "C"], "quantity": held[1:], "basis": [3000, 9000]}
-    lots = pd.DataFrame(lots | {"acquired": pd.Timestamp("2020-01-02")})
-    tax = {"regime": "us", "short_rate": 0.3, "lots": lots, "identical": [["A", "C"]]}
-    bands = {"tolerance": tolerance}
-    run = decide({"A": 0.6, "B": 0.4}, held, 0, bands, tax=tax, constraints=limits)
-    assert bought(run) == orders
-    assert "the wash sale of A" in run.solves["reason"][0]
-
-
-@pytest.mark.parametrize("tax", [{}, {"regime": "us", "short_rate": 0.3, "gain_budget": 0}])
-def test_a_groups_floor_sends_no_money_to_the_member_that_has_a_price(tax):
-    prices = {"A": [100, np.nan], "B": [100, 100], "C": [100, 100]}
-    limits = {"groups": [{"assets": ["A", "B"], "min": 0.7}]}
-    targets = {"A": 0.5, "B": 0.3, "C": 0.2}
-    run = decide(targets, cash=10_000, prices=prices, constraints=limits, tax=tax, on=[1])
-    assert run.orders.empty
-    assert "the limits need more of B in its place" in run.solves["reason"][0]

@@ -1,0 +1,155 @@
+"""A trade that must wait, for a price or to avoid a wash sale, moves no other money."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support.markets import daily, simulate, synthetic_prices
+from tests.support.targets import MIX, bought, chosen, decide
+
+
+def test_margins_stay_finite_while_cash_waits_for_a_price():
+    prices = synthetic_prices(41)
+    prices.iloc[-1, 0] = np.nan
+    objective = {"kind": "tracking_error", "benchmark": "equal"}
+    run = simulate(prices, estimate={"window": 30}, objective=objective, on=[40])
+    assert "waits in cash" in run.solves["reason"][0]
+    assert np.isfinite(run.margins["buy_margin"][1:]).all()
+
+
+def without_a_price(asset, targets, held, cash, objective, **limits):
+    prices = {name: [100, np.nan if name == asset else 100] for name in "ABCDE"}
+    return decide(targets, held, cash, objective, prices=prices, on=[1], constraints=limits)
+
+
+def test_nothing_is_sold_in_place_of_an_asset_that_has_no_price():
+    run = without_a_price("A", MIX, (68, 16, 16), 0, {"tolerance": 0.05}, max_cash=0.1)
+    assert run.orders.empty
+
+
+def test_a_withdrawal_that_such_an_asset_would_have_paid_buys_nothing():
+    run = without_a_price("A", MIX, (64, 20, 16), -100, {"tolerance": 0.05})
+    assert bought(run) == {"B": -100}
+
+
+def test_a_missing_price_of_an_asset_that_is_not_wanted_changes_no_order():
+    targets = {"A": 0.6, "B": 0.3, "C": 0.1}
+    bands = {"tolerance": 0.05, "relative_tolerance": 0.25}
+    run = without_a_price("E", targets, (56, 26, 7, 11), 0, bands, do_not_sell=["D"])
+    assert bought(run) == {"A": -25, "B": -25, "C": 50}
+
+
+@pytest.mark.parametrize(
+    ("limits", "sold"),
+    [
+        ({"do_not_hold": ["C"]}, 2000),
+        ({"table": pd.DataFrame({"max_weight": [0.1]}, ["C"])}, 1000),
+    ],
+)
+def test_what_a_limit_sells_waits_for_a_target_that_has_no_price(limits, sold):
+    run = without_a_price("A", {"A": 0.6, "B": 0.4}, (40, 40, 20), 0, {}, **limits)
+    assert bought(run) == {"C": -sold}
+
+
+def test_what_a_group_limit_sells_waits_too():
+    groups = [{"assets": ["C", "D"], "max": 0.1}]
+    targets = {"A": 0.5, "B": 0.4, "C": 0.05, "D": 0.05}
+    run = without_a_price("A", targets, (40, 40, 10, 10), 0, {}, groups=groups)
+    assert bought(run) == {"C": -500, "D": -500}
+
+
+def test_nothing_is_traded_in_place_of_a_former_member_that_has_no_price():
+    members = daily(A=[1], B=[1], C=[0])
+    run = without_a_price("C", {"A": 0.6, "B": 0.4}, (60, 20, 20), 0, {}, membership=members)
+    assert run.orders.empty and "C cannot be traded" in run.solves["reason"][0]
+
+
+def test_a_budget_for_gains_is_not_spent_in_place_of_a_target_that_has_no_price():
+    lots = {"asset": list("ABC"), "quantity": [70, 20, 10], "basis": [3500, 1800, 1200]}
+    lots = pd.DataFrame(lots | {"acquired": pd.Timestamp("2020-01-02")})
+    tax = {"regime": "us", "short_rate": 0.3, "lots": lots, "gain_budget": 300}
+    prices = {"A": [100, 100], "B": [100, 100], "C": [100, np.nan]}
+    run = decide({"A": 0.5, "B": 0.3, "C": 0.2}, (70, 20, 10), prices=prices, on=[1], tax=tax)
+    assert chosen(run) == pytest.approx([0.67, 0.23, 0.1, 0], abs=1e-5)
+    assert run.solves["reason"][0].count("tax.gain_budget holds sales back") == 1
+
+
+def test_nothing_is_traded_in_place_of_a_sale_that_lacks_a_price_and_a_budget():
+    lots = {"asset": list("ABC"), "quantity": [60, 20, 20], "basis": [6000, 2000, 500]}
+    lots = pd.DataFrame(lots | {"acquired": pd.Timestamp("2020-01-02")})
+    tax = {"regime": "us", "short_rate": 0.3, "lots": lots, "gain_budget": 300}
+    prices, limits = {"A": [100, 100], "B": [100, 100], "C": [100, np.nan]}, {"do_not_hold": ["C"]}
+    targets = {"A": 0.6, "B": 0.4}
+    run = decide(targets, (60, 20, 20), prices=prices, on=[1], tax=tax, constraints=limits)
+    assert run.orders.empty
+
+
+@pytest.mark.parametrize("tax", [{}, {"regime": "us", "short_rate": 0.3, "gain_budget": 0}])
+def test_a_groups_floor_sends_no_money_to_the_member_that_has_a_price(tax):
+    prices = {"A": [100, np.nan], "B": [100, 100], "C": [100, 100]}
+    limits = {"groups": [{"assets": ["A", "B"], "min": 0.7}]}
+    targets = {"A": 0.5, "B": 0.3, "C": 0.2}
+    run = decide(targets, cash=10_000, prices=prices, constraints=limits, tax=tax, on=[1])
+    assert run.orders.empty
+    assert "the limits need more of B in its place" in run.solves["reason"][0]
+
+
+def test_no_target_is_dropped_in_place_of_a_holding_that_has_no_price():
+    run = without_a_price("D", MIX, (55, 20, 20, 5), 0, {}, max_names=3)
+    assert run.orders.empty and "D cannot be traded" in run.solves["reason"][0]
+
+
+def taxed(*lots, **keys):
+    """Each lot is an asset, its shares, its cost a share and, if it is new, its date."""
+    rows = [(a, n, n * cost, pd.Timestamp(*day or ["2020-01-02"])) for a, n, cost, *day in lots]
+    table = pd.DataFrame(rows, columns=["asset", "quantity", "basis", "acquired"])
+    return {"regime": "us", "short_rate": 0.3, "lots": table} | keys
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.05])
+@pytest.mark.parametrize(
+    ("held", "cash", "limits", "orders", "waits"),
+    [
+        ((0, 40, 60), 0, {}, {}, "A"),
+        ((0, 30, 70), 0, {}, {"B": 1000, "C": -1000}, "A"),
+        ((0, 40, 60), 0, {"do_not_hold": ["C"]}, {"C": -6000}, "A"),
+        ((0, 40, 60), 0, {"groups": [{"assets": ["C"], "max": 0}]}, {"C": -6000}, "A"),
+        ((0, 40, 60), 0, {"do_not_hold": ["C"], "max_cash": 0.1}, {"B": 5000, "C": -6000}, "A"),
+        ((0, 40, 40), 2000, {}, {"A": 2000}, "C"),
+        ((0, 40, 1), 5900, {}, {"A": 5900}, "C"),
+    ],
+)
+def test_of_a_loss_and_its_identical_target_one_waits(held, cash, limits, orders, waits, tolerance):
+    tax = taxed(("B", held[1], 75), ("C", held[2], 150), identical=[["A", "C"]])
+    run = decide(
+        {"A": 0.6, "B": 0.4}, held, cash, {"tolerance": tolerance}, tax=tax, constraints=limits
+    )
+    assert bought(run) == orders
+    assert f"{waits} cannot be traded without a wash sale" in run.solves["reason"][0]
+
+
+@pytest.mark.parametrize(("cash", "orders"), [(0, {}), (200, {"C": 200}), (-200, {"B": -200})])
+def test_nothing_is_sold_in_place_of_a_loss_that_would_be_washed(cash, orders):
+    tax = taxed(("A", 70, 110, "2023-12-20"), ("B", 22, 50), ("C", 8, 50))
+    run = decide({"A": 0.5, "B": 0.3, "C": 0.2}, (70, 22, 8), cash, tax=tax)
+    assert bought(run) == orders
+
+
+@pytest.mark.parametrize("kind", ["tracking_error", "max_sharpe"])
+def test_an_optimizer_does_not_give_up_a_large_purchase_for_a_small_loss(kind):
+    prices = synthetic_prices(41, 3)
+    prices, day = 100 * prices / prices.iloc[-1], prices.index[-1]
+    objective = {"kind": kind}
+    if kind == "tracking_error":
+        objective |= {"benchmark": {"A": 0.6, "B": 0.4}, "risk_aversion": 100}
+    forecasts = pd.DataFrame({"A": 1e-3, "B": 5e-4, "C": -1e-3}, [day])
+    run = simulate(
+        prices,
+        estimate={"window": 40} | ({"forecasts": forecasts} if kind == "max_sharpe" else {}),
+        objective=objective,
+        portfolio={"cash": 5900},
+        tax=taxed(("B", 40, 100), ("C", 1, 150), identical=[["A", "C"]]),
+        on=[40],
+    )
+    orders = run.orders.set_index("asset")["value"]
+    assert orders["A"] > 3000 and "C" not in orders

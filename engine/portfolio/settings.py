@@ -247,12 +247,8 @@ class ConstraintKeys(Settings, Generic[Table]):
     def _refuse_percentages(self) -> None:
         """A cap of 20 that was meant as 20% would never bind, and nothing would show it."""
         keys = ["max_volatility", "max_tracking_error", "max_cvar", "max_volume_share"]
-        caps = {}
-        if self.min_weight >= 0 and self.invested[1] <= 1 and self.table is None:
-            keys += ["max_weight", "max_buy", "max_sell", "max_turnover", "max_cash"]
-            caps["a group's max"] = max((group.max or 0.0 for group in self.groups), default=0.0)
-        for key, cap in (caps | {key: getattr(self, key) for key in keys}).items():
-            if cap is not None and cap > 1:
+        for key in keys:
+            if (cap := getattr(self, key)) is not None and cap > 1:
                 raise ValueError(f"{key} is {cap:g}, but it is a fraction: 0.05 is 5%")
         if (most := self.invested[1]) > _MOST_UNSTATED_LEVERAGE and self.max_leverage is None:
             key = "budget" if self.min_cash is None else "min_cash"

@@ -43,7 +43,7 @@ class Mandate:
         self._refuse_percentages()
 
     def _refuse_percentages(self) -> None:
-        """The settings do so for their own caps, but cannot see into a table."""
+        """Of the limits that tables set too, or that are sensible above 1 with shorts or credit."""
         limits, assets = self._strategy.constraints, self.history.assets
         # Targets would meet a smallest position that was given in currency by selling everything.
         keys, caps = ["min_position", "min_trade"], {}
@@ -54,7 +54,8 @@ class Mandate:
             caps |= {f"the max of {row.name}": row.settings.max for row in groups}
         for key in keys:
             own = np.nan_to_num(self.per_asset[key], posinf=0.0)
-            caps[f"{key} of {assets[own.argmax()]}"] = own.max()
+            is_common = own.max() == getattr(limits, key)
+            caps[key if is_common else f"{key} of {assets[own.argmax()]}"] = own.max()
         for what, cap in caps.items():
             if cap is not None and 1 < cap < np.inf:
                 raise InputError(

@@ -76,7 +76,10 @@ def test_unusable_prices_are_refused(prices, message):
             r'"least_risk" cannot be combined with costs\.impact',
         ),
         ({"constraints": {"max_weight": 20}}, "max_weight is 20, but it is a fraction"),
-        ({"constraints": {"groups": [{"assets": ["A"], "max": 30}]}}, "a group's max is 30"),
+        (
+            {"constraints": {"groups": [{"assets": ["A"], "max": 30}]}},
+            "the max of group of A is 30",
+        ),
         ({"portfolio": {"cash_rate": 3}}, r"portfolio\.cash_rate"),
         ({"constraints": {"do_not_buy": ["Z"]}}, "do_not_buy names Z"),
         ({"costs": {"buy_bps": float("nan")}}, r"costs\.buy_bps"),

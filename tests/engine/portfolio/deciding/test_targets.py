@@ -292,7 +292,7 @@ def test_a_band_does_not_change_what_a_limit_leaves_in_cash(tolerance, limits, w
 @pytest.mark.parametrize("min_weight", [0, -1])
 @pytest.mark.parametrize("key", ["min_position", "min_trade"])
 def test_a_smallest_size_in_currency_is_refused(key, min_weight):
-    with pytest.raises(InputError, match=f"{key} of A is 500, but it is a fraction"):
+    with pytest.raises(InputError, match=f"{key} is 500, but it is a fraction"):
         decide(MIX, (60, 20, 20), constraints={key: 500, "min_weight": min_weight})
 
 

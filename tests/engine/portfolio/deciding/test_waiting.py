@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.support.markets import daily, simulate, synthetic_prices
+from tests.support.seeds import seed_blocks
 from tests.support.targets import MIX, bought, chosen, decide
 
 
@@ -153,3 +154,33 @@ def test_an_optimizer_does_not_give_up_a_large_purchase_for_a_small_loss(kind):
     )
     orders = run.orders.set_index("asset")["value"]
     assert orders["A"] > 3000 and "C" not in orders
+
+
+def check_taxed_account(seed):
+    random = np.random.default_rng(seed)
+    held, targets = random.integers(1, 60, 4), random.dirichlet([1] * 4)
+    costs, is_new = random.choice([60, 140], 4), random.random(4) < 0.25
+    days = np.where(is_new, "2023-12-20", "2020-01-02").tolist()
+    tax = taxed(*zip("ABCD", held, costs, days, strict=True), identical=[["A", "B"]])
+    cash, bands = random.choice([0, 500, 20_000]), {"tolerance": random.choice([0, 0.05])}
+    prices = {name: [100, 100] for name in "ABCD"}
+
+    def trades(prices, **keys):
+        mix = dict(zip("ABCD", targets, strict=True))
+        run = decide(mix, held, cash, bands, prices=prices, tax=tax | keys, on=[1])
+        return run.orders.set_index("asset")["value"].reindex([*"ABCD"], fill_value=0).to_numpy()
+
+    free = trades(prices, avoid_wash_sales=False)
+    made = trades(prices | {"D": [100, np.nan]} if seed % 3 == 0 else prices)
+    assert (np.minimum(free, 0) - 1e-6 <= made).all() and (made <= free.clip(min=0) + 1e-6).all()
+    group = np.array([0, 0, 1, 2])
+    assert not np.isin(group[(made < 0) & (costs > 100)], group[(made > 0) | is_new]).any()
+    # Cash is left only for a purchase that must wait.
+    idle, unbought = cash - made.sum(), (free - made).clip(min=0)
+    assert idle <= unbought[made <= 0].sum() + 1e-6
+
+
+@seed_blocks(40, 1000)
+def test_no_trade_is_a_wash_sale_or_goes_beyond_what_it_would_without_the_rule(seeds):
+    for seed in seeds:
+        check_taxed_account(seed)

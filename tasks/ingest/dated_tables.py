@@ -27,7 +27,6 @@ from .values.dates import are_dates, read_dates
 from .values.labels import distinct_cells, read_labels, trusted
 from .values.numbers import PERCENT, PLAIN, Unit, holds_numbers, read_numbers
 
-_FLAGS = {"1": ("true", "yes", "y", "x", "wahr", "ja"), "0": ("false", "no", "n", "falsch", "nein")}
 _LEAVES = re.compile(r"out|exit\w*|(?:remov|delet|dropp?)(?:e|ed|al|ion)?|excluded?|inactive")
 _SCENARIO_EXTRAS = {
     PROBABILITY: vocabulary.PROBABILITY,
@@ -85,8 +84,10 @@ def _with_flags(table: Table, date: int) -> Table:
     for index, column in enumerate(columns):
         if index not in (date, *symbols) and pa.types.is_string(column.type):
             words = compute.utf8_lower(compute.utf8_trim_whitespace(column))
-            for digit, spellings in _FLAGS.items():
-                column = compute.if_else(compute.is_in(words, pa.array(spellings)), digit, column)
+            for digit, spellings in (("1", vocabulary.YES), ("0", vocabulary.NO)):
+                column = compute.if_else(
+                    compute.is_in(words, pa.array([*spellings])), digit, column
+                )
             columns[index] = column
     others = (c for i, c in enumerate(columns) if table.names[i] and i not in (date, *symbols))
     if not symbols or any(map(holds_numbers, others)):

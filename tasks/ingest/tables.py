@@ -1,5 +1,6 @@
 """Tables of costs, limits, groups, loadings and the like. Each frame has `attrs["notes"]`."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
@@ -11,11 +12,11 @@ from . import vocabulary
 from .files.labelled import open_labelled
 from .files.table import Table
 from .joining import Policy, Universe
-from .origin import Origin, listing
+from .origin import Origin, listing, quoted
 from .values.labels import read_labels, trusted
-from .values.numbers import BASIS_POINTS, holds_numbers, read_numbers, unit_of
+from .values.numbers import BASIS_POINTS, PERCENT, holds_numbers, read_numbers, unit_of
 
-_YES, _NO = vocabulary.words("1 y yes true x ja wahr"), vocabulary.words("0 n no false nein falsch")
+_FIRST_WORD = re.compile(r"[^\s(#,;:]*")
 
 
 def read_table(
@@ -70,6 +71,7 @@ def read_asset_table(
         notes += table.roles({}, [symbols, *table.find_all(wanted)])
     if numbers == () and not text:
         _refuse_flags(table, symbols)
+        _refuse_skipped_entries(table, labels, universe)
     used = frame.index.isin(universe.assets)
     _refuse_blanks(table, frame, optional, used)
     if not repeats:
@@ -114,6 +116,11 @@ def _columns(
     for unit in set(units.values()):
         names = [name for name in figures if units[name] == unit]
         data |= zip(names, read_numbers(table, [figures[n] for n in names], unit).T, strict=True)
+    # This format alone does not let the reader see that a cell of 0.25 shows as 25%.
+    for name in figures if table.origin.name.lower().endswith(".xls") else ():
+        if units[name] == PERCENT and 0 < np.nanmax(np.asarray(data[name]), initial=0) <= 0.01:
+            problem = f"{table.title(figures[name])} could hold fractions or percentages."
+            raise table.origin.error(f"{problem} Save the file as xlsx or CSV.")
     return pd.DataFrame({name: data[name] for name in (*words, *figures)}, range(len(table.lines)))
 
 
@@ -136,10 +143,22 @@ def _refuse_flags(table: Table, symbols: int) -> None:
     """Every row of a list counts, so no column beside it may say that some do not."""
     for column in range(len(table.names)):
         words = table.few_words(column)
-        if column != symbols and words & _NO and words <= _YES | _NO:
+        if column != symbols and words & vocabulary.NO and words <= vocabulary.YES | vocabulary.NO:
             raise table.origin.error(
                 f"{table.title(column)} could say which assets are on the list. Keep only the rows "
                 "of those that are, and remove that column."
+            )
+
+
+def _refuse_skipped_entries(table: Table, labels: list[str], universe: Universe) -> None:
+    """In a list no number tells an entry such as `AAA (a gift)` from a remark."""
+    for line, text in table.skipped:
+        (asset,) = universe.resolve(_FIRST_WORD.findall(text)[:1])
+        if asset in universe.known and asset not in labels:
+            raise table.origin.error(
+                f"{quoted(text)} could put {asset!r} on the list. Give each symbol a line with "
+                "nothing else on it, or remove this one.",
+                line=line,
             )
 
 

@@ -166,8 +166,10 @@ CALENDAR = {
     for name in _names(names)
 }
 
+YES, NO = words("1 y yes true x ja wahr"), words("0 n no false nein falsch")
+
 _HEADERS = frozenset(DATE + ASSET + QUANTITY + MARKET_VALUE + ACCOUNT + TRANSACTION + WEIGHT)
-_ALL_ACCOUNTS = _names("all allaccounts combined consolidated")
+_ALL = _names("all allaccounts alllots combined consolidated summary aggregate various multiple")
 _TOTAL = re.compile(
     r"(?:account|grand|portfolio|sub)?\s*(?:totals?|totaal|totale|totalt|sum|summe|suma|somme|"
     r"gesamt|gesamtsumme|razem|итого|合计|合計)"
@@ -195,7 +197,7 @@ def is_known(name: str) -> bool:
     return folded in FIELDS or folded in _HEADERS
 
 
-def is_all_accounts(name: str) -> bool:
-    """Max is a person's name too."""
+def names_the_sum(name: str) -> bool:
+    """Whether the name of an account or a lot stands for all of them. Max is a person's too."""
     folded = fold(name)
-    return folded in _ALL_ACCOUNTS or (is_total(name) and folded != "max")
+    return folded in _ALL or (is_total(name) and folded != "max")

@@ -31,6 +31,7 @@ _EXPECTED = vocabulary.ASSET + vocabulary.WEIGHT + vocabulary.MARKET_VALUE
 _PERCENT_SUMS, _MOST_LEVERAGE = (90, 110), 3
 _ROUNDED = 0.01
 _WANTED = re.compile(r"target|model|desired|ideal|goal|propos|new|ziel|soll|cible", re.IGNORECASE)
+_PRICE = re.compile(r"price|kurs|cours", re.IGNORECASE)
 
 
 def read_weights(
@@ -75,17 +76,19 @@ def _undated(source: Grid | Table, universe: Universe) -> Table | None:
         cells = distinct_cells(table.columns[column])[0]
         # A fund's list of bonds has dates too, but each asset once.
         if len(cells) > 1 and (column == named or (repeats and are_dates(cells))):
-            _refuse_sides(table, symbols)
+            _check_dated(table, symbols)
             return None
     return table
 
 
-def _refuse_sides(table: Table, symbols: int) -> None:
+def _check_dated(table: Table, symbols: int) -> None:
     """Weights by date are read as they are written."""
     column = table.choose(table.origin.format.value_column, vocabulary.WEIGHT)
     if column is None:
         return
-    weights = read_numbers(table, [column])[:, 0]
+    weights = read_numbers(table, [column], unit_of(table, column))[:, 0]
+    _refuse_doubts(table, column, weights)
+    _refuse_unread_weights(table, symbols, column, weights, is_named=True)
     for row in np.flatnonzero(_shorts(table, symbols, column, weights)[0] & (weights > 0))[:1]:
         problem = "this weight is marked as short. Give it a minus."
         raise table.origin.error(problem, line=int(table.lines[row]))
@@ -134,8 +137,7 @@ def _once(table: Table, universe: Universe) -> tuple[pd.DataFrame, tuple[str, ..
     column = _unnamed_weights(table, symbols) if named is None else named
     weights = read_numbers(table, [column], unit_of(table, column))[:, 0]
     _refuse_doubts(table, column, weights)
-    if origin.format.value_column is None:
-        _refuse_unread_weights(table, symbols, column, weights, is_named=named is not None)
+    _refuse_unread_weights(table, symbols, column, weights, is_named=named is not None)
     short, side = _shorts(table, symbols, column, weights)
     weights = np.where(short, -np.abs(weights), weights)
     # A fund lists its cash and its futures with a dash for a ticker.
@@ -148,11 +150,10 @@ def _once(table: Table, universe: Universe) -> tuple[pd.DataFrame, tuple[str, ..
         lines = listing(map(str, table.lines[labels == label]))
         raise origin.error(f"more than one row is given for {label!r} (lines {lines}). Keep one.")
     notes = table.notes + table.roles({"assets": symbols, "weights": column, "sides": side})
-    if (
-        (named is None or origin.format.value_column is not None)
-        and column in table.find_all(vocabulary.MARKET_VALUE)
-        and np.nansum(weights) > _PERCENT_SUMS[1]
-    ):
+    is_money = named is None and column in table.find_all(vocabulary.MARKET_VALUE)
+    if told := origin.format.value_column:
+        is_money = vocabulary.fold(told).endswith(vocabulary.MARKET_VALUE)
+    if is_money and np.nansum(weights) > _PERCENT_SUMS[1]:
         _refuse_several_currencies(table, column)
         _check_total(table, column)
         weights = weights / np.nansum(weights)
@@ -183,17 +184,23 @@ def _refuse_unread_weights(
     table: Table, symbols: int, column: int, weights: np.ndarray, is_named: bool
 ) -> None:
     """A sheet often has what is held beside what is wanted, under a name of the user's own."""
+    if table.origin.format.value_column is not None:
+        return
+    total = np.nansum(weights) or 1
     for other, name in enumerate(table.names):
-        could_win = not is_named or (
-            _WANTED.search(name) and not _WANTED.search(table.names[column])
-        )
+        is_wanted = _WANTED.search(name) and not _WANTED.search(table.names[column])
+        could_win = not is_named or is_wanted
         if other in (symbols, column) or not could_win or not holds_numbers(table.columns[other]):
             continue
         shares = read_numbers(table, [other], faults={})[:, 0]
         whole = next((w for w in (1, 100) if abs(np.nansum(shares) / w - 1) <= _ROUNDED), None)
+        if is_wanted and not _PRICE.search(name):
+            # Targets may leave room for cash, be amounts of money, or be for several dates.
+            sizes = np.nansum(shares) / np.array([1, 100, total, total * 100, total / 100])
+            whole = np.nansum(shares) if ((sizes > 0.5) & (sizes < 1.5)).any() else None
         is_counted = other in table.find_all(vocabulary.QUANTITY + vocabulary.CLOSE)
         if whole and not is_counted:
-            gaps = np.abs(shares / whole - weights / (np.nansum(weights) or 1))
+            gaps = np.abs(shares / whole - weights / total)
             if (gaps > _ROUNDED / 2).any():
                 raise table.origin.error(
                     f"{table.title(column)} and {table.title(other)} could each give the weights.",

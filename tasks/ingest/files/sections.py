@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -54,6 +54,10 @@ class Section:
     def table(self, with_totals: bool = False, strict: bool = True) -> Table:
         rows = np.sort(np.concatenate([self.rows, np.array([*self.totals] * with_totals, int)]))
         table = self.grid.table(self.headers[0], self.names, rows, strict)
+        if (below := self.headers[0] + 1) in self.remarks:
+            (cells,) = self.grid.rows(np.array([below]))
+            if all(map(_UNIT.fullmatch, filter(None, cells))):
+                table = replace(table, units=tuple(cells))
         skipped = self.remarks | self.totals | dict.fromkeys(self.headers[1:], "the header")
         return table.skipping([(self.grid.first_line + r, skipped[r]) for r in sorted(skipped)])
 

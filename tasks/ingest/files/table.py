@@ -26,6 +26,7 @@ class Table:
         units: For each column, what a row of units or a line of currencies says, if there is one.
         with_totals: The same table with its rows of totals too, if it has any.
         misfits: By row, why its fields do not fit the header, where that was not refused at once.
+        skipped: The line and the text of each row that was not taken as data.
     """
 
     origin: Origin
@@ -39,6 +40,7 @@ class Table:
     units: tuple[str, ...] = ()
     with_totals: "Table | None" = None
     misfits: Mapping[int, InputError] = field(default_factory=dict)
+    skipped: Sequence[tuple[int, str]] = ()
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
@@ -135,4 +137,5 @@ class Table:
     def skipping(self, rows: Sequence[tuple[int, str]]) -> Self:
         """Tell the user of the rows, given as line and text, that were not taken as data."""
         lines = listing((f"line {line} ({quoted(text, 30)})" for line, text in rows), 3)
-        return self.noting(f"{self.origin.name}: skipped {lines}.") if rows else self
+        table = replace(self, skipped=(*self.skipped, *rows))
+        return table.noting(f"{self.origin.name}: skipped {lines}.") if rows else self

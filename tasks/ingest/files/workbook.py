@@ -5,6 +5,8 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,19 @@ _ERROR = re.compile(
     rb"(?:<v ?/>|<v></v>)?)</c>",
     re.DOTALL,
 )
+_FORMAT = re.compile(rb'<numFmt (?=[^>]*numFmtId="(\d+)")[^>]*formatCode="([^"]*)"')
+_STYLE = re.compile(rb'<xf\b(?:[^>]* numFmtId="(\d+)")?')
+# A sign in quotes or after a backslash is a mere letter, and multiplies nothing.
+_LITERAL = re.compile(rb"&quot;.*?&quot;|[\\_].")
+_STYLED_NUMBER = (
+    rb'<c r="(\w+)"(?![^>]* t="(?!n"))[^>]* s="(?:%s)"[^>]*(?<!/)>(?:<f[^>]*>(?:[^<]*</f>)?)?'
+    rb"<v>(-?\d+\.?\d*(?:[eE][-+]?\d{1,3})?)</v></c>"
+)
+_ODS_PERCENT = re.compile(
+    rb'office:value-type="percentage" office:value="(-?\d+\.?\d*(?:[eE][-+]?\d{1,3})?)"'
+)
+_TEXT = b'<c r="%s" t="str"><v>%s</v></c>'
+_ODS_TEXT = b'office:value-type="string" office:string-value="%s"'
 # A sheet may be nearly empty up to this many cells, which take a second to lay out.
 _SPARSE_CELLS = 1_000_000
 _LOOKS_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
@@ -29,8 +44,8 @@ _LOOKS_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 def read_workbook(data: bytes, origin: Origin) -> Grid:
     try:
         if data.startswith(b"PK"):
-            _check_size(archive := zipfile.ZipFile(io.BytesIO(data)), origin)
-            data = _repacked(data) if _has_errors(archive) else data
+            changed = _as_shown(zipfile.ZipFile(io.BytesIO(data)), origin)
+            data = _repacked(data, changed) if changed else data
         book, name, rows = _open(data, origin)
     except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         raise origin.error(
@@ -50,40 +65,62 @@ def _open(data: bytes, origin: Origin) -> tuple[CalamineWorkbook, str, list[list
         if not data.startswith(b"PK"):
             raise
     # The reader is stricter about an archive's own records than the programs that write them.
-    book = CalamineWorkbook.from_filelike(io.BytesIO(_repacked(data)))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(_repacked(data, {})))
     return book, *_choose_sheet(book, origin)
 
 
-def _has_errors(archive: zipfile.ZipFile) -> bool:
-    sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-    return any((b't="e"' in sheet or b"</f>" in sheet) and _ERROR.search(sheet) for sheet in sheets)
+def _as_shown(archive: zipfile.ZipFile, origin: Origin) -> dict[str, bytes]:
+    """The sheets that the reader would not give as their user sees them, rewritten.
+
+    It takes an error, or a formula that was never computed, for a blank cell. It gives 25% as 0.25,
+    which under a header such as `max (%)` would be a quarter of one percent.
+    """
+    size = sum(member.file_size for member in archive.infolist())
+    origin.check_limit(size, limits.WORKBOOK_BYTES, "bytes once decompressed")
+    styles, changed = b"|".join(_percent_styles(archive)), {}
+    for name in (n for n in archive.namelist() if "worksheets/" in n or n == "content.xml"):
+        sheet = shown = archive.read(name)
+        _check_size(sheet, origin)
+        if b't="e"' in sheet or b"</f>" in sheet:
+            shown = _ERROR.sub(rb'<c r="\1" t="str"><v>#N/A</v></c>', shown)
+        if styles:
+            shown = re.sub(_STYLED_NUMBER % styles, lambda m: _TEXT % (m[1], _percent(m[2])), shown)
+        if name == "content.xml":
+            shown = _ODS_PERCENT.sub(lambda m: _ODS_TEXT % _percent(m[1]), shown)
+        if shown != sheet:
+            changed[name] = shown
+    return changed
 
 
-def _repacked(data: bytes) -> bytes:
-    """The reader takes an error, or a formula that was never computed, for a blank cell."""
+def _percent_styles(archive: zipfile.ZipFile) -> list[bytes]:
+    """The numbers of the styles that show a percentage. Formats 9 and 10 are built in."""
+    styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b""
+    own = (key for key, code in _FORMAT.findall(styles) if b"%" in _LITERAL.sub(b"", code))
+    formats = {b"9", b"10", *own}
+    of_cells = _STYLE.findall(styles.partition(b"<cellXfs")[2])
+    return [b"%d" % place for place, key in enumerate(of_cells) if key in formats]
+
+
+def _percent(number: bytes) -> bytes:
+    return _ungrouped(f"{Decimal(number.decode()).scaleb(2):f}").encode() + b"%"
+
+
+def _repacked(data: bytes, changed: Mapping[str, bytes]) -> bytes:
     repacked = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(repacked, "w") as new:
         for name in dict.fromkeys(old.namelist()):
-            part = old.read(name)
-            if "worksheets/" in name:
-                part = _ERROR.sub(rb'<c r="\1" t="str"><v>#N/A</v></c>', part)
-            new.writestr(name, part)
+            new.writestr(name, changed.get(name) or old.read(name))
     return repacked.getvalue()
 
 
-def _check_size(archive: zipfile.ZipFile, origin: Origin) -> None:
-    size = sum(member.file_size for member in archive.infolist())
-    origin.check_limit(size, limits.WORKBOOK_BYTES, "bytes once decompressed")
-    for member in archive.infolist():
-        if "worksheets/" not in member.filename:
-            continue
-        extent = _EXTENT.search(archive.open(member).read(4096))
-        cells = _width(extent[1]) * int(extent[2]) if extent else 0
-        # A filled cell takes many bytes. The extent that a small sheet declares is not relied on.
-        if cells > member.file_size or member.file_size < _SPARSE_CELLS:
-            _refuse_stray_cell(archive.read(member), origin)
-        else:
-            origin.check_limit(cells, limits.SHEET_CELLS, "cells in a sheet")
+def _check_size(sheet: bytes, origin: Origin) -> None:
+    extent = _EXTENT.search(sheet[:4096])
+    cells = _width(extent[1]) * int(extent[2]) if extent else 0
+    # A filled cell takes many bytes. The extent that a small sheet declares is not relied on.
+    if cells > len(sheet) or len(sheet) < _SPARSE_CELLS:
+        _refuse_stray_cell(sheet, origin)
+    else:
+        origin.check_limit(cells, limits.SHEET_CELLS, "cells in a sheet")
 
 
 def _refuse_stray_cell(sheet: bytes, origin: Origin) -> None:
@@ -138,9 +175,12 @@ def _holds_a_table(rows: list[list[Any]]) -> bool:
 
 def _as_text(cell: Any) -> str:
     if isinstance(cell, float):
-        text = repr(cell).removesuffix(".0")
-        # A fourth decimal keeps a true number from passing for one with a thousands point.
-        return text + "0" if _LOOKS_GROUPED.fullmatch(text) else text
+        return _ungrouped(repr(cell).removesuffix(".0"))
     if isinstance(cell, bool):
         return str(cell).upper()
     return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
+
+
+def _ungrouped(text: str) -> str:
+    """A fourth decimal keeps a true number from passing for one with a thousands point."""
+    return text + "0" if _LOOKS_GROUPED.fullmatch(text) else text

@@ -12,7 +12,7 @@ from ..joining import Universe
 from ..origin import Origin, listing, quoted
 from ..values.labels import describe_unknown, is_option
 from ..vocabulary import is_total
-from .cash import CASH, currency_of, is_balance, is_cash, value_of, without_summary
+from .cash import CASH, SEVERAL_KINDS, currency_of, is_balance, is_cash, value_of, without_summary
 from .checks import Checked, check_account, check_whole
 from .export import Export
 from .rows import Row
@@ -98,6 +98,10 @@ def _summaries_and_lots(
 ) -> tuple[list[Row], list[Row]]:
     """An asset's rows to add up, and its lots. A row that sums the others is not one more lot."""
     positions, lots = [], []
+    first, *rest = rows
+    if not first.pocket + first.lot and (_sums(first, rest) or any(row.lot for row in rest)):
+        # A first row in no pocket may sum those that are in one. Two alike could be anything.
+        rows = [row._replace(pocket="", lot=row.lot + row.pocket * (len(rows) > 2)) for row in rows]
     # A lot under its summary may leave the pocket blank.
     pockets = list(accumulate((row.pocket for row in rows), lambda above, own: own or above))
     for pocket in dict.fromkeys(pockets):
@@ -129,14 +133,23 @@ def _sums(summary: Row, lots: Sequence[Row]) -> bool:
 
 def _repeated_cash(rows: list[Row], universe: Universe, origin: Origin) -> list[InputError]:
     """Why the rows may count the same money twice. An alias says that its row does not."""
+    # Cash that names no currency is in the base, or else in the only one there is.
+    named = set(map(currency_of, rows)) - {""}
+    home = universe.base_currency or (min(named) if len(named) == 1 else "")
+    rows = [
+        row._replace(currency=currency_of(row) or home, pocket=row.pocket.lower() or "cash")
+        for row in rows
+    ]
     alike: dict[tuple[str, ...], list[Row]] = {}
     for row in rows:
         alike.setdefault((row.label, currency_of(row), row.pocket, row.lot), []).append(row)
     doubts = [_repeated(group, origin) for group in alike.values() if len(group) > 1]
-    in_one_currency = len(rows) > 2 and len(set(map(currency_of, rows))) == 1
+    in_one_currency = len(set(map(currency_of, rows))) == 1
     amounts = [value_of(row)[0] for row in rows] if in_one_currency else []
     for row, amount in zip(rows, amounts, strict=False):
-        if sum(map(bool, amounts)) > 2 and abs(sum(amounts) - 2 * amount) < 0.005:
+        # Two amounts may be equal by chance, unless one is named as a heading would be.
+        may_sum = sum(map(bool, amounts)) > (1 if SEVERAL_KINDS.search(row.label) else 2)
+        if may_sum and abs(sum(amounts) - 2 * amount) < 0.005:
             problem = (
                 f"{quoted(row.label)} equals the sum of the other cash. If it is their total, "
             )

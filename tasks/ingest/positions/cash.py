@@ -38,9 +38,10 @@ _CASH_ONLY = re.compile(rf"{_QUALIFIERS}{_CASH_WORDS}{_QUALIFIERS}", re.IGNORECA
 # Fidelity marks the fund that holds an account's cash with two stars.
 _MENTIONS_CASH = re.compile(rf"(?:^|\s){_CASH_WORDS}(?:$|\s)|\w\*\*$", re.IGNORECASE)
 _CREDIT = re.compile(r"\b(?:buying|purchasing) power|\b(?:limit|loan|debit|owed)\b", re.IGNORECASE)
+SEVERAL_KINDS = re.compile(r"&|\band\b", re.IGNORECASE)
 # Money that is kept beside the plain cash. "Cash and sweep" is both, and so is not.
 _APART = re.compile(
-    r"^(?!.*(?:&|\band\b)).*"
+    rf"^(?!.*(?:{SEVERAL_KINDS.pattern})).*"
     r"(?:fund|sweep|money market|equivalent|deposit|unsettled|pending|loan|debit|owed|\*\*$)",
     re.IGNORECASE,
 )

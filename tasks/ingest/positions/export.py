@@ -68,13 +68,31 @@ class Export:
         if "" in self.accounts and "" not in chosen:
             raise self.no_account()
         chosen = list(dict.fromkeys(chosen))
-        for name in filter(vocabulary.is_all_accounts, chosen) if len(chosen) > 1 else ():
+        if "" in chosen and len(chosen) > 1:
+            self._refuse_sums_of_accounts()
+        for name in filter(vocabulary.names_the_sum, chosen) if len(chosen) > 1 else ():
             if told is None or isinstance(told, str) or name not in told:
                 raise self.origin.error(
                     f"the account {name!r} seems to be the sum of the others. Remove its rows.",
                     setting="account = [...], with each account to read by its name,",
                 )
         return chosen
+
+    def _refuse_sums_of_accounts(self) -> None:
+        """Rows in no account are added to the others, unless they repeat what those hold."""
+        columns, unowned = self.columns, self.accounts[""]
+        amounts = np.where(np.isnan(columns["quantity"]), columns["value"], columns["quantity"])
+        amounts = np.where(columns["is_total"], 0, np.nan_to_num(amounts))
+        codes, _ = pd.factorize(columns["asset"])
+        whole = np.bincount(codes, amounts)
+        part = np.bincount(codes[unowned], amounts[unowned], len(whole))
+        repeats = (part != 0) & (np.abs(whole - 2 * part) < 1e-3)
+        for row in self.rows(unowned[repeats[codes[unowned]]][:1]):
+            raise self.origin.error(
+                f"{row.label!r} is in no account here, and equals what the accounts hold of it. "
+                "Remove the line if it is their sum, and otherwise name its account.",
+                line=row.line,
+            )
 
     def no_account(self) -> InputError:
         return self.origin.error(

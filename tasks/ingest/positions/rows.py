@@ -29,6 +29,8 @@ from .signs import is_short, side_column
 
 _PER_SHARE = re.compile(r"share|unit", re.IGNORECASE)
 _IN_BASE = re.compile(r"\((?:in )?base\b", re.IGNORECASE)
+_CURRENT = re.compile(r"\((?:current|today|now|end|adj)", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"%|lo[ck]al|currency|ccy", re.IGNORECASE)
 # A price may be a moment older than the value beside it.
 _PRICE_SLACK = 0.02
 # Bonds are priced in percent, London's shares in pence, and options for one share of a hundred.
@@ -215,6 +217,8 @@ def _roles(
         free = [column for column in table.find_all(names) if column not in roles.values()]
         if free and role not in roles:
             roles[role] = free[0]
+            if role in ("value", "basis") and not _CURRENT.search(table.names[free[0]]):
+                _refuse_twins(table, free)
     if "basis" in roles and _PER_SHARE.search(table.names[roles["basis"]]):
         roles["cost"] = roles.pop("basis")
     # One header may stand over two columns: the currency, and then the amount.
@@ -222,6 +226,26 @@ def _roles(
         after = roles.pop("local") + 1
         roles |= {"local": after} if table.names[after : after + 1] == ("",) else {}
     return roles | _by_content(table.only(~is_total), roles)
+
+
+def _refuse_twins(table: Table, columns: list[int]) -> None:
+    """`Value (start)` and `Value (end)` have one name, and no unit tells them apart."""
+
+    def meaning(column: int) -> tuple[object, ...]:
+        name = table.names[column]
+        units = (bool(unit.search(name)) for unit in (_PER_SHARE, _IN_BASE, _OTHER_UNIT))
+        return vocabulary.fold(name), mark_of(name), *units
+
+    first, *others = columns
+    for other in (c for c in others if meaning(c) == meaning(first) and not table.is_blank(c)):
+        if (
+            table.names[other] != table.names[first]
+            and table.columns[other] != table.columns[first]
+        ):
+            raise table.origin.error(
+                f"{table.title(first)} and {table.title(other)} could each be the one to read. "
+                "Remove the one that is not current."
+            )
 
 
 def _by_content(table: Table, roles: dict[str, int]) -> dict[str, int]:
@@ -264,6 +288,9 @@ def _labels(
         )
     acquired = np.where(in_place, labels, _text(table, roles.get("acquired")))
     lot = _text(table, roles.get("lot"))
+    if "lot" in roles:
+        sums = [m for m in set(lot) if not m[-1:].isdigit() and vocabulary.names_the_sum(m)]
+        lot[pd.Series(lot, dtype=object).isin(sums).to_numpy()] = ""
     lot[in_place] = table.lines[in_place].astype(str)
     described = _text(table, roles.get("description"))
     if "acquired" in roles:

@@ -39,8 +39,9 @@ BASIS_POINTS = Unit(-4, -4)
 
 
 def unit_of(table: Table, column: int) -> Unit:
-    """The unit of a column of fractions: percent if the config or its own name says so."""
-    in_percent = table.origin.format.percent or _PERCENT_NAME.search(table.names[column])
+    """The unit of a column of fractions: percent if the config or its header says so."""
+    header = " ".join((table.names[column], *table.units[column : column + 1]))
+    in_percent = table.origin.format.percent or _PERCENT_NAME.search(header)
     return PERCENT if in_percent else PLAIN
 
 

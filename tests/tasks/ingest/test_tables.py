@@ -169,7 +169,11 @@ def test_no_row_is_left_out_for_its_spelling(file, label):
 
 @pytest.mark.parametrize(
     ("text", "reason"),
-    [("a,gift\nNA,tax\n", "no header"), ("symbol,banned\nA,N\nNA,Y\n", "'banned' could say")],
+    [
+        ("a,gift\nNA,tax\n", "no header"),
+        ("symbol,banned\nA,N\nNA,Y\n", "'banned' could say"),
+        ("NA\na (a gift)\n", "line 2.*could put 'A' on the list"),
+    ],
 )
 def test_a_list_has_all_its_rows_and_no_others(file, text, reason):
     with pytest.raises(InputError, match=reason):
@@ -186,3 +190,8 @@ def test_a_list_has_all_its_rows_and_no_others(file, text, reason):
 def test_an_asset_that_left_is_not_taken_for_a_member(file, text, reason):
     with pytest.raises(InputError, match=reason):
         read_membership(file(text), ASSETS)
+
+
+def test_a_row_of_units_can_declare_percent(file):
+    table = read_asset_table(file("symbol,band\n,(%)\nA,1\nNA,5\n"), ASSETS, numbers=["band"])
+    assert table["band"].tolist() == [0.01, 0.05]

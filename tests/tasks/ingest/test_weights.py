@@ -129,3 +129,24 @@ def test_what_is_held_does_not_pass_for_the_targets_beside_it(tmp_path, held):
         weights_of(tmp_path, text)
     assert weights_of(tmp_path, text, value_column="Target Mix").tolist() == [0.25, 0.75]
     assert weights_of(tmp_path, text, value_column=other).tolist() == [0.6, 0.4]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "wanted"),
+    [("Target Mix", ("25%", "70%"), [0.25, 0.7]), ("Target Value", (250, 750), [0.25, 0.75])],
+)
+def test_targets_need_not_add_up_to_one_to_be_asked_about(tmp_path, name, cells, wanted):
+    text = "Symbol,Market Value,{}\nK,600,{}\nL,400,{}\n".format(name, *cells)
+    with pytest.raises(InputError, match=f'value_column = "{name}"'):
+        weights_of(tmp_path, text)
+    assert weights_of(tmp_path, text, value_column=name).tolist() == wanted
+    assert weights_of(tmp_path, text.replace(name, "Target Price")).tolist() == [0.6, 0.4]
+
+
+@pytest.mark.parametrize("name", ["target", "new mix"])
+def test_weights_by_date_are_asked_about_too(tmp_path, name):
+    rows = "".join(f"2024-01-{day},K,0.6,0.2\n2024-01-{day},L,0.4,0.8\n" for day in (16, 17))
+    text = f"date,symbol,weight,{name}\n{rows}"
+    with pytest.raises(InputError, match="could each"):
+        weights_of(tmp_path, text)
+    assert weights_of(tmp_path, text, value_column=name).iloc[-1].tolist() == [0.2, 0.8]

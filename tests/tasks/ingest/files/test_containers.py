@@ -26,7 +26,7 @@ from tests.support.reading import (
 )
 from trimtab.data_contracts.config.data import DataConfig
 from trimtab.engine.errors import InputError
-from trimtab.tasks.ingest import TransientError, hash_file, ingest, limits
+from trimtab.tasks.ingest import TransientError, hash_file, ingest, limits, read_table
 
 ROWS = [
     ["Date", *PRICES],
@@ -191,3 +191,31 @@ def test_older_and_open_workbooks_are_read_and_damage_is_refused(tmp_path, name)
     assert_clean(read(tmp_path, data, name))
     with pytest.raises(InputError, match=name):
         read(tmp_path, data[: len(data) // 3], name)
+
+
+def caps(folder, data, name, column="max"):
+    return read_table(save(folder, data, name), numbers=[column])[column].tolist()
+
+
+def test_a_cell_that_shows_a_percentage_is_one_whatever_its_header(tmp_path):
+    formats = {"0%": 0.25, "0.0%": 0.01125, '0.0"%"': 0.5, "General": 30}
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Caps=[["symbol", "max (%)"]])))
+    for row, (form, value) in enumerate(formats.items(), 2):
+        book.active.append([f"S{row}", value])
+        book.active.cell(row, 2).number_format = form
+    book.save(data := io.BytesIO())
+    assert caps(tmp_path, data.getvalue(), "caps.xlsx") == [0.25, 0.01125, 0.005, 0.3]
+
+
+def test_so_is_one_in_an_open_workbook(tmp_path):
+    data, clean = io.BytesIO(), Path(__file__).with_name("clean.ods")
+    with zipfile.ZipFile(clean) as old, zipfile.ZipFile(data, "w") as new:
+        for name in old.namelist():
+            part = old.read(name).replace(b"AAA", b"max (%)")
+            new.writestr(name, part.replace(b'"float"', b'"percentage"'))
+    assert caps(tmp_path, data.getvalue(), "caps.ods") == PRICES["AAA"]
+
+
+def test_an_older_workbook_does_not_show_which_is_meant(tmp_path):
+    with pytest.raises(InputError, match=r"fractions or percentages\. Save the file as xlsx"):
+        caps(tmp_path, workbook(Caps=[["symbol", "max (%)"], ["A", 0.25]]), "caps.xls")

@@ -22,12 +22,13 @@ from ..values.currencies import (
     settled,
 )
 from ..values.date_forms import is_date, is_plainly_date
-from ..values.labels import by_cell, distinct_labels, is_option
+from ..values.dates import are_dates
+from ..values.labels import by_cell, distinct_cells, distinct_labels, is_option
 from ..values.number_forms import is_missing
 from ..values.numbers import holds_numbers, read_numbers
 from .signs import is_short, side_column
 
-_PER_SHARE = re.compile(r"share|unit", re.IGNORECASE)
+_PER_SHARE = re.compile(r"(?<!all )(?<!total )(?:share|unit|stück)|/ ?sh|\(each\)", re.IGNORECASE)
 _IN_BASE = re.compile(r"\((?:in )?base\b", re.IGNORECASE)
 _CURRENT = re.compile(r"\((?:current|today|now|end|adj)", re.IGNORECASE)
 _OTHER_UNIT = re.compile(r"%|lo[ck]al|currency|ccy", re.IGNORECASE)
@@ -221,6 +222,8 @@ def _roles(
                 _refuse_twins(table, free)
     if "basis" in roles and _PER_SHARE.search(table.names[roles["basis"]]):
         roles["cost"] = roles.pop("basis")
+    if with_basis and roles.get("acquired") in table.find_all(vocabulary.DATE[:2]):
+        _refuse_the_files_date(table.only(~is_total), roles)
     # One header may stand over two columns: the currency, and then the amount.
     if "local" in roles and not holds_numbers(table.columns[roles["local"]]):
         after = roles.pop("local") + 1
@@ -245,6 +248,18 @@ def _refuse_twins(table: Table, columns: list[int]) -> None:
             raise table.origin.error(
                 f"{table.title(first)} and {table.title(other)} could each be the one to read. "
                 "Remove the one that is not current."
+            )
+
+
+def _refuse_the_files_date(table: Table, roles: dict[str, int]) -> None:
+    """One day on every row, beside another column of days, may be when the file was made."""
+    if len(set(_text(table, roles["acquired"])) - {""}) > 1:
+        return
+    for column in range(len(table.names)):
+        if column not in roles.values() and are_dates(distinct_cells(table.columns[column])[0]):
+            raise table.origin.error(
+                f"{table.title(roles['acquired'])} and {table.title(column)} could each say when "
+                "a lot was bought. Name the one that does acquired."
             )
 
 

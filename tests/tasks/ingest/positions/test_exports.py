@@ -222,6 +222,9 @@ LOTS = "symbol,quantity,acquired,basis\nKLM,30,2023-01-17,300\nKLM,10,2023-06-20
     "text",
     [
         LOTS,
+        LOTS.replace("basis", "Basis (all shares)"),
+        "symbol,quantity,acquired,Basis ($/sh)\nKLM,30,2023-01-17,10\nKLM,10,2023-06-20,11\n",
+        "date," + LOTS.replace("KLM", "2024-03-28,KLM"),
         "symbol,quantity,date,Basis (per share)\nKLM,30,2023-01-17,10\nKLM,10,2023-06-20,11\n",
         "Symbol,Qty,Price Paid $\nKLM,40,10.25\n  01/17/23,30,10\n  06/20/23,10,11\nCASH,5,\n",
         "Symbol,Open Date,Qty,Basis\nKLM,Various,40,410\n,1/17/2023,30,$300\n,6/20/2023,10,$110\n",
@@ -244,6 +247,10 @@ def test_lots_in_each_form(tmp_path, text):
         (LOTS + "XYZ,1,Various,5\n", r"line 4.*no date \('Various'\)"),
         (LOTS.replace("2023-06", "2123-06"), "line 3.*in the future"),
         (LOTS.replace("2023-06-20", "2023"), "line 3.*no date"),
+        (
+            "date," + LOTS.replace("KLM", "2024-03-28,KLM").replace("acquired", "bought"),
+            "'date' and 'bought' could each say when",
+        ),
         (LOTS.replace("basis", "cost"), "no column of cost.*Name it basis"),
     ],
 )

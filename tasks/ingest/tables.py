@@ -137,6 +137,21 @@ def _refuse_blanks(
         if name not in optional and blank.any():
             line = int(table.lines[blank.argmax()])
             raise table.origin.error(f"there is no value under {name!r}. Fill it in.", line=line)
+        if name in optional and blank.any() and frame[name].dtype == float:
+            _refuse_errors(table, name, blank)
+
+
+def _refuse_errors(table: Table, name: str, blank: np.ndarray) -> None:
+    """A blank means no limit, or no cost of its own. A formula that failed was meant to give one."""
+    cells = table.columns[table.require(name)].to_pylist()
+    for row in np.flatnonzero(blank).tolist():
+        cell = str(cells[row]).strip()
+        if cell.startswith("#") and cell not in table.origin.format.missing:
+            raise table.origin.error(
+                f"under {name!r} is an error, or a formula that was never computed. Give a number, "
+                "or leave it blank.",
+                line=int(table.lines[row]),
+            )
 
 
 def _refuse_flags(table: Table, symbols: int) -> None:

@@ -195,3 +195,10 @@ def test_an_asset_that_left_is_not_taken_for_a_member(file, text, reason):
 def test_a_row_of_units_can_declare_percent(file):
     table = read_asset_table(file("symbol,band\n,(%)\nA,1\nNA,5\n"), ASSETS, numbers=["band"])
     assert table["band"].tolist() == [0.01, 0.05]
+
+
+def test_a_formula_that_failed_does_not_lift_a_limit(file):
+    keys = {"numbers": ["cap"], "optional": ["cap"]}
+    assert read_asset_table(file("asset,cap\nA,0.1\nNA,n/a\n"), ASSETS, **keys)["cap"].count() == 1
+    with pytest.raises(InputError, match=r"line 3.*'cap' is an error"):
+        read_asset_table(file("asset,cap\nA,0.1\nNA,#REF!\n"), ASSETS, **keys)

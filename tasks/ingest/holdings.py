@@ -71,7 +71,7 @@ def read_holdings(
 ) -> Holdings:
     """The positions in a file, joined by label to `assets`."""
     reader = _Reader(path, assets, config, rates)
-    export, names = reader.export, reader.export.chosen()
+    export, names = reader.export, reader.export.chosen(to_add_up=True)
     # A choice under [data], or under a misspelt name, was meant for this file.
     is_astray = config and any(keys.account for keys in (config, *config.files.values()))
     adds_up = export.adds_up and not is_astray

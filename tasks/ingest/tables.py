@@ -142,7 +142,7 @@ def _refuse_blanks(
 
 
 def _refuse_errors(table: Table, name: str, blank: np.ndarray) -> None:
-    """A blank means no limit, or no cost of its own. A formula that failed was meant to give one."""
+    """A blank means no limit or cost of its own. A formula that failed was meant to give one."""
     cells = table.columns[table.require(name)].to_pylist()
     for row in np.flatnonzero(blank).tolist():
         cell = str(cells[row]).strip()

@@ -1,6 +1,7 @@
 """A file of positions, as the rows of each account."""
 
 import datetime
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -54,7 +55,7 @@ class Export:
         fields = (self.columns[name][places].tolist() for name in Row._fields)
         return list(map(Row._make, zip(*fields, strict=True)))
 
-    def chosen(self) -> list[str]:
+    def chosen(self, to_add_up: bool = False) -> list[str]:
         """The accounts that the config names, or all of them."""
         told = self.origin.format.account
         chosen: list[str] = []
@@ -70,7 +71,7 @@ class Export:
         chosen = list(dict.fromkeys(chosen))
         if "" in chosen and len(chosen) > 1:
             self._refuse_sums_of_accounts()
-        for name in filter(vocabulary.names_the_sum, chosen) if len(chosen) > 1 else ():
+        for name in self._sums_among(chosen, to_add_up) if len(chosen) > 1 else ():
             if told is None or isinstance(told, str) or name not in told:
                 raise self.origin.error(
                     f"the account {name!r} seems to be the sum of the others. Remove its rows.",
@@ -78,12 +79,34 @@ class Export:
                 )
         return chosen
 
-    def _refuse_sums_of_accounts(self) -> None:
-        """Rows in no account are added to the others, unless they repeat what those hold."""
-        columns, unowned = self.columns, self.accounts[""]
+    @cached_property
+    def _amounts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's code for its asset, and its quantity or else its value."""
+        columns = self.columns
         amounts = np.where(np.isnan(columns["quantity"]), columns["value"], columns["quantity"])
         amounts = np.where(columns["is_total"], 0, np.nan_to_num(amounts))
-        codes, _ = pd.factorize(columns["asset"])
+        return pd.factorize(columns["asset"])[0], amounts
+
+    def _sums_among(self, names: list[str], by_amounts: bool) -> Iterator[str]:
+        """The accounts that are named as a sum, or hold just what two or more others do."""
+        codes, amounts = self._amounts
+        whole = np.bincount(codes, amounts)
+        for name in names:
+            rows = self.accounts[name]
+            may_sum = (
+                by_amounts and len(self.accounts) > 2 and len(rows) >= np.count_nonzero(whole) > 1
+            )
+            if vocabulary.names_the_sum(name) or (
+                may_sum
+                and np.allclose(
+                    whole, 2 * np.bincount(codes[rows], amounts[rows], len(whole)), 1e-9
+                )
+            ):
+                yield name
+
+    def _refuse_sums_of_accounts(self) -> None:
+        """Rows in no account are added to the others, unless they repeat what those hold."""
+        (codes, amounts), unowned = self._amounts, self.accounts[""]
         whole = np.bincount(codes, amounts)
         part = np.bincount(codes[unowned], amounts[unowned], len(whole))
         repeats = (part != 0) & (np.abs(whole - 2 * part) < 1e-3)

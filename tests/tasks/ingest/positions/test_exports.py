@@ -300,8 +300,15 @@ def test_lots_without_a_symbol_are_refused_for_that(tmp_path):
         run(read_lots, tmp_path, text)
 
 
-@pytest.mark.parametrize("name", ["All Accounts", "Total"])
-@pytest.mark.parametrize("reader", [read_holdings, read_accounts])
+@pytest.mark.parametrize(
+    ("reader", "name"),
+    [
+        (reader, name)
+        for reader in (read_holdings, read_accounts)
+        for name in ("All Accounts", "Total")
+    ]
+    + [(read_holdings, "Household")],
+)
 def test_an_account_that_sums_the_others_is_not_one_more(tmp_path, reader, name):
     held = {"A1": 10, "B2": 5, name: 15}
     rows = (f"{owner},{asset},{n}\n" for owner, n in held.items() for asset in ASSETS)

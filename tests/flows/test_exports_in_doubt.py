@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.flows.test_real_accounts import TARGETS, account, exported, orders, quiet_prices
 from tests.flows.test_taxes import TAX_KEYS
+from tests.support.accounts import TARGETS, account, exported, orders, quiet_prices
 from tests.support.project import trimtab
 
 pytestmark = pytest.mark.usefixtures("lean")

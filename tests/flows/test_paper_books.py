@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.flows.test_real_accounts import DAYS, TARGETS, quiet_prices
+from tests.support.accounts import DAYS, TARGETS, quiet_prices
 from tests.support.project import Project
 
 pytestmark = pytest.mark.usefixtures("lean")

@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from tests.flows.test_real_accounts import LAST, orders, quiet_prices
+from tests.support.accounts import LAST, orders, quiet_prices
 from tests.support.firm import listed
 from tests.support.lot_ledger import assert_same_gains, gains_of
 from tests.support.project import Project, synthetic_prices

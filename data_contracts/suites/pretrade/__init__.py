@@ -2,7 +2,7 @@
 
 from .facts import Export, LastRun, Listed, ObservedPrices, Ticket
 from .gate import pretrade_rules, validate_ticket
-from .lots import LotTicket
+from .lots import LotTicket, with_identical
 
 __all__ = [
     "Export",
@@ -13,4 +13,5 @@ __all__ = [
     "Ticket",
     "pretrade_rules",
     "validate_ticket",
+    "with_identical",
 ]

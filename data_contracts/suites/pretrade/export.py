@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from ...config.contracts import ContractsConfig
 from .facts import Breach, Export, ObservedPrices, Ticket, beyond
@@ -30,7 +29,7 @@ class ExportCheck:
         self._is_ordered, self._cash = is_ordered, ticket.cash - ticket.deposit
         self._value = abs(float(self._held @ prices.latest) + ticket.cash) or 1.0
         self._age = len(prices.dates) - 1 - prices.last_row
-        dated = prices.dates.searchsorted(pd.Timestamp(export.date or prices.day), "right") - 1
+        dated = prices.row_by(export.date or prices.day)
         # A later export shows what a share costs now, however coarse the rows are.
         rows = np.maximum(abs(prices.last_row - dated), prices.one_day)
         usual = np.clip(_USUAL_MOVES * prices.usual_move * np.sqrt(rows), _LEAST_GAP, _MOST_GAP)
@@ -74,9 +73,8 @@ class ExportCheck:
         last, prices = self._ticket.last, self._prices
         if last is None or last.quantities is None or self._export.total is not None:
             return
-        before = prices.spread({a: n for a, n in last.quantities.items() if a in prices.column})
-        ordered = prices.spread({a: n for a, n in last.orders.items() if a in prices.column})
-        lost = float((before - self._held) @ prices.latest) + last.cash - self._cash
+        before, ordered = prices.spread_known(last.quantities), prices.spread_known(last.orders)
+        lost = last.lost(self._ticket.held, self._cash, prices)
         # Where no quantity has changed, nothing was bought, and the cash was withdrawn.
         bought = ordered.clip(min=0) * (before != self._held).any()
         for shares in (before + ordered.clip(max=0) + bought, before + ordered.clip(max=0)):

@@ -58,6 +58,11 @@ class LastRun:
     ordered_from: str | None = None
     ordered_file: str | None = None
 
+    def lost(self, held: Mapping[str, float], cash: float, prices: "ObservedPrices") -> float:
+        """How much less an export is worth than this run's, both at today's prices."""
+        fewer = prices.spread_known(self.quantities or {}) - prices.spread_known(held)
+        return float(fewer @ prices.latest) + self.cash - cash
+
 
 @dataclass(frozen=True)
 class Listed:
@@ -131,6 +136,10 @@ class ObservedPrices:
         array = np.full(len(self.assets), blank)
         array[[self.column[asset] for asset in values]] = list(values.values())
         return array
+
+    def spread_known(self, values: Mapping[str, float]) -> np.ndarray:
+        """An earlier run may name assets that the data no longer has."""
+        return self.spread({asset: n for asset, n in values.items() if asset in self.column})
 
     @cached_property
     def is_seen(self) -> np.ndarray:

@@ -64,23 +64,26 @@ class LotTicket:
         for asset in sorted(buying):
             if (when := self._near(self.sold_at_a_loss, asset, day)) is not None:
                 yield asset, orders[asset], f"buying it washes the loss of {when}"
-            elif sold := losing & self._identical(asset):
+            elif sold := losing & with_identical([asset], self.groups):
                 yield asset, orders[asset], f"buying it washes this list's loss on {min(sold)}"
         for asset in sorted(losing):
             if (when := self._near(self.bought, asset, day)) is not None:
                 yield asset, orders[asset], f"its loss is washed by the purchase of {when}"
 
-    def _identical(self, asset: str) -> set[str]:
-        found = {asset}
-        for _ in self.groups:
-            found = found.union(*(group for group in self.groups if found.intersection(group)))
-        return found
-
     def _near(
         self, dates: Mapping[str, Collection[dt.date]], asset: str, day: dt.date
     ) -> dt.date | None:
-        own = (date for name in self._identical(asset) for date in dates.get(name, ()))
+        names = with_identical([asset], self.groups)
+        own = (date for name in names for date in dates.get(name, ()))
         return max((date for date in own if abs(date - day) <= _WINDOW), default=None)
+
+
+def with_identical(assets: Collection[str], groups: Collection[Collection[str]]) -> set[str]:
+    """Groups that share an asset are one."""
+    found = set(assets)
+    for _ in groups:
+        found = found.union(*(group for group in groups if found.intersection(group)))
+    return found
 
 
 def _by_lot(table: pd.DataFrame) -> dict[tuple[str, int], float]:

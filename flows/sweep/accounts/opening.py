@@ -16,7 +16,7 @@ from ....tasks.optimize.strategy.taxes import LotFiles
 from ....tasks.store import Run
 from ....tasks.store.runs import timed_id
 from ..members import Member, joined_to_export, require_own_books
-from .history import History, exported_cash
+from .earlier import EarlierRuns, exported_cash
 
 _NO_PART_OF_A_STRATEGY = ("book.name", "book.positions", "orders.account", "tax.lots")
 _WHAT_IS_HELD = ("book.positions", "portfolio.cash", "portfolio.holdings", "tax.lots")
@@ -49,7 +49,7 @@ class Opener:
             listed = joined_to_export(config, listed, self._exported)
         require_own_books(config, listed)
         self.members, self._lots = listed, LotFiles([member.account for member in listed])
-        self._history = History(self.books, listed, config.file.name)
+        self._earlier = EarlierRuns(self.books, listed, config.file.name)
         self._has_real = any("book.positions" in member.settings for member in listed)
 
     def open(self, member: Member) -> Portfolio | Run | Exception:
@@ -64,7 +64,7 @@ class Opener:
             then = run.details["positions"], exported_cash(run)
             shared += [sweep.positions] * (then == (held.quantities.to_dict(), held.cash))
         edited = repeat_notes(config, run, self.books, [path for path in shared if path])
-        return [*self._history.shared_book(run), *edited]
+        return [*self._earlier.shared_book(run), *edited]
 
     def without_money(self, member: Member) -> list[str]:
         """Among real accounts, one that states nothing of what it holds may be a blank cell."""
@@ -88,7 +88,7 @@ class Opener:
         portfolio = open_book(strategy, self.books, head, real, redo=redo, dry_run=self._dry_run)
         trail = portfolio.trail.adding(notes=member.notes, account=member.name, sweep=self.run_id)
         replaces = bool(trail.details["replaces"])
-        if cautions := [*self._history.cautions(member, head, real and real.positions, replaces)]:
+        if cautions := [*self._earlier.cautions(member, head, real and real.positions, replaces)]:
             trail = trail.adding(cautions=[*trail.details["cautions"], *cautions])
         return changed(portfolio, trail=trail)
 

@@ -44,7 +44,7 @@ class Summary:
         self._rows = {view: [TABLES[view].remove(0).empty_table()] for view in _GATHERED}
         self._notes: dict[str, list[str]] = {}
         self._broker_accounts: dict[str, str] = {}
-        self._washes = Washes()
+        self._washes = Washes(self._config, opener.members)
         self._found = self._recovered = 0
         self.first_error: Exception | None = None
 

@@ -1,13 +1,16 @@
 """Losses that one account of a sweep sells and another buys. None sees the others' orders."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import pyarrow as pa
 
+from ....data_contracts.config import Config
+from ....data_contracts.suites.pretrade import with_identical
 from ....engine.model.inputs import listing
 from ....tasks.store import Run
+from ..members import Member
 
 _REMEDY = (
     "If they are related, that is a wash sale: leave out one of the orders, or add it to the "
@@ -18,12 +21,16 @@ _REMEDY = (
 class Washes:
     """Which accounts are related is not stated. One that has `tax.related` has some."""
 
-    def __init__(self) -> None:
+    def __init__(self, config: Config, members: Sequence[Member]) -> None:
+        self._is_taxed = any(m.settings.get("tax.regime", config.tax.regime) for m in members)
         self._orders: dict[str, pa.Table] = {}
         self._losers: defaultdict[str, list[str]] = defaultdict(list)
         self._with_related: set[str] = set()
 
     def add(self, account: str, run: Run) -> None:
+        if not self._is_taxed:
+            return
+        # An account without [tax] can wash another's loss too.
         self._orders[account] = run.arrow("orders").select(["asset", "quantity"])
         tax = run.record["config"].get("tax", {})
         if tax.get("regime") != "us" or not tax["avoid_wash_sales"]:
@@ -31,10 +38,8 @@ class Washes:
         if tax["related"]:
             self._with_related.add(account)
         sales = run.arrow("lot_sales")
-        assets = set(sales["asset"].filter(pa.array(sales["gain"].to_numpy() < 0)).to_pylist())
-        for _ in tax["identical"]:
-            assets = assets.union(*(same for same in tax["identical"] if assets.intersection(same)))
-        for asset in assets:
+        assets = sales["asset"].filter(pa.array(sales["gain"].to_numpy() < 0)).to_pylist()
+        for asset in with_identical(assets, tax["identical"]):
             self._losers[asset].append(account)
 
     def notes(self) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """From the book's last run to the portfolio that advances it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -64,8 +64,7 @@ def open_book(
     """`load_book`, from the book's latest run and the export as they have been read."""
     base = starting_point(books.store, head, strategy.market.last_date, redo, dry_run)
     exported = _last_real_run(books.store, base) if real else None
-    is_redone = real and head is not base and strategy.settings.tax.regime
-    earlier = _replaced_by(books.store, head) if head and is_redone else []
+    earlier = _replaced_by(books.store, head)
     portfolio = portfolio_from(strategy, head, base, real, deposit, if_due, exported, earlier)
     notes = restore_orders(base) if base and not dry_run else []
     revised = [books.revisions(base)] if base else []
@@ -80,12 +79,12 @@ def portfolio_from(
     deposit: float = 0.0,
     if_due: bool = False,
     exported: Run | None = None,
-    earlier: Sequence[Run] = (),
+    earlier: Iterable[Run] = (),
 ) -> Portfolio:
     """`head` is the book's latest run. `base`, the one to go on from, is another in a redo.
 
     `exported` is a real account's last run with an export, which runs on paper may have followed.
-    `earlier` are the runs that a redone `head` has itself replaced, oldest first.
+    `earlier` are the runs that `head` has replaced, oldest first, read only if they matter.
     """
     trail, market, settings = strategy.trail, strategy.market, strategy.settings
     config, day = trail.config, market.last_date
@@ -136,12 +135,9 @@ def portfolio_from(
         replaces=head.run_id if head and head is not base else None,
         **kept_details(real, last, market.observed),
     )
-    replaced = (
-        [*earlier, head] if real and head and head is not base and settings.tax.regime else []
-    )
-    redone = [stored_book(run) for run in replaced if not run.is_on_paper]
-    if book.tax and redone:
-        book = replace(book, tax=with_replaced(book.tax, [own.tax for own in redone if own.tax]))
+    replaced = None
+    if real and head and head is not base and settings.tax.regime:
+        book, replaced = _remembering(book, [*earlier, head])
     return Portfolio(
         trail,
         "rebalance",
@@ -153,7 +149,7 @@ def portfolio_from(
             "until": day,
             "deposit": deposit,
             "positions": real and real.positions,
-            "replaced": redone[-1] if redone else None,
+            "replaced": replaced,
         },
         raise_only=frozenset(() if agenda.decides else (day,)),
         export=real and real.export,
@@ -217,10 +213,19 @@ def _last_real_run(store: Store, run: Run | None) -> Run | None:
     return None
 
 
-def _replaced_by(store: Store, run: Run) -> list[Run]:
-    """The orders of any of them may have been placed."""
-    earlier = store.find(name) if (name := run.details.get("replaces")) else None
-    return [*_replaced_by(store, earlier), earlier] if earlier else []
+def _replaced_by(store: Store, run: Run | None) -> Iterator[Run]:
+    if run and (name := run.details.get("replaces")) and (earlier := store.find(name)):
+        yield from _replaced_by(store, earlier)
+        yield earlier
+
+
+def _remembering(book: Book, replaced: Iterable[Run]) -> tuple[Book, Book | None]:
+    """The book with the replaced runs' lots; or if it has none, a book to compare in its place."""
+    redone = [stored_book(run) for run in replaced if not run.is_on_paper]
+    if book.tax:
+        lots = [own.tax for own in redone if own.tax]
+        return replace(book, tax=with_replaced(book.tax, lots)), None
+    return book, redone[-1] if redone else None
 
 
 def _require_same_currency(base: Run, config: Config, data: MarketData) -> None:

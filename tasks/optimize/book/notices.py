@@ -33,8 +33,22 @@ def origin_notes(
 ) -> Iterator[str]:
     if head is None:
         yield f"The store had no book {config.book.name!r}, so this run starts a new one."
-    elif head is not base and (dropped := head.details["deposit"]) != deposit:
-        yield f"{head.run_id} had a deposit of {dropped:,.2f}, and this run has {deposit:,.2f}."
+    elif head is not base:
+        yield from other_deposit(head, deposit)
+
+
+def other_deposit(replaced: Run, deposit: float) -> Iterator[str]:
+    if (dropped := replaced.details["deposit"]) != deposit:
+        kept = "none. To keep it, give it again to `trimtab rebalance --redo` for this account"
+        now = f"{deposit:.2f}" if deposit else kept
+        yield f"{replaced.run_id} had --deposit {dropped:.2f}, and this run has {now}."
+
+
+def gone_on_paper(book: str) -> str:
+    return (
+        f"{book} followed an export, and now goes on paper, as if its last orders filled. If "
+        "these orders are for the real account, set book.positions and use --redo."
+    )
 
 
 def other_config(head: Run, config: Config) -> Iterator[str]:
@@ -51,10 +65,7 @@ def changes_since(head: Run, config: Config, inputs: Mapping[str, str]) -> Itera
     if config.book.positions:
         return
     if not head.is_on_paper:
-        yield (
-            f"The book {config.book.name!r} followed an export, and now goes on paper, as if its "
-            "last orders filled. If these orders are for the real account, set book.positions."
-        )
+        yield gone_on_paper(f"The book {config.book.name!r}")
     holdings = str(config.portfolio.holdings)
     edited = head.record["inputs"].get(holdings, inputs.get(holdings)) != inputs.get(holdings)
     if edited or head.record["config"]["portfolio"]["cash"] != config.portfolio.cash:

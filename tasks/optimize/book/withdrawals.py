@@ -1,6 +1,5 @@
 """Cash that a real account has set aside with `--deposit`, until it leaves or is invested."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from ....data_contracts.suites.pretrade import LastRun, ObservedPrices
@@ -25,8 +24,7 @@ def still_aside(run: Run, last: LastRun, now: Book, prices: ObservedPrices) -> S
         aside = SetAside(*kept)
     if aside.amount <= 0:
         return None
-    lost = _worth(last.quantities or {}, prices) - _worth(now.quantities, prices)
-    has_left = lost + last.cash - now.cash > aside.amount / 2
+    has_left = last.lost(now.quantities, now.cash, prices) > aside.amount / 2
     return None if has_left and now.cash < aside.amount / 2 else aside
 
 
@@ -39,8 +37,3 @@ def reminder(aside: SetAside, cash: float, deposit: float) -> str | None:
         "cash, which this run may invest. If that withdrawal is still to be made, run `trimtab "
         f"rebalance` again with --redo --deposit={deposit - aside.amount:.2f}."
     )
-
-
-def _worth(quantities: Mapping[str, float], prices: ObservedPrices) -> float:
-    known = {asset: shares for asset, shares in quantities.items() if asset in prices.column}
-    return float(prices.spread(known) @ prices.latest)

@@ -28,6 +28,7 @@ from ...ingest import (
     read_weights,
 )
 from ...ingest.files.labelled import open_labelled
+from ...ingest.joining import Universe
 from ...ingest.origin import Origin
 from ...ingest.vocabulary import fold
 from .code import load_code
@@ -238,11 +239,12 @@ class Loader:
     def symbols(self, given: Path | Iterable[str], where: str) -> tuple[str, ...]:
         if not isinstance(given, Path):
             return tuple(match_assets(given, self._assets, self._config.data, where))
-        table = read_asset_table(
-            given, self._assets, self._config.data, missing="allow", repeats=True
-        )
+        data = self._config.data
+        table = read_asset_table(given, self._assets, data, missing="allow", repeats=True)
         # That most assets are not on the list is no news.
-        notes = [note for note in table.attrs["notes"] if "nothing is given for" not in note]
+        name = Origin.of_table(given, data).name
+        absent = Universe(self._assets, data).check(table.index.tolist(), name, "allow", "allow")
+        notes = [note for note in table.attrs["notes"] if note not in absent]
         count = f"{where} has {table.index.nunique()} assets from {given.name}."
         self.record(given, [*notes, count])
         return tuple(table.index)

@@ -12,6 +12,7 @@ from functools import cached_property
 from ....engine.errors import InputError
 from ....engine.portfolio import Book
 from ....tasks.optimize.book.books import Books
+from ....tasks.optimize.book.notices import gone_on_paper, other_deposit
 from ....tasks.store import Run
 from ....tasks.store.damage import DamagedFileError
 from ..members import Member
@@ -20,7 +21,7 @@ from .issued import Issuers
 _Shares = frozenset[tuple[str, float]]
 
 
-class History:
+class EarlierRuns:
     def __init__(self, books: Books, members: Sequence[Member], config_file: str) -> None:
         self._books, self._config_file = books, config_file
         self._swept = {member.settings["book.name"] for member in members}
@@ -47,20 +48,14 @@ class History:
         if head is None:
             return
         yield from self.shared_book(head)
-        if replaces and (deposit := head.details["deposit"]):
-            yield (
-                f"{head.run_id} had --deposit {deposit:.2f}, and this run has none. To keep it, "
-                "give it again to `trimtab rebalance --redo` for this account."
-            )
+        if replaces:
+            yield from other_deposit(head, 0.0)
         if held is None and (base := self._books.store.run_before(head) if replaces else head):
             yield from self._taken_as_filled(base)
 
     def _taken_as_filled(self, base: Run) -> Iterator[str]:
         if not base.is_on_paper:
-            yield (
-                "It followed an export, and now goes on paper, as if its last orders filled. If "
-                "these orders are for the real account, set book.positions and use --redo."
-            )
+            yield gone_on_paper("It")
         elif self._was_never_issued(base):
             yield (
                 f"No sweep in the store lists the orders of {base.run_id}, as after an "

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.flows.test_taxes import TAX_KEYS
-from tests.support.accounts import TARGETS, account, exported, orders, quiet_prices
+from tests.support.accounts import DAYS, TARGETS, account, exported, orders, quiet_prices
 from tests.support.project import trimtab
 
 pytestmark = pytest.mark.usefixtures("lean")
@@ -237,6 +237,21 @@ def test_a_sweep_tells_such_an_export_too(tmp_path):
     assert "none of the orders of 2024-03-27" in project.run("sweep").out
 
 
+@pytest.mark.parametrize(
+    ("first", "then"),
+    [("", 'data.exclude = ["D"]'), ('data.exclude = ["D"]', ""), ("", 'data.aliases.D = "E"')],
+)
+def test_and_one_stale_account_in_a_new_file(tmp_path, first, then):
+    rows = "account,symbol,quantity;x,A,10;x,D,1;x,Cash,9000;y,{}"
+    project = account(tmp_path, quiet_prices(D=100), rows.format("Cash,500"))
+    project.configure(f'sweep.positions = "held.csv"\n{first}', TARGETS)
+    project.run("sweep", "--as-of", "2024-03-27")
+    exported(project, rows.format("A,3;y,Cash,200"))
+    project.configure(f'sweep.positions = "held.csv"\n{then}', TARGETS)
+    out = project.run("sweep").out
+    assert "x (warned): The export shows none" in out and "y (warned)" not in out
+
+
 @pytest.mark.parametrize(("listed_on", "option"), [("02-15", "--if-due"), ("02-16", "--redo")])
 def test_a_loss_that_fridays_run_finds_may_be_of_monday(tmp_path, listed_on, option):
     keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
@@ -274,3 +289,42 @@ def test_a_price_move_does_not_pass_for_the_withdrawal(tmp_path):
     project.run("rebalance", "--as-of", "2024-03-01", "--deposit=-2000")
     exported(project, "A,588;B,294;C,98;Cash,1844")
     assert "set 2,000.00 aside" in project.run("rebalance").out
+
+
+def test_a_loss_that_fridays_run_finds_may_be_of_tuesday_after_a_holiday(tmp_path):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    prices = quiet_prices(DAYS.drop("2024-02-19"))
+    project = account(tmp_path, prices, f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
+    run_on(project, "02-16")
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.configure(keys, TARGETS)
+    run_on(project, "02-16", "--redo")
+    run_on(project, "03-20")
+    assert "A" not in orders(project)
+    run_on(project, "03-21")
+    assert orders(project)["A"] > 5900
+
+
+def test_a_first_run_that_is_redone_twice_knows_the_losses_of_both(tmp_path):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
+    project.run("rebalance")
+    project.configure(keys, TARGETS)
+    project.run("rebalance", "--redo")
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.run("rebalance", "--redo")
+    assert "A" not in orders(project)
+
+
+def test_a_loss_that_may_have_a_new_symbol_is_told(tmp_path):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
+    run_on(project, "02-15")
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.write_prices(flat_prices().rename(columns={"A": "Z"}))
+    project.configure(keys, TARGETS.replace("A =", "Z ="))
+    assert "lately sold A at a loss" in run_on(project, "03-01").out
+    assert "lately sold" not in project.run("rebalance").out

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from tests.support.accounts import (
+    DAYS,
     LAST,
     TARGETS,
     account,
@@ -198,3 +199,35 @@ def test_cash_that_was_set_aside_is_not_invested_unsaid(tmp_path):
     assert "--redo --deposit=-1000.00" in project.run("rebalance").out
     project.run("rebalance", "--redo", "--deposit=-1000.00")
     assert orders(project) == {}
+
+
+DATED = "symbol,quantity,date;A,10,2024-{0};Cash,9000,2024-{0}"
+FRIDAYS = pd.date_range("2023-09-01", LAST, freq="W-FRI")
+
+
+@pytest.mark.parametrize(
+    ("days", "dated", "code"),
+    [
+        pytest.param(DAYS, "03-23", 3, id="Saturday"),
+        pytest.param(DAYS, "03-25", 0, id="Monday"),
+        pytest.param(DAYS.drop("2024-03-25"), "03-25", 3, id="a holiday"),
+        pytest.param(pd.date_range("2024-01-01", LAST), "03-23", 0, id="never closed"),
+        pytest.param(FRIDAYS, "03-24", 3, id="weekly, Sunday"),
+        pytest.param(FRIDAYS, "03-25", 0, id="weekly, Monday"),
+    ],
+)
+def test_an_export_follows_fridays_orders_once_a_market_has_opened(tmp_path, days, dated, code):
+    project = account(tmp_path, quiet_prices(days), DATED.format("03-22"), BLOCKS_REPEATS)
+    project.run("rebalance", "--as-of", "2024-03-22")
+    exported(project, DATED.format(dated))
+    assert ("unchanged_export" in project.run("rebalance", code=code).err) == bool(code)
+
+
+def test_a_later_export_without_the_fills_excuses_only_its_first_run(tmp_path):
+    project = account(tmp_path, quiet_prices(), DATED.format("03-25"), BLOCKS_REPEATS)
+    project.run("rebalance", "--as-of", "2024-03-25")
+    exported(project, DATED.format("03-26"))
+    project.run("rebalance", "--as-of", "2024-03-26", "--if-due")
+    assert "none of the orders of 2024-03-25" in project.run("rebalance", code=3).err
+    exported(project, DATED.format("03-29"))
+    project.run("rebalance")

@@ -37,7 +37,7 @@ _REMEDIES = {
     "export_age": "Export the positions again, or bring the prices up to date.",
     "unchanged_export": "If those orders were placed, these would double them: place none, export "
     "the positions again, and use --redo if this run was stored. If they were never placed, an "
-    'export with a later date passes, as does contracts.severity.unchanged_export = "warn".',
+    'export of a later trading day passes, as does contracts.severity.unchanged_export = "warn".',
 }
 
 

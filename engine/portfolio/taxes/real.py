@@ -40,6 +40,13 @@ def carried_over(
     # A book that does not say how many shares it listed may have listed them all.
     orders = dict.fromkeys(listed, Listed(last_day, np.inf)) | before.listed
     lots = replace(before.copy(), open=now.open, replaced=())
+    # The run that remembered these could not know of a holiday after it.
+    lots.losses = tuple(
+        loss._replace(day=max(loss.day, _Prices(closes, loss.column, row).session(last_day) - 1))
+        if loss.day >= last_day
+        else loss
+        for loss in lots.losses
+    )
     is_stale = before.open.keys() == now.open.keys()
     # Any of the orders may have been placed as late as the newest purchase.
     newest = max((int(own[-1, BOUGHT]) for own in now.open.values()), default=0)
@@ -86,6 +93,14 @@ class _Prices:
     @property
     def today(self) -> int:
         return self.closes.history.day(self.row)
+
+    def session(self, day: int) -> int:
+        """The next weekday after `day`, or a later day if its rows show that to be a holiday."""
+        days = self.closes.history.dates[: self.row + 1].astype(np.int64)
+        later = days[(days > day) & self.closes.observed[: self.row + 1, self.column]]
+        first = int(later[0]) if len(later) else next_weekday(self.today)
+        # A longer gap is that of weekly rows, or of a halt.
+        return max(next_weekday(day), first if first - day <= DAYS_TO_PLACE else day)
 
     def on(self, day: int) -> float:
         return float(self.between(day, day)[0])
@@ -145,7 +160,7 @@ def _realize(
     if order:
         ordered = 1.0 if shares <= np.ceil(order.shares) + _ROUNDING else order.shares / shares
         # It was filled between these closes, and the budget is to hold for either.
-        price = prices.between(order.day, filled := next_weekday(order.day)).max()
+        price = prices.between(order.day, filled := prices.session(order.day)).max()
         lots.realize(filled, gone[0].acquired, ordered * _sold(old, new, price, is_pooled)[2])
         if prices.column in lots.listed:
             left = order.shares - shares

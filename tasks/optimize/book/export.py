@@ -2,10 +2,12 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
+
+import numpy as np
 
 from ....data_contracts.config import Config
 from ....data_contracts.market_data import MarketData
@@ -16,16 +18,20 @@ from ..._results import ValidatedMarket
 from ...ingest import Holdings, hash_file, read_holdings
 from ...store import Run, StoreError
 
+# An asset with no price for longer is halted, and no market's holiday explains that.
+_LONGEST_CLOSURE = 7
+
 
 @dataclass(frozen=True)
 class RealAccount:
-    """`inputs` has the export's hash, by its path."""
+    """`inputs` has the export's hash, by its path. `left_out` is held, and in `data.exclude`."""
 
     positions: Book
     export: Export
     notes: tuple[str, ...]
     inputs: dict[str, str]
     cash_by_currency: Mapping[str, float]
+    left_out: tuple[str, ...] = ()
 
     @property
     def file_hash(self) -> str | None:
@@ -66,7 +72,14 @@ def real_account(
         for code in sorted(rate.lacking)
     ]
     positions = Book(held.cash, quantities)
-    return RealAccount(positions, export, (*held.notes, *notes), inputs, held.cash_by_currency)
+    return RealAccount(
+        positions,
+        export,
+        (*held.notes, *notes),
+        inputs,
+        held.cash_by_currency,
+        tuple(held.left_out),
+    )
 
 
 class _Rates:
@@ -89,7 +102,9 @@ class _Rates:
         return rate
 
 
-def last_run(base: Run | None, book: Book, account: RealAccount) -> LastRun | None:
+def last_run(
+    base: Run | None, book: Book, account: RealAccount, prices: ObservedPrices
+) -> LastRun | None:
     if base is None:
         return None
     kept = base.details
@@ -99,10 +114,12 @@ def last_run(base: Run | None, book: Book, account: RealAccount) -> LastRun | No
         orders = _stored_orders(base)
     earlier = kept.get("ordered_on") or kept["unseen_orders"]
     ordered_on = base.as_of if orders else earlier and date.fromisoformat(earlier)
-    is_unchanged = kept["positions"] == account.positions.quantities
+    unfilled = orders or kept.get("unfilled", {})
+    is_unchanged = _has_same_shares(kept, account, prices)
     exported_on = date.fromisoformat(kept["exported_on"]) if kept.get("exported_on") else None
     dated = account.export.date
-    is_later = ordered_on and dated and dated > max(ordered_on, exported_on or ordered_on)
+    since = ordered_on and max(ordered_on, exported_on or ordered_on)
+    is_later = since and dated and _could_fill(unfilled, since, dated, prices)
     cash, now = book.cash - book.owed, account.positions
     ordered_from = _checksum(kept["positions"], cash) if orders else kept.get("ordered_from")
     ordered_file = kept.get("export_file" if orders else "ordered_file")
@@ -112,12 +129,12 @@ def last_run(base: Run | None, book: Book, account: RealAccount) -> LastRun | No
     is_back = is_same_file or (
         not is_unchanged and ordered_from == _checksum(now.quantities, now.cash)
     )
-    is_unseen = not is_later and (is_back or (is_unchanged and (orders or kept["unseen_orders"])))
+    is_unseen = not is_later and (is_back or (is_unchanged and (unfilled or kept["unseen_orders"])))
     return LastRun(
         base.as_of,
         kept["positions"],
         cash,
-        orders or kept.get("unfilled", {}),
+        unfilled,
         kept.get("witnesses", {}),
         ordered_on or None,
         (ordered_on or None) if is_unseen else None,
@@ -125,6 +142,32 @@ def last_run(base: Run | None, book: Book, account: RealAccount) -> LastRun | No
         ordered_from,
         ordered_file,
     )
+
+
+def _has_same_shares(kept: Mapping[str, Any], account: RealAccount, prices: ObservedPrices) -> bool:
+    """As the last export, though the data may since have excluded, admitted or renamed assets."""
+    if kept["positions"] is None:
+        return False
+    unread = {*kept.get("left_out", ()), *account.left_out}
+    then, now = (
+        {asset: shares for asset, shares in held.items() if asset not in unread}
+        for held in (kept["positions"], account.positions.quantities)
+    )
+    renamed = [then.pop(asset) for asset in then.keys() - prices.column.keys()]
+    new = [now.pop(asset) for asset in now.keys() - then.keys()]
+    return then == now and sorted(renamed) == sorted(new)
+
+
+def _could_fill(assets: Collection[str], after: date, by: date, prices: ObservedPrices) -> bool:
+    """Whether the market of any has opened between. Where no daily row tells, a weekday counts."""
+    if (by - after).days > _LONGEST_CLOSURE:
+        return True
+    if prices.one_day == 1:
+        seen = prices.is_seen[prices.row_by(after) + 1 : prices.row_by(by) + 1].any(axis=0)
+        if seen[[prices.column[a] for a in assets if a in prices.column] or slice(None)].any():
+            return True
+        after = max(after, prices.day.date())
+    return bool(np.busday_count(np.datetime64(after) + 1, np.datetime64(by) + 1) > 0)
 
 
 def _checksum(quantities: Mapping[str, float], cash: float) -> str:
@@ -143,6 +186,7 @@ def kept_details(
     unfilled = {asset: shares for asset, shares in orders.items() if asset in prices.column}
     return {
         "positions": quantities,
+        "left_out": list(account.left_out),
         "unfilled": unfilled,
         "witnesses": {asset: prices.witnesses(asset) for asset in quantities | unfilled},
         "export_file": account.file_hash,

@@ -20,7 +20,7 @@ from .books import Books
 from .broker import require_writable
 from .currencies import has_foreign_assets
 from .export import RealAccount, kept_details, last_run, read_export
-from .notices import changes_since, origin_notes, unapplied_flows, unpriced_lots
+from .notices import changes_since, origin_notes, unapplied_flows, unpriced_losses, unpriced_lots
 from .orders import BOOK_FILE, restore_orders
 from .repeats import BookError, starting_point
 from .withdrawals import reminder, still_aside
@@ -92,7 +92,7 @@ def portfolio_from(
         raise BookError("The cash in book.positions already counts deposits. Leave out --deposit.")
     known = exported or base
     book = stored_book(known) if known else strategy.opening
-    last = real and last_run(known, book, real)
+    last = real and last_run(known, book, real, market.observed)
     if real:
         trail = trail.adding(notes=(*real.notes, *unapplied_flows(settings)), inputs=real.inputs)
     else:
@@ -121,6 +121,7 @@ def portfolio_from(
     cautions, aside = [], None
     if real and known and last:
         cautions += unpriced_lots(book, settings, market.data)
+        cautions += unpriced_losses(book, settings, market.data)
         aside = still_aside(known, last, real.positions, market.observed)
         if aside and agenda.decides and (said := reminder(aside, real.positions.cash, deposit)):
             cautions, aside = [*cautions, said], None
@@ -225,7 +226,9 @@ def _remembering(book: Book, replaced: Iterable[Run]) -> tuple[Book, Book | None
     if book.tax:
         lots = [own.tax for own in redone if own.tax]
         return replace(book, tax=with_replaced(book.tax, lots)), None
-    return book, redone[-1] if redone else None
+    # The orders of any of them may have been placed.
+    pending = tuple(orders for own in redone for orders in own.pending)
+    return book, replace(redone[-1], pending=pending) if redone else None
 
 
 def _require_same_currency(base: Run, config: Config, data: MarketData) -> None:

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from ....data_contracts.config import Config
 from ....data_contracts.market_data import MarketData
 from ....engine.model.inputs import listing
 from ....engine.portfolio import Book, Strategy
+from ....engine.portfolio.taxes.lots import Loss
+from ....engine.portfolio.taxes.rules import DAYS_TO_PLACE, WASH_DAYS
 from ...store import Run
 
 
@@ -25,6 +29,19 @@ def unpriced_lots(book: Book, strategy: Strategy, data: MarketData) -> Iterator[
             f"The last export had lots of {listing(absent)}, which the market data no longer has. "
             "The gain of a sale that was listed counts against tax.gain_budget, at its decision's "
             "price. Lower the budget by that of any other sale."
+        )
+
+
+def unpriced_losses(book: Book, strategy: Strategy, data: MarketData) -> Iterator[str]:
+    if not (book.tax and strategy.tax.regime == "us" and strategy.tax.avoid_wash_sales):
+        return
+    since = np.datetime64(data.prices.index[-1], "D").astype(int) - WASH_DAYS - DAYS_TO_PLACE
+    losses = (Loss(*loss) for loss in book.tax["losses"])
+    if absent := sorted({str(x.column) for x in losses if x.day >= since}.difference(data.assets)):
+        yield (
+            f"The account may have lately sold {listing(absent)} at a loss, which the market data "
+            "no longer has. If it has a new symbol, buying that is a wash sale: list the sale "
+            "under the new one in tax.related, and use --redo."
         )
 
 

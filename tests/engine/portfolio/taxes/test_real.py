@@ -28,7 +28,7 @@ def after(sold, listed, moves, split=1):
     marks[20:] /= split
     history = SimpleNamespace(dates=DATES, day=DAYS.__getitem__)
     actions = SimpleNamespace(splits={20: {0: split}})
-    closes = SimpleNamespace(history=history, marks=marks, actions=actions)
+    closes = SimpleNamespace(history=history, marks=marks, actions=actions, observed=marks > 0)
     before.listed = {0: Listed(DAYS[0], listed)} if listed else {}
     now = holding((200 - sold) * split, 95 / split)
     return carried_over(before, now, set(before.listed), closes, 0, len(DAYS) - 1)

@@ -163,8 +163,8 @@ def _could_fill(assets: Collection[str], after: date, by: date, prices: Observed
     if (by - after).days > _LONGEST_CLOSURE:
         return True
     if prices.one_day == 1:
-        seen = prices.is_seen[prices.row_by(after) + 1 : prices.row_by(by) + 1].any(axis=0)
-        if seen[[prices.column[a] for a in assets if a in prices.column] or slice(None)].any():
+        columns = [prices.column[a] for a in assets if a in prices.column] or slice(None)
+        if prices.is_seen[prices.row_by(after) + 1 : prices.row_by(by) + 1, columns].any():
             return True
         after = max(after, prices.day.date())
     return bool(np.busday_count(np.datetime64(after) + 1, np.datetime64(by) + 1) > 0)

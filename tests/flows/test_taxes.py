@@ -66,9 +66,10 @@ def test_what_was_sold_at_a_loss_is_not_bought_back(tmp_path):
     assert set(orders(project)) == {"B", "C"}
 
 
-def test_a_purchase_in_a_related_account_keeps_a_loss_from_being_sold(tmp_path):
+@pytest.mark.parametrize("day", ["2024-03-20", "2024-04-30"])
+def test_a_purchase_in_a_related_account_keeps_a_loss_from_being_sold(tmp_path, day):
     project = taxable(tmp_path, settings='tax.related = "ira.csv"')
-    (tmp_path / "ira.csv").write_text("date,symbol,quantity\n2024-03-20,A,5\n")
+    (tmp_path / "ira.csv").write_text(f"date,symbol,quantity\n{day},A,5\n")
     project.run("rebalance")
     assert orders(project) == {}
 

@@ -161,12 +161,13 @@ class TaxLots:
                 for loss in self.losses
             )
 
-    def lately_bought(self, day: int) -> Bools:
-        """By asset, whether a sale at a loss on `day` could be washed by a known purchase."""
+    def lately_bought(self, day: int, wait: int = 0) -> Bools:
+        """By asset, whether a loss of `day`, or up to `wait` days later, could be washed."""
         if not self.rules.has_wash_sales:
             return self.rules.spread([])
         own = [i for i, lots in self.open.items() if lots[-1, BOUGHT] >= day - WASH_DAYS]
-        near = (r for r in self.rules.related if r.shares > 0 and abs(r.day - day) <= WASH_DAYS)
+        first, last = day - WASH_DAYS, day + wait + WASH_DAYS
+        near = (r for r in self.rules.related if r.shares > 0 and first <= r.day <= last)
         return self.rules.spread([*own, *(related.column for related in near)])
 
     def lately_sold(self, day: int) -> Bools:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._types import Bools, Floats, Ints
 from .lots import ACQUIRED, BASIS, QUANTITY, TaxLots
-from .rules import is_long_term
+from .rules import DAYS_TO_PLACE, is_long_term
 
 # Taxes that agree to so many decimals tie. The newer lot goes first: kept, it could wash a loss.
 _TIE = 12
@@ -45,7 +45,10 @@ class LotQueue:
     is_barred: Bools
 
     @classmethod
-    def of(cls, lots: TaxLots, columns: Ints, prices: Floats, day: int) -> Self:
+    def of(
+        cls, lots: TaxLots, columns: Ints, prices: Floats, day: int, wait: int = DAYS_TO_PLACE
+    ) -> Self:
+        """`wait` is the most days until the sale: a decision's comes after it."""
         settings = lots.rules.settings
         numbers, counts = lots.stacked(columns.tolist())
         asset, starts = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
@@ -57,7 +60,7 @@ class LotQueue:
         rate = np.where(is_long, *settings.rates[::-1])
         value = np.maximum(quantity * prices[asset], np.finfo(float).tiny ** 0.5)
         gain = 1 - basis / value
-        is_washed = (gain < 0) & lots.lately_bought(day)[columns][asset]
+        is_washed = (gain < 0) & lots.lately_bought(day, wait)[columns][asset]
         most = 0.0 if settings.min_loss is None else 1 - settings.min_loss
         is_harvested = ~is_washed & (value <= basis * most)
         weighed = rate * np.where(is_harvested, gain, gain.clip(min=0))
@@ -102,7 +105,7 @@ def trade(
     """Book some fills. `amounts` is the cash that each took with its costs, negative for a sale."""
     sold = np.flatnonzero(quantities < 0)
     if len(sold):
-        queue = LotQueue.of(lots, columns[sold], marks[columns[sold]], day)
+        queue = LotQueue.of(lots, columns[sold], marks[columns[sold]], day, wait=0)
         for i, taken in queue.by_asset(queue.taken(-quantities[sold])):
             lots.sell(
                 day, int(columns[sold[i]]), taken, float(amounts[sold[i]] / quantities[sold[i]])

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from ....data_contracts.config import Config
 from ....data_contracts.market_data import MarketData
 from ....engine.model.inputs import listing
 from ....engine.portfolio import Book, Strategy
+from ....engine.portfolio.taxes.lots import Loss
+from ....engine.portfolio.taxes.rules import DAYS_TO_PLACE, WASH_DAYS
 from ...store import Run
 
 
@@ -28,13 +32,40 @@ def unpriced_lots(book: Book, strategy: Strategy, data: MarketData) -> Iterator[
         )
 
 
+def unpriced_losses(book: Book, strategy: Strategy, data: MarketData) -> Iterator[str]:
+    if not (book.tax and strategy.tax.regime == "us" and strategy.tax.avoid_wash_sales):
+        return
+    since = np.datetime64(data.prices.index[-1], "D").astype(int) - WASH_DAYS - DAYS_TO_PLACE
+    losses = (Loss(*loss) for loss in book.tax["losses"])
+    if absent := sorted({str(x.column) for x in losses if x.day >= since}.difference(data.assets)):
+        yield (
+            f"The account may have lately sold {listing(absent)} at a loss, which the market data "
+            "no longer has. If it has a new symbol, buying that is a wash sale: list the sale "
+            "under the new one in tax.related, and use --redo."
+        )
+
+
 def origin_notes(
     config: Config, head: Run | None, base: Run | None, deposit: float
 ) -> Iterator[str]:
     if head is None:
         yield f"The store had no book {config.book.name!r}, so this run starts a new one."
-    elif head is not base and (dropped := head.details["deposit"]) != deposit:
-        yield f"{head.run_id} had a deposit of {dropped:,.2f}, and this run has {deposit:,.2f}."
+    elif head is not base:
+        yield from other_deposit(head, deposit)
+
+
+def other_deposit(replaced: Run, deposit: float) -> Iterator[str]:
+    if (dropped := replaced.details["deposit"]) != deposit:
+        kept = "none. To keep it, give it again to `trimtab rebalance --redo` for this account"
+        now = f"{deposit:.2f}" if deposit else kept
+        yield f"{replaced.run_id} had --deposit {dropped:.2f}, and this run has {now}."
+
+
+def gone_on_paper(book: str) -> str:
+    return (
+        f"{book} followed an export, and now goes on paper, as if its last orders filled. If "
+        "these orders are for the real account, set book.positions and use --redo."
+    )
 
 
 def other_config(head: Run, config: Config) -> Iterator[str]:
@@ -51,10 +82,7 @@ def changes_since(head: Run, config: Config, inputs: Mapping[str, str]) -> Itera
     if config.book.positions:
         return
     if not head.is_on_paper:
-        yield (
-            f"The book {config.book.name!r} followed an export, and now goes on paper, as if its "
-            "last orders filled. If these orders are for the real account, set book.positions."
-        )
+        yield gone_on_paper(f"The book {config.book.name!r}")
     holdings = str(config.portfolio.holdings)
     edited = head.record["inputs"].get(holdings, inputs.get(holdings)) != inputs.get(holdings)
     if edited or head.record["config"]["portfolio"]["cash"] != config.portfolio.cash:

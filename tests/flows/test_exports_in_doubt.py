@@ -328,3 +328,16 @@ def test_a_loss_that_may_have_a_new_symbol_is_told(tmp_path):
     project.configure(keys, TARGETS.replace("A =", "Z ="))
     assert "lately sold A at a loss" in run_on(project, "03-01").out
     assert "lately sold" not in project.run("rebalance").out
+
+
+def test_a_renamed_account_is_known_though_its_foreign_cash_has_moved(tmp_path):
+    keys = 'data.base_currency = "USD"\ndata.currencies = {A = "EUR"}\ndata.rates = "rates.csv"\n'
+    keys += 'sweep = {run = "rebalance", positions = "held.csv"}\n'
+    rows = "account,symbol,quantity;{0},B,10;{0},EUR,9000"
+    project = account(tmp_path, quiet_prices(), rows.format("old"))
+    project.configure(keys, TARGETS)
+    (quiet_prices()["A"] / 80).rename("EURUSD").to_csv(tmp_path / "rates.csv")
+    project.run("sweep", "--as-of", "2024-03-27")
+    exported(project, rows.format("new"))
+    ended = trimtab("sweep", project.config, "--direct")
+    assert ended.code and "may double" in ended.out + ended.err

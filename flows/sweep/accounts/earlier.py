@@ -9,9 +9,11 @@ from contextlib import suppress
 from datetime import date
 from functools import cached_property
 
+from ....data_contracts.market_data import MarketData
 from ....engine.errors import InputError
-from ....engine.portfolio import Book
 from ....tasks.optimize.book.books import Books
+from ....tasks.optimize.book.currencies import has_foreign_cash
+from ....tasks.optimize.book.export import RealAccount
 from ....tasks.optimize.book.notices import gone_on_paper, other_deposit
 from ....tasks.store import Run
 from ....tasks.store.damage import DamagedFileError
@@ -22,20 +24,22 @@ _Shares = frozenset[tuple[str, float]]
 
 
 class EarlierRuns:
-    def __init__(self, books: Books, members: Sequence[Member], config_file: str) -> None:
-        self._books, self._config_file = books, config_file
+    def __init__(
+        self, books: Books, members: Sequence[Member], config_file: str, data: MarketData
+    ) -> None:
+        self._books, self._config_file, self._data = books, config_file, data
         self._swept = {member.settings["book.name"] for member in members}
         self._issuers: dict[date, Issuers] = {}
 
     def cautions(
-        self, member: Member, head: Run | None, held: Book | None, replaces: bool
+        self, member: Member, head: Run | None, real: RealAccount | None, replaces: bool
     ) -> Iterator[str]:
-        """For a new run after `head`. `held` is a real account's export.
+        """For a new run after `head`.
 
         Raises:
             InputError: The account seems to have had its orders already, under another name.
         """
-        if held is not None and (twin := self._twin(head, held)):
+        if real is not None and (twin := self._twin(head, real)):
             book, own = twin.record["book"], member.settings["book.name"]
             said = (
                 f"It holds exactly what the book {book!r} did on {twin.as_of}, so its orders may "
@@ -50,7 +54,7 @@ class EarlierRuns:
         yield from self.shared_book(head)
         if replaces:
             yield from other_deposit(head, 0.0)
-        if held is None and (base := self._books.store.run_before(head) if replaces else head):
+        if real is None and (base := self._books.store.run_before(head) if replaces else head):
             yield from self._taken_as_filled(base)
 
     def _taken_as_filled(self, base: Run) -> Iterator[str]:
@@ -78,12 +82,15 @@ class EarlierRuns:
             return "orders.parquet" in run.files and issuers.of(run) is None
         return False
 
-    def _twin(self, head: Run | None, held: Book) -> Run | None:
+    def _twin(self, head: Run | None, real: RealAccount) -> Run | None:
         """A run outside this sweep that made orders from the same export, since `head`."""
+        held = real.positions
+        # Foreign cash is worth something else on each date, so the shares alone must tell.
+        ignores_cash = held.quantities and has_foreign_cash(self._data, real.cash_by_currency)
         for run in self._outside.get(frozenset(held.quantities.items()), ()):
             with suppress(DamagedFileError):
                 is_newer = head is None or run.record["created"] > head.record["created"]
-                if is_newer and exported_cash(run) == held.cash:
+                if is_newer and (ignores_cash or exported_cash(run) == held.cash):
                     return run
         return None
 

@@ -49,7 +49,7 @@ class Opener:
             listed = joined_to_export(config, listed, self._exported)
         require_own_books(config, listed)
         self.members, self._lots = listed, LotFiles([member.account for member in listed])
-        self._earlier = EarlierRuns(self.books, listed, config.file.name)
+        self._earlier = EarlierRuns(self.books, listed, config.file.name, market.data)
         self._has_real = any("book.positions" in member.settings for member in listed)
 
     def open(self, member: Member) -> Portfolio | Run | Exception:
@@ -88,7 +88,7 @@ class Opener:
         portfolio = open_book(strategy, self.books, head, real, redo=redo, dry_run=self._dry_run)
         trail = portfolio.trail.adding(notes=member.notes, account=member.name, sweep=self.run_id)
         replaces = bool(trail.details["replaces"])
-        if cautions := [*self._earlier.cautions(member, head, real and real.positions, replaces)]:
+        if cautions := [*self._earlier.cautions(member, head, real, replaces)]:
             trail = trail.adding(cautions=[*trail.details["cautions"], *cautions])
         return changed(portfolio, trail=trail)
 

@@ -95,6 +95,8 @@ def _mandate(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
 
 def _idle_cash(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
     strategy, limits = simulator.strategy, simulator.strategy.constraints
+    if limits.min_cash == 1:
+        yield "constraints.min_cash is 1, which is the whole account. For 1%, give 0.01."
     if limits.min_cash is None or limits.max_cash is not None or result.solves.empty:
         return
     decided = result.portfolios["invested"][result.portfolios["residual"].notna()]

@@ -114,12 +114,14 @@ def _shrunk(orders: Floats, flexible: Bools, quote: Quote, cash: float, ranks: I
     while buys.any():
         scaled = buys * _largest_share(buys, quote, spare)
         scaled = _in_lots(scaled, buys, quote, spare, ranks) if quote.lots.any() else scaled
-        if scaled.any():
-            return fixed + np.where(scaled * quote.prices >= quote.smallest, scaled, 0.0)
-        if not quote.fees.any():
+        too_small = np.count_nonzero((scaled > 0) & (scaled * quote.prices < quote.smallest))
+        if scaled.any() and not too_small:
+            return fixed + scaled
+        if not (too_small or quote.fees.any()):
             break
-        # The fees alone are too much: give up the smallest buy.
-        buys[np.argmin(np.where(buys > 0, buys * quote.prices, np.inf))] = 0.0
+        # Give up the smallest buys, so that the others can be placed or pay their fees.
+        sizes = np.where(scaled > 0 if too_small else buys > 0, buys * quote.prices, np.inf)
+        buys[np.argsort(sizes, kind="stable")[: max(too_small // 8, 1)]] = 0.0
     return fixed
 
 

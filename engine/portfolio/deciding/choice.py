@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from ..._types import Floats
 from ...errors import InfeasibleError
 from ...estimation.estimator import Estimates
 from ...model.costs import Costs
-from ...model.objectives import Objective
+from ...model.covariance import FactorCovariance
+from ...model.limits import VolatilityCap
+from ...model.objectives import MeanVariance, Objective
 from ...model.problem import Problem
 from ...model.solution import Solution, WarmStart
 from ...solvers.lookahead import solve_ahead
@@ -20,6 +22,16 @@ from ..settings import Solver
 from .limits import Limits, Wish
 from .recheck import HardLimits, in_config_words
 from .snapshot import Snapshot
+
+FREE = Costs.linear(0.0, 0.0)
+# From so far above, distance falls with the sum of the weights, however they share it.
+_FAR = 100.0
+_ROOM = 1e-7
+
+
+def toward(weights: Floats) -> MeanVariance:
+    """Half the sum of the squared differences."""
+    return MeanVariance(None, FactorCovariance(np.zeros((len(weights), 1)), 1.0), 1.0, weights)
 
 
 @dataclass(frozen=True)
@@ -72,6 +84,8 @@ class Problems:
     ) -> Solved:
         """There is one objective for each planned period."""
         snapshot, limits = self.snapshot, self.limits
+        if wish is not None and wish.is_greedy:
+            wish = self._at_its_most(wish)
         constraints, discrete = limits.constraints(wish), limits.discrete()
         problems = [
             Problem(each, snapshot.target, costs, constraints, discrete, snapshot.universe.assets)
@@ -90,6 +104,14 @@ class Problems:
         hard = constraints if wish is None else limits.constraints(Wish(invested=wish.invested))
         invested = limits.invested(wish and wish.invested)
         return Solved(solution, HardLimits(snapshot, hard, discrete, invested, limits.key_behind))
+
+    def _at_its_most(self, wish: Wish) -> Wish:
+        held, wish = self.snapshot.target, replace(wish, is_greedy=False)
+        most = self.solve([toward(held + _FAR)], FREE, wish)
+        # At the very edge of a cap on risk a single point is left, which no solver can rely on.
+        is_curved = any(isinstance(x, VolatilityCap) for x in most.limits.constraints.limits)
+        total = float(most.weights.sum())
+        return replace(wish, invested=(total - _ROOM * is_curved, total))
 
     def first_granted(
         self, objectives: Sequence[Objective], costs: Costs, wishes: Iterable[Wish | None]

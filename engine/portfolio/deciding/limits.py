@@ -33,11 +33,13 @@ class Wish:
 
     Attributes:
         invested: The least and the most that they add up to, in place of the mandate's.
+        is_greedy: They add up to as much of that as the limits allow.
     """
 
     lower: Floats | float = -np.inf
     upper: Floats | float = np.inf
     invested: tuple[float, float] | None = None
+    is_greedy: bool = False
 
 
 class Limits:

@@ -19,7 +19,7 @@ from ..accounting.funding import (
     settled,
 )
 from .recheck import NO_EXCESS, HardLimits
-from .rounding import nearest_lots, within_limits
+from .rounding import distance, nearest_lots, within_limits
 from .snapshot import Snapshot
 
 # About as much as paying costs takes from a buy.
@@ -61,7 +61,7 @@ def size_orders(
     closing = (optimal == 0) & (change != 0)
     shares = np.divide(change * quote.value, quote.prices, np.zeros(len(change)), where=change != 0)
     ideal = np.where(closing, -snapshot.held, shares)
-    placed = (abs(change) * quote.value >= quote.worthwhile) | closing
+    placed = (change != 0) & ((abs(change) * quote.value >= quote.worthwhile) | closing)
     sizing = _Sizing(snapshot, optimal, ideal, closing, placed, cash, limits)
     orders, in_lots = np.where(placed, ideal, 0.0), bool(quote.lots.any())
     if in_lots:
@@ -73,7 +73,7 @@ def size_orders(
         orders = sizing.mended(orders)
         orders = sizing.nearest(orders) if keeps_close else orders
     if sizing.owed(orders):
-        orders = sizing.with_pooled_sales(orders)
+        orders = sizing.paying(orders)
     elif keeps_close and not placed[ideal > 0].all():
         orders = sizing.with_pooled_buys(orders)
     orders = np.where(orders == -snapshot.held, orders, as_decimals(orders, quote.lots))
@@ -160,7 +160,17 @@ class _Sizing:
             return 0.0
         return max(settled(float(quote.outlay(orders).sum()) - cash, quote.value), 0.0)
 
-    def with_pooled_sales(self, orders: Floats) -> Floats:
+    def paying(self, orders: Floats) -> Floats:
+        """With more sales for a debt, or with larger ones if that is nearer to the optimum."""
+        quote, more = self.snapshot.quote, self._with_pooled_sales(orders)
+        larger = raise_cash(orders, self.sellable(), quote, self._funds, self.ideal)
+        is_nearer = distance(larger, self.ideal, quote) < distance(more, self.ideal, quote)
+        is_allowed = (
+            not self.owed(larger) and self._excess(larger) <= self._excess(more) + NO_EXCESS
+        )
+        return larger if is_nearer and is_allowed else more
+
+    def _with_pooled_sales(self, orders: Floats) -> Floats:
         """Fewer and larger sales for a debt, where each of the optimum's is too small to place."""
         quote, sellable = self.snapshot.quote, self.sellable()
         least = np.divide(quote.worthwhile, quote.prices, np.zeros(len(orders)), where=sellable > 0)

@@ -15,7 +15,7 @@ from ...model.objectives import MeanVariance
 from ...model.solution import WarmStart
 from ..compatibility import SCENARIO_KINDS
 from .caps import caps
-from .choice import Choice, Problems, Solved
+from .choice import FREE, Choice, Problems, Solved
 from .decide import orders_for
 from .limits import Limits, Wish
 from .objectives import Objectives
@@ -132,8 +132,12 @@ class _Decision:
         with suppress(InfeasibleError):
             return self._taxed(known, partial(self._best, known), self._strategy.follows_targets)
         # The sale that would break the budget may be one that cannot be made today.
-        with suppress(InfeasibleError):
+        try:
             return self._best(known, None)
+        except InfeasibleError:
+            # Targets would otherwise share out the money that waits.
+            if self._strategy.follows_targets:
+                raise
         return None
 
     def _best(
@@ -150,6 +154,9 @@ class _Decision:
             *(row.limit(snapshot.universe, benchmark) for row in simulator.mandate.rows),
             *caps(strategy.constraints, snapshot, benchmark, self._covariance, scenarios),
         ]
+        if centre is not None and strategy.follows_targets:
+            # That centre has paid the penalties already.
+            rows = [row for row in rows if row.penalty is None]
         limits = Limits(simulator.mandate, strategy, snapshot, rows)
         if tax is not None:
             limits.avoid_wash_sales(*tax.within(limits.lower, limits.upper, snapshot.target))
@@ -221,7 +228,7 @@ class _Decision:
             simulator.closes.history.periods_per_year,
         )
         if not self._strategy.costs.weigh:
-            return Costs.linear(0.0, 0.0)
+            return FREE
         if not (simulator.mandate.allows_shorts and rates.any()):
             return snapshot.quote.costs
         years = self._strategy.horizon(per_year) / per_year

@@ -21,6 +21,12 @@ _MOST_BRANCHES = 2000
 _SCALE = 1e4
 
 
+def distance(orders: Floats, ideal: Floats, quote: Quote) -> float:
+    """The sum of the squared misses in value, that of the cash included."""
+    misses = (orders - ideal) * quote.prices
+    return float(misses @ misses + misses.sum() ** 2)
+
+
 def nearest_lots(
     orders: Floats,
     ideal: Floats,
@@ -30,20 +36,15 @@ def nearest_lots(
     spare: float,
     is_allowed: Callable[[Floats], bool],
 ) -> Floats:
-    """The allowed orders with the least sum of squared misses in value, that of the cash included.
+    """The allowed orders at the least `distance`.
 
     Args:
         orders: Allowed ones, to improve on.
         ends: The least and the most shares of each order.
         spare: No more than this can be spent beyond the ideal orders.
     """
-
-    def distance(trial: Floats) -> float:
-        misses = (trial - ideal) * quote.prices
-        return float(misses @ misses + misses.sum() ** 2)
-
     best = _by_single_lots(orders, ideal, quote, movable, ends, is_allowed)
-    least, nodes, trial = distance(best), 0, best.copy()
+    least, nodes, trial = distance(best, ideal, quote), 0, best.copy()
     dearest_first = [int(i) for i in np.argsort(-quote.lots * quote.prices) if movable[i]]
     if len(dearest_first) > _MOST_SEARCHED:
         return best
@@ -52,7 +53,7 @@ def nearest_lots(
         nonlocal best, least, nodes
         if depth == len(dearest_first):
             if is_allowed(trial):
-                best, least = trial.copy(), distance(trial)
+                best, least = trial.copy(), distance(trial, ideal, quote)
             return
         i, left = dearest_first[depth], len(dearest_first) - depth - 1
         centre = ideal[i] - total / (left + 2) / quote.prices[i]

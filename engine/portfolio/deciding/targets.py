@@ -13,17 +13,14 @@ import numpy as np
 from ..._types import Bools, Floats
 from ...errors import InfeasibleError, InputError
 from ...model.costs import Costs
-from ...model.covariance import FactorCovariance
 from ...model.inputs import listing
-from ...model.objectives import MeanVariance
 from ..mandate.mandate import Mandate
 from ..strategy import Strategy
-from .choice import Choice, Problems, Solved
+from .choice import FREE, Choice, Problems, Solved, toward
 from .limits import BOUND_KEYS, Wish
 from .recheck import NO_EXCESS
 
 _BUDGETS = ("budget", "cash band")
-_FREE = Costs.linear(0.0, 0.0)
 # Dearer than any gain in distance: nothing is traded that the bands and the cash do not need.
 _RELUCTANT = Costs.linear(10.0, 10.0)
 
@@ -71,9 +68,9 @@ class TargetSeeker:
 
     def nearest(self, wishes: list[Wish] | None = None, centre: Floats | None = None) -> Solved:
         """The nearest weights under the first of the wishes that the limits allow."""
-        objective = _toward(self.centre if centre is None else centre)
+        objective = toward(self.centre if centre is None else centre)
         return self._problems.first_granted(
-            [objective], self._tax or _FREE, self._wishes(wishes or [])
+            [objective], self._tax or FREE, self._wishes(wishes or [])
         )
 
     def choice(self, solved: Solved, purpose: str = "", nearest: Solved | None = None) -> Choice:
@@ -168,7 +165,7 @@ class TargetSeeker:
         upper = np.maximum(self.centre + self._band, reached)
         wish = Wish(lower, upper, invested)
         costs = _RELUCTANT if self._tax is None else _RELUCTANT + self._tax
-        return self._problems.solve([_toward(self.centre)], costs, wish)
+        return self._problems.solve([toward(self.centre)], costs, wish)
 
     def _is_breach(self, weights: Floats) -> bool:
         """Whether it trades more than investing or raising cash takes."""
@@ -176,7 +173,3 @@ class TargetSeeker:
         least, most = self._invested()
         needed = 0.0 if least < most else abs(trade.sum())
         return bool(abs(trade).sum() > needed + NO_EXCESS)
-
-
-def _toward(weights: Floats) -> MeanVariance:
-    return MeanVariance(None, FactorCovariance(np.zeros((len(weights), 1)), 1.0), 1.0, weights)

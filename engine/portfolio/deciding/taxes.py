@@ -10,6 +10,7 @@ import numpy as np
 from ..._types import Bools, Floats
 from ...errors import InfeasibleError
 from ...model.costs import Costs
+from ...model.inputs import listing
 from ..taxes.lots import TaxLots
 from ..taxes.queue import LotQueue
 from ..taxes.rules import year_of
@@ -108,17 +109,30 @@ class TaxPlanner:
         if self._may_wash:
             return solve(terms.lifted())
         try:
-            choice = solve(terms)
+            choice = first = solve(terms)
             # Each round adds a floor or a bar in one group of identical assets.
             while (moving := self._clashing(choice, terms)).any():
                 group = self._groups == self._groups[moving.argmax()]
                 choice, terms = self._on_one_side(solve, terms, choice, group)
+            choice = choice if choice is first else self._with_the_way_out(choice, first)
         except InfeasibleError:
             if not (terms.restricts or self._settings.identical):
                 raise
             choice = solve(terms.lifted())
             choice = replace(choice, reason=f"{choice.reason} {_FORCED}".lstrip())
         return choice
+
+    def _with_the_way_out(self, choice: Choice, first: Choice) -> Choice:
+        """A loss that is kept starts no thirty days, so this wait does not end by itself."""
+        bought = np.asarray(first.weights) > self._snapshot.target
+        kept = self._sold_at_a_loss(first) & ~self._sold_at_a_loss(choice)
+        if not (kept := kept & np.isin(self._groups, self._groups[bought])).any():
+            return choice
+        said = (
+            f"{listing(self._snapshot.universe.names(kept))} has a loss, and is kept in place of "
+            "its identical asset. To sell it and wait in cash, list it in constraints.do_not_hold."
+        )
+        return replace(choice, reason=f"{choice.reason} {said}".lstrip())
 
     def _on_one_side(
         self, solve: Callable[[TaxTerms], Choice], terms: TaxTerms, choice: Choice, group: Bools

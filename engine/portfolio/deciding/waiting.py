@@ -53,24 +53,34 @@ def while_waiting(
     waiting, (least, most) = float((wanted - today).sum()), strategy.constraints.invested
     if strategy.constraints.max_cash is not None:
         # Only what waits for a price may exceed the cap on cash.
-        unpriced = max(float((wanted - today) @ snapshot.unknown), 0.0)
-        waiting = min(waiting, max(float(wanted.sum()) - least, 0.0) + unpriced)
-    wishes = _on_the_way_to(ideal, snapshot, today, waiting, most)
+        least -= max(float((wanted - today) @ snapshot.unknown), 0.0)
+        waiting = min(waiting, max(float(wanted.sum()) - least, 0.0))
+    else:
+        least = min(0.0, most) if strategy.follows_targets else np.inf
+    wishes = _on_the_way_to(ideal, snapshot, today, waiting, (least, most))
     choice = best(wishes, wanted if waiting > NO_EXCESS or not held_up.any() else None)
     if not held_up.any():
         return replace(choice, reason=ideal.reason, purpose=ideal.purpose)
     weights, reason = np.asarray(choice.weights), _hindrances(simulator, snapshot, held_up)
-    if (instead := weights > np.maximum(held, wanted) + NO_EXCESS).any():
-        reason += f", and the limits need more of {listing(snapshot.universe.names(instead))}"
-        # A debt cannot wait.
-        if strategy.names_targets and snapshot.cash >= 0 and (held_up & snapshot.unknown).any():
-            raise MustWaitError(
-                f"{reason} in its place. If that is for good, list it in constraints.do_not_trade."
-            )
+    more, less = _beyond(weights, held, wanted), _beyond(-weights, -held, -wanted)
+    # A debt cannot wait, and sales that pay it need no other reason.
+    less &= strategy.follows_targets and snapshot.cash >= 0
+    for which, word in ((more, "more"), (less & ~more.any(), "less")):
+        if which.any():
+            reason += f", and the limits need {word} of {listing(snapshot.universe.names(which))}"
+    can_wait = strategy.names_targets and snapshot.cash >= 0 and (held_up & snapshot.unknown).any()
+    if can_wait and (more | less).any():
+        raise MustWaitError(
+            f"{reason} in its place. If that is for good, list it in constraints.do_not_trade."
+        )
     cash = wanted.sum() - weights.sum()
     waits = f", and {100 * cash:.3g}% waits in cash" * bool(cash > NO_EXCESS)
     reason = f"{reason}{waits}. {ideal.reason}".rstrip()
     return replace(choice, reason=reason, solution=_with_margins_of(ideal, choice))
+
+
+def _beyond(weights: Floats, held: Floats, wanted: Floats) -> Bools:
+    return weights > np.maximum(held, wanted) + NO_EXCESS
 
 
 def _allowed_today(ideal: Choice, snapshot: Snapshot, tax: TaxTerms | None) -> Floats:
@@ -95,16 +105,16 @@ def _hindrances(simulator: Simulator, snapshot: Snapshot, held_up: Bools) -> str
 
 
 def _on_the_way_to(
-    choice: Choice, snapshot: Snapshot, today: Floats, waiting: float, most: float
+    choice: Choice, snapshot: Snapshot, today: Floats, waiting: float, invested: tuple[float, float]
 ) -> list[Wish]:
     """Nothing is sold to pay for what waits, or in its place, or only to be traded back.
 
     Args:
         today: As far as each asset can go toward `choice`.
         waiting: What `choice` buys beyond that; negative if it sells.
-        most: What the mandate lets the weights add up to.
+        invested: The least and the most that the weights may add up to, if limits force them.
     """
-    held = snapshot.target
+    held, (least, most) = snapshot.target, invested
     now, ideal = float(held.sum()), float(np.sum(choice.weights))
     low, high = np.minimum(held, today), np.maximum(held, today)
     if waiting > NO_EXCESS:
@@ -114,13 +124,13 @@ def _on_the_way_to(
         total = max(ideal - waiting, min(now, ideal, room))
     else:
         total = max(ideal, min(now, ideal - waiting, most))
-    wishes = [Wish(low, high, (total, total))]
-    if waiting > NO_EXCESS:
-        # A limit on several assets may force sales as well.
-        wishes.append(Wish(low, high, (ideal - waiting, total)))
-    elif total < now - NO_EXCESS:
+    wishes, fewer = [Wish(low, high, (total, total))], (min(least, ideal - waiting, total), total)
+    if waiting <= NO_EXCESS and total < now - NO_EXCESS:
         # The cash that their sale would have raised is owed, which is no reason to buy.
         wishes.append(Wish(np.minimum(held, 0.0), held, (total, total)))
+    if fewer[0] < total - NO_EXCESS:
+        # A limit on several assets may force sales as well: as few as it can.
+        wishes += [Wish(bound, high, fewer, is_greedy=True) for bound in (low, -np.inf)]
     return [*wishes, Wish(invested=(total, total)), Wish(invested=(total, max(most, total)))]
 
 

@@ -57,7 +57,9 @@ class Mandate:
             is_common = own.max() == getattr(limits, key)
             caps[key if is_common else f"{key} of {assets[own.argmax()]}"] = own.max()
         for what, cap in caps.items():
-            if cap is not None and 1 < cap < np.inf:
+            # One share or one dollar would put all the money into a single target.
+            is_whole = cap == 1 and what.startswith("min_") and self._strategy.follows_targets
+            if cap is not None and (is_whole or 1 < cap < np.inf):
                 raise InputError(
                     f"In the constraints, {what} is {cap:g}, but it is a fraction: 0.05 is 5%."
                 )

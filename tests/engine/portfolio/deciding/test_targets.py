@@ -291,9 +291,10 @@ def test_a_band_does_not_change_what_a_limit_leaves_in_cash(tolerance, limits, w
 
 @pytest.mark.parametrize("min_weight", [0, -1])
 @pytest.mark.parametrize("key", ["min_position", "min_trade"])
-def test_a_smallest_size_in_currency_is_refused(key, min_weight):
-    with pytest.raises(InputError, match=f"{key} is 500, but it is a fraction"):
-        decide(MIX, (60, 20, 20), constraints={key: 500, "min_weight": min_weight})
+@pytest.mark.parametrize("size", [1, 500])
+def test_a_smallest_size_in_currency_is_refused(key, min_weight, size):
+    with pytest.raises(InputError, match=f"{key} is {size}, but it is a fraction"):
+        decide(MIX, (60, 20, 20), constraints={key: size, "min_weight": min_weight})
 
 
 def test_a_follow_up_that_lacks_another_price_is_followed_up_too():
@@ -357,3 +358,21 @@ def test_a_little_cash_forces_no_pair_of_smallest_trades(held, cash, limits, ord
     limits = limits | {"min_trade": 0.02}
     run = decide({"A": 0.6, "B": 0.4}, held, cash, {"tolerance": tolerance}, constraints=limits)
     assert bought(run) == orders
+
+
+def test_buys_that_cash_shrinks_below_the_smallest_order_are_not_all_lost():
+    run = decide(dict.fromkeys("ABCD", 0.25), (280, 269, 225, 226), rebalance={"min_order": 0.02})
+    assert bought(run) == {"A": -3000, "C": 2500}
+
+
+def test_what_rounding_leaves_over_buys_nothing_that_has_no_target():
+    prices, keys = {"A": [590], "B": [410], "C": [12]}, {"rebalance": {"min_order": 0}}
+    lots = {"lot_size": 1}
+    run = decide({"A": 0.6, "B": 0.4}, (100, 100), 1000, prices=prices, portfolio=lots, **keys)
+    assert set(run.orders["asset"]) <= {"A", "B"}
+
+
+def test_a_small_withdrawal_sells_no_dear_share():
+    prices, lots = {"A": [7143], "B": [100]}, {"lot_size": 1}
+    run = decide({"A": 0.5, "B": 0.5}, (7, 500), -600, prices=prices, portfolio=lots)
+    assert bought(run, "quantity") == {"B": -6}

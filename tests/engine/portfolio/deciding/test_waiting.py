@@ -7,6 +7,7 @@ import pytest
 from tests.support.markets import daily, simulate, synthetic_prices
 from tests.support.seeds import seed_blocks
 from tests.support.targets import MIX, bought, chosen, decide
+from trimtab.engine import InfeasibleError
 
 
 def test_margins_stay_finite_while_cash_waits_for_a_price():
@@ -184,3 +185,27 @@ def check_taxed_account(seed):
 def test_no_trade_is_a_wash_sale_or_goes_beyond_what_it_would_without_the_rule(seeds):
     for seed in seeds:
         check_taxed_account(seed)
+
+
+def test_a_small_breach_of_a_group_releases_no_sale_that_was_to_pay_for_what_waits():
+    groups, targets = [{"assets": ["B"], "max": 0.1}], {"A": 0.4, "B": 0.1, "C": 0.5}
+    run = without_a_price("C", targets, (500, 101, 399), 0, {}, groups=groups)
+    assert bought(run) == {"B": -100}
+
+
+@pytest.mark.parametrize("blank", [None, "E"])
+def test_a_soft_limit_is_weighed_once(blank):
+    limits = {"max_turnover": 0.02, "soft": {"max_turnover": 0.1}}
+    run = without_a_price(blank, {"A": 0.6, "B": 0.4}, (75, 25), 0, {}, **limits)
+    assert bought(run) == {"A": -1000, "B": 1000}
+
+
+def test_limits_that_conflict_are_refused_also_while_a_price_is_missing():
+    with pytest.raises(InfeasibleError):
+        without_a_price("A", MIX, (70, 10, 10), 1000, {}, max_weight=0.6, max_sell=0)
+
+
+def test_a_loss_that_is_kept_for_its_identical_target_names_the_way_out():
+    tax = taxed(("B", 40, 75), ("C", 60, 150), identical=[["A", "C"]])
+    run = decide({"A": 0.6, "B": 0.4}, (0, 40, 60), tax=tax)
+    assert "C has a loss" in run.solves["reason"][0] and "do_not_hold" in run.solves["reason"][0]

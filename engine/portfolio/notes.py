@@ -15,7 +15,7 @@ from .mandate.periods import flows_by_date
 from .market.market import Market
 from .record import SimulationResult
 from .strategy import Strategy
-from .taxes.rules import next_weekday, year_of
+from .taxes.rules import year_of
 
 _MUCH_CASH = 0.1
 _STATE_THEM = "For exact shares and cash, state the splits and dividends in data.actions."
@@ -217,7 +217,7 @@ def _taxes(simulator: Simulator, result: SimulationResult) -> Iterator[str]:
             'harvest losses. objective.kind = "tracking_error" does both.'
         )
     if simulator.is_real and strategy.tax.gain_budget is not None and result.book.tax:
-        year = year_of(next_weekday(int(np.datetime64(result.book.date, "D").astype(int))))
+        year = year_of(simulator.fill_day(int(np.datetime64(result.book.date, "D").astype(int))))
         if gains := sum(result.book.tax["realized"].get(str(year), ())):
             yield (
                 f"Lots that have left the export count as net gains of {gains:,.2f} against "

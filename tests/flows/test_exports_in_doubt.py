@@ -2,18 +2,13 @@
 
 import pytest
 
-from tests.flows.test_taxes import TAX_KEYS
-from tests.support.accounts import DAYS, TARGETS, account, exported, orders, quiet_prices
+from tests.support.accounts import TARGETS, account, exported, orders, quiet_prices, run_on
 from tests.support.project import trimtab
 
 pytestmark = pytest.mark.usefixtures("lean")
 
 SETTLED = "A,60;B,30;C,10;Cash,0"
 REMINDER = "The run of 2024-02-26 set 1,000.00 aside"
-
-
-def run_on(project, day, *options, code=0):
-    return project.run("rebalance", "--as-of", f"2024-{day}", *options, code=code)
 
 
 def test_a_first_export_that_is_dated_before_a_split_is_refused(tmp_path):
@@ -110,23 +105,6 @@ def test_an_export_that_comes_back_after_its_orders_filled_is_told(tmp_path):
     assert "none of the orders of 2024-03-27" in project.run("rebalance").out
 
 
-@pytest.mark.parametrize("dropped", [False, True])
-def test_a_gain_counts_against_the_budget_after_its_asset_has_left_the_data(tmp_path, dropped):
-    prices = quiet_prices(D=100)
-    prices.iloc[-3:] = 100
-    head = "symbol,quantity,acquired,basis;A,100,2020-02-03,5000;"
-    keys = f'tax.lots = "held.csv"\ntax.gain_budget = 1000\n{TAX_KEYS}'
-    sell = 'constraints.do_not_hold = ["D"]'
-    project = account(tmp_path, prices, f"{head}D,20,2020-02-03,1000;Cash,0,,", keys + sell)
-    run_on(project, "03-27")
-    assert orders(project)["D"] == pytest.approx(-2000)
-    exported(project, f"{head}Cash,2000,,")
-    project.configure(f'book.positions = "held.csv"\n{keys}', TARGETS)
-    project.write_prices(prices.drop(columns=["D"] * dropped))
-    project.run("rebalance")
-    assert orders(project).get("A", 0) == pytest.approx(0, abs=1)
-
-
 @pytest.mark.parametrize("between", [False, True])
 def test_a_sale_that_was_never_placed_does_not_explain_unsplit_shares(tmp_path, between):
     prices = quiet_prices()
@@ -141,62 +119,6 @@ def test_a_sale_that_was_never_placed_does_not_explain_unsplit_shares(tmp_path, 
         run_on(project, "03-27", "--if-due")
     exported(project, rows.format("2024-03-29"))
     assert "still has 100 shares" in project.run("rebalance", code=3).err
-
-
-LOTS = "symbol,quantity,acquired,basis;"
-KEPT_LOTS = f"{LOTS}B,30,2020-02-03,3000;C,10,2020-02-03,1000;"
-
-
-def flat_prices():
-    prices = quiet_prices()
-    prices.iloc[-4:] = 100
-    return prices
-
-
-@pytest.mark.parametrize("times", [1, 2])
-def test_a_redo_knows_the_loss_on_a_lot_that_only_the_replaced_run_saw(tmp_path, times):
-    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
-    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}Cash,6600,,")
-    project.configure(keys, TARGETS)
-    run_on(project, "02-01")
-    exported(project, f"{KEPT_LOTS}A,60,2024-02-02,6600;Cash,0,,")
-    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
-    run_on(project, "03-27")
-    assert orders(project)["A"] == pytest.approx(-6000)
-    exported(project, f"{KEPT_LOTS}Cash,6000,,")
-    project.configure(keys, TARGETS)
-    for _ in range(times):
-        project.run("rebalance", "--redo")
-    assert "A" not in orders(project)
-
-
-@pytest.mark.parametrize("filled", [False, True])
-def test_a_redo_counts_the_gain_on_such_a_lot_once(tmp_path, filled):
-    keys = f'tax.lots = "held.csv"\ntax.gain_budget = 1000\n{TAX_KEYS}'
-    project = account(tmp_path, flat_prices(), f"{LOTS}Cash,10000,,", keys)
-    run_on(project, "02-01")
-    exported(project, f"{LOTS}A,100,2024-02-02,5000;Cash,0,,")
-    run_on(project, "03-27")
-    assert orders(project)["A"] == pytest.approx(-2000, abs=1)
-    if filled:
-        exported(project, f"{LOTS}A,80,2024-02-02,4000;Cash,2000,,")
-    project.run("rebalance", "--redo")
-    assert orders(project).get("A", 0) == pytest.approx(0 if filled else -2000, abs=1)
-
-
-def test_a_loss_is_remembered_while_its_asset_is_missing_from_the_data(tmp_path):
-    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
-    equal, prices = TARGETS.replace("{A = 0.6, B = 0.3, C = 0.1}", '"equal"'), flat_prices()
-    project = account(tmp_path, prices, f"{KEPT_LOTS}A,60,2020-02-03,6600;Cash,0,,")
-    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', equal)
-    run_on(project, "03-26")
-    exported(project, f"{KEPT_LOTS}Cash,6000,,")
-    project.configure(keys, equal)
-    project.write_prices(prices.drop(columns="A"))
-    run_on(project, "03-27", "--if-due")
-    project.write_prices(prices)
-    project.run("rebalance")
-    assert "A" not in orders(project)
 
 
 def test_a_smaller_withdrawal_between_decisions_does_not_hide_an_earlier_one(tmp_path):
@@ -252,21 +174,6 @@ def test_and_one_stale_account_in_a_new_file(tmp_path, first, then):
     assert "x (warned): The export shows none" in out and "y (warned)" not in out
 
 
-@pytest.mark.parametrize(("listed_on", "option"), [("02-15", "--if-due"), ("02-16", "--redo")])
-def test_a_loss_that_fridays_run_finds_may_be_of_monday(tmp_path, listed_on, option):
-    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
-    project = account(tmp_path, quiet_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
-    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
-    run_on(project, listed_on)
-    exported(project, f"{KEPT_LOTS}Cash,6000,,")
-    project.configure(keys, TARGETS)
-    run_on(project, "02-16", option)
-    run_on(project, "03-19")
-    assert "A" not in orders(project)
-    run_on(project, "03-20")
-    assert orders(project)["A"] > 5900
-
-
 def test_a_repeated_date_names_another_config_and_a_change_to_the_data(tmp_path):
     project = account(tmp_path, quiet_prices(D=50), "Cash,1000")
     project.run("rebalance")
@@ -289,45 +196,6 @@ def test_a_price_move_does_not_pass_for_the_withdrawal(tmp_path):
     project.run("rebalance", "--as-of", "2024-03-01", "--deposit=-2000")
     exported(project, "A,588;B,294;C,98;Cash,1844")
     assert "set 2,000.00 aside" in project.run("rebalance").out
-
-
-def test_a_loss_that_fridays_run_finds_may_be_of_tuesday_after_a_holiday(tmp_path):
-    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
-    prices = quiet_prices(DAYS.drop("2024-02-19"))
-    project = account(tmp_path, prices, f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
-    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
-    run_on(project, "02-16")
-    exported(project, f"{KEPT_LOTS}Cash,6000,,")
-    project.configure(keys, TARGETS)
-    run_on(project, "02-16", "--redo")
-    run_on(project, "03-20")
-    assert "A" not in orders(project)
-    run_on(project, "03-21")
-    assert orders(project)["A"] > 5900
-
-
-def test_a_first_run_that_is_redone_twice_knows_the_losses_of_both(tmp_path):
-    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
-    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
-    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
-    project.run("rebalance")
-    project.configure(keys, TARGETS)
-    project.run("rebalance", "--redo")
-    exported(project, f"{KEPT_LOTS}Cash,6000,,")
-    project.run("rebalance", "--redo")
-    assert "A" not in orders(project)
-
-
-def test_a_loss_that_may_have_a_new_symbol_is_told(tmp_path):
-    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
-    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
-    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
-    run_on(project, "02-15")
-    exported(project, f"{KEPT_LOTS}Cash,6000,,")
-    project.write_prices(flat_prices().rename(columns={"A": "Z"}))
-    project.configure(keys, TARGETS.replace("A =", "Z ="))
-    assert "lately sold A at a loss" in run_on(project, "03-01").out
-    assert "lately sold" not in project.run("rebalance").out
 
 
 def test_a_renamed_account_is_known_though_its_foreign_cash_has_moved(tmp_path):

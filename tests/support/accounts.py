@@ -40,3 +40,7 @@ def orders(project, column="value"):
 
 def spent(project):
     return sum(orders(project).values())
+
+
+def run_on(project, day, *options, code=0):
+    return project.run("rebalance", "--as-of", f"2024-{day}", *options, code=code)

@@ -12,6 +12,7 @@ from ..accounting.account import Account
 from ..accounting.costs import CostModel
 from ..accounting.ledger import Ledger
 from ..mandate.mandate import Mandate
+from ..mandate.periods import sessions_left_in_year
 from ..mandate.schedule import Schedule, closes_for
 from ..market.market import Market
 from ..strategy import Strategy
@@ -115,14 +116,21 @@ class Simulator:
             leaving=(unwanted & ~frozen)[columns],
             volume=self.cost_model.volume(row)[columns] / value if caps_volume else None,
             day=day,
-            fill_day=self._fill_day(day) if account.lots else day,
+            fill_day=self.fill_day(day) if account.lots else day,
             lots=account.lots,
             queue=account.lots and LotQueue.of(account.lots, columns, marks[columns], day),
             raises_cash=raises_cash,
         )
 
-    def _fill_day(self, day: int) -> int:
-        lag, per_year = self.strategy.rebalance.lag, self.closes.history.periods_per_year
-        if self.is_real:
-            return next_weekday(day)
-        return next_weekday(day, lag) if 200 < per_year < 300 else day + round(365 * lag / per_year)
+    def fill_day(self, day: int) -> int:
+        """When the orders of `day` are expected to fill, as nearly as the tax year needs."""
+        settings, per_year = self.strategy.rebalance, self.closes.history.periods_per_year
+        if not (self.is_real or 200 < per_year < 300):
+            return day + round(365 * settings.lag / per_year)
+        lag = 1 if self.is_real else settings.lag
+        filled, date = next_weekday(day, lag), np.datetime64(day, "D")
+        new_year = int((date.astype("datetime64[Y]") + 1).astype("datetime64[D]").astype(int))
+        may_slip = self.strategy.tax.gain_budget is not None and 0 < new_year - filled <= 7
+        if may_slip and settings.calendar and sessions_left_in_year(date, settings.calendar) < lag:
+            return new_year
+        return filled

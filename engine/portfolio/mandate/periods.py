@@ -26,28 +26,43 @@ def first_rows(dates: Dates, every: str) -> Ints:
 
 def last_rows(dates: Dates, every: str, calendar: str | None) -> Ints:
     """The row of each period's last session, or the next row. No later row tells which it is."""
-    import exchange_calendars
-
-    code, first, last = calendar or _USUAL_CALENDAR, dates[0], dates[-1]
-    if code not in exchange_calendars.get_calendar_names():
-        raise InputError(
-            f'rebalance.calendar: {code!r} is not an exchange-calendars code, such as "XNYS".'
-        )
+    first, last = dates[0], dates[-1]
     ahead = np.arange(last, last + np.timedelta64(367, "D"))
     week = _first_weekday(dates)
     end = ahead[_periods(ahead, every, week) == _periods(ahead[:1], every, week)][-1]
-    try:
-        exchange = exchange_calendars.get_calendar(code, str(first), str(max(end, first + 7)))
-    except ValueError as error:
-        raise InputError(
-            f'rebalance.on = "last" needs the sessions of {code} from {first} to {end}. {error} '
-            'Upgrade exchange-calendars, shorten the data, or use rebalance.on = "first".'
-        ) from None
-    sessions = exchange.sessions.to_numpy().astype("datetime64[D]")
+    sessions = _sessions(
+        calendar or _USUAL_CALENDAR,
+        (first, max(end, first + 7)),
+        'rebalance.on = "last"',
+        'shorten the data, or use rebalance.on = "first"',
+    )
     periods = _periods(sessions, every, week)
     ends = sessions[np.diff(periods, append=periods[-1] + 1) != 0]
     rows = np.unique(np.searchsorted(dates, ends[ends <= end]))
     return rows[rows < len(dates)]
+
+
+def sessions_left_in_year(day: np.datetime64, calendar: str) -> int:
+    year = day.astype("datetime64[Y]")
+    span = day - 14, (year + 1).astype("datetime64[D]") - 1
+    return int((_sessions(calendar, span, "tax.gain_budget", "or name no calendar") > day).sum())
+
+
+def _sessions(code: str, span: tuple[np.datetime64, np.datetime64], key: str, remedy: str) -> Dates:
+    import exchange_calendars
+
+    if code not in exchange_calendars.get_calendar_names():
+        raise InputError(
+            f'rebalance.calendar: {code!r} is not an exchange-calendars code, such as "XNYS".'
+        )
+    try:
+        exchange = exchange_calendars.get_calendar(code, str(span[0]), str(span[1]))
+    except ValueError as error:
+        raise InputError(
+            f"{key} needs the sessions of {code} from {span[0]} to {span[1]}. {error} "
+            f"Upgrade exchange-calendars, {remedy}."
+        ) from None
+    return exchange.sessions.to_numpy().astype("datetime64[D]")
 
 
 def flows_by_date(flows: Iterable[Flow], until: dt.date) -> dict[str, float]:

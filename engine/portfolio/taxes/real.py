@@ -6,12 +6,13 @@ It only keeps later decisions clear of wash sales, and within the year's budget 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..._types import Floats, Ints
 from ..market.closes import Closes
-from .lots import BOUGHT, QUANTITY, Listed, Loss, Lot, TaxLots
+from .lots import ACQUIRED, BOUGHT, QUANTITY, Listed, Loss, Lot, TaxLots
 from .queue import LotQueue
 from .rules import DAYS_TO_PLACE, WASH_DAYS, next_weekday, year_of
 
@@ -39,7 +40,7 @@ def carried_over(
             before.scale(column, ratio)
     # A book that does not say how many shares it listed may have listed them all.
     orders = dict.fromkeys(listed, Listed(last_day, np.inf)) | before.listed
-    lots = replace(before.copy(), open=now.open, replaced=())
+    lots = replace(before.copy(), open=now.open, replaced=(), absent_lots={})
     # The run that remembered these could not know of a holiday after it.
     lots.losses = tuple(
         loss._replace(day=max(loss.day, _Prices(closes, loss.column, row).session(last_day) - 1))
@@ -50,16 +51,12 @@ def carried_over(
     is_stale = before.open.keys() == now.open.keys()
     # Any of the orders may have been placed as late as the newest purchase.
     newest = max((int(own[-1, BOUGHT]) for own in now.open.values()), default=0)
-    # After a change of symbol, an asset's lots turn up whole under another.
-    new = now.open.keys() - before.open.keys()
-    arrived = {_identity(now.of(column), last_day) for column in new}
+    renamed = _renamed(before, now, last_day)
     for column, old in before.open.items():
         if np.array_equal(old, now.open.get(column, ())):
             continue
         is_stale = False
-        if column not in now.open and _identity(before.of(column), last_day) in arrived:
-            continue
-        kept = [lot for lot in now.of(column) if lot.acquired <= last_day]
+        kept = [lot for lot in now.of(renamed.get(column, column)) if lot.acquired <= last_day]
         prices, order = _Prices(closes, column, row), orders.get(column)
         gone, is_all_listed = _realize(lots, before.of(column), kept, prices, order)
         day, earliest = latest, today - WASH_DAYS
@@ -72,6 +69,11 @@ def carried_over(
         prices = _Prices(closes, column, row)
         gone, _ = _realize(lots, old, kept, prices, None)
         _bar_buying(lots, gone, prices, today - WASH_DAYS, latest, today)
+    lots.losses += tuple(
+        loss._replace(column=renamed[loss.column])
+        for loss in (*lots.losses, *lots.absent_losses)
+        if loss.column in renamed
+    )
     lots.losses = tuple(loss for loss in lots.losses if today - loss.day <= WASH_DAYS)
     # An export that has not changed may be an old one, and says nothing of the orders.
     lots.listed = {
@@ -125,13 +127,18 @@ def _bought_and_sold(
     """
     for column in sorted({column for run in before.replaced for column in run.listed}):
         listed = sum(run.listed[column].shares for run in before.replaced if column in run.listed)
-        left, seen = now.of(column), {lot.acquired for lot in before.of(column)}
-        for old in (run.of(column) for run in before.replaced):
+        own = {lot.acquired for lot in before.of(column)}
+        left, seen = now.of(column), set(own)
+        for run in before.replaced:
+            old = run.of(column)
             gone = sum(lot.quantity for lot in old) - sum(lot.quantity for lot in left)
-            days = {lot.acquired for lot in old if lot.acquired >= last_day} - seen
+            days = {lot.acquired for lot in old}
+            # An older lot was transferred in or admitted, unless it has a new date or symbol.
+            is_new = own <= days and column not in _renamed(before, run, last_day).values()
+            days = {day for day in days if is_new or day >= last_day} - seen
             if days and 0 < gone <= np.ceil(listed) + _ROUNDING:
                 seen |= days
-                then, kept = ([lot for lot in own if lot.acquired in days] for own in (old, left))
+                then, kept = ([x for x in lots if x.acquired in days] for lots in (old, left))
                 yield column, then, kept
 
 
@@ -202,8 +209,27 @@ def _sold(
     return gone, sold, min(gain + added, 0.0) if gain < 0 else gain
 
 
-def _identity(lots: list[Lot], day: int) -> frozenset[tuple[int, float]]:
-    return frozenset((lot.acquired, round(lot.basis, 2)) for lot in lots if lot.acquired <= day)
+def _renamed(before: TaxLots, now: TaxLots, day: int) -> dict[Any, int]:
+    """Where an asset's lots turn up after a change of symbol, by its column or else its name.
+
+    They are the same in date and basis; or if some were sold, in date and basis a share.
+    """
+
+    def forms(lots: Floats) -> list[set[tuple[int, float]]]:
+        old = [Lot(*lot) for lot in lots[lots[:, ACQUIRED] <= day].tolist()]
+        return [
+            {(lot.acquired, round(lot.basis / lot.quantity**power, 2)) for lot in old}
+            for power in (0, 1)
+        ]
+
+    arrived = {column: forms(now.open[column]) for column in now.open.keys() - before.open.keys()}
+    arrived, found = {column: own for column, own in arrived.items() if own[0]}, {}
+    gone = {column: before.open[column] for column in before.open.keys() - now.open.keys()}
+    for column, lots in (gone | before.absent_lots).items() if arrived else ():
+        whole, each = forms(lots)
+        for new in (new for new, own in arrived.items() if own[0] == whole or own[1] <= each):
+            found[column] = new
+    return found
 
 
 def _by_date(lots: list[Lot]) -> defaultdict[int, Floats]:

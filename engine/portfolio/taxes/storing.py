@@ -109,16 +109,13 @@ def from_plain(stored: Mapping[str, Any], rules: TaxRules) -> TaxLots:
     tidy = pooled if rules.settings.regime == "average_cost" != stored["regime"] else np.asarray
     rows = np.array([stored["lots"][name] for name in Lot._fields], float).T
     parts = _parted(rows, np.array(list(stored["counts"].values()), dtype=np.int64))
+    held = {asset: tidy(own) for asset, own in zip(stored["counts"], parts, strict=True)}
     losses = [Loss(*loss) for loss in stored["losses"] if rules.has_wash_sales]
     listed = stored.get("listed", {})
     lots = TaxLots(
         rules,
         stored["first_year"],
-        {
-            columns[asset]: tidy(own)
-            for asset, own in zip(stored["counts"], parts, strict=True)
-            if asset in columns
-        },
+        {columns[asset]: own for asset, own in held.items() if asset in columns},
         tuple(x._replace(column=columns[str(x.column)]) for x in losses if x.column in columns),
         {int(year): (short, long) for year, (short, long) in stored["realized"].items()},
         dict(stored["related_used"]),
@@ -131,10 +128,19 @@ def from_plain(stored: Mapping[str, Any], rules: TaxRules) -> TaxLots:
             for x in losses
             if x.column not in columns
         ),
+        absent_lots={asset: own for asset, own in held.items() if asset not in columns},
         replaced=tuple(from_plain(own, rules) for own in stored.get("replaced", ())),
     )
-    for asset, kept in listed.items():
-        # No export will show whether it was made, so a loss makes no room.
-        if asset not in columns and asset in stored["counts"] and (order := Listed(*kept)).gain > 0:
+    of_all = (loss for run in (lots, *lots.replaced) for loss in run.absent_losses)
+    lots.absent_losses = tuple(dict.fromkeys(of_all))
+    # No export will show whether these sales were made, so a loss makes no room.
+    unseen = (
+        (asset, Listed(*order))
+        for run in (stored, *stored.get("replaced", ()))
+        for asset, order in run.get("listed", {}).items()
+        if asset not in columns and asset in run["counts"]
+    )
+    for order in dict(sorted(unseen, key=lambda found: found[1].gain)).values():
+        if order.gain > 0:
             lots.realize(next_weekday(order.day), order.day, order.gain)
     return lots

@@ -37,10 +37,12 @@ def unpriced_losses(book: Book, strategy: Strategy, data: MarketData) -> Iterato
         return
     since = np.datetime64(data.prices.index[-1], "D").astype(int) - WASH_DAYS - DAYS_TO_PLACE
     losses = (Loss(*loss) for loss in book.tax["losses"])
-    if absent := sorted({str(x.column) for x in losses if x.day >= since}.difference(data.assets)):
+    if not (recent := {str(loss.column) for loss in losses if loss.day >= since}):
+        return
+    if absent := sorted(recent.difference(data.prices.iloc[-1].dropna().index)):
         yield (
-            f"The account may have lately sold {listing(absent)} at a loss, which the market data "
-            "no longer has. If it has a new symbol, buying that is a wash sale: list the sale "
+            f"The account may have lately sold {listing(absent)} at a loss, which has no price "
+            "today. If it has a new symbol, buying that is a wash sale: list the sale "
             "under the new one in tax.related, and use --redo."
         )
 

@@ -1,9 +1,10 @@
 """The keys of [tax], with their files read. Lots belong to an account, and are added last."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from copy import copy
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ....data_contracts.config import Config
@@ -17,6 +18,7 @@ from ...ingest.trades import read_trades
 from .loader import Keys, Loader
 
 _MOST_FILES = 16
+_ODD_COST = 20
 
 
 def tax_keys(loader: Loader, config: Config) -> Keys:
@@ -47,7 +49,8 @@ class LotFiles:
         if not self._accounts.isdisjoint(names):
             names = [account] * (account in names)
         lots = _in_the_base_currency(file.lots(names), path, data)
-        trail = strategy.trail.adding(notes=lots.attrs.pop("notes"), inputs={str(path): digest})
+        notes = (*lots.attrs.pop("notes"), *_odd_bases(lots, path, data))
+        trail = strategy.trail.adding(notes=notes, inputs={str(path): digest})
         settings = strategy.settings.changed("tax", lots=lots).holding_its_lots()
         opening = opening_book(settings.portfolio.cash, settings.portfolio.holdings)
         return changed(strategy, trail=trail, settings=settings, opening=opening)
@@ -77,3 +80,19 @@ def _in_the_base_currency(lots: pd.DataFrame, path: Path, data: MarketData) -> p
             f"rate of each lot's day. Convert it, and name its column basis ({data.base_currency})."
         )
     return lots
+
+
+def _odd_bases(lots: pd.DataFrame, path: Path, data: MarketData) -> Iterator[str]:
+    """A cost a share in place of the total, or one in pence, shows only against the price."""
+    prices = data.prices if data.traded is None else data.traded
+    if data.traded is None and data.raw.kind == "returns":
+        return
+    latest = prices.to_numpy()[-1, prices.columns.get_indexer(pd.Index(lots["asset"]))]
+    basis, value = lots["basis"].to_numpy(), lots["quantity"].to_numpy() * latest
+    is_odd = (basis > 0) & ((basis > _ODD_COST * value) | (value > _ODD_COST * basis))
+    if is_odd.any():
+        yield (
+            f"{path.name}: the basis of {listing(np.unique(lots['asset'][is_odd]))} is over "
+            f"{_ODD_COST} times above or below its value. Check that it is each lot's total, in "
+            "the currency of the cash."
+        )

@@ -274,3 +274,18 @@ def test_a_weekly_harvest_through_2008_matches_the_independent_ledger(lag):
     # Only a price that falls before the fill can turn a sale into a washed loss.
     assert lag or run.gains["disallowed"].sum() < 1e-3 * losses
     assert run.variants["ignoring taxes"].gains["gain"].sum() > run.gains["gain"].sum()
+
+
+@pytest.mark.parametrize(("calendar", "sold"), [("XNYS", 0), ("XETR", 20)])
+def test_the_budget_is_that_of_the_year_of_the_next_session(calendar, sold):
+    prices = pd.DataFrame(100.0, pd.bdate_range("2024-12-02", "2024-12-30"), ["A", "B"])
+    run = simulate(
+        prices,
+        objective=fixed(A=0.5, B=0.5),
+        costs=FREE,
+        tax=US | {"lots": lots_of(("A", 100, "2020-01-02", 5000)), "gain_budget": 1000},
+        rebalance={"calendar": calendar},
+        on=[0, len(prices) - 1],
+    )
+    last = run.orders.query("asset == 'A' and date >= '2024-12-30'")
+    assert -last["quantity"].sum() == pytest.approx(sold, abs=1e-2)

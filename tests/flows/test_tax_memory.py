@@ -1,0 +1,168 @@
+"""What a real account's book remembers of its sales, for wash sales and the budget for gains."""
+
+import numpy as np
+import pytest
+
+from tests.flows.test_taxes import TAX_KEYS
+from tests.support.accounts import DAYS, TARGETS, account, exported, orders, quiet_prices, run_on
+
+pytestmark = pytest.mark.usefixtures("lean")
+
+LOTS = "symbol,quantity,acquired,basis;"
+KEPT_LOTS = f"{LOTS}B,30,2020-02-03,3000;C,10,2020-02-03,1000;"
+
+
+def flat_prices():
+    prices = quiet_prices()
+    prices.iloc[-4:] = 100
+    return prices
+
+
+@pytest.mark.parametrize("dropped", [False, True])
+def test_a_gain_counts_against_the_budget_after_its_asset_has_left_the_data(tmp_path, dropped):
+    prices = quiet_prices(D=100)
+    prices.iloc[-3:] = 100
+    head = "symbol,quantity,acquired,basis;A,100,2020-02-03,5000;"
+    keys = f'tax.lots = "held.csv"\ntax.gain_budget = 1000\n{TAX_KEYS}'
+    sell = 'constraints.do_not_hold = ["D"]'
+    project = account(tmp_path, prices, f"{head}D,20,2020-02-03,1000;Cash,0,,", keys + sell)
+    run_on(project, "03-27")
+    assert orders(project)["D"] == pytest.approx(-2000)
+    exported(project, f"{head}Cash,2000,,")
+    project.configure(f'book.positions = "held.csv"\n{keys}', TARGETS)
+    project.write_prices(prices.drop(columns=["D"] * dropped))
+    project.run("rebalance")
+    assert orders(project).get("A", 0) == pytest.approx(0, abs=1)
+
+
+@pytest.mark.parametrize(("times", "acquired"), [(1, "2020-02-03"), (2, "2024-02-02")])
+def test_a_redo_knows_the_loss_on_a_lot_that_only_the_replaced_run_saw(tmp_path, times, acquired):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}Cash,6600,,")
+    project.configure(keys, TARGETS)
+    run_on(project, "02-01")
+    exported(project, f"{KEPT_LOTS}A,60,{acquired},6600;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
+    run_on(project, "03-27")
+    assert orders(project)["A"] == pytest.approx(-6000)
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.configure(keys, TARGETS)
+    for _ in range(times):
+        project.run("rebalance", "--redo")
+    assert "A" not in orders(project)
+
+
+@pytest.mark.parametrize("filled", [False, True])
+def test_a_redo_counts_the_gain_on_such_a_lot_once(tmp_path, filled):
+    keys = f'tax.lots = "held.csv"\ntax.gain_budget = 1000\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{LOTS}Cash,10000,,", keys)
+    run_on(project, "02-01")
+    exported(project, f"{LOTS}A,100,2024-02-02,5000;Cash,0,,")
+    run_on(project, "03-27")
+    assert orders(project)["A"] == pytest.approx(-2000, abs=1)
+    if filled:
+        exported(project, f"{LOTS}A,80,2024-02-02,4000;Cash,2000,,")
+    project.run("rebalance", "--redo")
+    assert orders(project).get("A", 0) == pytest.approx(0 if filled else -2000, abs=1)
+
+
+def test_a_loss_is_remembered_while_its_asset_is_missing_from_the_data(tmp_path):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    equal, prices = TARGETS.replace("{A = 0.6, B = 0.3, C = 0.1}", '"equal"'), flat_prices()
+    project = account(tmp_path, prices, f"{KEPT_LOTS}A,60,2020-02-03,6600;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', equal)
+    run_on(project, "03-26")
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.configure(keys, equal)
+    project.write_prices(prices.drop(columns="A"))
+    run_on(project, "03-27", "--if-due")
+    project.write_prices(prices)
+    project.run("rebalance")
+    assert "A" not in orders(project)
+
+
+@pytest.mark.parametrize(("listed_on", "option"), [("02-15", "--if-due"), ("02-16", "--redo")])
+def test_a_loss_that_fridays_run_finds_may_be_of_monday(tmp_path, listed_on, option):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, quiet_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
+    run_on(project, listed_on)
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.configure(keys, TARGETS)
+    run_on(project, "02-16", option)
+    run_on(project, "03-19")
+    assert "A" not in orders(project)
+    run_on(project, "03-20")
+    assert orders(project)["A"] > 5900
+
+
+def test_a_loss_that_fridays_run_finds_may_be_of_tuesday_after_a_holiday(tmp_path):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    prices = quiet_prices(DAYS.drop("2024-02-19"))
+    project = account(tmp_path, prices, f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
+    run_on(project, "02-16")
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.configure(keys, TARGETS)
+    run_on(project, "02-16", "--redo")
+    run_on(project, "03-20")
+    assert "A" not in orders(project)
+    run_on(project, "03-21")
+    assert orders(project)["A"] > 5900
+
+
+def test_a_first_run_that_is_redone_twice_knows_the_losses_of_both(tmp_path):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
+    project.run("rebalance")
+    project.configure(keys, TARGETS)
+    project.run("rebalance", "--redo")
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.run("rebalance", "--redo")
+    assert "A" not in orders(project)
+
+
+def test_a_loss_that_may_have_a_new_symbol_is_told(tmp_path):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
+    run_on(project, "02-15")
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.write_prices(flat_prices().rename(columns={"A": "Z"}))
+    project.configure(keys, TARGETS.replace("A =", "Z ="))
+    assert "lately sold A at a loss" in run_on(project, "03-01").out
+    assert "lately sold" not in project.run("rebalance").out
+
+
+@pytest.mark.parametrize("keeps_column", [False, True])
+def test_a_loss_follows_the_rest_of_its_holding_to_a_new_symbol(tmp_path, keeps_column):
+    keys, prices = f'tax.lots = "held.csv"\n{TAX_KEYS}', flat_prices()
+    project = account(tmp_path, prices, f"{LOTS}A,100,2020-02-03,15000;Cash,0,,", keys)
+    run_on(project, "03-15")
+    prices["Z"], prices.loc["2024-03-25":, "A"] = prices["A"].copy(), np.nan
+    project.write_prices(prices if keeps_column else prices.drop(columns="A"))
+    project.configure(f'book.positions = "held.csv"\n{keys}', TARGETS.replace("A =", "Z ="))
+    exported(project, f"{LOTS}Z,60,2020-02-03,9000;Cash,9000,,")
+    project.run("rebalance")
+    assert orders(project) == pytest.approx({"B": 4500, "C": 1500})
+
+
+def test_a_redo_counts_a_listed_gain_whose_asset_has_left_the_data(tmp_path):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\ntax.gain_budget = 1000\n{TAX_KEYS}'
+    prices, kept = flat_prices().assign(D=flat_prices()["B"]), f"{LOTS}A,100,2020-02-03,5000;"
+    project = account(tmp_path, prices, f"{kept}D,20,2020-02-03,1000;Cash,0,,")
+    for day, limit in (("02-01", 'do_not_sell = ["A", "D"]'), ("03-27", 'do_not_hold = ["D"]')):
+        project.configure(f"{keys}\nconstraints.{limit}", TARGETS)
+        run_on(project, day)
+    exported(project, f"{kept}Cash,2000,,")
+    project.configure(keys, TARGETS)
+    project.write_prices(prices.drop(columns="D"))
+    project.run("rebalance", "--redo")
+    assert "A" not in orders(project)
+
+
+def test_a_cost_a_share_in_place_of_the_total_is_told(tmp_path):
+    keys = f'tax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,95;Cash,0,,", keys)
+    assert "the basis of A is over 20 times" in project.run("rebalance").out

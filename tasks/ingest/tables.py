@@ -16,7 +16,7 @@ from .origin import Origin, listing, quoted
 from .values.labels import read_labels, trusted
 from .values.numbers import BASIS_POINTS, PERCENT, holds_numbers, read_numbers, unit_of
 
-_FIRST_WORD = re.compile(r"[^\s(#,;:]*")
+_WORD = re.compile(r"[^\s()\[\]#,;:]+")
 
 
 def read_table(
@@ -167,9 +167,12 @@ def _refuse_flags(table: Table, symbols: int) -> None:
 
 def _refuse_skipped_entries(table: Table, labels: list[str], universe: Universe) -> None:
     """In a list no number tells an entry such as `AAA (a gift)` from a remark."""
+    unlisted = universe.known.difference(labels)
     for line, text in table.skipped:
-        (asset,) = universe.resolve(_FIRST_WORD.findall(text)[:1])
-        if asset in universe.known and asset not in labels:
+        words = [] if text.startswith("#") else _WORD.findall(text)
+        # In a sentence, one letter is seldom a symbol.
+        words = [word for word in words if len(word) > 1 or text.startswith(word) or len(words) < 4]
+        for asset in filter(unlisted.__contains__, universe.resolve(words)):
             raise table.origin.error(
                 f"{quoted(text)} could put {asset!r} on the list. Give each symbol a line with "
                 "nothing else on it, or remove this one.",

@@ -17,6 +17,7 @@ from .table import Table
 _UNIT = re.compile(r"\W+|[(\[].*[)\]]|bps?|shares|units|pcs|USD|EUR|GBP|CHF")
 _SYMBOL = re.compile(r"[\w^$=.&/*+-]+(?: \w+){0,2}")
 _TICKER = re.compile(r"[A-Z0-9^$=.&/*+-]{1,7}")
+_RUN_TOGETHER = re.compile(r"(.+?)[\s,;:|=]+[-+($€£]*\.?\d")
 _PLAIN_NUMBER = r"^[\s(+$€£-]*\d[\d,' ]*(?:\.\d*(?:,\d+)?)?[\s)%$€£]*$"
 
 
@@ -169,7 +170,9 @@ def _set_aside(
     for row in rows.tolist():
         cells = odd[row]
         filled = [cell for cell in cells if cell]
-        if filled and not known.isdisjoint(cells):
+        # A line that was typed with another separator, as `AAA;20`, is a faulty entry.
+        typed = _RUN_TOGETHER.match(filled[0]) if len(filled) == 1 else None
+        if filled and (not known.isdisjoint(cells) or (typed and typed[1] in known)):
             continue
         named = [cells[labels]] if cells[labels].strip("-") else _captions(section.names, cells)
         # SUM and MAX are tickers too, and a holding with no prices must be refused, not skipped.

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, quoted
 from ..values.currencies import CODES, could_be, currency_in, mark_of, settled
+from ..values.date_forms import is_plainly_date
 from ..values.dates import are_dates
 from ..values.labels import distinct_cells
 from ..values.number_forms import is_number
@@ -45,6 +47,14 @@ _APART = re.compile(
     r"(?:fund|sweep|money market|equivalent|deposit|unsettled|pending|loan|debit|owed|\*\*$)",
     re.IGNORECASE,
 )
+_BESIDE_DEBT = rf"(?:{_CODE}|net|total|cash|margin|balance|[\W_])*"
+_DEBT = re.compile(
+    rf"{_BESIDE_DEBT}(?:loan|debit|debt|owed|overdraft|borrowed|sollsaldo){_BESIDE_DEBT}",
+    re.IGNORECASE,
+)
+# Brokers differ in the sign that they give a debt under this name.
+_MARGIN = re.compile(r"(?:net |total )?margin balance\W*", re.IGNORECASE)
+_NAME_AND_AMOUNT = re.compile(r"(\D+?)[:\s]+(\S*\d.*)")
 _AT_THE_END = re.compile(r"^(?:ending|closing) ", re.IGNORECASE)
 
 
@@ -144,6 +154,9 @@ def total_cash(
         if _is_priced_fund(row):
             problem = f"{quoted(row.label)} has a price of {row.price:g} and no value. Give it one."
             raise origin.error(problem, line=row.line)
+        if value > 0 and _DEBT.fullmatch(row.label):
+            problem = f"{quoted(row.label)} would add to the cash. Give a debt a minus."
+            raise origin.error(problem, line=row.line)
         if not (own := currency_of(row)):
             own = valued_in = _foreign_sign(row.label.removeprefix("$"), universe, origin)
         amount = value if own == valued_in else row.quantity if math.isnan(row.local) else row.local
@@ -185,13 +198,33 @@ def cash_beside(
         place = next((i for i, c in enumerate(cells) if names_cash(_AT_THE_END.sub("", c))), None)
         if place is None or cells[place] in CODES or cells[place] in universe.excluded:
             continue
-        amounts = [cell for cell in cells[place:] if is_number(cell)]
+        amounts = [cell for cell in cells[place:] if is_number(cell) and "%" not in cell]
         closing = bool(_AT_THE_END.match(cells[place]))
         if amounts and (closing or (place == 0 and len(amounts) == 1)):
             code = currency_in(" ".join(cells)) or _foreign_sign(amounts[0], universe, table.origin)
             found.append((line, cells[place], amounts[0], code, closing))
     found = [cash for cash in found if cash[4]] or found
     return _as_rows([cash[:4] for cash in found], table)
+
+
+def debts_beside(lines: Iterable[tuple[int, list[str]]], universe: Universe) -> dict[int, str]:
+    """By line, the names outside the positions of money that is owed."""
+    found = {}
+    for line, cells in lines:
+        if len(cells) == 1 and (parts := _NAME_AND_AMOUNT.fullmatch(cells[0])):
+            cells = parts.groups()
+        # After a date comes a payment, and among several amounts of cash are earlier ones.
+        is_lone = sum(map(is_number, cells)) == 1
+        for name, amount in () if is_plainly_date(cells[0]) else pairwise(cells):
+            if not is_number(amount) or not re.search("[1-9]", amount) or "%" in amount:
+                continue
+            is_short = is_lone and names_cash(name) and re.search("[-−(]", amount)
+            is_owed = (
+                (is_short and name not in CODES) or _DEBT.fullmatch(name) or _MARGIN.fullmatch(name)
+            )
+            if is_owed and name not in universe.excluded:
+                found[line] = name
+    return found
 
 
 def total_above(lines: Iterable[tuple[int, list[str]]], table: Table) -> list[Row]:

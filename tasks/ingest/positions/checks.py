@@ -92,6 +92,14 @@ def check_bases(bases: Export, lots: np.ndarray, cash: list[Row], totals: list[R
     """`bases` is the export with each row's basis for its value."""
     if not bases.origin.format.check_totals:
         return
+    is_off_scale = bases.columns["basis_off_scale"][lots] & (bases.columns["place"][lots] >= 0)
+    for row in bases.rows(lots[is_off_scale][:1]):
+        raise bases.origin.error(
+            f"the basis of {row.basis:,.2f} seems to be a hundred times off, as from a cost in "
+            "pence or percent. Give each lot's total, in the currency of the cash, under `basis`.",
+            line=row.line,
+            setting=UNCHECKED,
+        )
     stated, made = bases.columns["basis"][lots], abs(bases.columns["basis_by_share"][lots])
     # Fees and washed losses add to a basis, so only a wide gap proves one of the two wrong.
     fits = [abs(abs(stated) - made * scale) <= made * scale / 2 for scale in SCALES]

@@ -19,11 +19,18 @@ from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, listing, toml_text
 from ..vocabulary import fold
-from .cash import cash_beside, may_be_cash, total_above, unread_amounts
+from .cash import cash_beside, debts_beside, may_be_cash, total_above, unread_amounts
 from .dating import stated_date
 from .rows import Columns, Row, read_rows
 from .signs import refuse_unsigned_shorts
-from .tables import account_titles, outside_lines, place_rows, position_tables
+from .tables import (
+    account_titles,
+    of_other_money,
+    outside_lines,
+    place_rows,
+    position_tables,
+    under_other_headings,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +41,7 @@ class Export:
         adds_up: Whether the accounts are one portfolio unless the config says otherwise.
         date: What a title or footer gives as the date of the positions.
         cash, totals: The rows of those that stand outside the table of positions.
+        debts: By line, the names of what is owed there.
     """
 
     origin: Origin
@@ -43,6 +51,7 @@ class Export:
     date: datetime.date | None
     cash: list[Row]
     totals: list[Row]
+    debts: dict[int, str]
     notes: tuple[str, ...]
     tables: list[Table]
 
@@ -140,11 +149,11 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         assert isinstance(table, Table)
         totals = [] if section is None else [section.grid.first_line + r for r in section.totals]
         columns, roles, said = read_rows(table, universe, np.isin(table.lines, totals), with_basis)
-        if "value" not in roles:
-            faults = unread_amounts(table, columns, roles.values())
-            columns["fault"][list(faults)] = list(faults.values())
+        faults = {} if "value" in roles else unread_amounts(table, columns, roles.values())
         if section is not None:
             refuse_unsigned_shorts(section, table.lines, columns["quantity"])
+            faults |= under_other_headings(section, columns, titles)
+        columns["fault"][list(faults)] = list(faults.values())
         place_rows(columns, table, section, roles.get("account"), titles)
         adds_up |= "account" in roles and fold(table.names[roles["account"]]) in vocabulary.ACCOUNT
         parts.append(columns)
@@ -155,20 +164,18 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         columns = {name: np.concatenate([part[name] for part in parts]) for name in columns}
     columns |= _survey(columns, universe)
     accounts = pd.Series(columns["line"]).groupby(columns.pop("account"), sort=False).indices
-    date, cash, stated = None, [], []
+    date, cash, stated, debts = None, [], [], {}
     if isinstance(source, Grid):
         outside = list(outside_lines(source, sections))
         date, said = stated_date([cells for _, cells in outside], origin)
+        own = list(outside_lines(source, [*sections, *of_other_money(others, universe)]))
+        debts = debts_beside(own, universe)
         if len(accounts) == 1:
-            cash, stated = (
-                cash_beside(outside, tables[0], universe),
-                total_above(outside, tables[0]),
-            )
+            cash, stated = cash_beside(own, tables[0], universe), total_above(outside, tables[0])
         notes += [*said, *left_out_tables(others)]
     accounts = {str(name): np.asarray(rows) for name, rows in accounts.items()}
-    return Export(
-        origin, columns, accounts, adds_up, date, cash, stated, (*dict.fromkeys(notes),), tables
-    )
+    said = (*dict.fromkeys(notes),)
+    return Export(origin, columns, accounts, adds_up, date, cash, stated, debts, said, tables)
 
 
 def _survey(columns: Columns, universe: Universe) -> Columns:

@@ -26,7 +26,7 @@ from ..values.dates import are_dates
 from ..values.labels import by_cell, distinct_cells, distinct_labels, is_option
 from ..values.number_forms import is_missing
 from ..values.numbers import holds_numbers, read_numbers
-from .signs import is_short, side_column
+from .signs import is_short, says_no, side_column
 
 _PER_SHARE = re.compile(r"(?<!all )(?<!total )(?:share|unit|stück)|/ ?sh|\(each\)", re.IGNORECASE)
 _IN_BASE = re.compile(r"\((?:in )?base\b", re.IGNORECASE)
@@ -37,6 +37,8 @@ _PRICE_SLACK = 0.02
 # Bonds are priced in percent, London's shares in pence, and options for one share of a hundred.
 SCALES = (1.0, 0.01, 100.0)
 _NOT_HELD = vocabulary.words("closed sold cancelled canceled expired unvested")
+_SOLD = ("sold", "soldon", "sharessold", "unitssold", "quantitysold", "qtysold", "verkauft")
+_IN_HUNDREDTHS = re.compile(r"\(p\)|\b(?:pence|cents|percent)\b|%", re.IGNORECASE)
 _NUMBERS = ("quantity", "value", "basis", "cost")
 # A word in place of one of these is a blank.
 _HINTS = ("price", "local", "multiplier", "share")
@@ -101,6 +103,9 @@ def read_rows(
         columns["basis_by_share"] = each
         stating = roles.get("basis", roles.get("cost", roles["quantity"]))
         columns["basis_currency"] = _marked(table, stating, universe.base_currency, None)
+        # A cell that says "98%" is read as 0.98.
+        header = "" if table.has_match(stating, "%") else table.names[stating]
+        columns["basis_off_scale"] = _is_off_scale(columns, header)
     columns["fault"] = np.full(len(blank), None, object)
     columns["fault"][list(faults)] = list(faults.values())
     columns |= {"line": table.lines, "is_total": is_total}
@@ -113,6 +118,17 @@ def read_rows(
     used = [*roles.values(), *costs]
     notes = table.roles({said: roles.get(role) for said, role in told.items()}, used)
     return columns, roles, notes
+
+
+def _is_off_scale(columns: Columns, header: str) -> np.ndarray:
+    """Whether a basis seems to be in pence or percent, by its header or by its row's price."""
+    with np.errstate(all="ignore"):
+        quoted = np.log10(np.abs(columns["quantity"] * columns["price"] / columns["value"]))
+        paid = np.log10(np.abs(columns["basis"] / columns["value"]))
+        like_price = (np.abs(np.abs(quoted) - 2) < 0.1) & (np.abs(paid - quoted) < 1)
+    like_price &= columns["currency"] == columns["value_currency"]
+    is_named = (columns["currency"] == "GBX") | (columns["basis_currency"] == "GBX")
+    return (like_price | bool(_IN_HUNDREDTHS.search(header))) & ~is_named
 
 
 def _options_as_shares(table: Table, columns: Columns, universe: Universe) -> dict[int, InputError]:
@@ -140,6 +156,14 @@ def _not_held(table: Table, columns: Columns) -> dict[int, InputError]:
                 f"{columns['label'][row]!r} is marked {words[row]!r}. Remove the line, or that "
                 "mark if the shares are held.",
                 line=int(table.lines[row]),
+            )
+    for column in table.find_all(_SOLD) if table.origin.format.value_column is None else ():
+        is_kept = by_cell(table, column, says_no).astype(bool)
+        for row in np.flatnonzero(~is_kept & (columns["quantity"] > 0)).tolist():
+            faults[row] = table.origin.error(
+                f"{table.title(column)} could say that these shares are gone. Remove the line.",
+                line=int(table.lines[row]),
+                setting='value_column = "NAME", if a column has the shares that are left,',
             )
     return faults
 

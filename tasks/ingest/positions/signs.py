@@ -60,7 +60,7 @@ def side_column(table: Table, columns: list[int], quantity: int) -> int | None:
         if fold(name) in vocabulary.HOLDING_PERIOD:
             continue
         if _ABOUT_SHORTS.search(name.replace("_", " ")):
-            marks = by_cell(table, column, lambda cell: not _says_no(cell)).astype(bool)
+            marks = by_cell(table, column, lambda cell: not says_no(cell)).astype(bool)
         elif (
             "short" in words
             or words == {"1", "-1"}
@@ -80,7 +80,7 @@ def side_column(table: Table, columns: list[int], quantity: int) -> int | None:
     return None
 
 
-def _says_no(cell: str) -> bool:
+def says_no(cell: str) -> bool:
     return is_missing(cell) or cell.lower().strip("0.,") in ("", "n", "no", "false", "long")
 
 
@@ -94,7 +94,7 @@ def is_short(
     name = table.names[side].replace("_", " ")
     is_flag = bool(_ABOUT_SHORTS.search(name)) and "long" not in name.lower()
     yes = {"y", "yes", "true", "x", "1"} if is_flag else set()
-    words = by_cell(table, side, lambda c: "" if is_missing(c) or (is_flag and _says_no(c)) else c)
+    words = by_cell(table, side, lambda c: "" if is_missing(c) or (is_flag and says_no(c)) else c)
     sides = {word: word.lower() in _SHORT | yes for word in set(words)}
     unclear = {word for word in sides if word and not sides[word] and word.lower() not in _LONG}
     for row in np.flatnonzero(counted).tolist() if unclear else ():

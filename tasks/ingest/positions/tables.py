@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ....engine.errors import InputError
 from .. import vocabulary
 from ..files.grid import Grid
 from ..files.labelled import numbered, sections_of
 from ..files.sections import Section, title_of
 from ..files.table import Table
 from ..joining import Universe
-from ..origin import listing
+from ..origin import listing, quoted
 from ..vocabulary import fold
 from .rows import Columns
 
@@ -19,6 +20,11 @@ _EXPECTED = vocabulary.ASSET + vocabulary.QUANTITY + vocabulary.MARKET_VALUE
 _ACCOUNT_NUMBER = re.compile(r"\S*\d{3}\S*|\D{0,40}\S*\d{3}\S*\D{0,20}")
 _EVENTS = re.compile(
     r"\b(?:orders?|trades|transactions?|activity|history|closed|reali[sz]ed|watch ?list|on loan)\b",
+    re.IGNORECASE,
+)
+_NOT_HELD_BELOW = re.compile(
+    r"(?:(?:open |pending )?orders|watch ?list|(?:closed|sold|unvested)"
+    r"(?: (?:positions|holdings|lots|shares|awards))?)\W*",
     re.IGNORECASE,
 )
 _TRADED = vocabulary.words("Buy BUY buy Bought Sell SELL sell Sold Kauf Verkauf")
@@ -82,6 +88,38 @@ def _with_positions(found: list[Section], told: list[str], universe: Universe) -
         f"payments: {listing(tables)}.",
         setting="table = NUMBER",
     )
+
+
+def of_other_money(sections: list[Section], universe: Universe) -> list[Section]:
+    """The tables whose rows of cash are payments, or belong to other positions."""
+    spellings = universe.spellings
+    return [
+        section
+        for section in sections
+        if _lists_events(section)
+        or (
+            section.count(vocabulary.QUANTITY)
+            and any(spellings & set(cells) for _, cells in section.grid.each(section.rows))
+        )
+    ]
+
+
+def under_other_headings(
+    section: Section, columns: Columns, titles: dict[int, str]
+) -> dict[int, InputError]:
+    """The first row under a heading such as "Closed positions", unless that is an account."""
+    faults = {}
+    for row, text in section.remarks.items():
+        if _NOT_HELD_BELOW.fullmatch(text) and text not in titles.values():
+            line = section.grid.first_line + row
+            below = (columns["line"] > line) & (np.abs(columns["quantity"]) > 0)
+            for place in np.flatnonzero(below & ~columns["is_total"])[:1].tolist():
+                faults[place] = section.grid.origin.error(
+                    f"{quoted(text)} could mark the rows below it as not held. Remove those, or "
+                    "this line if they are held.",
+                    line=line,
+                )
+    return faults
 
 
 def place_rows(

@@ -173,6 +173,8 @@ def test_no_row_is_left_out_for_its_spelling(file, label):
         ("a,gift\nNA,tax\n", "no header"),
         ("symbol,banned\nA,N\nNA,Y\n", "'banned' could say"),
         ("NA\na (a gift)\n", "line 2.*could put 'A' on the list"),
+        ("A\nNorth Air (NA)\n", "line 2.*could put 'NA' on the list"),
+        ("NA\nNYSE:A\n", "line 2.*could put 'A' on the list"),
     ],
 )
 def test_a_list_has_all_its_rows_and_no_others(file, text, reason):
@@ -190,6 +192,11 @@ def test_a_list_has_all_its_rows_and_no_others(file, text, reason):
 def test_an_asset_that_left_is_not_taken_for_a_member(file, text, reason):
     with pytest.raises(InputError, match=reason):
         read_membership(file(text), ASSETS)
+
+
+def test_a_comment_puts_nothing_on_a_list(file):
+    table = read_asset_table(file("NA\n# A was freed\n"), ASSETS, missing="allow", repeats=True)
+    assert list(table.index) == ["NA"]
 
 
 def test_a_row_of_units_can_declare_percent(file):

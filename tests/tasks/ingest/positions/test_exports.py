@@ -225,6 +225,9 @@ LOTS = "symbol,quantity,acquired,basis\nKLM,30,2023-01-17,300\nKLM,10,2023-06-20
         LOTS.replace("basis", "Basis (all shares)"),
         "symbol,quantity,acquired,Basis ($/sh)\nKLM,30,2023-01-17,10\nKLM,10,2023-06-20,11\n",
         "date," + LOTS.replace("KLM", "2024-03-28,KLM"),
+        LOTS.replace("basis", "basis,Price (p),Value")
+        .replace("0\n", "0,1250,375\n", 1)
+        .replace("110", "110,1250,125"),
         "symbol,quantity,date,Basis (per share)\nKLM,30,2023-01-17,10\nKLM,10,2023-06-20,11\n",
         "Symbol,Qty,Price Paid $\nKLM,40,10.25\n  01/17/23,30,10\n  06/20/23,10,11\nCASH,5,\n",
         "Symbol,Open Date,Qty,Basis\nKLM,Various,40,410\n,1/17/2023,30,$300\n,6/20/2023,10,$110\n",
@@ -277,6 +280,8 @@ def test_a_fault_in_one_accounts_lots_is_its_own(tmp_path):
     [
         ("basis\nKLM,60,2020-01-02,540\nTotal,,,900", "states a total of 900", "check_totals"),
         ("basis,cost per share\nKLM,60,2020-01-02,54,9", "far from its shares", "check_totals"),
+        ("Unit cost (p)\nKLM,60,2020-01-02,900", "hundred times off", "check_totals"),
+        ("Price paid,Price,Value\nKLM,60,2020-01-02,98,100,60", "hundred times", "check_totals"),
         ("basis (EUR),currency\nKLM,60,2020-01-02,540,USD", "EUR and USD", "base_currency"),
     ],
 )
@@ -346,6 +351,14 @@ DATED = "Symbol,Name,Acquired,Qty\nKLM,K CO,2023-01-05,40\n"
         ("Symbol,Acquired,Qty,Type\nKLM,,40,\nKLM,2023-01-05,30,Cash\n", "on lines 2, 3"),
         ("Symbol,Qty,Type\nKLM,40,\nKLM,40,Margin\n", "'KLM' is on lines 2, 3"),
         ("Symbol,Qty,Value (Feb),Value (Mar)\nCash,,900,5\n", "could each be the one to read"),
+        (f"Margin balance,-500\n\n{VALUED}", "line 1.*could be a debt"),
+        (f"Cash balance,(500)\n\n{VALUED}", "line 1.*could be a debt"),
+        (f"{VALUED}Total,,,775.50\n\nMargin loan: $500\n", "line 7.*could be a debt"),
+        (VALUED.replace("Cash", "Cash overdraft"), "line 4.*Give a debt a minus"),
+        ("Symbol,Qty\nKLM,40\nXYZ;8\nCash,5\n", "line 3.*1 field"),
+        ("Symbol,Qty,Value\nKLM,40,500\nXYZ 8 200,,\n", "no market data: 'XYZ 8 200'"),
+        ("Symbol,Qty,Value\nKLM,4,50\n\nClosed positions\nXYZ,8,9\n", "line 4.*as not held"),
+        ("Symbol,Qty,Sold\nKLM,4,\nXYZ,8,2024-03-04\n", "line 3.*shares are gone"),
         (SHARES, "60.0% of their account.*cut short"),
         (SHARES.replace("0%", "0"), "60.0% of their account"),
         (SECTIONS.replace("Account Total,--,230\n", ""), "a total but the last, 'Pension"),
@@ -384,6 +397,13 @@ def test_money_is_neither_counted_twice_nor_missed(tmp_path, text, reason):
         ("Symbol,Qty,Type\nKLM,30,\nKLM,10,Margin\nXYZ,8,\n", {}, None),
         ("Symbol,Acquired,Qty,Type\nKLM,,40,\nKLM,2023-01-05,40,Cash\nXYZ,,8,\n", {}, None),
         ("Account,Symbol,Qty\nA,KLM,30\n,KLM,10\n,XYZ,8\n", {}, None),
+        (f"Margin balance,0.00\nMargin buying power,900\n\n{VALUED}", {}, 75.5),
+        (f"Margin loan,500\n\n{VALUED}", {"exclude": ["Margin loan"]}, 75.5),
+        (f"Margin loan,500\n\n{VALUED}Cash loan,,,-500\n", {}, -424.5),
+        (f"{VALUED}\nOpen orders\n", {}, 75.5),
+        (f"Name,Start,End\nCash,-500,75.50\n\n{VALUED}", {}, 75.5),
+        (f"{VALUED}\nDate,Kind,Amount\n2024-03-14,Debit,50\n", {}, 75.5),
+        ("Symbol,Qty,Sold\nKLM,40,no\nXYZ,8,0\n", {}, None),
         (f"{VALUED}USD,,,24.50\n", {"aliases": {"USD": "$CASH"}}, 100),
         ("Symbol,Qty,Value (end),Value (start)\nKLM,40,9,8\nXYZ,8,9,8\nCash,,5,6\n", {}, 5),
         ("Account,Symbol,Name,Qty\nMax,KLM,K,40\nMax,XYZ,X,8\nMax,,Cash,5\n", {}, 5),
@@ -413,6 +433,20 @@ def test_orders_and_closed_positions_are_not_held(tmp_path, other):
     with pytest.raises(InputError, match="table = NUMBER"):
         holdings(tmp_path, text)
     assert holdings(tmp_path, text, table=1).quantities.to_dict() == {"KLM": 40}
+
+
+@pytest.mark.parametrize(
+    ("other", "cash"),
+    [
+        ("Ticker,Shares,Value\nXYZ,5,500\nCash,,7000", None),
+        ("Transaction,Settlement Date,Amount\nCash,2024-01-05,7000", None),
+        ("Asset,Weight\nStocks,95%\nCash,5%", None),
+        ("Name,Balance\nCash,7000", 7000),
+    ],
+)
+def test_the_cash_of_another_table_counts_only_as_a_balance(tmp_path, other, cash):
+    text = f"Symbol,Quantity,Value\nKLM,40,500\n\n{other}\n"
+    assert holdings(tmp_path, text, table=1).cash == cash
 
 
 @pytest.mark.parametrize("keys", [{"account": "A1"}, {"files": {"Export.csv": {"account": "A1"}}}])

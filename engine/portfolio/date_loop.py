@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Floats
 from ..errors import InputError
 from .accounting.account import Account
 from .accounting.book import Book
@@ -90,7 +89,7 @@ class DateLoop:
                 self._recorder.add("differences", last, *difference)
             account.optimum, account.warm_start = expected.optimum, expected.warm_start
         if replaced is not None and not book.tax and account.lots is not None:
-            account.lots = self._after_a_redo(replaced, account.lots, account.quantities, last)
+            account.lots = self._after_a_redo(replaced, account.lots, last)
         # The export's cash counts the flows so far. They must not arrive if the book goes on paper.
         self._ledger.apply_flows(scratch := account.copy(), last, is_first=True)
         account.flows, cash = scratch.flows, account.cash
@@ -129,7 +128,7 @@ class DateLoop:
             self._ledger.shares.carry_into(account, row)
         return account
 
-    def _after_a_redo(self, replaced: Book, lots: TaxLots, held: Floats, last: int) -> TaxLots:
+    def _after_a_redo(self, replaced: Book, lots: TaxLots, last: int) -> TaxLots:
         """Its orders may have filled, and there is no earlier export by which to tell."""
         if not (replaced.tax and replaced.date):
             return lots
@@ -139,7 +138,7 @@ class DateLoop:
             columns[asset]: -shares for asset, shares in orders if shares < 0 and asset in columns
         }
         day = int(np.datetime64(replaced.date).astype(int))
-        before = as_replaced(from_plain(replaced.tax, lots.rules), sold, held, day)
+        before = as_replaced(from_plain(replaced.tax, lots.rules), sold, lots, day)
         return carried_over(before, lots, sold, closes, last, last)
 
     def _take(self, account: Account, row: int, deposit: float) -> None:

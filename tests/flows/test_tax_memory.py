@@ -135,10 +135,13 @@ def test_a_loss_that_may_have_a_new_symbol_is_told(tmp_path):
     assert "lately sold" not in project.run("rebalance").out
 
 
-@pytest.mark.parametrize("keeps_column", [False, True])
-def test_a_loss_follows_the_rest_of_its_holding_to_a_new_symbol(tmp_path, keeps_column):
+@pytest.mark.parametrize(
+    ("keeps_column", "limit"), [(False, "constraints.max_sell = 0"), (True, "")]
+)
+def test_a_loss_follows_the_rest_of_its_holding_to_a_new_symbol(tmp_path, keeps_column, limit):
     keys, prices = f'tax.lots = "held.csv"\n{TAX_KEYS}', flat_prices()
     project = account(tmp_path, prices, f"{LOTS}A,100,2020-02-03,15000;Cash,0,,", keys)
+    project.configure(f'book.positions = "held.csv"\n{keys}\n{limit}', TARGETS)
     run_on(project, "03-15")
     prices["Z"], prices.loc["2024-03-25":, "A"] = prices["A"].copy(), np.nan
     project.write_prices(prices if keeps_column else prices.drop(columns="A"))

@@ -104,7 +104,7 @@ def pooled(wanted: Floats, amount: float, quote: Quote) -> Floats:
     scales = amount / np.cumsum(sizes[ranked])
     count = max(int((scales >= np.maximum.accumulate(fair[ranked] / sizes[ranked])).sum()), 1)
     shares = np.zeros(len(wanted))
-    shares[ranked[:count]] = wanted[ranked[:count]] * scales[count - 1]
+    shares[ranked[:count]] = wanted[ranked[:count]] * scales[count - 1 : count]
     return shares
 
 
@@ -114,7 +114,7 @@ def _shrunk(orders: Floats, flexible: Bools, quote: Quote, cash: float, ranks: I
     while buys.any():
         scaled = buys * _largest_share(buys, quote, spare)
         scaled = _in_lots(scaled, buys, quote, spare, ranks) if quote.lots.any() else scaled
-        too_small = np.count_nonzero((scaled > 0) & (scaled * quote.prices < quote.smallest))
+        too_small = np.count_nonzero((scaled > 0) & (scaled * quote.prices < quote.worthwhile))
         if scaled.any() and not too_small:
             return fixed + scaled
         if not (too_small or quote.fees.any()):

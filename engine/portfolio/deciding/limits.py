@@ -11,6 +11,7 @@ from ..accounting.funding import DEAR_FEE
 from ..compatibility import can_weigh_fees
 from ..mandate.mandate import BUDGET_ROUNDING, Mandate
 from ..strategy import Strategy
+from .recheck import BUDGET
 from .snapshot import Snapshot
 
 # Of a strategy with no limits. With fewer than 100 assets it is ten equal shares instead.
@@ -163,10 +164,10 @@ class Limits:
         if least == most and not penalty:
             held = float(self._snapshot.target.sum())
             return (held if abs(held - most) <= BUDGET_ROUNDING else most), []
-        is_given = strategy.constraints.has_cash_band
-        limits: list[Limit] = [
-            LinearLimit("cash band" if is_given else "budget", 1.0, least, most, penalty)
-        ]
+        name = "cash band" if strategy.constraints.has_cash_band else BUDGET
+        limits: list[Limit] = [LinearLimit(name, 1.0, least, most, penalty)]
+        if wanted and name != BUDGET and strategy.constraints.max_cash is None:
+            limits = [LinearLimit(name, 1.0, upper=most), LinearLimit(BUDGET, 1.0, lower=least)]
         if penalty and not strategy.may_borrow_cash:
             limits.append(LinearLimit("no borrowing", 1.0, upper=1.0))
         spread = strategy.borrowing_spread(self._mandate.history.periods_per_year)

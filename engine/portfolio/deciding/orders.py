@@ -1,7 +1,8 @@
 """From optimal weights to orders that the account can pay for."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -71,11 +72,12 @@ def size_orders(
         orders = raise_cash(orders, sizing.enlargeable(orders), quote, cash, ideal)
     if in_lots:
         orders = sizing.mended(orders)
-        orders = sizing.nearest(orders) if keeps_close else orders
     if sizing.owed(orders):
         orders = sizing.paying(orders)
-    elif keeps_close and not placed[ideal > 0].all():
-        orders = sizing.with_pooled_buys(orders)
+    if keeps_close:
+        while not np.array_equal(larger := sizing.with_pooled_buys(orders), orders):
+            orders = larger
+        orders = sizing.nearest(orders) if in_lots else orders
     orders = np.where(orders == -snapshot.held, orders, as_decimals(orders, quote.lots))
     return Orders(orders, ideal, sizing.reached(orders), sizing.owed(orders))
 
@@ -118,9 +120,10 @@ class _Sizing:
     def nearest(self, orders: Floats) -> Floats:
         """The whole lots, cash included, that lie nearest to the optimum and break no more."""
         quote, allowed = self.snapshot.quote, self._excess(orders) + NO_EXCESS
-        movable = (quote.lots > 0) & self.placed & ~self.closing
+        movable = (quote.lots > 0) & (self.placed | (orders != 0)) & ~self.closing
         never = np.where(self.optimal > 0, -self.snapshot.held, -np.inf)
-        low, high = np.where(self.ideal > 0, 0.0, never), np.where(self.ideal < 0, 0.0, np.inf)
+        low = np.where(self.ideal > 0, np.minimum(orders, 0.0), never)
+        high = np.where(self.ideal > 0, np.inf, 0.0)
 
         def is_allowed(trial: Floats) -> bool:
             return (
@@ -161,30 +164,51 @@ class _Sizing:
         return max(settled(float(quote.outlay(orders).sum()) - cash, quote.value), 0.0)
 
     def paying(self, orders: Floats) -> Floats:
-        """With more sales for a debt, or with larger ones if that is nearer to the optimum."""
-        quote, more = self.snapshot.quote, self._with_pooled_sales(orders)
-        larger = raise_cash(orders, self.sellable(), quote, self._funds, self.ideal)
-        is_nearer = distance(larger, self.ideal, quote) < distance(more, self.ideal, quote)
-        is_allowed = (
-            not self.owed(larger) and self._excess(larger) <= self._excess(more) + NO_EXCESS
-        )
-        return larger if is_nearer and is_allowed else more
-
-    def _with_pooled_sales(self, orders: Floats) -> Floats:
-        """Fewer and larger sales for a debt, where each of the optimum's is too small to place."""
+        """With the further sales for a debt that lie nearest to the optimum."""
         quote, sellable = self.snapshot.quote, self.sellable()
-        least = np.divide(quote.worthwhile, quote.prices, np.zeros(len(orders)), where=sellable > 0)
-        wanted = np.where((orders == 0) & (sellable > least), np.maximum(-self.ideal, 0.0), 0.0)
+        *others, usual = (
+            raise_cash(trial, sellable, quote, self._funds, self.ideal)
+            for trial in (self._with_one_more_sale(orders), *self._with_pooled_sales(orders))
+        )
+        return self._best_of(usual, (trial for trial in others if not self.owed(trial)))
+
+    def _best_of(self, orders: Floats, others: Iterable[Floats]) -> Floats:
+        """Another is taken if it is nearer, and breaks the limits by no more."""
+        quote, allowed = self.snapshot.quote, self._excess(orders) + NO_EXCESS
+        trials = (trial for trial in others if self._excess(trial) <= allowed)
+        return min([orders, *trials], key=lambda trial: distance(trial, self.ideal, quote))
+
+    @cached_property
+    def _smallest(self) -> Floats:
+        """The fewest shares for which an order is placed."""
+        quote = self.snapshot.quote
+        shares = quote.worthwhile / np.where(quote.prices > 0, quote.prices, np.inf)
+        return lots_away_from_zero(np.maximum(shares, quote.lots), quote.lots)
+
+    def _with_one_more_sale(self, orders: Floats) -> Floats:
+        """Of any holding, since a lot of those that the optimum sells may be far too dear."""
+        quote = self.snapshot.quote
+        shares = (self.owed(orders) + quote.fees) / np.where(quote.prices > 0, quote.prices, np.inf)
+        shares = np.maximum(lots_away_from_zero(shares, quote.lots), self._smallest)
+        misses, sold = (orders - self.ideal) * quote.prices, shares * quote.prices
+        harm = sold * (sold - misses - misses.sum())
+        is_open = (orders == 0) & ~self.snapshot.frozen & (shares <= self.sellable()) & (sold > 0)
+        is_best = np.arange(len(orders)) == np.where(is_open, harm, np.inf).argmin()
+        return orders - shares * (is_best & is_open)
+
+    def _with_pooled_sales(self, orders: Floats) -> Iterator[Floats]:
+        """With ever more of the optimum's sales that were too small, each made large enough."""
+        quote, sellable = self.snapshot.quote, self.sellable()
+        is_open = (orders == 0) & (sellable * quote.prices > quote.worthwhile)
+        wanted = np.where(is_open, np.maximum(-self.ideal, 0.0), 0.0)
+        yield orders
         while wanted.any() and (owed := self.owed(orders)):
             shares = pooled(wanted, owed + quote.fees.max(), quote)
-            smallest = lots_away_from_zero(np.maximum(least, quote.lots) * (shares > 0), quote.lots)
-            sold = np.maximum(lots_toward_zero(shares, quote.lots), smallest)
+            sold = np.maximum(lots_toward_zero(shares, quote.lots), self._smallest * (shares > 0))
             orders = orders - np.minimum(sold, sellable.clip(min=0.0))
-            # Another small sale comes before another lot of these.
             fractions = np.where(quote.lots > 0, -orders, sellable)
-            orders = raise_cash(orders, fractions, quote, self._funds, self.ideal)
+            yield (orders := raise_cash(orders, fractions, quote, self._funds, self.ideal))
             wanted = np.where(shares > 0, 0.0, wanted)
-        return raise_cash(orders, sellable, quote, self._funds, self.ideal)
 
     def enlargeable(self, orders: Floats) -> Floats:
         """How far sales may grow. They do not stand in for those that were too small to place."""
@@ -194,19 +218,26 @@ class _Sizing:
         return np.minimum(self.sellable(), own)
 
     def with_pooled_buys(self, orders: Floats) -> Floats:
-        """The same for new cash, if that keeps the limits."""
+        """Fewer and larger buys for spare cash, where the optimum's are too small to place."""
         quote = self.snapshot.quote
+        small = np.where(orders == 0, self.ideal.clip(min=0.0), 0.0)
         spare = self.cash - float(quote.outlay(orders).sum())
-        small = np.where(self.placed, 0.0, self.ideal.clip(min=0.0))
         left = float((self.ideal - orders) @ quote.prices)
+        small *= self._smallest * quote.prices <= 2 * spare
         # What other assets' lots leave over is a miss here as in cash: the least squares halve it.
         amount = min(spare, left, (left + float(small @ quote.prices)) / 2)
-        if amount <= 0:
+        if amount <= 0 or not small.any():
             return orders
-        shares = lots_toward_zero(pooled(small, amount, quote), quote.lots)
-        buys = fit_to_cash(shares, np.zeros(len(shares), dtype=bool), quote, spare)
-        larger = orders + self.placeable(buys) * (buys * quote.prices * DEAR_FEE >= quote.fees)
-        return larger if self._excess(larger) <= self._excess(orders) + NO_EXCESS else orders
+        shares = pooled(small * (quote.lots * quote.prices <= spare), amount, quote)
+        buys = fit_to_cash(lots_toward_zero(shares, quote.lots), 0 * small > 0, quote, spare)
+        if not (orders < 0).any():
+            is_cheap = buys * quote.prices * DEAR_FEE >= quote.fees
+            return self._best_of(orders, [orders + self.placeable(buys) * is_cheap])
+        # Sales that fall a little short of the smallest buy grow, or they would pay for nothing.
+        one = self._smallest * (np.arange(len(orders)) == (small * quote.prices).argmax())
+        paid = raise_cash(orders + one, self.sellable(), quote, self.cash, self.ideal)
+        trials = (orders + self.placeable(buys), paid)
+        return self._best_of(orders, (x for x in trials if is_affordable(x, quote, self.cash)))
 
     def sellable(self) -> Floats:
         """The shares that may be sold of each long position, within its own limits."""

@@ -14,6 +14,7 @@ from ...model.costs import Costs
 from ...model.objectives import MeanVariance
 from ...model.solution import WarmStart
 from ..compatibility import SCENARIO_KINDS
+from ..taxes.queue import LotQueue
 from .caps import caps
 from .choice import FREE, Choice, Problems, Solved
 from .decide import orders_for
@@ -105,8 +106,12 @@ class _Decision:
         if snapshot.lots is None or snapshot.queue is None:
             return choose(None)
         priced = replace(snapshot, frozen=snapshot.frozen | (snapshot.quote.prices == 0))
+        queue, columns = snapshot.queue, snapshot.universe.columns
+        if may_wash and queue.is_barred.any():
+            prices = snapshot.quote.prices
+            queue = LotQueue.of(snapshot.lots, columns, prices, snapshot.day, may_wash=True)
         weighs = not self._strategy.follows_targets
-        return TaxPlanner(snapshot, snapshot.lots, snapshot.queue, weighs, may_wash).choose(
+        return TaxPlanner(snapshot, snapshot.lots, queue, weighs, may_wash).choose(
             choose, lambda choice: orders_for(self._simulator, priced, choice).quantities
         )
 

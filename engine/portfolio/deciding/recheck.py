@@ -12,6 +12,8 @@ from .snapshot import Snapshot
 
 # An excess this small is the solver's rounding.
 NO_EXCESS = 1e-9
+# The row that keeps cash invested where the user set no cap on it.
+BUDGET = "budget"
 
 _CONFIG_WORDS = (
     ("upper bound of ", "max_weight of "),
@@ -43,6 +45,11 @@ class HardLimits:
     discrete: DiscreteLimits | None
     invested: tuple[float, float]
     key_behind: Callable[[int, bool], str]
+
+    @property
+    def rows(self) -> list[Limit]:
+        """Cash that rounding leaves over breaks none of them, unless `max_cash` says so."""
+        return [x for x in self.constraints.limits if x.penalty is None and x.name != BUDGET]
 
     def worst(self, weights: Floats) -> tuple[float, str]:
         """The largest excess, as a weight or a count, and its limit; (0, "") if all hold."""
@@ -83,11 +90,10 @@ class HardLimits:
             if excess[worst] > 0 and name in ("min_weight", "max_weight"):
                 name = self.key_behind(worst, name == "max_weight")
             yield float(excess[worst]), f"{name} of {assets[worst]}"
-        for limit in self.constraints.limits:
-            if limit.penalty is None:
-                unit = _unit(limit)
-                name = limit.name if unit == 1 else f"{limit.name} (in units of {unit:.3g})"
-                yield limit.excess(weights, target) / unit, name
+        for limit in self.rows:
+            unit = _unit(limit)
+            name = limit.name if unit == 1 else f"{limit.name} (in units of {unit:.3g})"
+            yield limit.excess(weights, target) / unit, name
         if self.discrete is not None:
             for name, counted in (("max_names", weights), ("max_trades", weights - target)):
                 if (most := getattr(self.discrete, name)) is not None:

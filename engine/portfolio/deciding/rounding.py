@@ -144,12 +144,11 @@ def within_limits(
     outlays = np.array([quote.outlay(row) for row in options]) / quote.value
     is_new = np.array([(options[:k] != options[k]).all(axis=0) for k in range(count)])
     rows = [*_counts(weights, limits)]
-    hard = [limit for limit in limits.constraints.limits if limit.penalty is None]
     best, chosen = options[0], weights[0]
     for number in range(_ROUNDS):
         rows += [
             row
-            for limit in hard
+            for limit in limits.rows
             if number == 0 or not isinstance(limit, LinearLimit)
             for row in _secants(limit, weights, chosen, target)
         ]

@@ -18,9 +18,9 @@ from ..mandate.mandate import Mandate
 from ..strategy import Strategy
 from .choice import FREE, Choice, Problems, Solved, toward
 from .limits import BOUND_KEYS, Wish
-from .recheck import NO_EXCESS
+from .recheck import BUDGET, NO_EXCESS
 
-_BUDGETS = ("budget", "cash band")
+_BUDGETS = (BUDGET, "cash band")
 # Dearer than any gain in distance: nothing is traded that the bands and the cash do not need.
 _RELUCTANT = Costs.linear(10.0, 10.0)
 
@@ -46,7 +46,9 @@ class TargetSeeker:
         shares = abs(wanted) / (abs(wanted).sum() or 1.0)
         spread = wanted + (room - wanted.sum()) * shares
         self.centre = np.where(snapshot.free, spread, limits.settled)
-        self._band = mandate.targets.bands(self._aim, snapshot.universe.columns)
+        self._band = mandate.targets.bands(
+            np.where(snapshot.free, self.centre, self._aim), snapshot.universe.columns
+        )
         shorts = (benchmark < 0) & (limits.lower == 0) & snapshot.free
         if shorts.any() and not mandate.allows_shorts:
             raise InputError(
@@ -59,7 +61,14 @@ class TargetSeeker:
         if self._band.any():
             solved, nearest = self._least_trade()
             is_breach = self._is_breach(solved.weights)
-            if not is_breach or self._strategy.objective.rebalance_to == "edge":
+            to_the_edge = self._strategy.objective.rebalance_to == "edge"
+            if is_breach and not to_the_edge:
+                # Where the limits keep it outside a band, going there would end no breach.
+                nearest = nearest or self.nearest()
+                if (abs(nearest.weights - self.centre) > self._band + NO_EXCESS).any():
+                    solved = self._within_bands(nearest.weights, self._invested(nearest))
+                    is_breach = self._is_breach(solved.weights)
+            if not is_breach or to_the_edge:
                 return self.choice(
                     solved, "to bring the weights back into their bands" * is_breach, nearest
                 )

@@ -101,8 +101,10 @@ class TaxPlanner:
                 choice, high = trial, middle
             else:
                 low = middle
-        reason = f"{choice.reason} tax.gain_budget holds sales back.{doubt}"
-        return replace(choice, reason=reason.lstrip())
+        said = f"tax.gain_budget holds sales back.{doubt}"
+        return replace(
+            choice, reason=f"{choice.reason.removesuffix(said).rstrip()} {said}".lstrip()
+        )
 
     def _clear_of_wash_sales(self, solve: Callable[[TaxTerms], Choice], pressure: float) -> Choice:
         terms = TaxTerms(self._costs(pressure), self._floor, self._barred)

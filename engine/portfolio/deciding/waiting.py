@@ -115,7 +115,7 @@ def _on_the_way_to(
         invested: The least and the most that the weights may add up to, if limits force them.
     """
     held, (least, most) = snapshot.target, invested
-    now, ideal = float(held.sum()), float(np.sum(choice.weights))
+    now, ideal = float(held.sum()), float(np.asarray(choice.weights).sum())
     low, high = np.minimum(held, today), np.maximum(held, today)
     if waiting > NO_EXCESS:
         # What the mandate's bounds force out waits in cash too.

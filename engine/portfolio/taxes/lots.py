@@ -88,8 +88,8 @@ class TaxLots:
         unlisted: By year, the gains and the losses of lots that left its export with no order.
             Only the gains are in `realized`.
         sales: Those that are still to be recorded.
-        absent_losses, absent_lots: Those of assets that the market data lacks, by name. They may
-            come back, also under another.
+        absent_losses, absent_lots, absent_listed: Those of assets that the market data lacks, by
+            name. They may come back, also under another.
         replaced: A real account's lots in the runs that are being redone, oldest first.
     """
 
@@ -106,6 +106,7 @@ class TaxLots:
     sales: list[Sale] = field(default_factory=list)
     absent_losses: tuple[Loss, ...] = ()
     absent_lots: dict[str, Floats] = field(default_factory=dict)
+    absent_listed: dict[str, Listed] = field(default_factory=dict)
     replaced: tuple["TaxLots", ...] = ()
 
     def copy(self) -> Self:

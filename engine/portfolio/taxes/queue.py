@@ -46,7 +46,13 @@ class LotQueue:
 
     @classmethod
     def of(
-        cls, lots: TaxLots, columns: Ints, prices: Floats, day: int, wait: int = DAYS_TO_PLACE
+        cls,
+        lots: TaxLots,
+        columns: Ints,
+        prices: Floats,
+        day: int,
+        wait: int = DAYS_TO_PLACE,
+        may_wash: bool = False,
     ) -> Self:
         """`wait` is the most days until the sale: a decision's comes after it."""
         settings = lots.rules.settings
@@ -65,7 +71,7 @@ class LotQueue:
         is_harvested = ~is_washed & (value <= basis * most)
         weighed = rate * np.where(is_harvested, gain, gain.clip(min=0))
         ranking = np.maximum(rate, _LEAST_RATE) * gain
-        is_barred = is_washed & settings.avoid_wash_sales
+        is_barred = is_washed & (settings.avoid_wash_sales and not may_wash)
         order = np.arange(len(asset))
         if settings.regime == "us":
             order = np.lexsort((-order, ranking.round(_TIE), weighed.round(_TIE), is_barred, asset))

@@ -6,15 +6,15 @@ It only keeps later decisions clear of wash sales, and within the year's budget 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..._types import Floats, Ints
 from ..market.closes import Closes
-from .lots import ACQUIRED, BOUGHT, QUANTITY, Listed, Loss, Lot, TaxLots
+from .lots import BOUGHT, QUANTITY, Listed, Loss, Lot, TaxLots
 from .queue import LotQueue
 from .rules import DAYS_TO_PLACE, WASH_DAYS, next_weekday, year_of
+from .symbols import count_unseen_sales, renamed, under_new_symbols
 
 # Two exports may round a lot's shares differently.
 _ROUNDING = 2e-3
@@ -38,9 +38,17 @@ def carried_over(
     for later in range(then + 1, row + 1):
         for column, ratio in splits.get(later, {}).items():
             before.scale(column, ratio)
+    is_priced = closes.history.priced[row]
+    moves = renamed(before, now, is_priced)
+    listed = {moves.get(column, column) for column in listed}
+    listed |= {new for old, new in moves.items() if old in before.absent_listed}
+    former = {new: old for old, new in moves.items() if isinstance(old, int)}
+    redone = tuple(under_new_symbols(run, renamed(run, now, is_priced)) for run in before.replaced)
+    before = replace(under_new_symbols(before, moves), replaced=redone)
     # A book that does not say how many shares it listed may have listed them all.
     orders = dict.fromkeys(listed, Listed(last_day, np.inf)) | before.listed
-    lots = replace(before.copy(), open=now.open, replaced=(), absent_lots={})
+    lots = replace(before.copy(), open=now.open, replaced=(), absent_lots={}, absent_listed={})
+    count_unseen_sales(lots, before)
     # The run that remembered these could not know of a holiday after it.
     lots.losses = tuple(
         loss._replace(day=max(loss.day, _Prices(closes, loss.column, row).session(last_day) - 1))
@@ -51,13 +59,12 @@ def carried_over(
     is_stale = before.open.keys() == now.open.keys()
     # Any of the orders may have been placed as late as the newest purchase.
     newest = max((int(own[-1, BOUGHT]) for own in now.open.values()), default=0)
-    renamed = _renamed(before, now, last_day)
     for column, old in before.open.items():
         if np.array_equal(old, now.open.get(column, ())):
             continue
         is_stale = False
-        kept = [lot for lot in now.of(renamed.get(column, column)) if lot.acquired <= last_day]
-        prices, order = _Prices(closes, column, row), orders.get(column)
+        kept = [lot for lot in now.of(column) if lot.acquired <= last_day]
+        prices, order = _Prices(closes, column, row, former.get(column)), orders.get(column)
         gone, is_all_listed = _realize(lots, before.of(column), kept, prices, order)
         day, earliest = latest, today - WASH_DAYS
         if order and is_all_listed:
@@ -69,11 +76,6 @@ def carried_over(
         prices = _Prices(closes, column, row)
         gone, _ = _realize(lots, old, kept, prices, None)
         _bar_buying(lots, gone, prices, today - WASH_DAYS, latest, today)
-    lots.losses += tuple(
-        loss._replace(column=renamed[loss.column])
-        for loss in (*lots.losses, *lots.absent_losses)
-        if loss.column in renamed
-    )
     lots.losses = tuple(loss for loss in lots.losses if today - loss.day <= WASH_DAYS)
     # An export that has not changed may be an old one, and says nothing of the orders.
     lots.listed = {
@@ -86,11 +88,12 @@ def carried_over(
 
 @dataclass(frozen=True)
 class _Prices:
-    """One asset's closes up to `row`, for a share of that row."""
+    """One asset's closes up to `row`, for a share of that row. `former` had its old symbol."""
 
     closes: Closes
     column: int
     row: int
+    former: int | None = None
 
     @property
     def today(self) -> int:
@@ -111,6 +114,10 @@ class _Prices:
         days = np.array([first_day, last_day], "datetime64[D]")
         first, last = (self.closes.history.dates.searchsorted(days, "right") - 1).clip(0, self.row)
         prices = self.closes.marks[first : self.row + 1, self.column].copy()
+        if self.former is not None:
+            prices = np.where(
+                prices > 0, prices, self.closes.marks[first : self.row + 1, self.former]
+            )
         splits = self.closes.actions.splits if self.closes.actions else {}
         for later in range(first + 1, self.row + 1):
             prices[: later - first] /= splits.get(later, {}).get(self.column, 1.0)
@@ -133,9 +140,8 @@ def _bought_and_sold(
             old = run.of(column)
             gone = sum(lot.quantity for lot in old) - sum(lot.quantity for lot in left)
             days = {lot.acquired for lot in old}
-            # An older lot was transferred in or admitted, unless it has a new date or symbol.
-            is_new = own <= days and column not in _renamed(before, run, last_day).values()
-            days = {day for day in days if is_new or day >= last_day} - seen
+            # An older lot was transferred in or admitted, unless it only has a new date.
+            days = {day for day in days if own <= days or day >= last_day} - seen
             if days and 0 < gone <= np.ceil(listed) + _ROUNDING:
                 seen |= days
                 then, kept = ([x for x in lots if x.acquired in days] for lots in (old, left))
@@ -209,29 +215,6 @@ def _sold(
     return gone, sold, min(gain + added, 0.0) if gain < 0 else gain
 
 
-def _renamed(before: TaxLots, now: TaxLots, day: int) -> dict[Any, int]:
-    """Where an asset's lots turn up after a change of symbol, by its column or else its name.
-
-    They are the same in date and basis; or if some were sold, in date and basis a share.
-    """
-
-    def forms(lots: Floats) -> list[set[tuple[int, float]]]:
-        old = [Lot(*lot) for lot in lots[lots[:, ACQUIRED] <= day].tolist()]
-        return [
-            {(lot.acquired, round(lot.basis / lot.quantity**power, 2)) for lot in old}
-            for power in (0, 1)
-        ]
-
-    arrived = {column: forms(now.open[column]) for column in now.open.keys() - before.open.keys()}
-    arrived, found = {column: own for column, own in arrived.items() if own[0]}, {}
-    gone = {column: before.open[column] for column in before.open.keys() - now.open.keys()}
-    for column, lots in (gone | before.absent_lots).items() if arrived else ():
-        whole, each = forms(lots)
-        for new in (new for new, own in arrived.items() if own[0] == whole or own[1] <= each):
-            found[column] = new
-    return found
-
-
 def _by_date(lots: list[Lot]) -> defaultdict[int, Floats]:
     """The shares and the basis."""
     totals = defaultdict[int, Floats](lambda: np.zeros(2))
@@ -253,20 +236,22 @@ def restate_lots(
         lots.scale(column, ratio)
 
 
-def as_replaced(lots: TaxLots, listed: Mapping[int, float], held: Floats, day: int) -> TaxLots:
+def as_replaced(lots: TaxLots, listed: Mapping[int, float], now: TaxLots, day: int) -> TaxLots:
     """What still counts of a run that is redone: its memory, and the lots that it may have sold.
 
     Args:
-        listed, held: The shares that it sold, and those of the new export. If more have gone, its
-            own export was wrong.
+        listed: The shares that it sold. If more are gone `now`, its own export was wrong.
     """
     losses = tuple(loss for loss in lots.losses if not loss.day == loss.acquired == day)
     sold = {
         i: own
         for i, own in lots.open.items()
-        if i in listed and own[:, QUANTITY].sum() - held[i] <= np.ceil(listed[i]) + _ROUNDING
+        if i in listed
+        and own[:, QUANTITY].sum() - sum(x.quantity for x in now.of(i))
+        <= np.ceil(listed[i]) + _ROUNDING
     }
-    return replace(lots, open=sold, losses=losses)
+    kept = {i: own for i, own in now.open.items() if i in lots.open}
+    return replace(lots, open=kept | sold, losses=losses)
 
 
 def note_listed_losses(

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...estimation.labels import require_known
 from ...model.inputs import floats, listing
 from .lots import Listed, Loss, Lot, TaxLots, pooled
-from .rules import DAYS_TO_PLACE, TaxRules, day_numbers, next_weekday, with_asset_column, year_of
+from .rules import DAYS_TO_PLACE, TaxRules, day_numbers, with_asset_column, year_of
 
 # Brokers round a lot's shares to three or four decimals.
 _ROUNDING = 1e-3
@@ -104,7 +104,7 @@ def with_replaced(
 
 
 def from_plain(stored: Mapping[str, Any], rules: TaxRules) -> TaxLots:
-    """What has left the market data is left out, but for its losses and listed gain."""
+    """What has left the market data is kept apart."""
     columns = rules.columns
     tidy = pooled if rules.settings.regime == "average_cost" != stored["regime"] else np.asarray
     rows = np.array([stored["lots"][name] for name in Lot._fields], float).T
@@ -129,18 +129,9 @@ def from_plain(stored: Mapping[str, Any], rules: TaxRules) -> TaxLots:
             if x.column not in columns
         ),
         absent_lots={asset: own for asset, own in held.items() if asset not in columns},
+        absent_listed={a: Listed(*x) for a, x in listed.items() if a in held and a not in columns},
         replaced=tuple(from_plain(own, rules) for own in stored.get("replaced", ())),
     )
     of_all = (loss for run in (lots, *lots.replaced) for loss in run.absent_losses)
     lots.absent_losses = tuple(dict.fromkeys(of_all))
-    # No export will show whether these sales were made, so a loss makes no room.
-    unseen = (
-        (asset, Listed(*order))
-        for run in (stored, *stored.get("replaced", ()))
-        for asset, order in run.get("listed", {}).items()
-        if asset not in columns and asset in run["counts"]
-    )
-    for order in dict(sorted(unseen, key=lambda found: found[1].gain)).values():
-        if order.gain > 0:
-            lots.realize(next_weekday(order.day), order.day, order.gain)
     return lots

@@ -62,9 +62,12 @@ def test_closing_a_position_sells_its_odd_shares_too():
     assert orders_of(run) == [("A", -130.5), ("B", 186)]
 
 
-def test_buys_are_given_up_when_cash_cannot_pay_their_fees():
-    run = at_once(daily(A=[1], B=[1]), fixed(A=0.7, B=0.3), FREE | {"fee": 6}, cash=10, lot_size=0)
-    assert orders_of(run) == [("A", pytest.approx(4))]
+@pytest.mark.parametrize(("cash", "orders"), [(15, [("A", pytest.approx(9))]), (10, [])])
+def test_buys_are_given_up_when_cash_cannot_pay_their_fees(cash, orders):
+    """Of 10, the fee would leave a buy of 4, and no order is worth less than its fee."""
+    fee = FREE | {"fee": 6}
+    run = at_once(daily(A=[1], B=[1]), fixed(A=0.6, B=0.4), fee, cash=cash, lot_size=0)
+    assert orders_of(run) == orders
 
 
 def test_lots_are_rounded_toward_the_limits():

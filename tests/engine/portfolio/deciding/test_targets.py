@@ -360,19 +360,13 @@ def test_a_little_cash_forces_no_pair_of_smallest_trades(held, cash, limits, ord
     assert bought(run) == orders
 
 
-def test_buys_that_cash_shrinks_below_the_smallest_order_are_not_all_lost():
-    run = decide(dict.fromkeys("ABCD", 0.25), (280, 269, 225, 226), rebalance={"min_order": 0.02})
-    assert bought(run) == {"A": -3000, "C": 2500}
+def test_no_band_that_the_nearest_portfolio_lies_outside_sets_off_a_return_to_it():
+    bands = {"tolerance": 0.05, "relative_tolerance": 0.25, "rebalance_to": "target"}
+    targets, limits = {"A": 0.6, "B": 0.3, "C": 0.1}, {"do_not_sell": ["D"]}
+    assert decide(targets, (560, 266, 74, 100), 0, bands, constraints=limits).orders.empty
 
 
-def test_what_rounding_leaves_over_buys_nothing_that_has_no_target():
-    prices, keys = {"A": [590], "B": [410], "C": [12]}, {"rebalance": {"min_order": 0}}
-    lots = {"lot_size": 1}
-    run = decide({"A": 0.6, "B": 0.4}, (100, 100), 1000, prices=prices, portfolio=lots, **keys)
-    assert set(run.orders["asset"]) <= {"A", "B"}
-
-
-def test_a_small_withdrawal_sells_no_dear_share():
-    prices, lots = {"A": [7143], "B": [100]}, {"lot_size": 1}
-    run = decide({"A": 0.5, "B": 0.5}, (7, 500), -600, prices=prices, portfolio=lots)
-    assert bought(run, "quantity") == {"B": -6}
+def test_a_relative_band_is_that_of_the_target_as_it_is_shared_out():
+    targets, limits = {"A": 0.6, "B": 0.3, "C": 0.1}, {"do_not_trade": ["D"]}
+    run = decide(targets, (198, 95, 7, 700), 0, {"relative_tolerance": 0.25}, constraints=limits)
+    assert bought(run) == {"A": -1425, "B": -125, "C": 1550}

@@ -209,3 +209,14 @@ def test_a_loss_that_is_kept_for_its_identical_target_names_the_way_out():
     tax = taxed(("B", 40, 75), ("C", 60, 150), identical=[["A", "C"]])
     run = decide({"A": 0.6, "B": 0.4}, (0, 40, 60), tax=tax)
     assert "C has a loss" in run.solves["reason"][0] and "do_not_hold" in run.solves["reason"][0]
+
+
+def test_a_budget_for_gains_sells_no_more_in_place_of_a_loss_that_would_be_washed():
+    lots = ("A", 330, 40), ("B", 330, 105, "2023-12-20"), ("C", 250, 100.4), ("D", 90, 100)
+    runs = [
+        decide(dict.fromkeys("ABCD", 0.25), (330, 330, 250, 90), tax=taxed(*lots, **keys))
+        for keys in ({"gain_budget": 500}, {"gain_budget": 500, "avoid_wash_sales": False})
+    ]
+    waiting, free = map(chosen, runs)
+    assert waiting[1] == 0.33 and free[2] - 1e-6 <= waiting[2] < 0.25
+    assert runs[0].solves["reason"][0].count("holds sales back") == 1

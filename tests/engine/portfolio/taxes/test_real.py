@@ -9,7 +9,8 @@ from trimtab.engine.portfolio.settings import TaxKeys
 from trimtab.engine.portfolio.taxes.lots import Listed, Lot, TaxLots
 from trimtab.engine.portfolio.taxes.real import carried_over
 from trimtab.engine.portfolio.taxes.rules import TaxRules
-from trimtab.engine.portfolio.taxes.storing import from_plain, to_plain
+from trimtab.engine.portfolio.taxes.storing import from_plain, to_plain, with_replaced
+from trimtab.engine.portfolio.taxes.symbols import count_unseen_sales, renamed
 
 DATES = np.busday_offset("2024-02-01", np.arange(40))
 DAYS = DATES.astype(int).tolist()
@@ -26,7 +27,7 @@ def after(sold, listed, moves, split=1):
     for row, price in moves.items():
         marks[row:] = price
     marks[20:] /= split
-    history = SimpleNamespace(dates=DATES, day=DAYS.__getitem__)
+    history = SimpleNamespace(dates=DATES, day=DAYS.__getitem__, priced=marks > 0)
     actions = SimpleNamespace(splits={20: {0: split}})
     closes = SimpleNamespace(history=history, marks=marks, actions=actions, observed=marks > 0)
     before.listed = {0: Listed(DAYS[0], listed)} if listed else {}
@@ -57,3 +58,33 @@ def test_a_book_that_kept_no_listed_sales_is_read():
     stored = to_plain(holding(200, 95))
     del stored["listed"], stored["unlisted"]
     assert from_plain(stored, RULES).of(0) == holding(200, 95).of(0)
+
+
+@pytest.mark.parametrize(
+    ("new", "is_priced", "listed", "moved"),
+    [
+        pytest.param((100, 5001.5), True, 0, True, id="the same lot"),
+        pytest.param((80, 5001.5), True, 0, False, id="another fund for the same amount"),
+        pytest.param((80, 5001.5), False, 100, False, id="beside one that was sold"),
+        pytest.param((80, 5001.5), False, 0, True, id="a merger"),
+        pytest.param((61, 3050.91), False, 39, True, id="after a sale"),
+        pytest.param((100, 5800), False, 0, True, id="a new average cost"),
+    ],
+)
+def test_a_change_of_symbol_is_told_from_a_sale(new, is_priced, listed, moved):
+    before, now = (
+        holding(100, 50.015),
+        TaxLots(RULES, 2024, {1: np.array([Lot(0, 0, *new)], float)}),
+    )
+    before.listed = {0: Listed(0, listed)} if listed else {}
+    assert renamed(before, now, np.array([is_priced, True])) == ({0: 1} if moved else {})
+
+
+@pytest.mark.parametrize(("left", "counted"), [(60, 5000), (100, 3000)])
+def test_a_redo_counts_each_listed_sale_of_an_absent_asset_once(left, counted):
+    base, redone = holding(100, 50), holding(left, 50)
+    base.listed, redone.listed = {0: Listed(DAYS[0], 40, 2000)}, {0: Listed(DAYS[5], 60, 3000)}
+    others = TaxRules(RULES.settings, "B")
+    before = from_plain(with_replaced(to_plain(base), [to_plain(redone)]), others)
+    count_unseen_sales(lots := before.copy(), before)
+    assert sum(lots.realized[2024]) == counted

@@ -1,0 +1,80 @@
+"""A real account's assets that have changed their symbol, or have left the market data."""
+
+from dataclasses import replace
+from itertools import product
+from math import isclose
+
+from ..._types import Bools, Floats
+from .lots import QUANTITY, Listed, Lot, TaxLots
+from .rules import next_weekday
+
+# Brokers round a lot's shares and its basis.
+_ROUNDING = 1e-3
+
+
+def renamed(before: TaxLots, now: TaxLots, is_priced: Bools) -> dict[int | str, int]:
+    """The columns in which lots turn up again, by their old column, or else their old name."""
+    gone: dict[int | str, Floats] = {i: own for i, own in before.open.items() if i not in now.open}
+    orders = {**before.listed, **before.absent_listed}
+    found: dict[int | str, int] = {}
+    arrived = sorted(now.open.keys() - before.open.keys())
+    for (old, lots), new in product([*gone.items(), *before.absent_lots.items()], arrived):
+        if old in found or new in found.values():
+            continue
+        has_ended = isinstance(old, str) or not is_priced[old]
+        is_sold = old in orders and orders[old].shares >= lots[:, QUANTITY].sum() - _ROUNDING
+        pairs = product((Lot(*lot) for lot in lots.tolist()), now.of(new))
+        if any(_is_same(a, b, has_ended, is_sold) for a, b in pairs):
+            found[old] = new
+    return found
+
+
+def _is_same(old: Lot, new: Lot, has_ended: bool, is_sold: bool) -> bool:
+    """Two funds may well have been bought on one day for one amount."""
+    if old.acquired != new.acquired:
+        return False
+    shares = isclose(old.quantity, new.quantity, abs_tol=_ROUNDING)
+    basis = isclose(old.basis, new.basis, abs_tol=0.01)
+    each = isclose(old.basis / old.quantity, new.basis / new.quantity, rel_tol=_ROUNDING)
+    # A sale keeps the basis a share, a merger the basis, and a new average cost the shares.
+    return (shares and basis) or (has_ended and (each or (not is_sold and (shares or basis))))
+
+
+def under_new_symbols(lots: TaxLots, moves: dict[int | str, int]) -> TaxLots:
+    """A loss stays with the old symbol too, in case that comes back."""
+    if not moves:
+        return lots
+    held, listed = {**lots.open, **lots.absent_lots}, {**lots.listed, **lots.absent_listed}
+    held, listed = (
+        {moves.get(key, key): own for key, own in table.items()} for table in (held, listed)
+    )
+    losses = (loss for loss in (*lots.losses, *lots.absent_losses) if loss.column in moves)
+    return replace(
+        lots,
+        open={key: own for key, own in held.items() if isinstance(key, int)},
+        listed={key: own for key, own in listed.items() if isinstance(key, int)},
+        absent_lots={key: own for key, own in held.items() if isinstance(key, str)},
+        absent_listed={key: own for key, own in listed.items() if isinstance(key, str)},
+        losses=(*lots.losses, *(loss._replace(column=moves[loss.column]) for loss in losses)),
+    )
+
+
+def count_unseen_sales(lots: TaxLots, before: TaxLots) -> None:
+    """No export will show whether the sales of absent assets were made, so a loss makes no room."""
+    for asset in sorted({name for run in (before, *before.replaced) for name in run.absent_listed}):
+        orders = [before.absent_listed[asset]] if asset in before.absent_listed else []
+        if runs := [run for run in before.replaced if asset in run.absent_listed]:
+            run = max(runs, key=lambda run: run.absent_listed[asset].gain)
+            # It listed again whatever its export did not show as done.
+            then, later = (
+                x.absent_lots[asset][:, QUANTITY].sum() for x in (before if orders else run, run)
+            )
+            orders = [_part(order, float(then - later)) for order in orders]
+            orders.append(run.absent_listed[asset])
+        for order in orders:
+            if order.gain > 0:
+                lots.realize(next_weekday(order.day), order.day, order.gain)
+
+
+def _part(order: Listed, shares: float) -> Listed:
+    return order._replace(gain=order.gain * min(max(shares / order.shares, 0.0), 1.0))

@@ -1,0 +1,52 @@
+"""Targets whose trades are near the size of a lot, of `min_order` or of a fee."""
+
+import pytest
+
+from tests.support.targets import bought, decide
+
+EQUAL, WHOLE = dict.fromkeys("ABCD", 0.25), {"lot_size": 1}
+SMALLEST = {"min_order": 0.02}
+
+
+def test_buys_that_cash_shrinks_below_the_smallest_order_are_not_all_lost():
+    run = decide(dict.fromkeys("ABCD", 0.25), (280, 269, 225, 226), rebalance={"min_order": 0.02})
+    assert bought(run) == {"A": -3000, "C": 2500}
+
+
+def test_what_rounding_leaves_over_buys_nothing_that_has_no_target():
+    prices, keys = {"A": [590], "B": [410], "C": [12]}, {"rebalance": {"min_order": 0}}
+    lots = {"lot_size": 1}
+    run = decide({"A": 0.6, "B": 0.4}, (100, 100), 1000, prices=prices, portfolio=lots, **keys)
+    assert set(run.orders["asset"]) <= {"A", "B"}
+
+
+def test_a_small_withdrawal_sells_no_dear_share():
+    prices, lots = {"A": [7143], "B": [100]}, {"lot_size": 1}
+    run = decide({"A": 0.5, "B": 0.5}, (7, 500), -600, prices=prices, portfolio=lots)
+    assert bought(run, "quantity") == {"B": -6}
+
+
+@pytest.mark.parametrize(
+    ("held", "cash", "orders"),
+    [((280, 240, 240, 240), 0, [-25, 20]), ((250, 250, 250, 250), -3000, [-31])],
+)
+def test_small_orders_are_pooled_in_whole_shares_too(held, cash, orders):
+    run = decide(EQUAL, held, cash, costs={}, portfolio=WHOLE, rebalance=SMALLEST)
+    assert run.orders["quantity"].tolist() == orders
+
+
+def test_a_sale_grows_by_the_costs_that_would_take_its_buy_below_the_smallest_order():
+    run = decide({"A": 0.6, "B": 0.4}, (620.02, 379.98), costs={}, rebalance=SMALLEST)
+    assert bought(run) == {"A": -2000 * 1.001 / 0.999, "B": 2000}
+
+
+def test_a_withdrawal_takes_no_dear_holding_out_of_its_band():
+    prices, bands = {"A": [7143], "B": [100]}, {"tolerance": 0.03}
+    run = decide({"A": 0.5, "B": 0.5}, (7, 490), -600, bands, prices=prices, portfolio=WHOLE)
+    assert bought(run, "quantity") == {"B": -6}
+
+
+def test_cash_that_rounding_leaves_over_is_no_broken_limit():
+    prices, targets = {"A": [312], "B": [356]}, {"A": 5223 / 8931, "B": 3708 / 8931}
+    run = decide(targets, (15, 11.4), 192, costs={"fee": 5}, prices=prices, portfolio=WHOLE)
+    assert bought(run, "quantity") == {"A": 1, "B": -1}

@@ -15,7 +15,7 @@ from ...engine.errors import InputError
 from .joining import Universe
 from .origin import Origin, listing, quoted, toml_text
 from .positions.account import Account, read_account
-from .positions.cash import RATES_REMEDY, total_cash, value_of
+from .positions.cash import RATES_REMEDY, shows_a_debt, total_cash
 from .positions.checks import UNCHECKED
 from .positions.dating import one_date
 from .positions.export import Export, read_export
@@ -130,7 +130,7 @@ class _Reader:
         first, index, assets = rows[first], self.index.take(places), self.names[places]
         cash_rows = [row for account in accounts for row in account.cash]
         cash, by_currency = total_cash(cash_rows, self.rates, self.universe, self.origin)
-        self._refuse_unread_debts(cash_rows)
+        self._refuse_unread_debts(names, cash_rows)
         self._refuse_a_mix(set(columns["currency"][rows]) - {""}, cash_rows)
         if len(rows) > len(first) and self.origin.format.check_totals:
             self._refuse_two_prices(rows, first[codes])
@@ -162,10 +162,13 @@ class _Reader:
             total_currency=total_currency,
         )
 
-    def _refuse_unread_debts(self, cash: list[Row]) -> None:
+    def _refuse_unread_debts(self, names: Sequence[str], cash: list[Row]) -> None:
         """A total may leave a debt out too, so only cash with a minus shows that it is counted."""
-        if cash and not any(value_of(row)[0] < 0 for row in cash):
-            for line, name in self.export.debts.items():
+        if cash and not any(map(shows_a_debt, cash)):
+            for line, name, cells in self.export.debts:
+                owners = {cell for cell in cells if cell and cell in self.export.accounts}
+                if owners and owners.isdisjoint(names):
+                    continue
                 raise self.origin.error(
                     f"{quoted(name)} could be a debt that the cash leaves out. Take it off the "
                     "cash and remove this line, or list it in data.exclude if it is counted.",

@@ -41,7 +41,7 @@ class Export:
         adds_up: Whether the accounts are one portfolio unless the config says otherwise.
         date: What a title or footer gives as the date of the positions.
         cash, totals: The rows of those that stand outside the table of positions.
-        debts: By line, the names of what is owed there.
+        debts: The line, the name and the cells of what is owed there.
     """
 
     origin: Origin
@@ -51,7 +51,7 @@ class Export:
     date: datetime.date | None
     cash: list[Row]
     totals: list[Row]
-    debts: dict[int, str]
+    debts: list[tuple[int, str, list[str]]]
     notes: tuple[str, ...]
     tables: list[Table]
 
@@ -164,13 +164,14 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         columns = {name: np.concatenate([part[name] for part in parts]) for name in columns}
     columns |= _survey(columns, universe)
     accounts = pd.Series(columns["line"]).groupby(columns.pop("account"), sort=False).indices
-    date, cash, stated, debts = None, [], [], {}
+    date, cash, stated, debts = None, [], [], []
     if isinstance(source, Grid):
         outside = list(outside_lines(source, sections))
         date, said = stated_date([cells for _, cells in outside], origin)
-        own = list(outside_lines(source, [*sections, *of_other_money(others, universe)]))
-        debts = debts_beside(own, universe)
+        apart = [*sections, *of_other_money(others, universe)]
+        debts = list(debts_beside(outside_lines(source, apart, with_blanks=True), universe))
         if len(accounts) == 1:
+            own = outside_lines(source, apart)
             cash, stated = cash_beside(own, tables[0], universe), total_above(outside, tables[0])
         notes += [*said, *left_out_tables(others)]
     accounts = {str(name): np.asarray(rows) for name, rows in accounts.items()}

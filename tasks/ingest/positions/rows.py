@@ -39,6 +39,12 @@ SCALES = (1.0, 0.01, 100.0)
 _NOT_HELD = vocabulary.words("closed sold cancelled canceled expired unvested")
 _SOLD = ("sold", "soldon", "sharessold", "unitssold", "quantitysold", "qtysold", "verkauft")
 _IN_HUNDREDTHS = re.compile(r"\(p\)|\b(?:pence|cents|percent)\b|%", re.IGNORECASE)
+_SHARES = "(?:shares|units|quantity|qty)"
+_LEFT = re.compile(
+    rf"{_SHARES}(?:remaining|left|held|owned|now)|(?:remaining|current|unsold){_SHARES}|remaining"
+)
+_A_COST = re.compile(r"(?!.*(?:gain|loss|%)).*(?:cost|basis|paid|invested)", re.IGNORECASE)
+_ADJUSTED = re.compile(r"(?<!un)adjusted|\badj\b\.? *[a-z]", re.IGNORECASE)
 _NUMBERS = ("quantity", "value", "basis", "cost")
 # A word in place of one of these is a blank.
 _HINTS = ("price", "local", "multiplier", "share")
@@ -97,6 +103,7 @@ def read_rows(
     columns["value"] = np.where(short, -np.abs(columns["value"]), columns["value"])
     faults |= _options_as_shares(table, columns, universe) | _not_held(table, columns)
     _refuse_row_numbers(table, roles["quantity"], columns["quantity"][~is_total])
+    faults |= _other_shares(table, roles["quantity"], columns["quantity"])
     each = columns.pop("cost") * columns["quantity"]
     columns["basis"] = np.where(np.isnan(columns["basis"]), each, columns["basis"])
     if with_basis:
@@ -106,6 +113,7 @@ def read_rows(
         # A cell that says "98%" is read as 0.98.
         header = "" if table.has_match(stating, "%") else table.names[stating]
         columns["basis_off_scale"] = _is_off_scale(columns, header)
+        faults |= _other_costs(table, stating, columns, universe)
     columns["fault"] = np.full(len(blank), None, object)
     columns["fault"][list(faults)] = list(faults.values())
     columns |= {"line": table.lines, "is_total": is_total}
@@ -129,6 +137,49 @@ def _is_off_scale(columns: Columns, header: str) -> np.ndarray:
     like_price &= columns["currency"] == columns["value_currency"]
     is_named = (columns["currency"] == "GBX") | (columns["basis_currency"] == "GBX")
     return (like_price | bool(_IN_HUNDREDTHS.search(header))) & ~is_named
+
+
+def _other_shares(table: Table, column: int, quantities: np.ndarray) -> dict[int, InputError]:
+    """The shares that were bought may stand beside those that are left."""
+    left = [c for c, name in enumerate(table.names) if _LEFT.fullmatch(vocabulary.fold(name))]
+    if column in left or table.origin.format.value_column is not None:
+        return {}
+    gaps = np.abs(np.abs(read_numbers(table, left, faults={})) - np.abs(quantities)[:, None])
+    return {
+        row: table.origin.error(
+            f"{table.title(column)} and {table.title(left[other])} could each be the shares held.",
+            line=int(table.lines[row]),
+            setting='value_column = "NAME"',
+        )
+        for row, other in np.argwhere(gaps > 1e-3).tolist()
+    }
+
+
+def _other_costs(
+    table: Table, stating: int, columns: Columns, universe: Universe
+) -> dict[int, InputError]:
+    """Another column may adjust the basis, or show that it is that of one share."""
+    others = [c for c, name in enumerate(table.names) if c != stating and _A_COST.match(name)]
+    basis, shares = np.abs(columns["basis"]), np.abs(columns["quantity"])
+    faults = {}
+    for other, cost in zip(others, np.abs(read_numbers(table, others, faults={})).T, strict=True):
+        stated = (cost > 0) & (basis > 0) & (shares > 0)
+        # A cost per share is rounded to cents.
+        gap = np.fmin(np.abs(cost - basis), np.abs(cost * shares - basis))
+        differs = stated & (gap > 0.01 * shares + 0.005 * basis)
+        adjusts = _ADJUSTED.search(table.names[other]) and not _CURRENT.search(table.names[stating])
+        adjusts = adjusts and not _ADJUSTED.search(table.names[stating])
+        is_total = np.isclose(cost, basis * shares, 0.05) & (np.abs(shares - 1) > 0.2)
+        if adjusts or 2 * is_total[stated].sum() > stated.sum():
+            for row in np.flatnonzero(differs).tolist():
+                if columns["asset"][row] in universe.known:
+                    faults[row] = table.origin.error(
+                        f"{table.title(stating)} and {table.title(other)} give different costs. "
+                        "Keep the one that counts for tax, and name it basis if it is each lot's "
+                        "total, or cost per share.",
+                        line=int(table.lines[row]),
+                    )
+    return faults
 
 
 def _options_as_shares(table: Table, columns: Columns, universe: Universe) -> dict[int, InputError]:

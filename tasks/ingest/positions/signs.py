@@ -15,14 +15,15 @@ from ..values.numbers import read_numbers
 from ..vocabulary import fold
 
 _SHORT = vocabulary.words(
-    "short s sht sh -1 debit dr sell sold sld shortsale sellshort leerverkauf verkauf vente courte "
-    "corto corta venta venda vendita kort krótka 空 売 売建 卖"
+    "short s sht sh -1 debit dr sell sale sold sld shortsale sellshort leerverkauf verkauf "
+    "vente courte corto corta venta venda vendita kort krótka 空 売 売建 卖"
 )
 _LONG = vocabulary.words(
-    "long l lng 1 +1 credit cr buy bought bot b cash margin kauf achat longue largo larga compra "
-    "acquisto lang długa 多 買 買建 买"
+    "long l lng 1 +1 credit cr buy purchase bought bot b cash margin kauf achat longue largo "
+    "larga compra acquisto lang długa 多 買 買建 买"
 )
 _ABOUT_SHORTS = re.compile(r"\bshort\b(?![ -]*(?:term|name|desc|interest|ratio))|^isshort$", re.I)
+_SALE = re.compile(r"(?:you )?(?:sell|sold|sale|verkauf)\b", re.IGNORECASE)
 _SHORTS_BELOW = re.compile(
     r"shorts?(?: (?:positions?|sales?|stocks?|equities|holdings))?\W*|leerverk\w+", re.IGNORECASE
 )
@@ -55,6 +56,9 @@ def side_column(table: Table, columns: list[int], quantity: int) -> int | None:
     ]
     if named := [column for column in named if column in columns]:
         return named[0]
+    # A list of trades has any number of kinds beside its sales, such as dividends and transfers.
+    is_dated = bool(table.find_all(vocabulary.ACQUIRED + vocabulary.DATE[:2]))
+    kinds = table.find_all(vocabulary.ACTION + vocabulary.TRANSACTION) if is_dated else []
     for column in columns:
         name, words = table.names[column], table.few_words(column)
         if fold(name) in vocabulary.HOLDING_PERIOD:
@@ -67,13 +71,15 @@ def side_column(table: Table, columns: list[int], quantity: int) -> int | None:
             or (words & _SHORT - {"-1"} and len(words) <= 3)
         ):
             marks = by_cell(table, column, lambda cell: cell.lower() in _SHORT).astype(bool)
+        elif column in kinds and any(map(_SALE.match, words)):
+            marks = by_cell(table, column, lambda cell: bool(_SALE.match(cell))).astype(bool)
         else:
             continue
         shares = read_numbers(table, [quantity], faults={})[:, 0]
         for row in np.flatnonzero(marks & ~(shares < 0))[:1]:
             cell = str(table.columns[column][row].as_py())
             raise table.origin.error(
-                f"{quoted(cell)} under {table.title(column)} could mark a short position.",
+                f"{quoted(cell)} under {table.title(column)} could mark a short or a sale.",
                 line=int(table.lines[row]),
                 setting=f'side_column = {toml_text(name)} if it does, or else side_column = ""',
             )

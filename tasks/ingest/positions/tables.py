@@ -170,11 +170,13 @@ def account_titles(sections: list[Section]) -> dict[int, str]:
     return {row: remarks[row] for row in sorted(remarks) if _ACCOUNT_NUMBER.fullmatch(remarks[row])}
 
 
-def outside_lines(grid: Grid, sections: list[Section]) -> Iterator[tuple[int, list[str]]]:
+def outside_lines(
+    grid: Grid, sections: list[Section], with_blanks: bool = False
+) -> Iterator[tuple[int, list[str]]]:
     """The line and the filled cells of each title, footer and row of another table."""
     outside = np.ones(len(grid), bool)
     for section in sections:
         outside[section.rows] = outside[section.headers] = outside[list(section.totals)] = False
     for row, cells in grid.each(np.flatnonzero(outside)):
         if filled := [cell for cell in cells if cell]:
-            yield grid.first_line + row, filled
+            yield grid.first_line + row, cells if with_blanks else filled

@@ -218,6 +218,12 @@ def test_a_row_with_no_account_fails_the_file(tmp_path):
 LOTS = "symbol,quantity,acquired,basis\nKLM,30,2023-01-17,300\nKLM,10,2023-06-20,110\n"
 
 
+def costs(names, first, second):
+    return (
+        f"symbol,quantity,acquired,{names}\nKLM,30,2023-01-17,{first}\nKLM,10,2023-06-20,{second}\n"
+    )
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -225,6 +231,11 @@ LOTS = "symbol,quantity,acquired,basis\nKLM,30,2023-01-17,300\nKLM,10,2023-06-20
         LOTS.replace("basis", "Basis (all shares)"),
         "symbol,quantity,acquired,Basis ($/sh)\nKLM,30,2023-01-17,10\nKLM,10,2023-06-20,11\n",
         "date," + LOTS.replace("KLM", "2024-03-28,KLM"),
+        costs("Cost basis,Adjusted cost", "300,300", "110,"),
+        costs("Cost basis,Adj. unit cost", "300,10", "110,11"),
+        costs("Cost basis,Adjusted cost basis", "250,300", "110,110"),
+        costs("Cost basis,Unadjusted cost,Cost adj.", "300,250,50", "110,110,0"),
+        costs("Unit cost,Amount paid", "10,300", "11,110"),
         LOTS.replace("basis", "basis,Price (p),Value")
         .replace("0\n", "0,1250,375\n", 1)
         .replace("110", "110,1250,125"),
@@ -255,6 +266,9 @@ def test_lots_in_each_form(tmp_path, text):
             "'date' and 'bought' could each say when",
         ),
         (LOTS.replace("basis", "cost"), "no column of cost.*Name it basis"),
+        (costs("Cost basis,Adjusted cost", "300,300", "90,110"), "line 3.*different costs"),
+        (costs("Unit cost,Adj. unit cost", "10,10", "9,11"), "line 3.*different costs"),
+        (costs("Cost basis,Total cost", "10,300", "11,110"), "line 2.*different costs"),
     ],
 )
 def test_an_unknown_basis_or_date_is_refused(tmp_path, text, reason):
@@ -325,6 +339,10 @@ def test_an_account_that_sums_the_others_is_not_one_more(tmp_path, reader, name)
 
 
 SHARES = "Symbol,Qty,Value,% of Account\nCORE**,,100,10.00%\nKLM,40,500,50.00%\n"
+TRADES = (
+    "Trade date,Type,Symbol,Qty\n2023-01-05,Purchase,KLM,39\n2023-02-06,Reinvest,KLM,1\n"
+    "2023-03-06,Transfer,XYZ,8\n"
+)
 DATED = "Symbol,Name,Acquired,Qty\nKLM,K CO,2023-01-05,40\n"
 
 
@@ -354,6 +372,14 @@ DATED = "Symbol,Name,Acquired,Qty\nKLM,K CO,2023-01-05,40\n"
         (f"Margin balance,-500\n\n{VALUED}", "line 1.*could be a debt"),
         (f"Cash balance,(500)\n\n{VALUED}", "line 1.*could be a debt"),
         (f"{VALUED}Total,,,775.50\n\nMargin loan: $500\n", "line 7.*could be a debt"),
+        (f"Net value,Day,Year,Margin balance\n275,,,-500\n\n{VALUED}", "line 2.*be a debt"),
+        (f"{VALUED}\nAs of,Margin loan\n2024-03-28,500\n", "line 7.*could be a debt"),
+        (f"Account,Value,Cash balance\nA1,275,-500\n\n{VALUED}", "line 2.*could be a debt"),
+        (f"Outstanding margin loan,03/28/2024,USD,500\n\n{VALUED}", "line 1.*could be a debt"),
+        (f"Margin loan,500\n\n{VALUED}Pending Activity,,,-3\n", "line 1.*could be a debt"),
+        ("Symbol,Shares,Shares remaining\nKLM,40,40\nXYZ,9,8\n", "line 3.*value_column"),
+        (f"{TRADES}2023-05-05,Sell,KLM,5\n", "line 5.*could mark a short"),
+        (TRADES.replace("Reinvest", "Sale"), "line 3.*could mark a short"),
         (VALUED.replace("Cash", "Cash overdraft"), "line 4.*Give a debt a minus"),
         ("Symbol,Qty\nKLM,40\nXYZ;8\nCash,5\n", "line 3.*1 field"),
         ("Symbol,Qty,Value\nKLM,40,500\nXYZ 8 200,,\n", "no market data: 'XYZ 8 200'"),
@@ -401,6 +427,11 @@ def test_money_is_neither_counted_twice_nor_missed(tmp_path, text, reason):
         (f"Margin loan,500\n\n{VALUED}", {"exclude": ["Margin loan"]}, 75.5),
         (f"Margin loan,500\n\n{VALUED}Cash loan,,,-500\n", {}, -424.5),
         (f"{VALUED}\nOpen orders\n", {}, 75.5),
+        (f"Margin balance,Margin buying power\n0.00,900\n\n{VALUED}", {}, 75.5),
+        (f"{VALUED}\nDate,Debit,Cash balance\n2024-03-14,50,-20\n", {}, 75.5),
+        (f"{VALUED}\nKind,Date,Amount\nDebit,2024-03-14,50\nCash,2024-03-15,-9\n", {}, 75.5),
+        ("Symbol,Shares,Shares held\nKLM,40,40\nXYZ,8,\n", {}, None),
+        (f"{TRADES}2023-05-05,Sell,KLM,-5\n2023-06-05,Buy,KLM,5\n", {}, None),
         (f"Name,Start,End\nCash,-500,75.50\n\n{VALUED}", {}, 75.5),
         (f"{VALUED}\nDate,Kind,Amount\n2024-03-14,Debit,50\n", {}, 75.5),
         ("Symbol,Qty,Sold\nKLM,40,no\nXYZ,8,0\n", {}, None),
@@ -447,6 +478,18 @@ def test_orders_and_closed_positions_are_not_held(tmp_path, other):
 def test_the_cash_of_another_table_counts_only_as_a_balance(tmp_path, other, cash):
     text = f"Symbol,Quantity,Value\nKLM,40,500\n\n{other}\n"
     assert holdings(tmp_path, text, table=1).cash == cash
+
+
+def test_a_debt_in_a_summary_is_its_own_accounts(tmp_path):
+    text = f"Account,Value,Margin loan\nA1,575,0\nB2,130,100\n\n{COLUMN}"
+    assert holdings(tmp_path, text, account="A1").cash == 75.5
+    with pytest.raises(InputError, match=r"line 3.*could be a debt"):
+        holdings(tmp_path, text, account="B2")
+
+
+def test_the_shares_that_are_left_can_be_chosen(tmp_path):
+    text = "Symbol,Shares,Remaining\nKLM,50,40\n"
+    assert holdings(tmp_path, text, value_column="Remaining").quantities.to_dict() == {"KLM": 40}
 
 
 @pytest.mark.parametrize("keys", [{"account": "A1"}, {"files": {"Export.csv": {"account": "A1"}}}])

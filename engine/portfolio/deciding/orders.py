@@ -124,6 +124,11 @@ class _Sizing:
         never = np.where(self.optimal > 0, -self.snapshot.held, -np.inf)
         low = np.where(self.ideal > 0, np.minimum(orders, 0.0), never)
         high = np.where(self.ideal > 0, np.inf, 0.0)
+        if (~self.placed & (self.ideal < 0) & (orders == 0)).any():
+            # No sale goes past its optimum in place of one that is too small, but to pay for a lot.
+            lot = (quote.lots * quote.prices).max(where=movable, initial=0.0)
+            past = np.divide(lot, quote.prices, np.zeros(len(orders)), where=movable)
+            low = np.maximum(low, np.minimum(orders, self.ideal - past))
 
         def is_allowed(trial: Floats) -> bool:
             return (

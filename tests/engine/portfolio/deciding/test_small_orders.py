@@ -50,3 +50,8 @@ def test_cash_that_rounding_leaves_over_is_no_broken_limit():
     prices, targets = {"A": [312], "B": [356]}, {"A": 5223 / 8931, "B": 3708 / 8931}
     run = decide(targets, (15, 11.4), 192, costs={"fee": 5}, prices=prices, portfolio=WHOLE)
     assert bought(run, "quantity") == {"A": 1, "B": -1}
+
+
+def test_no_sale_goes_past_its_target_in_place_of_one_that_is_too_small():
+    run = decide(EQUAL, (277, 269, 204, 250), portfolio=WHOLE, rebalance=SMALLEST)
+    assert bought(run, "quantity") == {"A": -28, "C": 28}

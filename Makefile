@@ -11,8 +11,9 @@ kernels: $(VENV)/.installed-test
 	$(BIN)/trimtab compile
 
 # One BLAS thread each: the tests run in two processes, and their matrices are small.
+# Files run in their own order, since those with few and slow tests would otherwise come last.
 test: $(VENV)/.installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-thorough: $(VENV)/.installed-test
 	TRIMTAB_THOROUGH=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile tests/engine tests/flows tests/tasks/optimize $(ARGS)

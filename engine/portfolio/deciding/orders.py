@@ -67,6 +67,7 @@ def size_orders(
     orders, in_lots = np.where(placed, ideal, 0.0), bool(quote.lots.any())
     if in_lots:
         orders = sizing.placeable(sizing.rounded(orders))
+    orders = sizing.with_sales_for_its_buys(orders) if keeps_close else orders
     orders = sizing.funded(orders)
     if cash < 0:
         orders = raise_cash(orders, sizing.enlargeable(orders), quote, cash, ideal)
@@ -107,6 +108,18 @@ class _Sizing:
         nearer = abs(more - orders) < abs(fewer - orders)
         gain = self._breach(fewer) - self._breach(more)
         return np.where(np.where(gain == 0, nearer, gain > 0), more, fewer)
+
+    def with_sales_for_its_buys(self, orders: Floats) -> Floats:
+        """Sales that are each too small are pooled, if together they would make a fair order."""
+        quote = self.snapshot.quote
+        small = np.where(self.placed, 0.0, -self.ideal.clip(max=0.0) * quote.prices)
+        if not (small.any() and (orders > 0).any()):
+            return orders
+        fair = np.maximum(quote.worthwhile, quote.fees / DEAR_FEE)[small > 0].min()
+        if min(small.sum(), self._shortfall(orders, self.cash)) < fair:
+            return orders
+        *_, more = self._with_pooled_sales(orders, self.cash)
+        return self._best_of(self.funded(orders), [self.funded(more)])
 
     def funded(self, orders: Floats) -> Floats:
         """Within the cash. Buys that are only just large enough for a limit shrink last."""
@@ -163,9 +176,10 @@ class _Sizing:
         return max(self.snapshot.cash, self.cash)
 
     def owed(self, orders: Floats) -> float:
-        cash, quote = self._funds, self.snapshot.quote
-        if cash >= 0:
-            return 0.0
+        return self._shortfall(orders, self._funds) if self._funds < 0 else 0.0
+
+    def _shortfall(self, orders: Floats, cash: float) -> float:
+        quote = self.snapshot.quote
         return max(settled(float(quote.outlay(orders).sum()) - cash, quote.value), 0.0)
 
     def paying(self, orders: Floats) -> Floats:
@@ -173,7 +187,10 @@ class _Sizing:
         quote, sellable = self.snapshot.quote, self.sellable()
         *others, usual = (
             raise_cash(trial, sellable, quote, self._funds, self.ideal)
-            for trial in (self._with_one_more_sale(orders), *self._with_pooled_sales(orders))
+            for trial in (
+                self._with_one_more_sale(orders),
+                *self._with_pooled_sales(orders, self._funds),
+            )
         )
         return self._best_of(usual, (trial for trial in others if not self.owed(trial)))
 
@@ -201,18 +218,18 @@ class _Sizing:
         is_best = np.arange(len(orders)) == np.where(is_open, harm, np.inf).argmin()
         return orders - shares * (is_best & is_open)
 
-    def _with_pooled_sales(self, orders: Floats) -> Iterator[Floats]:
+    def _with_pooled_sales(self, orders: Floats, funds: float) -> Iterator[Floats]:
         """With ever more of the optimum's sales that were too small, each made large enough."""
         quote, sellable = self.snapshot.quote, self.sellable()
         is_open = (orders == 0) & (sellable * quote.prices > quote.worthwhile)
         wanted = np.where(is_open, np.maximum(-self.ideal, 0.0), 0.0)
         yield orders
-        while wanted.any() and (owed := self.owed(orders)):
+        while wanted.any() and (owed := self._shortfall(orders, funds)):
             shares = pooled(wanted, owed + quote.fees.max(), quote)
             sold = np.maximum(lots_toward_zero(shares, quote.lots), self._smallest * (shares > 0))
             orders = orders - np.minimum(sold, sellable.clip(min=0.0))
             fractions = np.where(quote.lots > 0, -orders, sellable)
-            yield (orders := raise_cash(orders, fractions, quote, self._funds, self.ideal))
+            yield (orders := raise_cash(orders, fractions, quote, funds, self.ideal))
             wanted = np.where(shares > 0, 0.0, wanted)
 
     def enlargeable(self, orders: Floats) -> Floats:

@@ -215,7 +215,8 @@ class _Decision:
         if least < most and limits.max_cash is None:
             # A ratio would sell nearly everything to gain a trifle, so a floor is no band.
             whole = min(most, 1.0)
-            wishes = [*wishes[:-1], Wish(invested=(whole, whole)), None]
+            short = Wish(invested=(least, whole), is_greedy=True)
+            wishes = [*wishes[:-1], Wish(invested=(whole, whole)), short, None]
 
         def at(aversion: float, mean: Floats | None = mean) -> tuple[Solved, float]:
             objective = MeanVariance(mean, covariance, aversion * periods)

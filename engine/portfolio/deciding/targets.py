@@ -160,9 +160,15 @@ class TargetSeeker:
             yield wish
         least, most = settings.invested
         loosest = (least if settings.max_cash is not None else min(0.0, most), most)
+        # Cash is no part of the distance, so selling into it must be the last resort.
+        kept = (min(float(self._held.sum()), most), most)
         if settings.max_cash is None:
             yield Wish(lower, upper, self._invested())
+            yield Wish(lower, np.maximum(self._held, self.centre), loosest, is_greedy=True)
+            yield Wish(lower, upper, kept)
         yield Wish(lower, upper, loosest)
+        if settings.max_cash is None:
+            yield Wish(invested=kept)
         yield Wish(invested=loosest)
         if most < (held := float(self._held.sum())) <= 1:
             # An account that may not sell falls below its cash floor whenever its holdings rise.
@@ -177,8 +183,8 @@ class TargetSeeker:
         return self._problems.solve([toward(self.centre)], costs, wish)
 
     def _is_breach(self, weights: Floats) -> bool:
-        """Whether it trades more than investing or raising cash takes."""
-        trade = weights - self._held
+        """Whether it trades more than cash takes, that of holdings with no target included."""
+        trade = (weights - self._held) * (self.centre != 0)
         least, most = self._invested()
         needed = 0.0 if least < most else abs(trade.sum())
         return bool(abs(trade).sum() > needed + NO_EXCESS)

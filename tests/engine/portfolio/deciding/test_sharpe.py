@@ -81,3 +81,9 @@ def test_an_objective_that_chooses_cash_above_a_floor_says_so():
     run = decided("min_variance", constraints={"min_cash": 0.02})
     assert any("chose up to 100%" in note for note in run.notes)
     assert not decided(constraints={"min_cash": 0.02}).notes
+
+
+@pytest.mark.parametrize("forecasts", [(0.9, 0.7, 0.5), (-0.1, -0.1, -0.1)])
+def test_a_cash_floor_that_is_out_of_reach_keeps_as_much_invested_as_can_be(forecasts):
+    run = decided(forecasts=forecasts, constraints={"min_cash": 0.02, "max_weight": 0.3})
+    assert run.weights["optimal"].tolist() == pytest.approx([0.3] * 3)

@@ -55,3 +55,8 @@ def test_cash_that_rounding_leaves_over_is_no_broken_limit():
 def test_no_sale_goes_past_its_target_in_place_of_one_that_is_too_small():
     run = decide(EQUAL, (277, 269, 204, 250), portfolio=WHOLE, rebalance=SMALLEST)
     assert bought(run, "quantity") == {"A": -28, "C": 28}
+
+
+def test_small_sales_are_pooled_to_pay_for_a_large_buy():
+    run = decide(EQUAL, (265, 265, 265, 205), rebalance=SMALLEST)
+    assert sorted(run.orders["value"]) == pytest.approx([-2250, -2250, 4500])

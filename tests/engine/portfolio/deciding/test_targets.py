@@ -370,3 +370,24 @@ def test_a_relative_band_is_that_of_the_target_as_it_is_shared_out():
     targets, limits = {"A": 0.6, "B": 0.3, "C": 0.1}, {"do_not_trade": ["D"]}
     run = decide(targets, (198, 95, 7, 700), 0, {"relative_tolerance": 0.25}, constraints=limits)
     assert bought(run) == {"A": -1425, "B": -125, "C": 1550}
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.05])
+@pytest.mark.parametrize(
+    ("held", "cash", "limits", "orders"),
+    [
+        ((20, 20, 0, 49), 1100, {"max_turnover": 0.05}, {"A": 500, "B": 500}),
+        ((80, 20), 10, {"max_buy": 0}, {}),
+        ((76, 19), 500, {"max_buy": 0.02}, {"B": 200}),
+    ],
+)
+def test_cash_that_cannot_all_be_invested_is_no_reason_to_sell(
+    held, cash, limits, orders, tolerance
+):
+    run = decide({"A": 0.5, "B": 0.5}, held, cash, {"tolerance": tolerance}, constraints=limits)
+    assert bought(run) == orders
+
+
+def test_a_holding_with_no_target_is_sold_and_is_no_breach_of_the_others():
+    bands = {"tolerance": 0.05, "rebalance_to": "target"}
+    assert bought(decide({"A": 0.6, "B": 0.4}, (63, 36, 1), 0, bands)) == {"B": 100, "C": -100}

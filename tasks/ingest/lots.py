@@ -1,6 +1,6 @@
 """Tax lots, from a plain file or a broker's export. What is not known is never taken as zero."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from .files.grid import text_columns
 from .joining import Universe
 from .origin import Origin, listing, quoted
 from .positions.account import Account, read_account
-from .positions.cash import RATES_REMEDY
+from .positions.cash import RATES_REMEDY, total_cash
 from .positions.checks import check_bases
 from .positions.export import Export, read_export
 from .positions.rows import Columns
@@ -38,6 +38,7 @@ class LotFile:
                     "if it is each lot's total, or cost per share."
                 )
         self._origin, self.accounts = origin, export.chosen()
+        self.is_chosen = origin.format.account is not None
         self._read: dict[str, Account | InputError] = {}
         bases = replace(export, columns=export.columns | {"value": export.columns["basis"]})
         for name in self.accounts:
@@ -54,7 +55,7 @@ class LotFile:
         own = np.where(columns["currency"] == "", columns["value_currency"], columns["currency"])
         marked = columns["basis_currency"]
         self._columns |= {"priced_in": own, "currency": np.where(marked == "", own, marked)}
-        self._has_base = universe.base_currency is not None
+        self._universe = universe
         self._notes, self._assets = (*export.notes, *said), pd.array(list(universe.assets), "str")
 
     def lots(self, names: Sequence[str]) -> pd.DataFrame:
@@ -83,10 +84,16 @@ class LotFile:
             "basis": lots["basis"],
         }
         if codes := sorted({*lots["currency"], *lots["priced_in"]} - {""}):
-            if len(codes) > 1 and not self._has_base:
+            if len(codes) > 1 and self._universe.base_currency is None:
                 raise self._origin.error(f"it has {' and '.join(codes)}. {RATES_REMEDY}.")
             columns["currency"] = pd.array(lots["currency"], "str")
         return with_notes(pd.DataFrame(columns), notes)
+
+    def cash(self, names: Sequence[str], rates: Mapping[str, float]) -> float | None:
+        """In the base currency; None if those accounts have no row of cash."""
+        accounts = (self._read[name] for name in names)
+        rows = [row for own in accounts if isinstance(own, Account) for row in own.cash]
+        return total_cash(rows, rates, self._universe, self._origin)[0]
 
     def _require_known(self, lots: Columns) -> None:
         has_basis = np.isfinite(lots["basis"]) & ((lots["basis"] >= 0) | (lots["quantity"] <= 0))

@@ -7,6 +7,7 @@ from .._results import Approved, AuditTrail, Portfolio
 from ..store.estimates import covariance_tables
 from .analysis import backtest_tables
 from .book.currencies import (
+    conversions,
     currency_details,
     exchange_note,
     exchanges,
@@ -37,7 +38,9 @@ def as_approved(portfolio: Portfolio, trail: AuditTrail) -> Approved:
         return Approved(trail, portfolio.kind, tables, {}, portfolio.run_id)
     if result.last_estimates is not None:
         tables |= covariance_tables(result.last_estimates, portfolio.market.last_date, trail.config)
-    trail = trail.adding(**currency_details(data))
+    trail = trail.adding(
+        **currency_details(data), conversions=conversions(data, result.book.quantities)
+    )
     files = {BOOK_FILE: result.book.to_json().encode()}
     if len(result.solves):
         if (exchanged := _exchanges(portfolio)) is not None:

@@ -179,3 +179,12 @@ def test_a_crash_on_the_last_day_of_trading_is_borne(tmp_path, delist_after):
     project.configure(f"rebalance.delist_after = {delist_after}", TARGETS)
     project.run("backtest")
     assert project.query("from trades where kind = 'delisting'")["price"].tolist() == [10]
+
+
+def test_a_corrected_exchange_rate_is_not_taken_for_a_split(tmp_path):
+    keys = 'data.currencies = {A = "EUR"}\ndata.rates = "rates.csv"\ndata.base_currency = "USD"'
+    rates = (quiet_prices()["A"] / 125).rename("EURUSD")
+    rates.to_csv(tmp_path / "rates.csv")
+    project = opened(tmp_path, quiet_prices(), keys)
+    (1 / rates).to_csv(tmp_path / "rates.csv")
+    assert "holds A, whose currency or exchange rate" in project.run("rebalance", code=2).err

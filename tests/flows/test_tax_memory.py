@@ -5,6 +5,7 @@ import pytest
 
 from tests.flows.test_taxes import TAX_KEYS
 from tests.support.accounts import DAYS, TARGETS, account, exported, orders, quiet_prices, run_on
+from tests.support.project import trimtab
 
 pytestmark = pytest.mark.usefixtures("lean")
 
@@ -169,3 +170,23 @@ def test_a_cost_a_share_in_place_of_the_total_is_told(tmp_path):
     keys = f'tax.lots = "held.csv"\n{TAX_KEYS}'
     project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,95;Cash,0,,", keys)
     assert "the basis of A is over 20 times" in project.run("rebalance").out
+
+
+def test_lots_open_a_book_with_their_cash(tmp_path):
+    project = account(tmp_path, flat_prices(), f"{LOTS}A,200,2020-02-03,10000;Cash,20000,,")
+    project.configure(f'tax.lots = "held.csv"\n{TAX_KEYS}', TARGETS)
+    project.run("rebalance")
+    assert orders(project) == pytest.approx({"A": 4000, "B": 12_000, "C": 4000})
+
+
+def test_a_sweeps_shared_lots_make_no_account_of_their_own(tmp_path):
+    rows = f"account,{LOTS}01,A,200,2020-02-03,10000;02,A,100,2020-02-03,5000"
+    project = account(tmp_path, flat_prices(), rows)
+    keys = f'tax.lots = "held.csv"\nsweep = {{run = "rebalance", table = "table.csv"}}\n{TAX_KEYS}'
+    project.configure(keys, TARGETS)
+    (tmp_path / "table.csv").write_text("account,portfolio.cash\n1,0\n2,0\n")
+    ended = trimtab("sweep", project.config, "--direct")
+    assert ended.code and "the sweep has none of them" in ended.out + ended.err
+    (tmp_path / "table.csv").write_text("account,book.positions\n01,one.csv\n02,\n")
+    (tmp_path / "one.csv").write_text("symbol,quantity\nA,200\nCash,0\n")
+    assert "It follows no export" in project.run("sweep").out

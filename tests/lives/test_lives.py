@@ -83,7 +83,7 @@ def live_for_real(market, settings, make_desk, random):
             assert "should not happen" not in day.refused
             is_stuck = not placed and "unchanged_export" in day.refused
             is_forced = "wash_sales" in day.refused and (
-                withdrawal or len(settings["constraints"]) > 1
+                withdrawal > 0 or len(settings["constraints"]) > 1
             )
             has_cause = forgets or is_stuck or is_forced or _is_eventful(market, row)
             # A split that the vendor never had can undo a later one in the count of shares.

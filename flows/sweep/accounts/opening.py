@@ -19,7 +19,7 @@ from ..members import Member, joined_to_export, require_own_books
 from .earlier import EarlierRuns, exported_cash
 
 _NO_PART_OF_A_STRATEGY = ("book.name", "book.positions", "orders.account", "tax.lots")
-_WHAT_IS_HELD = ("book.positions", "portfolio.cash", "portfolio.holdings", "tax.lots")
+_WHAT_IS_HELD = ("book.positions", "portfolio.cash", "portfolio.holdings")
 _MOST_STRATEGIES = 500
 
 
@@ -70,7 +70,7 @@ class Opener:
         """Among real accounts, one that states nothing of what it holds may be a blank cell."""
         config = self.market.trail.config
         is_stated = (key in member.settings or attrgetter(key)(config) for key in _WHAT_IS_HELD)
-        if not self._has_real or any(is_stated):
+        if not self._has_real or any(is_stated) or "tax.lots" in member.settings:
             return []
         return [
             "It follows no export, so its orders are for a book on paper. Give it book.positions, "

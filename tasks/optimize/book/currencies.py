@@ -1,7 +1,7 @@
 """Orders in their own currencies, and what must be exchanged to pay for them."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,9 @@ from ....data_contracts.currencies import HUNDREDTHS
 from ....data_contracts.market_data import MarketData
 
 _HALF_A_CENT = 0.005
+_ROWS_BACK = 40
+# Two vendors' fixings of one day lie nearer.
+_OTHER_RATE = 0.02
 
 
 def has_foreign_assets(data: MarketData) -> bool:
@@ -25,6 +28,26 @@ def has_foreign_cash(data: MarketData, cash: Mapping[str, float]) -> bool:
 def currency_details(data: MarketData) -> dict[str, Any]:
     """What a run keeps, to write its order files from its tables."""
     return {"currency": data.base_currency, "local_prices": has_foreign_assets(data)}
+
+
+def conversions(data: MarketData, held: Iterable[str]) -> dict[str, Any]:
+    """The rates of a row some way back, by which a later run tells that they were corrected."""
+    row = max(len(data.prices) - _ROWS_BACK, 0)
+    return {"date": str(data.prices.index[row].date()), "rates": _rates(data, held, row)}
+
+
+def reconverted(kept: Mapping[str, Any], data: MarketData, held: Collection[str]) -> list[str]:
+    """The assets whose past prices now come to something else in the base currency."""
+    (row,) = data.prices.index.get_indexer(pd.DatetimeIndex([kept["date"]])).tolist()
+    then, now = kept["rates"], _rates(data, held, row)
+    rates = ((a, then.get(a, 1.0), now.get(a, 1.0)) for a in held if row >= 0)
+    return [asset for asset, old, new in rates if old and new and abs(new / old - 1) > _OTHER_RATE]
+
+
+def _rates(data: MarketData, held: Iterable[str], row: int) -> dict[str, float | None]:
+    codes = {a: c for a in held if (c := data.currencies.get(a)) not in (None, data.base_currency)}
+    rates = data.rates.iloc[row].dropna().to_dict() if codes else {}
+    return {asset: rates.get(code) for asset, code in codes.items()}
 
 
 def with_local_prices(orders: pd.DataFrame, data: MarketData) -> pd.DataFrame:

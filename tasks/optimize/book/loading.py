@@ -18,7 +18,7 @@ from ...store.store import next_book_entry
 from .agenda import agenda_of
 from .books import Books
 from .broker import require_writable
-from .currencies import has_foreign_assets
+from .currencies import has_foreign_assets, reconverted
 from .export import RealAccount, kept_details, last_run, read_export
 from .notices import changes_since, origin_notes, unapplied_flows, unpriced_losses, unpriced_lots
 from .orders import BOOK_FILE, restore_orders
@@ -109,6 +109,8 @@ def portfolio_from(
         )
     if known and (not real or (book.tax and settings.tax.regime)):
         _require_same_currency(known, config, market.data)
+    if known and not real:
+        _require_same_rates(known, book, config, market.data)
     if base:
         notes += changes_since(base, config, trail.inputs)
     if late := 0.0 if real else _late_flows(book, settings):
@@ -239,6 +241,17 @@ def _require_same_currency(base: Run, config: Config, data: MarketData) -> None:
         raise BookError(
             f"The book {config.book.name!r} is kept in {then}, and the base currency is now {now}. "
             f'Set data.base_currency = "{then}", or start another book with a new book.name.'
+        )
+
+
+def _require_same_rates(base: Run, book: Book, config: Config, data: MarketData) -> None:
+    """Prices that are all converted differently would pass for a split."""
+    kept = base.details.get("conversions")
+    if kept and (assets := reconverted(kept, data, book.quantities)):
+        raise BookError(
+            f"The book {config.book.name!r} holds {listing(assets)}, whose currency or exchange "
+            f"rate of {kept['date']} has changed since its last run. Put that back, or start "
+            "another book with a new book.name."
         )
 
 

@@ -170,11 +170,8 @@ class Loader:
         return keys
 
     def _opening_holdings(self, path: Path) -> Holdings:
-        """Foreign cash is converted at the rates of `rebalance.start`, or else the latest."""
-        rates, start = self._data.rates.ffill(), self._config.rebalance.start
-        known = rates.loc[: pd.Timestamp(start)] if start else rates
-        on_the_day = (known if len(known) else rates[:1]).iloc[-1]
-        return read_holdings(path, self._assets, self._config.data, rates=on_the_day)
+        rates = opening_rates(self._data, self._config)
+        return read_holdings(path, self._assets, self._config.data, rates=rates)
 
     def _refuse_other_units(self, holdings: Holdings, path: Path) -> None:
         """No gate compares a paper book's file with the prices. It may be old, or today's."""
@@ -262,3 +259,11 @@ class Loader:
 
 def _specific_variance_in_any_spelling(name: str) -> str:
     return SPECIFIC_VARIANCE if fold(name) == fold(SPECIFIC_VARIANCE) else name
+
+
+def opening_rates(data: MarketData, config: Config) -> dict[str, float]:
+    """Foreign cash is converted at the rates of `rebalance.start`, or else the latest."""
+    rates, start = data.rates.ffill(), config.rebalance.start
+    known = rates.loc[: pd.Timestamp(start)] if start else rates
+    on_the_day = (known if len(known) else rates[:1]).iloc[-1]
+    return {str(code): float(rate) for code, rate in on_the_day.items()}

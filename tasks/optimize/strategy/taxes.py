@@ -15,7 +15,7 @@ from ....engine.portfolio.accounting.book import opening_book
 from ..._results import LoadedStrategy, changed
 from ...ingest import LotFile, hash_file
 from ...ingest.trades import read_trades
-from .loader import Keys, Loader
+from .loader import Keys, Loader, opening_rates
 
 _MOST_FILES = 16
 _ODD_COST = 20
@@ -46,12 +46,23 @@ class LotFiles:
             return strategy
         file, digest = self._opened(path, data, config)
         names = file.accounts
+        opens_book = not (config.book.positions or config.portfolio.holdings)
         if not self._accounts.isdisjoint(names):
             names = [account] * (account in names)
+        elif self._accounts and opens_book and len(names) > 1 and not file.is_chosen:
+            raise InputError(
+                f"{path.name} has the accounts {listing(names)}, and the sweep has none of them. "
+                f'Give them the same names, or set account = "*" under [data.files."{path.name}"] '
+                "to add them up."
+            )
         lots = _in_the_base_currency(file.lots(names), path, data)
         notes = (*lots.attrs.pop("notes"), *_odd_bases(lots, path, data))
         trail = strategy.trail.adding(notes=notes, inputs={str(path): digest})
         settings = strategy.settings.changed("tax", lots=lots).holding_its_lots()
+        if opens_book and config.portfolio.cash is None:
+            settings = settings.changed(
+                "portfolio", cash=file.cash(names, opening_rates(data, config))
+            )
         opening = opening_book(settings.portfolio.cash, settings.portfolio.holdings)
         return changed(strategy, trail=trail, settings=settings, opening=opening)
 

@@ -21,7 +21,7 @@ def holding(shares, cost):
     return TaxLots(RULES, 2024, {0: np.array([Lot(0, 0, shares, shares * cost)], float)})
 
 
-def after(sold, listed, moves, split=1):
+def after(sold, listed, moves, split=1, suspect=(), arrived=()):
     """Of 200 shares that cost 95 and stood at 100. `moves` has the price from each row on."""
     marks, before = np.full((len(DAYS), 1), 100.0), holding(200, 95)
     for row, price in moves.items():
@@ -30,8 +30,10 @@ def after(sold, listed, moves, split=1):
     history = SimpleNamespace(dates=DATES, day=DAYS.__getitem__, priced=marks > 0)
     actions = SimpleNamespace(splits={20: {0: split}})
     closes = SimpleNamespace(history=history, marks=marks, actions=actions, observed=marks > 0)
+    closes.observed[list(suspect)] = False
     before.listed = {0: Listed(DAYS[0], listed)} if listed else {}
     now = holding((200 - sold) * split, 95 / split)
+    now.open[0] = np.vstack([*arrived, now.open[0]])
     return carried_over(before, now, set(before.listed), closes, 0, len(DAYS) - 1)
 
 
@@ -88,3 +90,18 @@ def test_a_redo_counts_each_listed_sale_of_an_absent_asset_once(left, counted):
     before = from_plain(with_replaced(to_plain(base), [to_plain(redone)]), others)
     count_unseen_sales(lots := before.copy(), before)
     assert sum(lots.realized[2024]) == counted
+
+
+def test_a_suspect_close_prices_no_sale():
+    lots = after(100, 100, {1: 1000, 2: 100, 25: 10, 26: 100}, suspect=[1, 25])
+    assert sum(lots.realized[2024]) == 500 and not lots.lately_sold(DAYS[-1])[0]
+
+
+@pytest.mark.parametrize(
+    ("arrives", "listed", "counted"),
+    [((100, 1000), 100, 500), ((100, 19_000), 100, 500), ((50, 500), 0, 500), ((100, 9500), 0, 0)],
+)
+def test_a_lot_that_is_transferred_in_hides_no_sale(arrives, listed, counted):
+    """The last has only a new date."""
+    lots = after(100, listed, {}, arrived=[Lot(-900, -900, *arrives)])
+    assert sum(lots.realized.get(2024, ())) == counted

@@ -1,0 +1,110 @@
+"""Fewer and larger orders, in place of those that are below a lot, `min_order` or their fee."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ..._types import Floats
+from ..accounting.funding import (
+    DEAR_FEE,
+    fit_to_cash,
+    is_affordable,
+    lots_away_from_zero,
+    lots_toward_zero,
+    pooled,
+    raise_cash,
+)
+from .recheck import NO_EXCESS
+from .rounding import distance
+from .sizing import Sizing
+
+
+class Pooling(Sizing):
+    def with_sales_for_its_buys(self, orders: Floats) -> Floats:
+        """Sales that are each too small are pooled, if together they would make a fair order."""
+        quote = self.snapshot.quote
+        small = np.where(self.placed, 0.0, -self.ideal.clip(max=0.0) * quote.prices)
+        if not (small.any() and (orders > 0).any()):
+            return orders
+        fair = np.maximum(quote.worthwhile, quote.fees / DEAR_FEE)[small > 0].min()
+        if min(small.sum(), self.shortfall(orders, self.cash)) < fair:
+            return orders
+        *_, more = self._with_pooled_sales(orders, self.cash)
+        return self._best_of(self.funded(orders), [self.funded(more)])
+
+    def paying(self, orders: Floats) -> Floats:
+        """With the further sales for a debt that lie nearest to the optimum."""
+        quote, sellable = self.snapshot.quote, self.sellable()
+        *others, usual = (
+            raise_cash(trial, sellable, quote, self.funds, self.ideal)
+            for trial in (
+                self._with_one_more_sale(orders),
+                *self._with_pooled_sales(orders, self.funds),
+            )
+        )
+        return self._best_of(usual, others)
+
+    def _with_one_more_sale(self, orders: Floats) -> Floats:
+        """Of any holding, since a lot of those that the optimum sells may be far too dear."""
+        quote = self.snapshot.quote
+        shares = (self.owed(orders) + quote.fees) / np.where(quote.prices > 0, quote.prices, np.inf)
+        shares = np.maximum(lots_away_from_zero(shares, quote.lots), self._smallest)
+        misses, sold = (orders - self.ideal) * quote.prices, shares * quote.prices
+        harm = sold * (sold - misses - misses.sum())
+        is_open = (orders == 0) & ~self.snapshot.frozen & (shares <= self.sellable()) & (sold > 0)
+        is_best = np.arange(len(orders)) == np.where(is_open, harm, np.inf).argmin()
+        return orders - shares * (is_best & is_open)
+
+    def _with_pooled_sales(self, orders: Floats, funds: float) -> Iterator[Floats]:
+        """With ever more of the optimum's sales that were too small, each made large enough."""
+        quote, sellable = self.snapshot.quote, self.sellable()
+        is_open = (orders == 0) & (sellable * quote.prices > quote.worthwhile)
+        wanted = np.where(is_open, np.maximum(-self.ideal, 0.0), 0.0)
+        yield orders
+        while wanted.any() and (owed := self.shortfall(orders, funds)):
+            shares = pooled(wanted, owed + quote.fees.max(), quote)
+            sold = np.maximum(lots_toward_zero(shares, quote.lots), self._smallest * (shares > 0))
+            orders = orders - np.minimum(sold, sellable.clip(min=0.0))
+            fractions = np.where(quote.lots > 0, -orders, sellable)
+            yield (orders := raise_cash(orders, fractions, quote, funds, self.ideal))
+            wanted = np.where(shares > 0, 0.0, wanted)
+
+    def with_pooled_buys(self, orders: Floats) -> Floats:
+        """Fewer and larger buys for spare cash, where the optimum's are too small to place."""
+        quote = self.snapshot.quote
+        small = np.where(orders == 0, self.ideal.clip(min=0.0), 0.0)
+        spare = self.cash - float(quote.outlay(orders).sum())
+        left = float((self.ideal - orders) @ quote.prices)
+        small *= self._smallest * quote.prices <= 2 * spare
+        # What other assets' lots leave over is a miss here as in cash: the least squares halve it.
+        amount = min(spare, left, (left + float(small @ quote.prices)) / 2)
+        if amount <= 0 or not small.any():
+            return orders
+        shares = pooled(small * (quote.lots * quote.prices <= spare), amount, quote)
+        buys = fit_to_cash(
+            lots_toward_zero(shares, quote.lots), np.zeros(len(small), bool), quote, spare
+        )
+        if not (orders < 0).any():
+            is_cheap = buys * quote.prices * DEAR_FEE >= quote.fees
+            return self._best_of(orders, [orders + self.placeable(buys) * is_cheap])
+        # Sales that fall a little short of the smallest buy grow, or they would pay for nothing.
+        one = self._smallest * (np.arange(len(orders)) == (small * quote.prices).argmax())
+        paid = raise_cash(orders + one, self.sellable(), quote, self.cash, self.ideal)
+        trials = (orders + self.placeable(buys), paid)
+        return self._best_of(orders, (x for x in trials if is_affordable(x, quote, self.cash)))
+
+    def _best_of(self, orders: Floats, others: Iterable[Floats]) -> Floats:
+        """Another is taken if it pays a debt or is nearer, and breaks the limits by no more."""
+        quote, allowed = self.snapshot.quote, self.excess(orders) + NO_EXCESS
+        trials = (trial for trial in others if self.excess(trial) <= allowed)
+        return min(
+            [orders, *trials], key=lambda x: (self.owed(x) > 0, distance(x, self.ideal, quote))
+        )
+
+    @cached_property
+    def _smallest(self) -> Floats:
+        """The fewest shares for which an order is placed."""
+        quote = self.snapshot.quote
+        shares = quote.worthwhile / np.where(quote.prices > 0, quote.prices, np.inf)
+        return lots_away_from_zero(np.maximum(shares, quote.lots), quote.lots)

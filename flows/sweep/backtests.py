@@ -31,7 +31,7 @@ def sweep_backtests(config: Config, as_of: date | None) -> Outcome:
         until = as_of or _last_needed(config, members)
         market = validate_market(patient_ingest(config)(config, until, to_trade=False))
         begin("load the members")
-        lots = LotFiles([member.account for member in members])
+        lots = LotFiles([member.account for member in members], config.tax.lots)
         loaded = {member.name: _load(member, market, lots) for member in members}
         pending = {name: end for name, end in loaded.items() if isinstance(end, Portfolio)}
         ends = {name: end for name, end in loaded.items() if not isinstance(end, Portfolio)}

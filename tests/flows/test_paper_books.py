@@ -187,4 +187,4 @@ def test_a_corrected_exchange_rate_is_not_taken_for_a_split(tmp_path):
     rates.to_csv(tmp_path / "rates.csv")
     project = opened(tmp_path, quiet_prices(), keys)
     (1 / rates).to_csv(tmp_path / "rates.csv")
-    assert "holds A, whose currency or exchange rate" in project.run("rebalance", code=2).err
+    assert "holds A, whose currency or past exchange rates" in project.run("rebalance", code=2).err

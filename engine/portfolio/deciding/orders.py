@@ -23,12 +23,14 @@ class Orders:
         ideal: The shares that would reach the optimum, before lots, costs and `min_order`.
         reached: The optimum, moved by the difference between the two.
         owed: The debt that they leave, beyond any credit.
+        below_floor: What cash then lacks of `min_cash`, besides.
     """
 
     quantities: Floats
     ideal: Floats
     reached: Floats
     owed: float
+    below_floor: float
 
 
 def size_orders(
@@ -60,11 +62,13 @@ def size_orders(
         orders = raise_cash(orders, sizing.enlargeable(orders), quote, cash, ideal)
     if in_lots:
         orders = sizing.mended(orders)
-    if sizing.owed(orders):
+    if cash < 0:
         orders = sizing.paying(orders)
     if keeps_close:
         while not np.array_equal(larger := sizing.with_pooled_buys(orders), orders):
             orders = larger
         orders = sizing.nearest(orders) if in_lots else orders
     orders = np.where(orders == -snapshot.held, orders, as_decimals(orders, quote.lots))
-    return Orders(orders, ideal, sizing.reached(orders), sizing.owed(orders))
+    owed = sizing.owed(orders)
+    below_floor = sizing.shortfall(orders, cash) - owed if cash < min(snapshot.cash, 0) else 0.0
+    return Orders(orders, ideal, sizing.reached(orders), owed, below_floor)

@@ -27,28 +27,37 @@ class Pooling(Sizing):
         small = np.where(self.placed, 0.0, -self.ideal.clip(max=0.0) * quote.prices)
         if not (small.any() and (orders > 0).any()):
             return orders
-        fair = np.maximum(quote.worthwhile, quote.fees / DEAR_FEE)[small > 0].min()
+        fair = self._fair[small > 0].min()
         if min(small.sum(), self.shortfall(orders, self.cash)) < fair:
             return orders
         *_, more = self._with_pooled_sales(orders, self.cash)
         return self._best_of(self.funded(orders), [self.funded(more)])
 
     def paying(self, orders: Floats) -> Floats:
-        """With the further sales for a debt that lie nearest to the optimum."""
-        quote, sellable = self.snapshot.quote, self.sellable()
-        *others, usual = (
-            raise_cash(trial, sellable, quote, self.funds, self.ideal)
-            for trial in (
-                self._with_one_more_sale(orders),
-                *self._with_pooled_sales(orders, self.funds),
-            )
-        )
+        """With the further sales that lie nearest to the optimum, for a debt or the cash floor."""
+        quote, funds = self.snapshot.quote, self.cash
+        if self.shortfall(orders, funds) < self._fair.min(where=self.ideal < 0, initial=np.inf):
+            # The floor is missed by less than an order is worth.
+            funds = self.funds
+        if funds >= 0 or not self.shortfall(orders, funds):
+            return orders
+        sellable = self.sellable()
+        trials = self._with_one_more_sale(orders, funds), *self._with_pooled_sales(orders, funds)
+        *others, usual = (raise_cash(x, sellable, quote, funds, self.ideal) for x in trials)
         return self._best_of(usual, others)
 
-    def _with_one_more_sale(self, orders: Floats) -> Floats:
+    @cached_property
+    def _fair(self) -> Floats:
+        """The least value for which an order is made up."""
+        quote = self.snapshot.quote
+        return np.maximum(quote.worthwhile, quote.fees / DEAR_FEE)
+
+    def _with_one_more_sale(self, orders: Floats, funds: float) -> Floats:
         """Of any holding, since a lot of those that the optimum sells may be far too dear."""
         quote = self.snapshot.quote
-        shares = (self.owed(orders) + quote.fees) / np.where(quote.prices > 0, quote.prices, np.inf)
+        shares = (self.shortfall(orders, funds) + quote.fees) / np.where(
+            quote.prices > 0, quote.prices, np.inf
+        )
         shares = np.maximum(lots_away_from_zero(shares, quote.lots), self._smallest)
         misses, sold = (orders - self.ideal) * quote.prices, shares * quote.prices
         harm = sold * (sold - misses - misses.sum())

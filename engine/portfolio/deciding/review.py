@@ -90,6 +90,7 @@ def reason(decision: Decision, costs: Floats) -> str:
     if orders is None:
         return choice.reason
     owed = f" {orders.owed:,.2f} is still owed." * (orders.owed >= 0.005)
+    owed += f" Cash is {orders.below_floor:,.2f} short of min_cash." * (orders.below_floor >= 0.005)
     return f"{_account_of(decision, orders, costs)}{owed} {choice.reason}".rstrip()
 
 

@@ -46,6 +46,7 @@ class TargetSeeker:
         shares = abs(wanted) / (abs(wanted).sum() or 1.0)
         spread = wanted + (room - wanted.sum()) * shares
         self.centre = np.where(snapshot.free, spread, limits.settled)
+        self._is_aimed_at = snapshot.free & (self.centre != 0)
         self._band = mandate.targets.bands(
             np.where(snapshot.free, self.centre, self._aim), snapshot.universe.columns
         )
@@ -135,9 +136,12 @@ class TargetSeeker:
         return self._within_bands(nearest.weights, self._invested(nearest)), nearest
 
     def _is_cash_inside(self) -> bool:
-        settings = self._strategy.constraints
+        """With what the holdings that have no target will bring."""
+        settings, limits = self._strategy.constraints, self._problems.limits
         least, most = settings.invested
-        return settings.max_cash is not None and bool(least <= self._held.sum() <= most)
+        kept = np.clip(limits.settled, limits.lower, limits.upper)
+        total = np.where(self._is_aimed_at, self._held, kept).sum()
+        return settings.max_cash is not None and bool(least <= total <= most)
 
     def _invested(self, nearest: Solved | None = None) -> tuple[float, float]:
         """Cash is invested, as far as in `nearest`, unless it is inside a band of its own."""
@@ -184,7 +188,7 @@ class TargetSeeker:
 
     def _is_breach(self, weights: Floats) -> bool:
         """Whether it trades more than cash takes, that of holdings with no target included."""
-        trade = (weights - self._held) * (self.centre != 0)
+        trade = (weights - self._held) * self._is_aimed_at
         least, most = self._invested()
         needed = 0.0 if least < most else abs(trade.sum())
         return bool(abs(trade).sum() > needed + NO_EXCESS)

@@ -175,10 +175,12 @@ class TaxPlanner:
 
     def _costs(self, pressure: float) -> Costs | None:
         queue = self._queue
-        rates = self._weight * queue.weighed + pressure * queue.ranking
+        # Were later lots cheaper, a sale would jump from beyond the budget to almost nothing.
+        ranking = np.maximum.accumulate(queue.ranking + 2 * queue.asset) - 2 * queue.asset
+        is_chosen = self._settings.regime == "us"
+        rates = self._weight * queue.weighed + pressure * (queue.ranking if is_chosen else ranking)
         if not rates.any():
             return None
-        is_chosen = self._settings.regime == "us"
         if is_chosen:
             # Barred lots go last, so they must not pass for the cheapest.
             rates = np.where(queue.is_barred, rates.max(), rates)

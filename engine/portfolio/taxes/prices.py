@@ -10,6 +10,9 @@ from ...estimation.history import carry_forward
 from ..market.closes import Closes
 from .rules import DAYS_TO_PLACE, next_weekday
 
+# The next price lies nearer to a true jump, by this share, than the one before it did.
+_BORNE_OUT = 0.75
+
 
 @dataclass(frozen=True)
 class SharePrices:
@@ -32,27 +35,38 @@ class SharePrices:
         # A longer gap is that of weekly rows, or of a halt.
         return max(next_weekday(day), first if first - day <= DAYS_TO_PLACE else day)
 
-    def on(self, day: int) -> float:
-        return float(self.between(day, day)[0])
+    def lowest(self, first_day: int, last_day: int) -> float:
+        return float(self._ranges[0][self._rows(first_day, last_day)].min())
 
-    def between(self, first_day: int, last_day: int) -> Floats:
+    def highest(self, first_day: int, last_day: int) -> float:
+        return float(self._ranges[1][self._rows(first_day, last_day)].max())
+
+    def _rows(self, first_day: int, last_day: int) -> slice:
         days = np.array([first_day, last_day], "datetime64[D]")
         first, last = (self.closes.history.dates.searchsorted(days, "right") - 1).clip(0, self.row)
-        return self._trusted[first : max(last, first) + 1]
+        return slice(first, max(last, first) + 1)
 
     @cached_property
-    def _trusted(self) -> Floats:
-        """A suspect close counts as missing, and the one before it stands."""
+    def _ranges(self) -> tuple[Floats, Floats]:
+        """A suspect close counts if the next trusted one bears it out. Until then, both count."""
         closes, rows = self.closes, slice(self.row + 1)
-        prices = np.full(self.row + 1, np.nan)
+        quotes, is_trusted = np.full(self.row + 1, np.nan), np.zeros(self.row + 1, dtype=bool)
         for column in (self.former, self.column):
             if column is not None:
-                prices = np.where(closes.observed[rows, column], closes.marks[rows, column], prices)
+                is_priced = closes.history.priced[rows, column] & (closes.marks[rows, column] > 0)
+                quotes = np.where(is_priced, closes.marks[rows, column], quotes)
+                is_trusted = np.where(is_priced, closes.observed[rows, column], is_trusted)
         for later, splits in closes.actions.splits.items() if closes.actions else ():
-            prices[: later * (later <= self.row)] /= splits.get(self.column, 1.0)
-        prices = carry_forward(prices[:, None])[:, 0]
-        return np.where(prices > 0, prices, prices[-1] if prices[-1] > 0 else self.quoted)
+            quotes[: later * (later <= self.row)] /= splits.get(self.column, 1.0)
+        trusted = np.where(is_trusted, quotes, np.nan)
+        before, after = _carried(trusted), _carried(trusted[::-1])[::-1]
+        is_true = abs(np.log(quotes / after)) < _BORNE_OUT * abs(np.log(quotes / before))
+        likely = _carried(np.where(is_trusted | is_true, quotes, np.nan))
+        possible = _carried(np.where(is_trusted | is_true | np.isnan(after), quotes, np.nan))
+        # Before its first price, an asset's last stands in.
+        low, high = np.fmin(likely, possible), np.fmax(likely, possible)
+        return np.nan_to_num(low, nan=low[-1]), np.nan_to_num(high, nan=high[-1])
 
-    @property
-    def quoted(self) -> float:
-        return float(self.closes.marks[self.row, self.column])
+
+def _carried(prices: Floats) -> Floats:
+    return carry_forward(prices[:, None])[:, 0]

@@ -14,7 +14,7 @@ from .lots import BOUGHT, QUANTITY, Listed, Loss, Lot, TaxLots
 from .prices import SharePrices
 from .queue import LotQueue
 from .rules import DAYS_TO_PLACE, WASH_DAYS, next_weekday, year_of
-from .sold import ROUNDING, sold_between, without_transfers
+from .sold import ROUNDING, sold_between, what_is_left
 from .symbols import count_unseen_sales, renamed, under_new_symbols
 
 
@@ -39,7 +39,9 @@ def carried_over(
     moves = renamed(before, now, is_priced)
     listed = {moves.get(column, column) for column in listed}
     listed |= {new for old, new in moves.items() if old in before.absent_listed}
-    former = {new: old for old, new in moves.items() if isinstance(old, int)}
+    former = {
+        new: old for old, new in moves.items() if isinstance(old, int) and new not in before.open
+    }
     redone = tuple(under_new_symbols(run, renamed(run, now, is_priced)) for run in before.replaced)
     before = replace(under_new_symbols(before, moves), replaced=redone)
     # A book that does not say how many shares it listed may have listed them all.
@@ -62,8 +64,8 @@ def carried_over(
         if np.array_equal(old, now.open.get(column, ())):
             continue
         is_stale = False
-        kept = [lot for lot in now.of(column) if lot.acquired <= last_day]
         prices, order = SharePrices(closes, column, row, former.get(column)), orders.get(column)
+        kept = what_is_left(before.of(column), now.of(column), order, last_day)
         gone, is_all_listed = _realize(lots, before.of(column), kept, prices, order)
         day, earliest = latest, today - WASH_DAYS
         if order and is_all_listed:
@@ -112,9 +114,8 @@ def _bar_buying(
     lots: TaxLots, gone: list[Lot], prices: SharePrices, earliest: int, day: int, last_day: int
 ) -> None:
     """The day of the sale is not known, so a loss on any that it may have been bars buying."""
-    lowest = min(prices.between(earliest, day).min(), prices.on(last_day), prices.on(prices.today))
-    # Today's fall may yet prove to be true.
-    lowest = min(lowest, prices.quoted or lowest)
+    spans = (earliest, day), (last_day, last_day), (prices.today, prices.today)
+    lowest = min(prices.lowest(*span) for span in spans)
     for lot in gone if lots.rules.has_wash_sales else ():
         if lowest * lot.quantity < lot.basis:
             lots.losses = (*lots.losses, _unmatched(day, prices.column, lot.acquired))
@@ -128,15 +129,14 @@ def _realize(
     What no order explains may be a gift, a transfer or a wrong export, so its loss makes no room.
     """
     is_pooled, today = lots.rules.settings.regime == "average_cost", prices.today
-    new = without_transfers(old, new, order)
-    gone, shares, gain = sold_between(old, new, prices.on(today), is_pooled)
+    gone, shares, gain = sold_between(old, new, prices.highest(today, today), is_pooled)
     if not gone:
         return [], False
     ordered = 0.0
     if order:
         ordered = 1.0 if shares <= np.ceil(order.shares) + ROUNDING else order.shares / shares
         # It was filled between these closes, and the budget is to hold for either.
-        price = prices.between(order.day, filled := prices.session(order.day)).max()
+        price = prices.highest(order.day, filled := prices.session(order.day))
         lots.realize(
             filled, gone[0].acquired, ordered * sold_between(old, new, price, is_pooled)[2]
         )

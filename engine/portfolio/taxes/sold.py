@@ -10,21 +10,31 @@ from .lots import Listed, Lot
 # Two exports may round a lot's shares differently.
 ROUNDING = 2e-3
 _HALF_A_CENT = 0.005
-_LEAST_OF_A_COST = 0.95
 
 
-def without_transfers(old: list[Lot], new: list[Lot], order: Listed | None) -> list[Lot]:
-    """A lot of another date may be one that the broker has redated, which lowers no cost."""
+def what_is_left(old: list[Lot], new: list[Lot], order: Listed | None, last_day: int) -> list[Lot]:
+    """Of `new`, without purchases and transfers. A lot that only has another date has its shares.
+
+    Args:
+        last_day: That of `old`. A lot that is dated later must have its basis too.
+    """
     then, now = _by_date(old), _by_date(new)
-    arrived = [lot for lot in new if lot.acquired not in then]
-    lost = {day: own[0] - now[day][0] for day, own in then.items() if own[0] > now[day][0]}
-    cheapest = min((then[day][1] / then[day][0] for day in lost), default=np.inf)
-    is_redated = (
-        sum(lot.quantity for lot in arrived) <= sum(lost.values()) + ROUNDING
-        and all(lot.basis >= _LEAST_OF_A_COST * cheapest * lot.quantity for lot in arrived)
-        and not (order and abs(sum(lost.values()) - order.shares) <= ROUNDING)
-    )
-    return new if is_redated else [lot for lot in new if lot.acquired in then]
+    left = [lot for lot in new if lot.acquired in then]
+    others = [lot for lot in new if lot.acquired not in then]
+    lost = [own - now[day] for day, own in then.items() if own[0] > now[day][0] + ROUNDING]
+    shares = sum(own[0] for own in lost)
+    if order and abs(shares - order.shares) < 1:
+        return left
+    earlier = [lot for lot in others if lot.acquired <= last_day]
+    if abs(sum(lot.quantity for lot in earlier) - shares) <= ROUNDING:
+        return left + earlier
+    for own in lost:
+        for lot in others:
+            is_same = lot.acquired <= last_day or abs(lot.basis - own[1]) < 2 * _HALF_A_CENT
+            if is_same and abs(lot.quantity - own[0]) <= ROUNDING:
+                left.append(others.pop(others.index(lot)))
+                break
+    return left
 
 
 def sold_between(

@@ -4,8 +4,10 @@ from dataclasses import replace
 from itertools import product
 from math import isclose
 
+import numpy as np
+
 from ..._types import Bools, Floats
-from .lots import QUANTITY, Listed, Lot, TaxLots
+from .lots import BOUGHT, QUANTITY, Listed, Lot, TaxLots
 from .rules import next_weekday
 
 # Brokers round a lot's shares and its basis.
@@ -17,15 +19,17 @@ def renamed(before: TaxLots, now: TaxLots, is_priced: Bools) -> dict[int | str, 
     gone: dict[int | str, Floats] = {i: own for i, own in before.open.items() if i not in now.open}
     orders = {**before.listed, **before.absent_listed}
     found: dict[int | str, int] = {}
-    arrived = sorted(now.open.keys() - before.open.keys())
-    for (old, lots), new in product([*gone.items(), *before.absent_lots.items()], arrived):
-        if old in found or new in found.values():
-            continue
+    for old, lots in [*gone.items(), *before.absent_lots.items()]:
         has_ended = isinstance(old, str) or not is_priced[old]
         is_sold = old in orders and orders[old].shares >= lots[:, QUANTITY].sum() - _ROUNDING
-        pairs = product((Lot(*lot) for lot in lots.tolist()), now.of(new))
-        if any(_is_same(a, b, has_ended, is_sold) for a, b in pairs):
-            found[old] = new
+        # A merger may be into an asset that is held already.
+        for new in sorted(now.open.keys() - (() if has_ended else before.open.keys())):
+            known = {lot.acquired for lot in before.of(new)}
+            arrived = [lot for lot in now.of(new) if lot.acquired not in known]
+            pairs = product(arrived, (Lot(*lot) for lot in lots.tolist()) if arrived else ())
+            if any(_is_same(a, b, has_ended, is_sold) for b, a in pairs):
+                found[old] = new
+                break
     return found
 
 
@@ -44,10 +48,14 @@ def under_new_symbols(lots: TaxLots, moves: dict[int | str, int]) -> TaxLots:
     """A loss stays with the old symbol too, in case that comes back."""
     if not moves:
         return lots
-    held, listed = {**lots.open, **lots.absent_lots}, {**lots.listed, **lots.absent_listed}
-    held, listed = (
-        {moves.get(key, key): own for key, own in table.items()} for table in (held, listed)
-    )
+    places = {old: old for old in (*lots.open, *lots.absent_lots)} | moves
+    held: dict[int | str, Floats] = {}
+    for old, own in [*lots.open.items(), *lots.absent_lots.items()]:
+        new = places[old]
+        both = np.vstack([held[new], own]) if new in held else own
+        held[new] = both[np.argsort(both[:, BOUGHT], kind="stable")]
+    orders = [*lots.listed.items(), *lots.absent_listed.items()]
+    listed = {moves.get(old, old): order for old, order in orders}
     losses = (loss for loss in (*lots.losses, *lots.absent_losses) if loss.column in moves)
     return replace(
         lots,

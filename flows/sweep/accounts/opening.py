@@ -48,7 +48,10 @@ class Opener:
             )
             listed = joined_to_export(config, listed, self._exported)
         require_own_books(config, listed)
-        self.members, self._lots = listed, LotFiles([member.account for member in listed])
+        self.members, self._lots = (
+            listed,
+            LotFiles([member.account for member in listed], config.tax.lots),
+        )
         self._earlier = EarlierRuns(self.books, listed, config.file.name, market.data)
         self._has_real = any("book.positions" in member.settings for member in listed)
 

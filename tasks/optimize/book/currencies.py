@@ -31,23 +31,27 @@ def currency_details(data: MarketData) -> dict[str, Any]:
 
 
 def conversions(data: MarketData, held: Iterable[str]) -> dict[str, Any]:
-    """The rates of a row some way back, by which a later run tells that they were corrected."""
-    row = max(len(data.prices) - _ROWS_BACK, 0)
-    return {"date": str(data.prices.index[row].date()), "rates": _rates(data, held, row)}
+    """Each foreign asset's currency and an older rate, by which a later run tells a correction."""
+    codes = _foreign(data, held)
+    rates = {code: data.rates[code].iloc[-_ROWS_BACK:].dropna() for code in set(codes.values())}
+    older = {c: [str(r.index[0].date()), float(r.iloc[0])] for c, r in rates.items() if len(r)}
+    return {"currencies": codes, "rates": older}
 
 
 def reconverted(kept: Mapping[str, Any], data: MarketData, held: Collection[str]) -> list[str]:
     """The assets whose past prices now come to something else in the base currency."""
-    (row,) = data.prices.index.get_indexer(pd.DatetimeIndex([kept["date"]])).tolist()
-    then, now = kept["rates"], _rates(data, held, row)
-    rates = ((a, then.get(a, 1.0), now.get(a, 1.0)) for a in held if row >= 0)
-    return [asset for asset, old, new in rates if old and new and abs(new / old - 1) > _OTHER_RATE]
+    then, now = kept["currencies"], _foreign(data, held)
+    corrected = {
+        code
+        for code, (day, rate) in kept["rates"].items()
+        if code in data.rates and abs(data.rates[code].get(day, rate) / rate - 1) > _OTHER_RATE
+    }
+    return [a for a in held if then.get(a) != now.get(a) or now.get(a) in corrected]
 
 
-def _rates(data: MarketData, held: Iterable[str], row: int) -> dict[str, float | None]:
-    codes = {a: c for a in held if (c := data.currencies.get(a)) not in (None, data.base_currency)}
-    rates = data.rates.iloc[row].dropna().to_dict() if codes else {}
-    return {asset: rates.get(code) for asset, code in codes.items()}
+def _foreign(data: MarketData, held: Iterable[str]) -> dict[str, str]:
+    codes = ((asset, data.currencies.get(asset)) for asset in held)
+    return {asset: code for asset, code in codes if code and code != data.base_currency}
 
 
 def with_local_prices(orders: pd.DataFrame, data: MarketData) -> pd.DataFrame:

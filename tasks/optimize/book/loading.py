@@ -249,8 +249,8 @@ def _require_same_rates(base: Run, book: Book, config: Config, data: MarketData)
     kept = base.details.get("conversions")
     if kept and (assets := reconverted(kept, data, book.quantities)):
         raise BookError(
-            f"The book {config.book.name!r} holds {listing(assets)}, whose currency or exchange "
-            f"rate of {kept['date']} has changed since its last run. Put that back, or start "
+            f"The book {config.book.name!r} holds {listing(assets)}, whose currency or past "
+            "exchange rates have changed since its last run. Put them back, or start "
             "another book with a new book.name."
         )
 

@@ -36,7 +36,8 @@ def tax_keys(loader: Loader, config: Config) -> Keys:
 class LotFiles:
     """The files of `tax.lots`. One that names any of a sweep's `accounts` gives each its own."""
 
-    def __init__(self, accounts: Collection[str] = ()) -> None:
+    def __init__(self, accounts: Collection[str] = (), shared: Path | None = None) -> None:
+        self._shared = shared
         self._accounts = set(accounts) - {""}
         self._files: dict[Path, tuple[LotFile, str] | InputError] = {}
 
@@ -47,13 +48,14 @@ class LotFiles:
         file, digest = self._opened(path, data, config)
         names = file.accounts
         opens_book = not (config.book.positions or config.portfolio.holdings)
+        is_in_doubt = len(names) > 1 or (path == self._shared and any(names))
         if not self._accounts.isdisjoint(names):
             names = [account] * (account in names)
-        elif self._accounts and opens_book and len(names) > 1 and not file.is_chosen:
+        elif self._accounts and opens_book and is_in_doubt and not file.is_chosen:
             raise InputError(
                 f"{path.name} has the accounts {listing(names)}, and the sweep has none of them. "
                 f'Give them the same names, or set account = "*" under [data.files."{path.name}"] '
-                "to add them up."
+                "to give all their lots to each."
             )
         lots = _in_the_base_currency(file.lots(names), path, data)
         notes = (*lots.attrs.pop("notes"), *_odd_bases(lots, path, data))

@@ -60,3 +60,10 @@ def test_no_sale_goes_past_its_target_in_place_of_one_that_is_too_small():
 def test_small_sales_are_pooled_to_pay_for_a_large_buy():
     run = decide(EQUAL, (265, 265, 265, 205), rebalance=SMALLEST)
     assert sorted(run.orders["value"]) == pytest.approx([-2250, -2250, 4500])
+
+
+@pytest.mark.parametrize(("floor", "sold"), [(0.05, 5000), (0.01, 0)])
+def test_small_sales_are_pooled_for_a_cash_floor_or_its_miss_is_said(floor, sold):
+    run = decide(EQUAL, [250] * 4, rebalance=SMALLEST, constraints={"min_cash": floor})
+    assert -run.orders["value"].sum() == pytest.approx(sold)
+    assert ("Cash is 1,000.00 short of min_cash" in run.solves["reason"][0]) == (not sold)

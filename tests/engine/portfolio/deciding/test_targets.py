@@ -388,6 +388,11 @@ def test_cash_that_cannot_all_be_invested_is_no_reason_to_sell(
     assert bought(run) == orders
 
 
-def test_a_holding_with_no_target_is_sold_and_is_no_breach_of_the_others():
+@pytest.mark.parametrize(
+    ("limits", "sold"),
+    [({}, 200), ({"max_cash": 0.01}, 200), ({"do_not_hold": ["C"], "max_sell": 0.015}, 150)],
+)
+def test_a_holding_with_no_target_is_sold_and_is_no_breach_of_the_others(limits, sold):
     bands = {"tolerance": 0.05, "rebalance_to": "target"}
-    assert bought(decide({"A": 0.6, "B": 0.4}, (63, 36, 1), 0, bands)) == {"B": 100, "C": -100}
+    run = decide({"A": 0.6, "B": 0.4}, (62, 36, 2), 0, bands, constraints=limits)
+    assert bought(run) == {"B": sold, "C": -sold}

@@ -289,3 +289,15 @@ def test_the_budget_is_that_of_the_year_of_the_next_session(calendar, sold):
     )
     last = run.orders.query("asset == 'A' and date >= '2024-12-30'")
     assert -last["quantity"].sum() == pytest.approx(sold, abs=1e-2)
+
+
+@pytest.mark.parametrize("later_basis", [66_500, 73_500])
+def test_a_budget_is_used_up_though_the_dearest_lot_must_go_first(later_basis):
+    lots = lots_of(
+        ("A", 100, "2015-01-02", 2000),
+        ("A", 700, "2020-01-02", later_basis),
+        ("B", 200, "2020-01-02", 20_000),
+    )
+    tax = US | {"regime": "fifo", "lots": lots, "gain_budget": 5000}
+    run = simulate(daily(A=[100], B=[100]), objective=fixed(A=0.6, B=0.4), costs=FREE, tax=tax)
+    assert run.orders["quantity"].tolist() == pytest.approx([-62.5, 62.5], abs=1e-3)

@@ -10,7 +10,7 @@ from trimtab.engine.portfolio.taxes.lots import Listed, Lot, TaxLots
 from trimtab.engine.portfolio.taxes.real import carried_over
 from trimtab.engine.portfolio.taxes.rules import TaxRules
 from trimtab.engine.portfolio.taxes.storing import from_plain, to_plain, with_replaced
-from trimtab.engine.portfolio.taxes.symbols import count_unseen_sales, renamed
+from trimtab.engine.portfolio.taxes.symbols import count_unseen_sales, renamed, under_new_symbols
 
 DATES = np.busday_offset("2024-02-01", np.arange(40))
 DAYS = DATES.astype(int).tolist()
@@ -21,7 +21,7 @@ def holding(shares, cost):
     return TaxLots(RULES, 2024, {0: np.array([Lot(0, 0, shares, shares * cost)], float)})
 
 
-def after(sold, listed, moves, split=1, suspect=(), arrived=()):
+def after(sold, listed, moves, split=1, suspect=(), arrived=(), last=39):
     """Of 200 shares that cost 95 and stood at 100. `moves` has the price from each row on."""
     marks, before = np.full((len(DAYS), 1), 100.0), holding(200, 95)
     for row, price in moves.items():
@@ -34,7 +34,7 @@ def after(sold, listed, moves, split=1, suspect=(), arrived=()):
     before.listed = {0: Listed(DAYS[0], listed)} if listed else {}
     now = holding((200 - sold) * split, 95 / split)
     now.open[0] = np.vstack([*arrived, now.open[0]])
-    return carried_over(before, now, set(before.listed), closes, 0, len(DAYS) - 1)
+    return carried_over(before, now, set(before.listed), closes, 0, last)
 
 
 @pytest.mark.parametrize("split", [1, 2])
@@ -98,10 +98,37 @@ def test_a_suspect_close_prices_no_sale():
 
 
 @pytest.mark.parametrize(
-    ("arrives", "listed", "counted"),
-    [((100, 1000), 100, 500), ((100, 19_000), 100, 500), ((50, 500), 0, 500), ((100, 9500), 0, 0)],
+    ("moves", "suspect", "counted", "bars"),
+    [
+        pytest.param({1: 300}, range(1, 6), 20_500, False, id="a jump that lasts"),
+        pytest.param({1: 45, 6: 60, 20: 100}, range(1, 6), 500, True, id="a fall that lasts"),
+    ],
 )
-def test_a_lot_that_is_transferred_in_hides_no_sale(arrives, listed, counted):
-    """The last has only a new date."""
-    lots = after(100, listed, {}, arrived=[Lot(-900, -900, *arrives)])
+def test_a_suspect_close_that_proves_true_counts(moves, suspect, counted, bars):
+    lots = after(100, 100, moves, suspect=suspect, last=19)
+    assert sum(lots.realized[2024]) == counted and lots.lately_sold(DAYS[19])[0] == bars
+
+
+@pytest.mark.parametrize(
+    ("arrives", "listed", "counted"),
+    [
+        pytest.param([(-900, 100, 1000)], 100, 500, id="a transfer beside a listed sale"),
+        pytest.param([(-900, 80, 19_000)], 120, 500, id="beside a part of it"),
+        pytest.param([(-900, 50, 500)], 0, 500, id="beside another sale"),
+        pytest.param([(-900, 100, 9500)], 0, 0, id="a new date"),
+        pytest.param([(DAYS[3], 100, 9500)], 0, 0, id="a later date"),
+        pytest.param([(DAYS[3], 100, 9900)], 0, 500, id="bought back"),
+        pytest.param([(-900, 100, 9500), (-5, 1, 99)], 0, 0, id="and a lot that was posted late"),
+    ],
+)
+def test_a_transfer_hides_no_sale_and_a_new_date_makes_none(arrives, listed, counted):
+    lots = after(100, listed, {}, arrived=[Lot(day, day, *lot) for day, *lot in arrives])
     assert sum(lots.realized.get(2024, ())) == counted
+
+
+def test_a_merger_into_what_is_held_keeps_the_lots_of_both():
+    own, merged = [Lot(5, 5, 10, 900)], [Lot(0, 0, 200, 4000)]
+    before = TaxLots(RULES, 2024, {0: np.array(merged, float), 1: np.array(own, float)})
+    now = TaxLots(RULES, 2024, {1: np.array(merged + own, float)})
+    moved = under_new_symbols(before, renamed(before, now, np.array([False, True])))
+    assert moved.open.keys() == {1} and moved.of(1) == now.of(1)

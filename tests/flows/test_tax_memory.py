@@ -190,3 +190,13 @@ def test_a_sweeps_shared_lots_make_no_account_of_their_own(tmp_path):
     (tmp_path / "table.csv").write_text("account,book.positions\n01,one.csv\n02,\n")
     (tmp_path / "one.csv").write_text("symbol,quantity\nA,200\nCash,0\n")
     assert "It follows no export" in project.run("sweep").out
+
+
+def test_a_later_dividend_does_not_lower_the_gain_of_a_listed_sale(tmp_path):
+    keys, prices = f'tax.lots = "held.csv"\ntax.gain_budget = 160\n{TAX_KEYS}', flat_prices()
+    project = account(tmp_path, prices, f"{LOTS}A,100,2020-02-03,9600;Cash,0,,", keys)
+    run_on(project, "03-26")
+    prices.loc[:"2024-03-27", "A"] *= 0.98
+    project.write_prices(prices)
+    exported(project, f"{LOTS}A,60,2020-02-03,5760;Cash,4000,,")
+    assert "net gains of 160.00" in project.run("rebalance").out

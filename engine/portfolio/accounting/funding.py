@@ -114,13 +114,14 @@ def _shrunk(orders: Floats, flexible: Bools, quote: Quote, cash: float, ranks: I
     while buys.any():
         scaled = buys * _largest_share(buys, quote, spare)
         scaled = _in_lots(scaled, buys, quote, spare, ranks) if quote.lots.any() else scaled
-        too_small = np.count_nonzero((scaled > 0) & (scaled * quote.prices < quote.worthwhile))
+        is_small = (scaled > 0) & (scaled * quote.prices < quote.worthwhile)
+        too_small = np.count_nonzero(is_small)
         if scaled.any() and not too_small:
             return fixed + scaled
         if not (too_small or quote.fees.any()):
             break
         # Give up the smallest buys, so that the others can be placed or pay their fees.
-        sizes = np.where(scaled > 0 if too_small else buys > 0, buys * quote.prices, np.inf)
+        sizes = np.where(is_small if too_small else buys > 0, buys * quote.prices, np.inf)
         buys[np.argsort(sizes, kind="stable")[: max(too_small // 8, 1)]] = 0.0
     return fixed
 

@@ -7,6 +7,7 @@ underweight, and comes from what is most overweight.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -124,7 +125,7 @@ class TargetSeeker:
     def _least_trade(self) -> tuple[Solved, Solved | None]:
         """Into the bands, and the nearest weights if they were needed to tell how far it can go."""
         nearest = None
-        if self._strategy.constraints.max_cash is not None and not self._is_cash_inside():
+        if self._strategy.constraints.max_cash is not None and not self._is_cash_inside:
             nearest = self.nearest()
         # A band is hard in this solve, so it would overrule the budget for gains or a soft limit.
         if self._tax is None:
@@ -135,18 +136,21 @@ class TargetSeeker:
         nearest = nearest or self.nearest()
         return self._within_bands(nearest.weights, self._invested(nearest)), nearest
 
+    @cached_property
     def _is_cash_inside(self) -> bool:
         """With what the holdings that have no target will bring."""
-        settings, limits = self._strategy.constraints, self._problems.limits
+        settings, kept = self._strategy.constraints, self._held
+        if settings.max_cash is None:
+            return False
+        if kept[~self._is_aimed_at & ~self._problems.snapshot.frozen].any():
+            kept = np.where(self._is_aimed_at, kept, self.nearest().weights)
         least, most = settings.invested
-        kept = np.clip(limits.settled, limits.lower, limits.upper)
-        total = np.where(self._is_aimed_at, self._held, kept).sum()
-        return settings.max_cash is not None and bool(least <= total <= most)
+        return bool(least <= kept.sum() <= most)
 
     def _invested(self, nearest: Solved | None = None) -> tuple[float, float]:
         """Cash is invested, as far as in `nearest`, unless it is inside a band of its own."""
         least, most = self._strategy.constraints.invested
-        if self._is_cash_inside():
+        if self._is_cash_inside:
             return least, most
         if nearest is None:
             return most, most

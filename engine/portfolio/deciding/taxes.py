@@ -1,6 +1,6 @@
 """Taxes in a decision: each lot's cost of sale, wash sales, and the year's budget for gains."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
@@ -86,27 +86,58 @@ class TaxPlanner:
 
         if gains(choice) <= left + _HALF_A_CENT:
             return choice
-        low, high = _LEAST_PRESSURE, _MOST_PRESSURE
-        choice = self._clear_of_wash_sales(solve, high)
-        if (least := gains(choice)) > left + _HALF_A_CENT:
+        found = [self._pressed(solve, ranking, gains, left) for ranking in self._rankings()]
+        if not (fitting := [trial for trial in found if gains(trial) <= left + _HALF_A_CENT]):
+            least = min(map(gains, found))
             raise InfeasibleError(
                 f"The limits or a withdrawal need sales with net gains of {least:,.2f}, and "
                 f"{left:,.2f} is left of tax.gain_budget.{doubt}",
                 ["tax.gain_budget"],
                 {"tax.gain_budget": least - left},
             )
-        for _ in range(_HALVINGS):
-            middle = (low * high) ** 0.5
-            if gains(trial := self._clear_of_wash_sales(solve, middle)) <= left:
-                choice, high = trial, middle
-            else:
-                low = middle
+        free = np.asarray(choice.weights)
+        choice = min(fitting, key=lambda trial: np.square(free - np.asarray(trial.weights)).sum())
         said = f"tax.gain_budget holds sales back.{doubt}"
         return replace(
             choice, reason=f"{choice.reason.removesuffix(said).rstrip()} {said}".lstrip()
         )
 
-    def _clear_of_wash_sales(self, solve: Callable[[TaxTerms], Choice], pressure: float) -> Choice:
+    def _rankings(self) -> Iterator[Floats]:
+        """Where later lots are cheaper, a sale can jump from beyond the budget to almost nothing.
+
+        It cannot once such lots are averaged with those before them.
+        """
+        queue = self._queue
+        yield queue.ranking
+        # Rankings are below 1, so no two assets' lots are averaged.
+        apart = queue.ranking + 2 * queue.asset
+        if self._settings.regime != "us" and (np.diff(apart) < 0).any():
+            from scipy.optimize import isotonic_regression
+
+            averaged = isotonic_regression(apart, weights=self._sizes.clip(min=_TIE)).x
+            yield (averaged - 2 * queue.asset).round(12)
+
+    def _pressed(
+        self,
+        solve: Callable[[TaxTerms], Choice],
+        ranking: Floats,
+        gains: Callable[[Choice], float],
+        left: float,
+    ) -> Choice:
+        """Under the least pressure on gains with which they fit, or else under the most."""
+        low, high = _LEAST_PRESSURE, _MOST_PRESSURE
+        choice = self._clear_of_wash_sales(solve, high * ranking)
+        for _ in range(_HALVINGS if gains(choice) <= left + _HALF_A_CENT else 0):
+            middle = (low * high) ** 0.5
+            if gains(trial := self._clear_of_wash_sales(solve, middle * ranking)) <= left:
+                choice, high = trial, middle
+            else:
+                low = middle
+        return choice
+
+    def _clear_of_wash_sales(
+        self, solve: Callable[[TaxTerms], Choice], pressure: Floats | float
+    ) -> Choice:
         terms = TaxTerms(self._costs(pressure), self._floor, self._barred)
         if self._may_wash:
             return solve(terms.lifted())
@@ -173,12 +204,10 @@ class TaxPlanner:
         taken = queue.taken(np.divide(sold, snapshot.quote.prices, 0 * sold, where=sold > 0))
         return np.bincount(queue.asset, (taken > 0) & (queue.gain < 0), len(sold)) > 0
 
-    def _costs(self, pressure: float) -> Costs | None:
+    def _costs(self, pressure: Floats | float) -> Costs | None:
         queue = self._queue
-        # Were later lots cheaper, a sale would jump from beyond the budget to almost nothing.
-        ranking = np.maximum.accumulate(queue.ranking + 2 * queue.asset) - 2 * queue.asset
         is_chosen = self._settings.regime == "us"
-        rates = self._weight * queue.weighed + pressure * (queue.ranking if is_chosen else ranking)
+        rates = self._weight * queue.weighed + pressure
         if not rates.any():
             return None
         if is_chosen:

@@ -67,11 +67,13 @@ class Listed(NamedTuple):
 
     Attributes:
         gain: On all of `shares`, at the decision's price.
+        price: That price, which the vendor may later adjust for a dividend; 0 if it is not known.
     """
 
     day: int
     shares: float
     gain: float = 0.0
+    price: float = 0.0
 
 
 @dataclass
@@ -157,7 +159,9 @@ class TaxLots:
         if column in self.open:
             self.open[column] = self.open[column] * Lot(1, 1, factor, 1, True)
         if order := self.listed.get(column):
-            self.listed[column] = order._replace(shares=order.shares * factor)
+            self.listed[column] = order._replace(
+                shares=order.shares * factor, price=order.price / factor
+            )
         if any(loss.column == column for loss in self.losses):
             self.losses = tuple(
                 loss._replace(shares=loss.shares * factor) if loss.column == column else loss

@@ -17,6 +17,9 @@ from .rules import DAYS_TO_PLACE, WASH_DAYS, next_weekday, year_of
 from .sold import ROUNDING, sold_between, what_is_left
 from .symbols import count_unseen_sales, renamed, under_new_symbols
 
+# A larger change to a past price is a correction, or a split.
+_MOST_DIVIDENDS = 1.25
+
 
 def carried_over(
     before: TaxLots, now: TaxLots, listed: Collection[int], closes: Closes, then: int, row: int
@@ -66,6 +69,10 @@ def carried_over(
         is_stale = False
         prices, order = SharePrices(closes, column, row, former.get(column)), orders.get(column)
         kept = what_is_left(before.of(column), now.of(column), order, last_day)
+        if now.rules.settings.regime == "average_cost" and len(old) == len(now.of(column)) == 1:
+            # A pool's one row may bear the date of its last purchase.
+            (was,), (pool,) = before.of(column), now.of(column)
+            kept = [was.part(min(pool.quantity, was.quantity))]
         gone, is_all_listed = _realize(lots, before.of(column), kept, prices, order)
         day, earliest = latest, today - WASH_DAYS
         if order and is_all_listed:
@@ -137,12 +144,16 @@ def _realize(
         ordered = 1.0 if shares <= np.ceil(order.shares) + ROUNDING else order.shares / shares
         # It was filled between these closes, and the budget is to hold for either.
         price = prices.highest(order.day, filled := prices.session(order.day))
+        if 1 < (adjusted := order.price / prices.highest(order.day, order.day)) < _MOST_DIVIDENDS:
+            price *= adjusted
         lots.realize(
             filled, gone[0].acquired, ordered * sold_between(old, new, price, is_pooled)[2]
         )
         if prices.column in lots.listed:
             left = order.shares - shares
-            lots.listed[prices.column] = Listed(order.day, left, order.gain * left / order.shares)
+            lots.listed[prices.column] = order._replace(
+                shares=left, gain=order.gain * left / order.shares
+            )
     if rest := (1 - ordered) * gain:
         lots.realize(today, gone[0].acquired, max(rest, 0.0))
         gains, losses = lots.unlisted.get(year_of(today), (0.0, 0.0))
@@ -187,8 +198,10 @@ def note_listed_losses(
     """Remember the sales and their losses, which may be made before any export shows it."""
     gains = queue.taken(sold) / queue.quantity * (queue.value - queue.basis)
     gains = np.bincount(queue.asset, gains, len(sold))
+    prices = np.zeros(len(sold))
+    prices[queue.asset] = queue.value / queue.quantity
     lots.listed = {
-        int(columns[i]): Listed(day, float(sold[i]), float(gains[i]))
+        int(columns[i]): Listed(day, float(sold[i]), float(gains[i]), float(prices[i]))
         for i in np.flatnonzero(sold > 0)
     }
     if lots.rules.has_wash_sales:

@@ -220,3 +220,10 @@ def test_a_budget_for_gains_sells_no_more_in_place_of_a_loss_that_would_be_washe
     waiting, free = map(chosen, runs)
     assert waiting[1] == 0.33 and free[2] - 1e-6 <= waiting[2] < 0.25
     assert runs[0].solves["reason"][0].count("holds sales back") == 1
+
+
+def test_cash_inside_its_band_is_not_invested_for_a_sale_that_the_budget_forbids():
+    tax = taxed(("A", 460, 50), ("B", 440, 50), ("C", 40, 50), gain_budget=0)
+    limits, bands = {"min_cash": 0.01, "max_cash": 0.08}, {"tolerance": 0.07}
+    run = decide({"A": 0.5, "B": 0.5}, (460, 440, 40), 6000, bands, tax=tax, constraints=limits)
+    assert run.orders.empty

@@ -301,3 +301,19 @@ def test_a_budget_is_used_up_though_the_dearest_lot_must_go_first(later_basis):
     tax = US | {"regime": "fifo", "lots": lots, "gain_budget": 5000}
     run = simulate(daily(A=[100], B=[100]), objective=fixed(A=0.6, B=0.4), costs=FREE, tax=tax)
     assert run.orders["quantity"].tolist() == pytest.approx([-62.5, 62.5], abs=1e-3)
+
+
+@pytest.mark.parametrize(("cash", "least_sold"), [(0, 350), (-20_000, 190)])
+def test_a_small_dear_lot_does_not_keep_the_rest_from_being_sold(cash, least_sold):
+    rows = (
+        ("A", 2, "2010-02-03", 20),
+        ("A", 498, "2022-02-03", 49_800),
+        ("B", 500, "2020-02-03", 35_000),
+    )
+    run = simulate(
+        daily(A=[100], B=[100], C=[100]),
+        objective=fixed(A=0.2, B=0.3, C=0.5),
+        tax=US | {"regime": "fifo", "lots": lots_of(*rows), "gain_budget": 1000},
+        portfolio={"cash": cash},
+    )
+    assert run.orders.set_index("asset")["quantity"]["A"] < -least_sold

@@ -21,15 +21,19 @@ def holding(shares, cost):
     return TaxLots(RULES, 2024, {0: np.array([Lot(0, 0, shares, shares * cost)], float)})
 
 
+def closes_with(marks, split=1):
+    history = SimpleNamespace(dates=DATES, day=DAYS.__getitem__, priced=marks > 0)
+    actions = SimpleNamespace(splits={20: {0: split}})
+    return SimpleNamespace(history=history, marks=marks, actions=actions, observed=marks > 0)
+
+
 def after(sold, listed, moves, split=1, suspect=(), arrived=(), last=39):
     """Of 200 shares that cost 95 and stood at 100. `moves` has the price from each row on."""
     marks, before = np.full((len(DAYS), 1), 100.0), holding(200, 95)
     for row, price in moves.items():
         marks[row:] = price
     marks[20:] /= split
-    history = SimpleNamespace(dates=DATES, day=DAYS.__getitem__, priced=marks > 0)
-    actions = SimpleNamespace(splits={20: {0: split}})
-    closes = SimpleNamespace(history=history, marks=marks, actions=actions, observed=marks > 0)
+    closes = closes_with(marks, split)
     closes.observed[list(suspect)] = False
     before.listed = {0: Listed(DAYS[0], listed)} if listed else {}
     now = holding((200 - sold) * split, 95 / split)
@@ -132,3 +136,13 @@ def test_a_merger_into_what_is_held_keeps_the_lots_of_both():
     now = TaxLots(RULES, 2024, {1: np.array(merged + own, float)})
     moved = under_new_symbols(before, renamed(before, now, np.array([False, True])))
     assert moved.open.keys() == {1} and moved.of(1) == now.of(1)
+
+
+def test_a_pool_that_is_dated_by_its_last_purchase_is_not_sold_by_one():
+    rules = TaxRules(TaxKeys(regime="average_cost", short_rate=0.3), "A")
+    before, now = (
+        TaxLots(rules, 2024, {0: np.array([Lot(day, day, shares, 50 * shares)], float)})
+        for day, shares in ((0, 100), (DAYS[3], 110))
+    )
+    closes = closes_with(np.full((len(DAYS), 1), 100.0))
+    assert not carried_over(before, now, set(), closes, 0, 39).realized

@@ -19,6 +19,8 @@ from .recheck import NO_EXCESS
 from .rounding import distance
 from .sizing import Sizing
 
+_MOST_TRIED = 12
+
 
 class Pooling(Sizing):
     def with_sales_for_its_buys(self, orders: Floats) -> Floats:
@@ -42,9 +44,15 @@ class Pooling(Sizing):
         if funds >= 0 or not self.shortfall(orders, funds):
             return orders
         sellable = self.sellable()
-        trials = self._with_one_more_sale(orders, funds), *self._with_pooled_sales(orders, funds)
-        *others, usual = (raise_cash(x, sellable, quote, funds, self.ideal) for x in trials)
-        return self._best_of(usual, others)
+        *fewer, pooled_sales = self._with_pooled_sales(orders, funds)
+        starts = pooled_sales, *fewer, *self._with_one_more_sale(orders, funds)
+        trials = [raise_cash(start, sellable, quote, funds, self.ideal) for start in starts]
+        trials = [trial for trial in trials if not self.owed(trial)] or trials
+        # The floor is a limit too. Costs alone may take any of them a little over a cap.
+        broken = [self.excess(x) + self.shortfall(x, funds) / quote.value for x in trials]
+        allowed = min(broken) + NO_EXCESS + 2 * quote.cost(pooled_sales).sum() / quote.value
+        trials = [trial for trial, by in zip(trials, broken, strict=True) if by <= allowed]
+        return min(trials, key=lambda trial: distance(trial, self.ideal, quote))
 
     @cached_property
     def _fair(self) -> Floats:
@@ -52,18 +60,18 @@ class Pooling(Sizing):
         quote = self.snapshot.quote
         return np.maximum(quote.worthwhile, quote.fees / DEAR_FEE)
 
-    def _with_one_more_sale(self, orders: Floats, funds: float) -> Floats:
-        """Of any holding, since a lot of those that the optimum sells may be far too dear."""
+    def _with_one_more_sale(self, orders: Floats, funds: float) -> Iterator[Floats]:
+        """Of any holding, since the optimum's may have dear lots or be needed for a limit."""
         quote = self.snapshot.quote
-        shares = (self.shortfall(orders, funds) + quote.fees) / np.where(
-            quote.prices > 0, quote.prices, np.inf
-        )
+        prices = np.where(quote.prices > 0, quote.prices, np.inf)
+        shares = (self.shortfall(orders, funds) + quote.fees) / prices
         shares = np.maximum(lots_away_from_zero(shares, quote.lots), self._smallest)
         misses, sold = (orders - self.ideal) * quote.prices, shares * quote.prices
         harm = sold * (sold - misses - misses.sum())
         is_open = (orders == 0) & ~self.snapshot.frozen & (shares <= self.sellable()) & (sold > 0)
-        is_best = np.arange(len(orders)) == np.where(is_open, harm, np.inf).argmin()
-        return orders - shares * (is_best & is_open)
+        ranked = np.argsort(harm, kind="stable")
+        for asset in ranked[is_open[ranked]][:_MOST_TRIED]:
+            yield orders - shares * (np.arange(len(orders)) == asset)
 
     def _with_pooled_sales(self, orders: Floats, funds: float) -> Iterator[Floats]:
         """With ever more of the optimum's sales that were too small, each made large enough."""
@@ -104,12 +112,10 @@ class Pooling(Sizing):
         return self._best_of(orders, (x for x in trials if is_affordable(x, quote, self.cash)))
 
     def _best_of(self, orders: Floats, others: Iterable[Floats]) -> Floats:
-        """Another is taken if it pays a debt or is nearer, and breaks the limits by no more."""
+        """Another is taken if it is nearer, and breaks the limits by no more."""
         quote, allowed = self.snapshot.quote, self.excess(orders) + NO_EXCESS
         trials = (trial for trial in others if self.excess(trial) <= allowed)
-        return min(
-            [orders, *trials], key=lambda x: (self.owed(x) > 0, distance(x, self.ideal, quote))
-        )
+        return min([orders, *trials], key=lambda trial: distance(trial, self.ideal, quote))
 
     @cached_property
     def _smallest(self) -> Floats:

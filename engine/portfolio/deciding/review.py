@@ -13,6 +13,7 @@ from .orders import Orders
 from .recheck import NO_EXCESS
 from .snapshot import Snapshot
 
+_TRIFLE = 1e-4
 # The columns of a review, each with its value where it does not apply.
 BLANK_REVIEW: dict[str, Any] = {
     "status": "",
@@ -91,7 +92,20 @@ def reason(decision: Decision, costs: Floats) -> str:
         return choice.reason
     owed = f" {orders.owed:,.2f} is still owed." * (orders.owed >= 0.005)
     owed += f" Cash is {orders.below_floor:,.2f} short of min_cash." * (orders.below_floor >= 0.005)
-    return f"{_account_of(decision, orders, costs)}{owed} {choice.reason}".rstrip()
+    broken = _broken_by_small_orders(decision, orders, costs)
+    return f"{_account_of(decision, orders, costs)}{owed}{broken} {choice.reason}".rstrip()
+
+
+def _broken_by_small_orders(decision: Decision, orders: Orders, costs: Floats) -> str:
+    """The gate allows for orders that were too small to place, and so would not tell."""
+    limits, quote = decision.choice.limits, decision.snapshot.quote
+    sizes = abs(orders.ideal) * quote.prices
+    if limits is None or not ((sizes > 0) & (sizes < quote.worthwhile)).any():
+        return ""
+    excess, limit = limits.worst(orders.reached)
+    if excess <= _TRIFLE + 2 * costs.sum() / quote.value:
+        return ""
+    return f" With the smallest orders left out, {limit} is broken by {excess:.3g}."
 
 
 def _account_of(decision: Decision, orders: Orders, costs: Floats) -> str:

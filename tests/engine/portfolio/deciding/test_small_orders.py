@@ -67,3 +67,17 @@ def test_small_sales_are_pooled_for_a_cash_floor_or_its_miss_is_said(floor, sold
     run = decide(EQUAL, [250] * 4, rebalance=SMALLEST, constraints={"min_cash": floor})
     assert -run.orders["value"].sum() == pytest.approx(sold)
     assert ("Cash is 1,000.00 short of min_cash" in run.solves["reason"][0]) == (not sold)
+
+
+@pytest.mark.parametrize(
+    ("cash", "floor", "least"), [(-3000, {}, 0.51), (0, {"min_cash": 0.03}, 0.495)]
+)
+def test_pooled_sales_keep_a_groups_limit(cash, floor, least):
+    limits = {"groups": [{"assets": ["A", "B"], "min": least}]} | floor
+    run = decide(EQUAL, (251, 249, 250, 250), cash, rebalance=SMALLEST, constraints=limits)
+    assert bought(run) == {"C": -3000}
+
+
+def test_a_limit_that_only_too_small_an_order_would_meet_is_named():
+    run = decide(EQUAL, (260, 240, 250, 250), rebalance=SMALLEST, constraints={"max_weight": 0.25})
+    assert run.orders.empty and "max_weight of A is broken by 0.01" in run.solves["reason"][0]

@@ -134,9 +134,10 @@ class DateLoop:
             return lots
         closes, columns = self._simulator.closes, lots.rules.columns
         orders = (order for batch in replaced.pending for order in batch.quantities.items())
-        sold = {
-            columns[asset]: -shares for asset, shares in orders if shares < 0 and asset in columns
-        }
+        sold: dict[int, float] = {}
+        for asset, shares in orders:
+            if shares < 0 and asset in columns:
+                sold[columns[asset]] = sold.get(columns[asset], 0.0) - shares
         day = int(np.datetime64(replaced.date).astype(int))
         before = as_replaced(from_plain(replaced.tax, lots.rules), sold, lots, day)
         return carried_over(before, lots, sold, closes, last, last)

@@ -200,3 +200,36 @@ def test_a_later_dividend_does_not_lower_the_gain_of_a_listed_sale(tmp_path):
     project.write_prices(prices)
     exported(project, f"{LOTS}A,60,2020-02-03,5760;Cash,4000,,")
     assert "net gains of 160.00" in project.run("rebalance").out
+
+
+def test_a_redo_does_not_date_its_runs_sale_by_an_older_order_that_was_never_placed(tmp_path):
+    keys, rest = f'tax.lots = "held.csv"\n{TAX_KEYS}', "B,1,2024-02-15,100;"
+    project = account(tmp_path, flat_prices(), f"{LOTS}A,100,2020-02-03,15000;Cash,0,,", keys)
+    run_on(project, "01-10")
+    exported(project, f"{LOTS}A,100,2020-02-03,15000;{rest}Cash,0,,")
+    run_on(project, "03-27")
+    exported(project, f"{LOTS}A,60,2020-02-03,9000;{rest}Cash,14000,,")
+    project.run("rebalance", "--redo")
+    assert "A" not in orders(project)
+
+
+def test_a_first_runs_larger_sale_is_remembered_through_a_redo_that_lists_less(tmp_path):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{LOTS}A,100,2020-02-03,15000;Cash,0,,")
+    project.configure(keys, TARGETS)
+    project.run("rebalance")
+    project.configure(keys, TARGETS.replace("A = 0.6, B = 0.3", "A = 0.8, B = 0.1"))
+    project.run("rebalance", "--redo")
+    exported(project, f"{LOTS}A,60,2020-02-03,9000;Cash,4000,,")
+    project.run("rebalance", "--redo")
+    assert "A" not in orders(project)
+
+
+def test_a_decision_on_an_old_export_does_not_forget_the_sale_that_was_listed(tmp_path):
+    keys, prices = f'tax.lots = "held.csv"\ntax.gain_budget = 5000\n{TAX_KEYS}', flat_prices()
+    prices.loc["2024-03-18":"2024-03-22", "A"] = 125
+    project = account(tmp_path, prices, f"{KEPT_LOTS}A,60,2020-02-03,5400;Cash,0,,", keys)
+    run_on(project, "03-19")
+    run_on(project, "03-27")
+    exported(project, f"{KEPT_LOTS}A,56,2020-02-03,5040;Cash,500,,")
+    assert "net gains of 140.00" in project.run("rebalance").out

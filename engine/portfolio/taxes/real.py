@@ -18,7 +18,7 @@ from .sold import ROUNDING, sold_between, what_is_left
 from .symbols import count_unseen_sales, renamed, under_new_symbols
 
 # A larger change to a past price is a correction, or a split.
-_MOST_DIVIDENDS = 1.25
+_MOST_ADJUSTED = 1.45
 
 
 def carried_over(
@@ -68,6 +68,7 @@ def carried_over(
             continue
         is_stale = False
         prices, order = SharePrices(closes, column, row, former.get(column)), orders.get(column)
+        order = order and _before_the_redone(order, before, column)
         kept = what_is_left(before.of(column), now.of(column), order, last_day)
         if now.rules.settings.regime == "average_cost" and len(old) == len(now.of(column)) == 1:
             # A pool's one row may bear the date of its last purchase.
@@ -92,6 +93,16 @@ def carried_over(
         if order.shares > ROUNDING and (is_stale or today - order.day <= DAYS_TO_PLACE)
     }
     return lots
+
+
+def _before_the_redone(order: Listed, before: TaxLots, column: int) -> Listed | None:
+    """Shares that a replaced run still saw, and listed again, may have been sold on its date."""
+    held = before.open[column][:, QUANTITY].sum()
+    for run in (run for run in before.replaced if column in run.listed and column in run.open):
+        if run.listed[column].day > order.day:
+            done = float(held - run.open[column][:, QUANTITY].sum())
+            order = order._replace(shares=min(order.shares, done))
+    return order if order.shares > ROUNDING else None
 
 
 def _bought_and_sold(
@@ -144,7 +155,7 @@ def _realize(
         ordered = 1.0 if shares <= np.ceil(order.shares) + ROUNDING else order.shares / shares
         # It was filled between these closes, and the budget is to hold for either.
         price = prices.highest(order.day, filled := prices.session(order.day))
-        if 1 < (adjusted := order.price / prices.highest(order.day, order.day)) < _MOST_DIVIDENDS:
+        if 1 < (adjusted := order.price / prices.highest(order.day, order.day)) < _MOST_ADJUSTED:
             price *= adjusted
         lots.realize(
             filled, gone[0].acquired, ordered * sold_between(old, new, price, is_pooled)[2]
@@ -200,10 +211,11 @@ def note_listed_losses(
     gains = np.bincount(queue.asset, gains, len(sold))
     prices = np.zeros(len(sold))
     prices[queue.asset] = queue.value / queue.quantity
-    lots.listed = {
-        int(columns[i]): Listed(day, float(sold[i]), float(gains[i]), float(prices[i]))
-        for i in np.flatnonzero(sold > 0)
-    }
+    for i in np.flatnonzero(sold > 0).tolist():
+        # Earlier orders that no export has shown may have filled, and at a higher price.
+        earlier = lots.listed.get(column := int(columns[i]))
+        price = max(float(prices[i]), earlier.price if earlier else 0.0)
+        lots.listed[column] = Listed(day, float(sold[i]), float(gains[i]), price)
     if lots.rules.has_wash_sales:
         at_a_loss = queue.asset[(queue.taken(sold) > 0) & (queue.gain < 0)]
         listed = (_unmatched(day, int(columns[i]), day) for i in sorted(set(at_a_loss.tolist())))

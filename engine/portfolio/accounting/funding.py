@@ -101,10 +101,11 @@ def pooled(wanted: Floats, amount: float, quote: Quote) -> Floats:
     fair = np.maximum(
         np.maximum(quote.worthwhile, quote.fees / DEAR_FEE), quote.lots * quote.prices
     )
-    scales = amount / np.cumsum(sizes[ranked])
-    count = max(int((scales >= np.maximum.accumulate(fair[ranked] / sizes[ranked])).sum()), 1)
+    chosen = ranked[: max(int((np.cumsum(fair[ranked]) <= amount).sum()), 1)]
+    least = np.minimum(fair[chosen], amount)
     shares = np.zeros(len(wanted))
-    shares[ranked[:count]] = wanted[ranked[:count]] * scales[count - 1 : count]
+    shares[chosen] = least + (amount - least.sum()) * sizes[chosen] / sizes[chosen].sum()
+    shares[chosen] /= quote.prices[chosen]
     return shares
 
 

@@ -65,8 +65,7 @@ def size_orders(
     if cash < 0:
         orders = sizing.paying(orders)
     if keeps_close:
-        while not np.array_equal(larger := sizing.with_pooled_buys(orders), orders):
-            orders = larger
+        orders = sizing.with_pooled_buys(orders)
         orders = sizing.nearest(orders) if in_lots else orders
     orders = np.where(orders == -snapshot.held, orders, as_decimals(orders, quote.lots))
     owed = sizing.owed(orders)

@@ -32,8 +32,8 @@ class Pooling(Sizing):
         fair = self._fair[small > 0].min()
         if min(small.sum(), self.shortfall(orders, self.cash)) < fair:
             return orders
-        *_, more = self._with_pooled_sales(orders, self.cash)
-        return self._best_of(self.funded(orders), [self.funded(more)])
+        unpooled, *stages = map(self.funded, self._with_pooled_sales(orders, self.cash, True))
+        return self._best_of(unpooled, stages)
 
     def paying(self, orders: Floats) -> Floats:
         """With the further sales that lie nearest to the optimum, for a debt or the cash floor."""
@@ -73,7 +73,9 @@ class Pooling(Sizing):
         for asset in ranked[is_open[ranked]][:_MOST_TRIED]:
             yield orders - shares * (np.arange(len(orders)) == asset)
 
-    def _with_pooled_sales(self, orders: Floats, funds: float) -> Iterator[Floats]:
+    def _with_pooled_sales(
+        self, orders: Floats, funds: float, keeps_limits: bool = False
+    ) -> Iterator[Floats]:
         """With ever more of the optimum's sales that were too small, each made large enough."""
         quote, sellable = self.snapshot.quote, self.sellable()
         is_open = (orders == 0) & (sellable * quote.prices > quote.worthwhile)
@@ -82,34 +84,51 @@ class Pooling(Sizing):
         while wanted.any() and (owed := self.shortfall(orders, funds)):
             shares = pooled(wanted, owed + quote.fees.max(), quote)
             sold = np.maximum(lots_toward_zero(shares, quote.lots), self._smallest * (shares > 0))
-            orders = orders - np.minimum(sold, sellable.clip(min=0.0))
+            sold = np.minimum(sold, sellable.clip(min=0.0))
+            orders = self._with_those_allowed(orders, -sold) if keeps_limits else orders - sold
             fractions = np.where(quote.lots > 0, -orders, sellable)
             yield (orders := raise_cash(orders, fractions, quote, funds, self.ideal))
             wanted = np.where(shares > 0, 0.0, wanted)
 
     def with_pooled_buys(self, orders: Floats) -> Floats:
         """Fewer and larger buys for spare cash, where the optimum's are too small to place."""
-        quote = self.snapshot.quote
-        small = np.where(orders == 0, self.ideal.clip(min=0.0), 0.0)
-        spare = self.cash - float(quote.outlay(orders).sum())
-        left = float((self.ideal - orders) @ quote.prices)
-        small *= self._smallest * quote.prices <= 2 * spare
-        # What other assets' lots leave over is a miss here as in cash: the least squares halve it.
-        amount = min(spare, left, (left + float(small @ quote.prices)) / 2)
-        if amount <= 0 or not small.any():
-            return orders
-        shares = pooled(small * (quote.lots * quote.prices <= spare), amount, quote)
-        buys = fit_to_cash(
-            lots_toward_zero(shares, quote.lots), np.zeros(len(small), bool), quote, spare
-        )
-        if not (orders < 0).any():
-            is_cheap = buys * quote.prices * DEAR_FEE >= quote.fees
-            return self._best_of(orders, [orders + self.placeable(buys) * is_cheap])
-        # Sales that fall a little short of the smallest buy grow, or they would pay for nothing.
-        one = self._smallest * (np.arange(len(orders)) == (small * quote.prices).argmax())
-        paid = raise_cash(orders + one, self.sellable(), quote, self.cash, self.ideal)
-        trials = (orders + self.placeable(buys), paid)
-        return self._best_of(orders, (x for x in trials if is_affordable(x, quote, self.cash)))
+        quote, is_open = self.snapshot.quote, (orders == 0) & (self.ideal > 0)
+        while is_open.any():
+            spare = self.cash - float(quote.outlay(orders).sum())
+            small = self.ideal * (is_open & (self._smallest * quote.prices <= 2 * spare))
+            left = float((self.ideal - orders) @ quote.prices)
+            # What other assets' lots leave over is a miss as in cash: the least squares halve it.
+            amount = min(spare, left, (left + float(small @ quote.prices)) / 2)
+            if amount <= 0 or not small.any():
+                break
+            shares = pooled(small * (quote.lots * quote.prices <= spare), amount, quote)
+            buys = np.maximum(lots_toward_zero(shares, quote.lots), self._smallest * (shares > 0))
+            buys = self.placeable(fit_to_cash(buys, np.zeros(len(buys), bool), quote, spare))
+            has_sales = (orders < 0).any()
+            buys *= has_sales | (buys * quote.prices * DEAR_FEE >= quote.fees)
+            trials = [self._with_those_allowed(orders, buys)]
+            if has_sales:
+                # Sales just short of the smallest buy grow, or they would pay for nothing.
+                one = self._smallest * (np.arange(len(small)) == (small * quote.prices).argmax())
+                paid = raise_cash(orders + one, self.sellable(), quote, self.cash, self.ideal)
+                trials += [paid] * is_affordable(paid, quote, self.cash)
+            orders = self._best_of(orders, trials)
+            if not (settled := is_open & ((buys > 0) | (orders > 0))).any():
+                break
+            is_open &= ~settled
+        return orders
+
+    def _with_those_allowed(self, orders: Floats, more: Floats) -> Floats:
+        """As many of `more` as break the limits no further, each whole or at its smallest."""
+        allowed = self.excess(orders) + NO_EXCESS
+        if self.excess(orders + more) <= allowed:
+            return orders + more
+        sizes = abs(more) * self.snapshot.quote.prices
+        for asset in np.argsort(-sizes, kind="stable")[: np.count_nonzero(more)]:
+            alone = np.where(np.arange(len(more)) == asset, more, 0.0)
+            trials = (orders + x for x in (alone, alone.clip(-self._smallest, self._smallest)))
+            orders = next((x for x in trials if self.excess(x) <= allowed), orders)
+        return orders
 
     def _best_of(self, orders: Floats, others: Iterable[Floats]) -> Floats:
         """Another is taken if it is nearer, and breaks the limits by no more."""

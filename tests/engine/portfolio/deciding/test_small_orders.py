@@ -81,3 +81,17 @@ def test_pooled_sales_keep_a_groups_limit(cash, floor, least):
 def test_a_limit_that_only_too_small_an_order_would_meet_is_named():
     run = decide(EQUAL, (260, 240, 250, 250), rebalance=SMALLEST, constraints={"max_weight": 0.25})
     assert run.orders.empty and "max_weight of A is broken by 0.01" in run.solves["reason"][0]
+
+
+def test_a_cap_on_one_pooled_buy_does_not_cancel_the_others():
+    targets, limits = {"A": 0.4, "B": 0.2, "C": 0.2, "D": 0.2}, {"max_weight": 0.4}
+    run = decide(targets, (382, 184, 184, 184), 6600, rebalance=SMALLEST, constraints=limits)
+    assert "A" not in set(run.orders["asset"]) and run.orders["value"].sum() > 4400
+
+
+@pytest.mark.parametrize("limits", [{}, {"groups": [{"assets": ["A"], "min": 0.25}]}])
+def test_sales_are_pooled_where_the_limits_allow_and_no_more_for_their_costs(limits):
+    held = (264, 263, 263, 210)
+    run = decide(EQUAL, held, costs={}, portfolio=WHOLE, rebalance=SMALLEST, constraints=limits)
+    orders = run.orders.set_index("asset")["quantity"]
+    assert sorted(orders) == [-20, -20, 39] and not (limits and "A" in orders)

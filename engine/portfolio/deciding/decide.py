@@ -57,6 +57,6 @@ def orders_for(simulator: Simulator, snapshot: Snapshot, choice: Choice) -> Orde
     weights, value = np.asarray(choice.weights), snapshot.quote.value
     cash = simulator.ledger.buying_power(snapshot.cash, value)
     # Where the limits keep the choice from the cash floor, its orders do not force their way there.
-    if (short := weights.sum() - simulator.strategy.constraints.invested[1]) > NO_EXCESS:
+    if (short := float(weights.sum()) - simulator.strategy.constraints.invested[1]) > NO_EXCESS:
         cash = max(cash, min(cash + short * value, snapshot.cash))
     return size_orders(snapshot, weights, cash, choice.limits, choice.band is not None)

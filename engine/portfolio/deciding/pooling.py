@@ -111,7 +111,7 @@ class Pooling(Sizing):
                 # Sales just short of the smallest buy grow, or they would pay for nothing.
                 one = self._smallest * (np.arange(len(small)) == (small * quote.prices).argmax())
                 paid = raise_cash(orders + one, self.sellable(), quote, self.cash, self.ideal)
-                trials += [paid] * is_affordable(paid, quote, self.cash)
+                trials += [paid] if is_affordable(paid, quote, self.cash) else []
             orders = self._best_of(orders, trials)
             if not (settled := is_open & ((buys > 0) | (orders > 0))).any():
                 break

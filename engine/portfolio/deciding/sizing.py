@@ -109,7 +109,7 @@ class Sizing:
 
     def shortfall(self, orders: Floats, cash: float) -> float:
         quote = self.snapshot.quote
-        return max(settled(float(quote.outlay(orders).sum()) - cash, quote.value), 0.0)
+        return max(settled(float(quote.outlay(orders).sum() - cash), quote.value), 0.0)
 
     def enlargeable(self, orders: Floats) -> Floats:
         """How far sales may grow. They do not stand in for those that were too small to place."""

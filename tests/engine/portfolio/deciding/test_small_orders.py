@@ -95,3 +95,9 @@ def test_sales_are_pooled_where_the_limits_allow_and_no_more_for_their_costs(lim
     run = decide(EQUAL, held, costs={}, portfolio=WHOLE, rebalance=SMALLEST, constraints=limits)
     orders = run.orders.set_index("asset")["quantity"]
     assert sorted(orders) == [-20, -20, 39] and not (limits and "A" in orders)
+
+
+def test_a_floor_that_is_out_of_reach_and_too_small_a_sale_are_both_said():
+    limits = {"min_cash": 0.1, "max_turnover": 0.005}
+    run = decide(EQUAL, [250] * 4, rebalance=SMALLEST, constraints=limits)
+    assert run.orders.empty and "short of min_cash" in run.solves["reason"][0]

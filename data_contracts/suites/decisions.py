@@ -171,9 +171,9 @@ def _rules_after_orders(portfolios: pd.DataFrame, ordered: np.ndarray) -> list[R
             "rounded_limits",
             portfolios,
             "cost_allowance",
-            "once they are rounded to lots",
-            "Use smaller lots, or tighten the limit by a lot's weight. To refuse such orders, set "
-            'contracts.severity.rounded_limits = "block".',
+            "once they are rounded to lots and the smallest are left out",
+            "Use smaller lots or a lower rebalance.min_order, or tighten the limit by as much. "
+            'To refuse such orders, set contracts.severity.rounded_limits = "block".',
         ),
     ]
 

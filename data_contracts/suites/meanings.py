@@ -39,7 +39,7 @@ MEANINGS = {
     "valid_orders": "Every order is finite, has a positive price and appears once",
     "cash": "The orders do not overdraw cash",
     "order_limits": "The orders keep the limits, but for costs and rounding",
-    "rounded_limits": "The orders keep the limits once they are rounded to lots",
+    "rounded_limits": "The orders keep the limits despite lots and min_order",
     "enough_cash": "Cash, sales and the credit that is allowed pay for the buys and the costs",
     "enough_shares": "No sale exceeds its holding, unless shorts are allowed",
     "restricted_lists": "No order breaks one of the config's lists",

@@ -62,7 +62,8 @@ def simulate(
             the dates of its withdrawals.
         raise_on: Dates on which to sell for cash that is owed, and otherwise not to decide.
         positions: The cash and shares of a real account at the last close. Only they are decided
-            on and recorded: the book says what was expected, and nothing is simulated.
+            on and recorded: the book says what was expected, and nothing is simulated. Their
+            `date` is the export's, if it has one.
         replaced: The book that the run which this one redoes left, for its sales of tax lots.
         deposit: Cash added at the last close; negative to withdraw.
         estimates: Gives those of a row. By default they are made as they are needed.

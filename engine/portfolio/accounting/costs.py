@@ -16,6 +16,8 @@ from ..strategy import Strategy
 from ..tables import by_asset, overridden, require_non_negative
 
 BASIS_POINT = 1e-4
+# Cash is not forced into an order whose fee would take more than this share of it.
+_DEAR_FEE = 0.01
 COST_COLUMNS = ("buy_bps", "sell_bps", "fee", "impact", "quadratic_impact", "borrow_bps")
 
 
@@ -41,6 +43,15 @@ class Quote:
     def worthwhile(self) -> Floats:
         """The least value for which an order is issued: no order is worth less than its fee."""
         return np.maximum(self.smallest, self.fees)
+
+    @property
+    def fair(self) -> Floats:
+        """The least value for which an order is made up, to use or to raise cash."""
+        return np.maximum(self.smallest, self.fair_to_fee)
+
+    @property
+    def fair_to_fee(self) -> Floats:
+        return self.fees / _DEAR_FEE
 
     def cost(self, orders: Floats) -> Floats:
         weights = orders * self.prices / self.value

@@ -13,8 +13,6 @@ _LOT_ROUNDING, _TIE = 1e-9, 9
 _SUMMED_LOTS = 1e-6
 # Each step gains the digits of a cost rate, so a handful reach `ROUNDING`.
 _MOST_STEPS = 50
-# Cash is not forced into an order whose fee would take more than this share of it.
-DEAR_FEE = 0.01
 
 
 def lots_toward_zero(orders: Floats, lots: Floats) -> Floats:
@@ -92,21 +90,6 @@ def raise_cash(
         needed = ranked[still_short > ROUNDING * quote.value]
         orders[needed] = more[needed]
     return orders
-
-
-def pooled(wanted: Floats, amount: float, quote: Quote) -> Floats:
-    """Shares worth `amount`, in as many of the largest of `wanted` as can each be a fair order."""
-    sizes = wanted * quote.prices
-    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-    fair = np.maximum(
-        np.maximum(quote.worthwhile, quote.fees / DEAR_FEE), quote.lots * quote.prices
-    )
-    chosen = ranked[: max(int((np.cumsum(fair[ranked]) <= amount).sum()), 1)]
-    least = np.minimum(fair[chosen], amount)
-    shares = np.zeros(len(wanted))
-    shares[chosen] = least + (amount - least.sum()) * sizes[chosen] / sizes[chosen].sum()
-    shares[chosen] /= quote.prices[chosen]
-    return shares
 
 
 def _shrunk(orders: Floats, flexible: Bools, quote: Quote, cash: float, ranks: Ints) -> Floats:

@@ -101,7 +101,7 @@ class Problems:
         finally:
             self.seconds += max(time.perf_counter() - compile_seconds() - start, 0.0)
         self._warm_start = solution.warm_start
-        hard = constraints if wish is None else limits.constraints(Wish(invested=wish.invested))
+        hard = constraints if wish is None else limits.measured(wish.invested)
         invested = limits.invested(wish and wish.invested)
         return Solved(solution, HardLimits(snapshot, hard, discrete, invested, limits.key_behind))
 

@@ -7,11 +7,10 @@ import numpy as np
 from ..._types import Bools, Floats
 from ...model.constraints import Constraints, DiscreteLimits
 from ...model.limits import Limit, LinearLimit
-from ..accounting.funding import DEAR_FEE
 from ..compatibility import can_weigh_fees
 from ..mandate.mandate import BUDGET_ROUNDING, Mandate
 from ..strategy import Strategy
-from .recheck import BUDGET
+from .recheck import BUDGET, CASH_BAND
 from .snapshot import Snapshot
 
 # Of a strategy with no limits. With fewer than 100 assets it is ten equal shares instead.
@@ -80,6 +79,14 @@ class Limits:
         trades = {"max_buy": self._max_buy, "max_sell": self._max_sell}
         return Constraints(lower, upper, budget, **trades, limits=[*limits, *self._rows])
 
+    def measured(self, wanted: tuple[float, float] | None) -> Constraints:
+        """What orders are held to: the user's own cash band, widened by a wish that was granted."""
+        settings = self._strategy.constraints
+        if wanted and settings.has_cash_band and not settings.soft.cash:
+            (least, most), (low, high) = settings.invested, wanted
+            wanted = min(least, low), max(most, high)
+        return self.constraints(Wish(invested=wanted))
+
     def invested(self, wanted: tuple[float, float] | None = None) -> tuple[float, float]:
         """The least and the most that the weights may add up to, short of paying a penalty.
 
@@ -99,7 +106,7 @@ class Limits:
             return min(least, max(held - float(min_trade[sellable].min()), floor)), most
         if (spare := least - held) <= BUDGET_ROUNDING:
             return least, most
-        worthwhile = np.maximum(min_trade, quote.fees / quote.value / DEAR_FEE)
+        worthwhile = np.maximum(min_trade, quote.fair_to_fee / quote.value)
         is_idle = snapshot.target.any() and spare < worthwhile.min(where=snapshot.free, initial=1.0)
         return (least - spare if is_idle and snapshot.free.any() else least), most
 
@@ -164,7 +171,7 @@ class Limits:
         if least == most and not penalty:
             held = float(self._snapshot.target.sum())
             return (held if abs(held - most) <= BUDGET_ROUNDING else most), []
-        name = "cash band" if strategy.constraints.has_cash_band else BUDGET
+        name = CASH_BAND if strategy.constraints.has_cash_band else BUDGET
         limits: list[Limit] = [LinearLimit(name, 1.0, least, most, penalty)]
         if wanted and name != BUDGET and strategy.constraints.max_cash is None:
             limits = [LinearLimit(name, 1.0, upper=most), LinearLimit(BUDGET, 1.0, lower=least)]

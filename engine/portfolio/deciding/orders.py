@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Floats
-from ..accounting.funding import (
-    as_decimals,
-    raise_cash,
-)
+from ..accounting.funding import as_decimals
 from .pooling import Pooling
 from .recheck import HardLimits
+from .sizing import Sizing
 from .snapshot import Snapshot
 
 
@@ -52,21 +50,14 @@ def size_orders(
     shares = np.divide(change * quote.value, quote.prices, np.zeros(len(change)), where=change != 0)
     ideal = np.where(closing, -snapshot.held, shares)
     placed = (change != 0) & ((abs(change) * quote.value >= quote.worthwhile) | closing)
-    sizing = Pooling(snapshot, optimal, ideal, closing, placed, cash, limits)
-    orders, in_lots = np.where(placed, ideal, 0.0), bool(quote.lots.any())
-    if in_lots:
-        orders = sizing.placeable(sizing.rounded(orders))
-    orders = sizing.with_sales_for_its_buys(orders) if keeps_close else orders
-    orders = sizing.funded(orders)
-    if cash < 0:
-        orders = raise_cash(orders, sizing.enlargeable(orders), quote, cash, ideal)
-    if in_lots:
-        orders = sizing.mended(orders)
-    if cash < 0:
-        orders = sizing.paying(orders)
-    if keeps_close:
-        orders = sizing.with_pooled_buys(orders)
-        orders = sizing.nearest(orders) if in_lots else orders
+    sizing = Sizing(snapshot, optimal, ideal, closing, placed, cash, limits)
+    searches = keeps_close and bool(quote.lots.any())
+    direct = sizing.nearest(sizing.fitted()) if searches else sizing.fitted()
+    pooling = Pooling(sizing, direct, keeps_close)
+    trials = [direct, *(sizing.nearest(x) if searches else x for x in pooling.trials())]
+    if searches:
+        trials = [pooling.with_fractions_refitted(trial) for trial in trials]
+    orders = sizing.best_of(trials) if len(trials) > 1 else trials[0]
     orders = np.where(orders == -snapshot.held, orders, as_decimals(orders, quote.lots))
     owed = sizing.owed(orders)
     below_floor = sizing.shortfall(orders, cash) - owed if cash < min(snapshot.cash, 0) else 0.0

@@ -1,144 +1,168 @@
-"""Fewer and larger orders, in place of those that are below a lot, `min_order` or their fee."""
+"""When to pool trades that are below a lot, `min_order` or their fee, and into what sizes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..._types import Floats
-from ..accounting.funding import (
-    DEAR_FEE,
-    fit_to_cash,
-    is_affordable,
-    lots_away_from_zero,
-    lots_toward_zero,
-    pooled,
-    raise_cash,
-)
-from .recheck import NO_EXCESS
-from .rounding import distance
+from ..._types import Bools, Floats
+from ..accounting.funding import lots_away_from_zero
+from .recheck import TRIFLE
+from .resizing import Resizing
 from .sizing import Sizing
 
-_MOST_TRIED = 12
+# A holding that the optimum leaves alone is sold for the whole debt, or for this weight.
+_NO_DUST = 1e-3
 
 
-class Pooling(Sizing):
-    def with_sales_for_its_buys(self, orders: Floats) -> Floats:
-        """Sales that are each too small are pooled, if together they would make a fair order."""
-        quote = self.snapshot.quote
-        small = np.where(self.placed, 0.0, -self.ideal.clip(max=0.0) * quote.prices)
-        if not (small.any() and (orders > 0).any()):
-            return orders
-        fair = self._fair[small > 0].min()
-        if min(small.sum(), self.shortfall(orders, self.cash)) < fair:
-            return orders
-        unpooled, *stages = map(self.funded, self._with_pooled_sales(orders, self.cash, True))
-        return self._best_of(unpooled, stages)
+@dataclass(frozen=True)
+class Pooling:
+    """`orders` are the optimum's own, without those that could not be placed."""
 
-    def paying(self, orders: Floats) -> Floats:
-        """With the further sales that lie nearest to the optimum, for a debt or the cash floor."""
-        quote, funds = self.snapshot.quote, self.cash
-        if self.shortfall(orders, funds) < self._fair.min(where=self.ideal < 0, initial=np.inf):
-            # The floor is missed by less than an order is worth.
-            funds = self.funds
-        if funds >= 0 or not self.shortfall(orders, funds):
-            return orders
-        sellable = self.sellable()
-        *fewer, pooled_sales = self._with_pooled_sales(orders, funds)
-        starts = pooled_sales, *fewer, *self._with_one_more_sale(orders, funds)
-        trials = [raise_cash(start, sellable, quote, funds, self.ideal) for start in starts]
-        trials = [trial for trial in trials if not self.owed(trial)] or trials
-        # The floor is a limit too. Costs alone may take any of them a little over a cap.
-        broken = [self.excess(x) + self.shortfall(x, funds) / quote.value for x in trials]
-        allowed = min(broken) + NO_EXCESS + 2 * quote.cost(pooled_sales).sum() / quote.value
-        trials = [trial for trial, by in zip(trials, broken, strict=True) if by <= allowed]
-        return min(trials, key=lambda trial: distance(trial, self.ideal, quote))
+    sizing: Sizing
+    orders: Floats
+    keeps_close: bool
+
+    def trials(self) -> Iterator[Floats]:
+        """Other orders to choose from, if what was left out matters."""
+        if not self._is_needed:
+            return
+        sizing, quote = self.sizing, self.sizing.snapshot.quote
+        for sizes in [self._own_sizes, *([self._with_any_sale()] if self._shortfall else [])]:
+            if (aim := self._resizing.nearest(self.orders, sizing.closing, *sizes)) is None:
+                continue
+            aimed = replace(sizing, optimal=sizing.reached(aim), ideal=aim, placed=aim != 0)
+            yield aimed.fitted()
+            if quote.lots.any() and (aim > 0).any():
+                # Those shrink the buys that rounding leaves unpaid, and may lose one altogether.
+                yield aimed.fitted(sizing.paid_for(aimed.rounded(aim)))
+
+    def with_fractions_refitted(self, orders: Floats) -> Floats:
+        """To the whole lots of the other assets."""
+        sizing = self.sizing
+        fixed = sizing.closing | (sizing.snapshot.quote.lots > 0)
+        aim = self._resizing.nearest(orders, fixed, *self._own_sizes) if self._is_mixed else None
+        return orders if aim is None else sizing.best_of([orders, sizing.funded(aim)])
 
     @cached_property
-    def _fair(self) -> Floats:
-        """The least value for which an order is made up."""
-        quote = self.snapshot.quote
-        return np.maximum(quote.worthwhile, quote.fees / DEAR_FEE)
+    def _is_mixed(self) -> bool:
+        in_lots = self.sizing.snapshot.quote.lots[self.sizing.placed & ~self.sizing.closing] > 0
+        is_open = self.sizing.placed | self._made_up
+        return bool(in_lots.any() and (is_open & (self.sizing.snapshot.quote.lots == 0)).any())
 
-    def _with_one_more_sale(self, orders: Floats, funds: float) -> Iterator[Floats]:
-        """Of any holding, since the optimum's may have dear lots or be needed for a limit."""
-        quote = self.snapshot.quote
-        prices = np.where(quote.prices > 0, quote.prices, np.inf)
-        shares = (self.shortfall(orders, funds) + quote.fees) / prices
-        shares = np.maximum(lots_away_from_zero(shares, quote.lots), self._smallest)
-        misses, sold = (orders - self.ideal) * quote.prices, shares * quote.prices
-        harm = sold * (sold - misses - misses.sum())
-        is_open = (orders == 0) & ~self.snapshot.frozen & (shares <= self.sellable()) & (sold > 0)
-        ranked = np.argsort(harm, kind="stable")
-        for asset in ranked[is_open[ranked]][:_MOST_TRIED]:
-            yield orders - shares * (np.arange(len(orders)) == asset)
-
-    def _with_pooled_sales(
-        self, orders: Floats, funds: float, keeps_limits: bool = False
-    ) -> Iterator[Floats]:
-        """With ever more of the optimum's sales that were too small, each made large enough."""
-        quote, sellable = self.snapshot.quote, self.sellable()
-        is_open = (orders == 0) & (sellable * quote.prices > quote.worthwhile)
-        wanted = np.where(is_open, np.maximum(-self.ideal, 0.0), 0.0)
-        yield orders
-        while wanted.any() and (owed := self.shortfall(orders, funds)):
-            shares = pooled(wanted, owed + quote.fees.max(), quote)
-            sold = np.maximum(lots_toward_zero(shares, quote.lots), self._smallest * (shares > 0))
-            sold = np.minimum(sold, sellable.clip(min=0.0))
-            orders = self._with_those_allowed(orders, -sold) if keeps_limits else orders - sold
-            fractions = np.where(quote.lots > 0, -orders, sellable)
-            yield (orders := raise_cash(orders, fractions, quote, funds, self.ideal))
-            wanted = np.where(shares > 0, 0.0, wanted)
-
-    def with_pooled_buys(self, orders: Floats) -> Floats:
-        """Fewer and larger buys for spare cash, where the optimum's are too small to place."""
-        quote, is_open = self.snapshot.quote, (orders == 0) & (self.ideal > 0)
-        while is_open.any():
-            spare = self.cash - float(quote.outlay(orders).sum())
-            small = self.ideal * (is_open & (self._smallest * quote.prices <= 2 * spare))
-            left = float((self.ideal - orders) @ quote.prices)
-            # What other assets' lots leave over is a miss as in cash: the least squares halve it.
-            amount = min(spare, left, (left + float(small @ quote.prices)) / 2)
-            if amount <= 0 or not small.any():
-                break
-            shares = pooled(small * (quote.lots * quote.prices <= spare), amount, quote)
-            buys = np.maximum(lots_toward_zero(shares, quote.lots), self._smallest * (shares > 0))
-            buys = self.placeable(fit_to_cash(buys, np.zeros(len(buys), bool), quote, spare))
-            has_sales = (orders < 0).any()
-            buys *= has_sales | (buys * quote.prices * DEAR_FEE >= quote.fees)
-            trials = [self._with_those_allowed(orders, buys)]
-            if has_sales:
-                # Sales just short of the smallest buy grow, or they would pay for nothing.
-                one = self._smallest * (np.arange(len(small)) == (small * quote.prices).argmax())
-                paid = raise_cash(orders + one, self.sellable(), quote, self.cash, self.ideal)
-                trials += [paid] if is_affordable(paid, quote, self.cash) else []
-            orders = self._best_of(orders, trials)
-            if not (settled := is_open & ((buys > 0) | (orders > 0))).any():
-                break
-            is_open &= ~settled
-        return orders
-
-    def _with_those_allowed(self, orders: Floats, more: Floats) -> Floats:
-        """As many of `more` as break the limits no further, each whole or at its smallest."""
-        allowed = self.excess(orders) + NO_EXCESS
-        if self.excess(orders + more) <= allowed:
-            return orders + more
-        sizes = abs(more) * self.snapshot.quote.prices
-        for asset in np.argsort(-sizes, kind="stable")[: np.count_nonzero(more)]:
-            alone = np.where(np.arange(len(more)) == asset, more, 0.0)
-            trials = (orders + x for x in (alone, alone.clip(-self._smallest, self._smallest)))
-            orders = next((x for x in trials if self.excess(x) <= allowed), orders)
-        return orders
-
-    def _best_of(self, orders: Floats, others: Iterable[Floats]) -> Floats:
-        """Another is taken if it is nearer, and breaks the limits by no more."""
-        quote, allowed = self.snapshot.quote, self.excess(orders) + NO_EXCESS
-        trials = (trial for trial in others if self.excess(trial) <= allowed)
-        return min([orders, *trials], key=lambda trial: distance(trial, self.ideal, quote))
+    @property
+    def _is_needed(self) -> bool:
+        if self._shortfall or self._made_up.any() or (self._lost.any() and self._is_far_outside):
+            return True
+        if not self.keeps_close:
+            return False
+        quote = self.sizing.snapshot.quote
+        # Where any single lot is large enough, rounding alone finds the way.
+        lost = abs(self._lost) @ (quote.lots * quote.prices < quote.worthwhile)
+        return self._is_mixed or bool(lost > TRIFLE * quote.value)
 
     @cached_property
-    def _smallest(self) -> Floats:
-        """The fewest shares for which an order is placed."""
-        quote = self.snapshot.quote
-        shares = quote.worthwhile / np.where(quote.prices > 0, quote.prices, np.inf)
+    def _lost(self) -> Floats:
+        """The values of the trades that were large enough, until they were rounded or funded."""
+        sizing = self.sizing
+        return sizing.ideal * sizing.snapshot.quote.prices * (sizing.placed & (self.orders == 0))
+
+    @cached_property
+    def _budget(self) -> float:
+        """What the orders may take. A floor that is missed by less than an order stays missed."""
+        sizing, quote = self.sizing, self.sizing.snapshot.quote
+        short = sizing.shortfall(self.orders, sizing.cash)
+        can_grow = ((self.orders < 0) & ~sizing.closing).any()
+        budget = sizing.cash
+        if not can_grow and short < quote.fair.min(where=sizing.ideal < 0, initial=np.inf):
+            budget = min(budget + short, sizing.funds)
+        if sizing.snapshot.unknown.any():
+            # Cash that waits for a price makes up no other order.
+            spent = max(sizing.ideal @ quote.prices, quote.outlay(self.orders).sum())
+            budget = min(budget, float(spent))
+        return budget
+
+    @cached_property
+    def _shortfall(self) -> float:
+        return self.sizing.shortfall(self.orders, self._budget) if self._budget < 0 else 0.0
+
+    @cached_property
+    def _made_up(self) -> Bools:
+        """The trades that are too small, and that a debt, a limit or the cash calls for."""
+        sizing, quote = self.sizing, self.sizing.snapshot.quote
+        small = ~sizing.placed & (sizing.ideal != 0)
+        if not small.any() or self._is_far_outside:
+            return small
+        sales, buys = small & (sizing.ideal < 0), small & (sizing.ideal > 0)
+        if not self.keeps_close:
+            return sales & bool(self._shortfall)
+        least = self._in_lots(quote.fair) * quote.prices
+        left = sizing.cash - quote.outlay(np.where(sizing.placed, sizing.ideal, 0.0)).sum()
+        wanted = sizing.ideal * quote.prices
+        unsold = -wanted.sum(where=sales)
+        unpaid = max(min(-left, unsold), self._lost.max() * (left < 0))
+        # From half an order on, a whole one lies nearer than none.
+        is_much = 2 * unpaid >= least.min(where=sales, initial=np.inf)
+        sales &= bool(self._shortfall or (is_much and min(unpaid, unsold) > TRIFLE * quote.value))
+        # What dear lots leave over is spare too, for those that have cheap ones.
+        idle = self._idle * (quote.lots * quote.prices < quote.fair)
+        spare = np.maximum(min(left, wanted.sum(where=buys)), idle)
+        can_buy = spare >= least / (2 if self.orders.any() else 1)
+        return sales | (buys & can_buy & (spare > TRIFLE * quote.value * self.orders.any()))
+
+    @property
+    def _idle(self) -> float:
+        """The cash that the orders leave, beyond what the optimum does."""
+        sizing, quote = self.sizing, self.sizing.snapshot.quote
+        spare = sizing.cash - float(quote.outlay(self.orders).sum())
+        return min(spare, float((sizing.ideal - self.orders) @ quote.prices))
+
+    @cached_property
+    def _is_far_outside(self) -> bool:
+        limits, reached = self.sizing.limits, self.sizing.reached(self.orders)
+        return limits is not None and limits.worst(reached)[0] >= self._tolerated
+
+    @cached_property
+    def _tolerated(self) -> float:
+        """No order is made up for a breach that is smaller than itself."""
+        quote = self.sizing.snapshot.quote
+        least = self._in_lots(quote.fair) * quote.prices / quote.value
+        return max(float(least.min(where=self.sizing.ideal != 0, initial=np.inf)), TRIFLE)
+
+    def _in_lots(self, values: Floats) -> Floats:
+        """The fewest shares that are worth so much."""
+        quote = self.sizing.snapshot.quote
+        shares = values / np.where(quote.prices > 0, quote.prices, np.inf)
         return lots_away_from_zero(np.maximum(shares, quote.lots), quote.lots)
+
+    @cached_property
+    def _own_sizes(self) -> tuple[Floats, Floats]:
+        """The fewest and the most shares of each of the optimum's trades. Both are signed."""
+        sizing, quote, short = self.sizing, self.sizing.snapshot.quote, self._shortfall
+        for_a_debt = np.clip(short + quote.fees, quote.worthwhile, quote.fair)
+        made_up = np.where((sizing.ideal < 0) & bool(short), for_a_debt, quote.fair)
+        least = self._in_lots(np.where(sizing.placed, quote.worthwhile, made_up))
+        grows = self.keeps_close or self._is_far_outside
+        buyable = sizing.buyable() if grows else sizing.ideal
+        most = np.maximum(np.where(sizing.ideal < 0, sizing.sellable(), buyable), abs(self.orders))
+        sides = np.sign(sizing.ideal)
+        return sides * least, sides * most * (sizing.placed | self._made_up)
+
+    def _with_any_sale(self) -> tuple[Floats, Floats]:
+        """Sizes for one more sale that pays it all, of any holding.
+
+        The optimum's own may round badly, have dear lots, or be needed for a limit.
+        """
+        sizing, quote, short = self.sizing, self.sizing.snapshot.quote, self._shortfall
+        whole = short + quote.cost(-self._in_lots(short + quote.fees))
+        no_dust = min(-self._budget, _NO_DUST * quote.value) * (sizing.ideal >= 0)
+        whole = self._in_lots(np.maximum(np.maximum(whole, quote.worthwhile), no_dust))
+        is_unused = (self.orders == 0) & ~sizing.snapshot.frozen
+        least, most = self._own_sizes
+        sellable = sizing.sellable().clip(min=0)
+        return np.where(is_unused, -whole, least), np.where(is_unused, -sellable, most)
+
+    @cached_property
+    def _resizing(self) -> Resizing:
+        return Resizing(self.sizing, self.orders, self._budget, self._tolerated)

@@ -12,8 +12,11 @@ from .snapshot import Snapshot
 
 # An excess this small is the solver's rounding.
 NO_EXCESS = 1e-9
+# A share of the account that is not worth a search or a word.
+TRIFLE = 1e-4
 # The row that keeps cash invested where the user set no cap on it.
 BUDGET = "budget"
+CASH_BAND = "cash band"
 
 _CONFIG_WORDS = (
     ("upper bound of ", "max_weight of "),
@@ -31,7 +34,7 @@ def in_config_words(text: str) -> str:
     return text
 
 
-def _unit(limit: Limit) -> float:
+def unit_of(limit: Limit) -> float:
     """What a unit of weight can move the limit by, so that a score of 60 compares with a weight."""
     if not isinstance(limit, LinearLimit):
         return 1.0
@@ -91,7 +94,7 @@ class HardLimits:
                 name = self.key_behind(worst, name == "max_weight")
             yield float(excess[worst]), f"{name} of {assets[worst]}"
         for limit in self.rows:
-            unit = _unit(limit)
+            unit = unit_of(limit)
             name = limit.name if unit == 1 else f"{limit.name} (in units of {unit:.3g})"
             yield limit.excess(weights, target) / unit, name
         if self.discrete is not None:

@@ -10,10 +10,9 @@ from ..accounting.funding import settled
 from ..strategy import Strategy
 from .decide import Decision
 from .orders import Orders
-from .recheck import NO_EXCESS
+from .recheck import CASH_BAND, NO_EXCESS, TRIFLE
 from .snapshot import Snapshot
 
-_TRIFLE = 1e-4
 # The columns of a review, each with its value where it does not apply.
 BLANK_REVIEW: dict[str, Any] = {
     "status": "",
@@ -72,8 +71,8 @@ def review(decision: Decision, costs: Floats, strategy: Strategy) -> dict[str, A
 def _allowances(snapshot: Snapshot, orders: Orders) -> tuple[float, float]:
     """The two weights by which orders may miss the optimum.
 
-    First their costs and those too small to place. Then one lot, the cash that rounded sales
-    fail to raise, and the cash that rounding leaves idle.
+    First their costs and dust. Then those too small to place, one lot, the cash that rounded
+    sales fail to raise, and the cash that rounding leaves idle.
     """
     quote, wanted = snapshot.quote, orders.ideal != 0
     sizes = abs(orders.ideal) * quote.prices
@@ -82,7 +81,9 @@ def _allowances(snapshot: Snapshot, orders: Orders) -> tuple[float, float]:
     unsold = max((orders.quantities - orders.ideal) @ (quote.prices * (orders.ideal < 0)), 0.0)
     idle = max(np.clip(orders.ideal - orders.quantities, -quote.lots, quote.lots) @ quote.prices, 0)
     costs = 2 * quote.cost(orders.ideal).sum()
-    return float(costs + unplaced) / quote.value, float(lot + unsold + idle) / quote.value
+    dust = min(unplaced, max(TRIFLE * quote.value, sizes.sum(where=sizes < 2 * quote.fees)))
+    rest = unplaced - dust + lot + unsold + idle
+    return float(costs + dust) / quote.value, float(rest) / quote.value
 
 
 def reason(decision: Decision, costs: Floats) -> str:
@@ -97,13 +98,13 @@ def reason(decision: Decision, costs: Floats) -> str:
 
 
 def _broken_by_small_orders(decision: Decision, orders: Orders, costs: Floats) -> str:
-    """The gate allows for orders that were too small to place, and so would not tell."""
     limits, quote = decision.choice.limits, decision.snapshot.quote
     sizes = abs(orders.ideal) * quote.prices
     if limits is None or not ((sizes > 0) & (sizes < quote.worthwhile)).any():
         return ""
     excess, limit = limits.worst(orders.reached)
-    if excess <= _TRIFLE + 2 * costs.sum() / quote.value:
+    is_said = limit == CASH_BAND and orders.below_floor + orders.owed > 0
+    if is_said or excess <= TRIFLE + 2 * costs.sum() / quote.value:
         return ""
     return f" With the smallest orders left out, {limit} is broken by {excess:.3g}."
 

@@ -129,8 +129,9 @@ class Simulator:
             return day + round(365 * settings.lag / per_year)
         lag = 1 if self.is_real else settings.lag
         filled, date = next_weekday(day, lag), np.datetime64(day, "D")
+        if self.strategy.tax.gain_budget is None or not settings.calendar:
+            return filled
         new_year = int((date.astype("datetime64[Y]") + 1).astype("datetime64[D]").astype(int))
-        may_slip = self.strategy.tax.gain_budget is not None and 0 < new_year - filled <= 7
-        if may_slip and settings.calendar and sessions_left_in_year(date, settings.calendar) < lag:
-            return new_year
-        return filled
+        may_slip = 0 < new_year - filled <= 7
+        slips = may_slip and sessions_left_in_year(date, settings.calendar) < lag
+        return new_year if slips else filled

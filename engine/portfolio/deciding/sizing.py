@@ -12,10 +12,11 @@ from ..accounting.funding import (
     is_affordable,
     lots_away_from_zero,
     lots_toward_zero,
+    raise_cash,
     settled,
 )
 from .recheck import NO_EXCESS, HardLimits
-from .rounding import nearest_lots, within_limits
+from .rounding import distance, nearest_lots, within_limits
 from .snapshot import Snapshot
 
 # About as much as paying costs takes from a buy.
@@ -43,6 +44,41 @@ class Sizing:
         untraded = np.where(drifted, self.optimal == snapshot.target, orders == 0)
         return np.where(untraded, snapshot.target, moved)
 
+    def fitted(self, orders: Floats | None = None) -> Floats:
+        """These orders, or else those that are placed: in lots, and within the cash if they can."""
+        quote = self.snapshot.quote
+        if orders is None:
+            orders = np.where(self.placed, self.ideal, 0.0)
+            orders = self.placeable(self.rounded(orders)) if quote.lots.any() else orders
+        orders = self.funded(orders)
+        if self.cash < 0:
+            orders = raise_cash(orders, self._enlargeable(orders), quote, self.cash, self.ideal)
+        return self.mended(orders) if quote.lots.any() else orders
+
+    def paid_for(self, orders: Floats) -> Floats:
+        """With larger sales, so that no buy has to shrink."""
+        return raise_cash(orders, self.sellable(), self.snapshot.quote, self.cash, self.ideal)
+
+    def best_of(self, trials: list[Floats]) -> Floats:
+        """Those that owe least; of these, those that break the limits least; then the nearest."""
+        quote, owed = self.snapshot.quote, [self.owed(trial) for trial in trials]
+        trials = [trial for trial, by in zip(trials, owed, strict=True) if by == min(owed)]
+        broken = [self.excess(trial) for trial in trials]
+        # Costs alone may take any of them a little over a cap.
+        allowed = min(broken) + NO_EXCESS + 2 * quote.cost(trials[-1]).sum() / quote.value
+        trials = [trial for trial, by in zip(trials, broken, strict=True) if by <= allowed]
+        return min(trials, key=self._badness)
+
+    @property
+    def least_net(self) -> float:
+        """Buys less sales, below which cash is raised for nothing. Squares alone would do that."""
+        return min(float(self.ideal @ self.snapshot.quote.prices), 0.0)
+
+    def _badness(self, orders: Floats) -> float:
+        quote = self.snapshot.quote
+        oversold = max(self.least_net - float(orders @ quote.prices), 0.0)
+        return distance(orders, self.ideal, quote) ** 0.5 + oversold
+
     def rounded(self, orders: Floats) -> Floats:
         """The nearest whole lots, or the other way where that is nearer to the asset's limits."""
         fewer, more = self._neighbours(orders)
@@ -66,11 +102,6 @@ class Sizing:
         never = np.where(self.optimal > 0, -self.snapshot.held, -np.inf)
         low = np.where(self.ideal > 0, np.minimum(orders, 0.0), never)
         high = np.where(self.ideal > 0, np.inf, 0.0)
-        if (~self.placed & (self.ideal < 0) & (orders == 0)).any():
-            # No sale goes past its optimum in place of one that is too small, but to pay for a lot.
-            lot = (quote.lots * quote.prices).max(where=movable, initial=0.0)
-            past = np.divide(lot, quote.prices, np.zeros(len(orders)), where=movable)
-            low = np.maximum(low, np.minimum(orders, self.ideal - past))
 
         def is_allowed(trial: Floats) -> bool:
             return (
@@ -111,7 +142,7 @@ class Sizing:
         quote = self.snapshot.quote
         return max(settled(float(quote.outlay(orders).sum() - cash), quote.value), 0.0)
 
-    def enlargeable(self, orders: Floats) -> Floats:
+    def _enlargeable(self, orders: Floats) -> Floats:
         """How far sales may grow. They do not stand in for those that were too small to place."""
         if not ((orders == 0) & (self.ideal < 0)).any():
             return self.sellable()
@@ -134,6 +165,17 @@ class Sizing:
         return np.where(
             floor > 0, np.minimum(lots_toward_zero(room, quote.lots), snapshot.held), snapshot.held
         )
+
+    def buyable(self) -> Floats:
+        """The shares that may be bought of each asset, within its own limits."""
+        snapshot, quote = self.snapshot, self.snapshot.quote
+        if self.limits is None:
+            return self.ideal.clip(min=0.0)
+        limits = self.limits.constraints
+        room = np.minimum(limits.upper, snapshot.target + limits.max_buy) - snapshot.weights
+        # No buy needs to grow by more than the whole account.
+        room = np.minimum(room, abs(self.optimal - snapshot.weights) + 1) * quote.value
+        return lots_toward_zero(room / np.where(quote.prices > 0, quote.prices, np.inf), quote.lots)
 
     def placeable(self, orders: Floats) -> Floats:
         """Without those that are worth less than `min_order` or their fee."""

@@ -19,9 +19,9 @@ from ..mandate.mandate import Mandate
 from ..strategy import Strategy
 from .choice import FREE, Choice, Problems, Solved, toward
 from .limits import BOUND_KEYS, Wish
-from .recheck import BUDGET, NO_EXCESS
+from .recheck import BUDGET, CASH_BAND, NO_EXCESS
 
-_BUDGETS = (BUDGET, "cash band")
+_BUDGETS = (BUDGET, CASH_BAND)
 # Dearer than any gain in distance: nothing is traded that the bands and the cash do not need.
 _RELUCTANT = Costs.linear(10.0, 10.0)
 
@@ -66,7 +66,7 @@ class TargetSeeker:
             to_the_edge = self._strategy.objective.rebalance_to == "edge"
             if is_breach and not to_the_edge:
                 # Where the limits keep it outside a band, going there would end no breach.
-                nearest = nearest or self.nearest()
+                nearest = self._nearest
                 if (abs(nearest.weights - self.centre) > self._band + NO_EXCESS).any():
                     solved = self._within_bands(nearest.weights, self._invested(nearest))
                     is_breach = self._is_breach(solved.weights)
@@ -74,7 +74,7 @@ class TargetSeeker:
                 return self.choice(
                     solved, "to bring the weights back into their bands" * is_breach, nearest
                 )
-        solved = nearest or self.nearest()
+        solved = self._nearest
         return self.choice(solved, "to return to the targets" * self._is_breach(solved.weights))
 
     def nearest(self, wishes: list[Wish] | None = None, centre: Floats | None = None) -> Solved:
@@ -83,6 +83,10 @@ class TargetSeeker:
         return self._problems.first_granted(
             [objective], self._tax or FREE, self._wishes(wishes or [])
         )
+
+    @cached_property
+    def _nearest(self) -> Solved:
+        return self.nearest()
 
     def choice(self, solved: Solved, purpose: str = "", nearest: Solved | None = None) -> Choice:
         weights = solved.weights
@@ -126,14 +130,14 @@ class TargetSeeker:
         """Into the bands, and the nearest weights if they were needed to tell how far it can go."""
         nearest = None
         if self._strategy.constraints.max_cash is not None and not self._is_cash_inside:
-            nearest = self.nearest()
+            nearest = self._nearest
         # A band is hard in this solve, so it would overrule the budget for gains or a soft limit.
         if self._tax is None:
             with suppress(InfeasibleError):
                 solved = self._within_bands(self.centre, self._invested(nearest))
                 if not solved.limits.is_penalised(solved.weights):
                     return solved, nearest
-        nearest = nearest or self.nearest()
+        nearest = self._nearest
         return self._within_bands(nearest.weights, self._invested(nearest)), nearest
 
     @cached_property
@@ -143,7 +147,7 @@ class TargetSeeker:
         if settings.max_cash is None:
             return False
         if kept[~self._is_aimed_at & ~self._problems.snapshot.frozen].any():
-            kept = np.where(self._is_aimed_at, kept, self.nearest().weights)
+            kept = np.where(self._is_aimed_at, kept, self._nearest.weights)
         least, most = settings.invested
         return bool(least <= kept.sum() <= most)
 

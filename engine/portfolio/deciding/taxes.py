@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, Ints
 from ...errors import InfeasibleError
 from ...model.costs import Costs
 from ...model.inputs import listing
@@ -32,11 +32,13 @@ class TaxTerms:
         costs: For targets, None unless the budget for gains binds.
         floor: The weights that cannot be sold without a wash sale.
         barred: The assets that cannot be bought without one.
+        groups: A number for each set of identical assets.
     """
 
     costs: Costs | None
     floor: Floats
     barred: Bools
+    groups: Ints
 
     @property
     def restricts(self) -> bool:
@@ -138,7 +140,7 @@ class TaxPlanner:
     def _clear_of_wash_sales(
         self, solve: Callable[[TaxTerms], Choice], pressure: Floats | float
     ) -> Choice:
-        terms = TaxTerms(self._costs(pressure), self._floor, self._barred)
+        terms = TaxTerms(self._costs(pressure), self._floor, self._barred, self._groups)
         if self._may_wash:
             return solve(terms.lifted())
         try:

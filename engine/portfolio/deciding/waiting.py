@@ -46,8 +46,7 @@ def while_waiting(
         tax: The terms against wash sales, if `ideal` was chosen without them.
     """
     strategy, held, wanted = simulator.strategy, snapshot.target, np.asarray(ideal.weights)
-    today = _allowed_today(ideal, snapshot, tax)
-    held_up = abs(wanted - today) > NO_EXCESS
+    today, held_up = _allowed_today(ideal, snapshot, tax)
     if not (strategy.follows_targets or (held_up & (wanted > held)).any()):
         return best(None, None)
     waiting, (least, most) = float((wanted - today).sum()), strategy.constraints.invested
@@ -83,13 +82,22 @@ def _beyond(weights: Floats, held: Floats, wanted: Floats) -> Bools:
     return weights > np.maximum(held, wanted) + NO_EXCESS
 
 
-def _allowed_today(ideal: Choice, snapshot: Snapshot, tax: TaxTerms | None) -> Floats:
-    """Each of the ideal weights, or as near to it as its own trade may go."""
-    held, weights = snapshot.target, np.asarray(ideal.weights)
+def _allowed_today(ideal: Choice, snapshot: Snapshot, tax: TaxTerms | None) -> tuple[Floats, Bools]:
+    """Each of the ideal weights, or as near to it as may be; and those whose own trade waits."""
+    held, wanted = snapshot.target, np.asarray(ideal.weights)
+    own = weights = wanted
     if tax is not None and ideal.limits is not None:
         bounds = ideal.limits.constraints
-        weights = np.clip(weights, *tax.within(bounds.lower, bounds.upper, held))
-    return np.where(snapshot.unknown, held, weights)
+        lower, upper = tax.within(bounds.lower, bounds.upper, held)
+        own = np.clip(wanted, lower, upper)
+        # Identical assets stand in for each other: they trade less by what one of them cannot.
+        gap = np.bincount(tax.groups, wanted - own)[tax.groups]
+        back = (np.clip(held, lower, upper) - own) * ~snapshot.unknown
+        back *= back * gap > 0
+        total = np.bincount(tax.groups, back)[tax.groups]
+        weights = own + back * np.divide(gap, total, 0 * gap, where=total != 0).clip(max=1)
+    own, weights = (np.where(snapshot.unknown, held, x) for x in (own, weights))
+    return weights, abs(wanted - own) > NO_EXCESS
 
 
 def _hindrances(simulator: Simulator, snapshot: Snapshot, held_up: Bools) -> str:

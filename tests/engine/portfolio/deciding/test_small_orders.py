@@ -1,8 +1,13 @@
 """Targets whose trades are near the size of a lot, of `min_order` or of a fee."""
 
+from itertools import product
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
 import pytest
 
-from tests.support.targets import bought, decide
+from tests.support.targets import bought, chosen, decide
 
 EQUAL, WHOLE = dict.fromkeys("ABCD", 0.25), {"lot_size": 1}
 SMALLEST = {"min_order": 0.02}
@@ -10,7 +15,8 @@ SMALLEST = {"min_order": 0.02}
 
 def test_buys_that_cash_shrinks_below_the_smallest_order_are_not_all_lost():
     run = decide(dict.fromkeys("ABCD", 0.25), (280, 269, 225, 226), rebalance={"min_order": 0.02})
-    assert bought(run) == {"A": -3000, "C": 2500}
+    share = 100 / 3
+    assert bought(run) == {"A": -3000 + share, "B": -2000, "C": 2500 + share, "D": 2400 + share}
 
 
 def test_what_rounding_leaves_over_buys_nothing_that_has_no_target():
@@ -52,14 +58,14 @@ def test_cash_that_rounding_leaves_over_is_no_broken_limit():
     assert bought(run, "quantity") == {"A": 1, "B": -1}
 
 
-def test_no_sale_goes_past_its_target_in_place_of_one_that_is_too_small():
+def test_a_sale_just_below_the_smallest_grows_and_no_other_stands_in_for_it():
     run = decide(EQUAL, (277, 269, 204, 250), portfolio=WHOLE, rebalance=SMALLEST)
-    assert bought(run, "quantity") == {"A": -28, "C": 28}
+    assert bought(run, "quantity") == {"A": -27, "B": -20, "C": 47}
 
 
 def test_small_sales_are_pooled_to_pay_for_a_large_buy():
     run = decide(EQUAL, (265, 265, 265, 205), rebalance=SMALLEST)
-    assert sorted(run.orders["value"]) == pytest.approx([-2250, -2250, 4500])
+    assert sorted(run.orders["value"]) == pytest.approx([-2000, -2000, 4000])
 
 
 @pytest.mark.parametrize(("floor", "sold"), [(0.05, 5000), (0.01, 0)])
@@ -75,7 +81,7 @@ def test_small_sales_are_pooled_for_a_cash_floor_or_its_miss_is_said(floor, sold
 def test_pooled_sales_keep_a_groups_limit(cash, floor, least):
     limits = {"groups": [{"assets": ["A", "B"], "min": least}]} | floor
     run = decide(EQUAL, (251, 249, 250, 250), cash, rebalance=SMALLEST, constraints=limits)
-    assert bought(run) == {"C": -3000}
+    assert run.orders["asset"].item() in "CD" and run.orders["value"].item() == pytest.approx(-3000)
 
 
 def test_a_limit_that_only_too_small_an_order_would_meet_is_named():
@@ -101,3 +107,51 @@ def test_a_floor_that_is_out_of_reach_and_too_small_a_sale_are_both_said():
     limits = {"min_cash": 0.1, "max_turnover": 0.005}
     run = decide(EQUAL, [250] * 4, rebalance=SMALLEST, constraints=limits)
     assert run.orders.empty and "short of min_cash" in run.solves["reason"][0]
+
+
+def test_a_sale_that_is_made_anyway_grows_to_reach_the_cash_floor():
+    run = decide(EQUAL, (270, 245, 243, 242), rebalance=SMALLEST, constraints={"min_cash": 0.04})
+    assert bought(run) == {"A": -4000}
+
+
+@pytest.mark.parametrize(("cash", "bought_for"), [(2500, 2500 - 102.5), (1500, 0)])
+def test_cash_above_its_cap_is_invested_or_else_named(cash, bought_for):
+    run = decide(EQUAL, [250] * 4, cash, rebalance=SMALLEST, constraints={"max_cash": 0.001})
+    assert run.orders["value"].sum() == pytest.approx(bought_for)
+    review = run.portfolios.iloc[0]
+    assert (review["order_excess"] > review["cost_allowance"]) == (not bought_for)
+    assert ("cash band is broken by 0.0138" in run.solves["reason"][0]) == (not bought_for)
+
+
+def test_a_breach_that_is_larger_than_an_order_is_mended_by_pooled_ones():
+    limits = {"groups": [{"assets": ["A", "B"], "max": 0.5}]}
+    run = decide(EQUAL, (266, 264, 236, 234), rebalance=SMALLEST, constraints=limits)
+    assert run.orders["value"].clip(upper=0).sum() <= -3000 + 1e-6
+    assert run.portfolios["order_excess"][0] <= 1e-9
+
+
+@pytest.mark.parametrize("shares", [62, 64, 82])
+def test_fractions_follow_the_whole_lots_that_they_pay_for(shares):
+    prices, lots = {"A": [100], "B": [1000]}, {"lots": pd.Series({"B": 1.0})}
+    run = decide({"A": 0.5, "B": 0.5}, (shares, 5), prices=prices, portfolio=lots)
+    lots_bought = round((shares - 50) / 20)
+    assert bought(run, "quantity") == {"A": -10 * lots_bought, "B": lots_bought}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_pooled_buys_are_the_nearest_that_cvxpy_finds_within_the_limits(seed):
+    random = np.random.default_rng(seed)
+    held, cash = random.integers(232, 243, 4), float(random.uniform(4500, 6500))
+    value = 100 * held.sum() + cash
+    limits = {"max_sell": 0, "groups": [{"assets": ["A", "B"], "max": 0.505}]}
+    run = decide(EQUAL, held, cash, rebalance=SMALLEST, constraints=limits)
+    wanted, nearest = chosen(run) - 100 * held / value, np.inf
+    for placed in product((0, 1), repeat=4):
+        x = cp.Variable(4)
+        rows = [x >= 0.02 * np.array(placed), x <= np.array(placed), cp.sum(x) <= cash / value]
+        rows.append(cp.sum(x[:2]) <= 0.505 - 100 * held[:2].sum() / value)
+        misses = 100 * cp.hstack([x - wanted, cp.sum(x - wanted)])
+        nearest = min(nearest, cp.Problem(cp.Minimize(cp.sum_squares(misses)), rows).solve())
+    found = run.orders.set_index("asset")["value"].reindex([*"ABCD"], fill_value=0) / value
+    misses = 100 * (found - wanted)
+    assert misses @ misses + misses.sum() ** 2 == pytest.approx(nearest, rel=1e-3)

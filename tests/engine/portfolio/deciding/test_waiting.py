@@ -227,3 +227,11 @@ def test_cash_inside_its_band_is_not_invested_for_a_sale_that_the_budget_forbids
     limits, bands = {"min_cash": 0.01, "max_cash": 0.08}, {"tolerance": 0.07}
     run = decide({"A": 0.5, "B": 0.5}, (460, 440, 40), 6000, bands, tax=tax, constraints=limits)
     assert run.orders.empty
+
+
+@pytest.mark.parametrize(
+    ("twin", "orders"), [(50, {"A": 1000, "B": 1000}), (70, {"C": -1000, "B": 3000})]
+)
+def test_an_identical_asset_that_is_kept_counts_toward_the_target(twin, orders):
+    tax = taxed(("B", 80 - twin, 75), ("C", twin, 150), identical=[["A", "C"]])
+    assert bought(decide({"A": 0.6, "B": 0.4}, (0, 80 - twin, twin), 2000, tax=tax)) == orders

@@ -128,7 +128,7 @@ class TaxLots:
     def buy(self, day: int, column: int, quantity: float, basis: float) -> None:
         """Call `wash` once all of a day's purchases are made."""
         lots = np.vstack([self.open.get(column, _NONE), Lot(day, day, quantity, basis)])
-        self.open[column] = pooled(lots) if self.rules.settings.regime == "average_cost" else lots
+        self.open[column] = pooled(lots) if self.rules.is_pooled else lots
 
     def sell(self, day: int, column: int, taken: Iterable[tuple[int, float]], price: float) -> None:
         """Call `wash` once all of a day's sales are made.

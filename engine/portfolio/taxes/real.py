@@ -69,11 +69,7 @@ def carried_over(
         is_stale = False
         prices, order = SharePrices(closes, column, row, former.get(column)), orders.get(column)
         order = order and _before_the_redone(order, before, column)
-        kept = what_is_left(before.of(column), now.of(column), order, last_day)
-        if now.rules.settings.regime == "average_cost" and len(old) == len(now.of(column)) == 1:
-            # A pool's one row may bear the date of its last purchase.
-            (was,), (pool,) = before.of(column), now.of(column)
-            kept = [was.part(min(pool.quantity, was.quantity))]
+        kept = what_is_left(before.of(column), now.of(column), order, last_day, now.rules.is_pooled)
         gone, is_all_listed = _realize(lots, before.of(column), kept, prices, order)
         day, earliest = latest, today - WASH_DAYS
         if order and is_all_listed:
@@ -146,7 +142,7 @@ def _realize(
 
     What no order explains may be a gift, a transfer or a wrong export, so its loss makes no room.
     """
-    is_pooled, today = lots.rules.settings.regime == "average_cost", prices.today
+    is_pooled, today = lots.rules.is_pooled, prices.today
     gone, shares, gain = sold_between(old, new, prices.highest(today, today), is_pooled)
     if not gone:
         return [], False

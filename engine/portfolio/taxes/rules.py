@@ -34,6 +34,7 @@ class TaxRules:
         self.settings, self.assets = settings, assets
         self.columns = {asset: i for i, asset in enumerate(assets)}
         self.has_wash_sales = settings.regime == "us"
+        self.is_pooled = settings.regime == "average_cost"
         self.group = np.arange(len(assets))
         for names in settings.identical:
             require_known(names, assets, "tax.identical")

@@ -12,12 +12,17 @@ ROUNDING = 2e-3
 _HALF_A_CENT = 0.005
 
 
-def what_is_left(old: list[Lot], new: list[Lot], order: Listed | None, last_day: int) -> list[Lot]:
+def what_is_left(
+    old: list[Lot], new: list[Lot], order: Listed | None, last_day: int, is_pooled: bool
+) -> list[Lot]:
     """Of `new`, without purchases and transfers. A lot that only has another date has its shares.
 
     Args:
         last_day: That of `old`. A lot that is dated later must have its basis too.
     """
+    if is_pooled and len(old) == len(new) == 1:
+        # A pool's one row may bear the date of its last purchase.
+        return [old[0].part(min(new[0].quantity, old[0].quantity))]
     then, now = _by_date(old), _by_date(new)
     left = [lot for lot in new if lot.acquired in then]
     others = [lot for lot in new if lot.acquired not in then]

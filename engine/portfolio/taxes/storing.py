@@ -67,7 +67,7 @@ def opening_lots(rules: TaxRules, held: Floats, day: int) -> TaxLots:
     rows = np.column_stack([acquired, acquired, quantity, basis, 0 * basis]).astype(float)[order]
     held_columns, counts = np.unique(columns, return_counts=True)
     found = dict(zip(held_columns.tolist(), _parted(rows, counts), strict=True))
-    if rules.settings.regime == "average_cost":
+    if rules.is_pooled:
         found = {column: pooled(lots) for column, lots in found.items()}
     return TaxLots(rules, year_of(day), found)
 

@@ -9,9 +9,10 @@ import numpy as np
 from ..._types import Bools, Floats
 from .lots import BOUGHT, QUANTITY, Listed, Lot, TaxLots
 from .rules import next_weekday
+from .sold import ROUNDING
 
-# Brokers round a lot's shares and its basis.
-_ROUNDING = 1e-3
+# A cost a share is the quotient of two rounded numbers.
+_SAME_COST = 1e-3
 
 
 def renamed(before: TaxLots, now: TaxLots, is_priced: Bools) -> dict[int | str, int]:
@@ -21,7 +22,7 @@ def renamed(before: TaxLots, now: TaxLots, is_priced: Bools) -> dict[int | str, 
     found: dict[int | str, int] = {}
     for old, lots in [*gone.items(), *before.absent_lots.items()]:
         has_ended = isinstance(old, str) or not is_priced[old]
-        is_sold = old in orders and orders[old].shares >= lots[:, QUANTITY].sum() - _ROUNDING
+        is_sold = old in orders and orders[old].shares >= lots[:, QUANTITY].sum() - ROUNDING
         # A merger may be into an asset that is held already.
         for new in sorted(now.open.keys() - (() if has_ended else before.open.keys())):
             known = {lot.acquired for lot in before.of(new)}
@@ -37,9 +38,9 @@ def _is_same(old: Lot, new: Lot, has_ended: bool, is_sold: bool) -> bool:
     """Two funds may well have been bought on one day for one amount."""
     if old.acquired != new.acquired:
         return False
-    shares = isclose(old.quantity, new.quantity, abs_tol=_ROUNDING)
+    shares = isclose(old.quantity, new.quantity, abs_tol=ROUNDING)
     basis = isclose(old.basis, new.basis, abs_tol=0.01)
-    each = isclose(old.basis / old.quantity, new.basis / new.quantity, rel_tol=_ROUNDING)
+    each = isclose(old.basis / old.quantity, new.basis / new.quantity, rel_tol=_SAME_COST)
     # A sale keeps the basis a share, a merger the basis, and a new average cost the shares.
     return (shares and basis) or (has_ended and (each or (not is_sold and (shares or basis))))
 

@@ -75,6 +75,9 @@ class Listed(NamedTuple):
     gain: float = 0.0
     price: float = 0.0
 
+    def scaled(self, factor: float) -> "Listed":
+        return self._replace(shares=self.shares * factor, price=self.price / factor)
+
 
 @dataclass
 class TaxLots:
@@ -159,9 +162,7 @@ class TaxLots:
         if column in self.open:
             self.open[column] = self.open[column] * Lot(1, 1, factor, 1, True)
         if order := self.listed.get(column):
-            self.listed[column] = order._replace(
-                shares=order.shares * factor, price=order.price / factor
-            )
+            self.listed[column] = order.scaled(factor)
         if any(loss.column == column for loss in self.losses):
             self.losses = tuple(
                 loss._replace(shares=loss.shares * factor) if loss.column == column else loss

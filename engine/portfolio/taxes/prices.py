@@ -16,12 +16,16 @@ _BORNE_OUT = 0.75
 
 @dataclass(frozen=True)
 class SharePrices:
-    """One asset's closes up to `row`, for a share of that row. `former` had its old symbol."""
+    """One asset's closes up to `row`, for a share of that row.
+
+    Attributes:
+        former: The column of its old symbol, and the shares that one of those has become.
+    """
 
     closes: Closes
     column: int
     row: int
-    former: int | None = None
+    former: tuple[int, float] | None = None
 
     @property
     def today(self) -> int:
@@ -51,13 +55,13 @@ class SharePrices:
         """A suspect close counts if the next trusted one bears it out. Until then, both count."""
         closes, rows = self.closes, slice(self.row + 1)
         quotes, is_trusted = np.full(self.row + 1, np.nan), np.zeros(self.row + 1, dtype=bool)
-        for column in (self.former, self.column):
-            if column is not None:
-                is_priced = closes.history.priced[rows, column] & (closes.marks[rows, column] > 0)
-                quotes = np.where(is_priced, closes.marks[rows, column], quotes)
-                is_trusted = np.where(is_priced, closes.observed[rows, column], is_trusted)
-        for later, splits in closes.actions.splits.items() if closes.actions else ():
-            quotes[: later * (later <= self.row)] /= splits.get(self.column, 1.0)
+        for column, ratio in filter(None, (self.former, (self.column, 1.0))):
+            own = closes.marks[rows, column] / ratio
+            for later, splits in closes.actions.splits.items() if closes.actions else ():
+                own[: later * (later <= self.row)] /= splits.get(column, 1.0)
+            is_priced = closes.history.priced[rows, column] & (own > 0)
+            quotes = np.where(is_priced, own, quotes)
+            is_trusted = np.where(is_priced, closes.observed[rows, column], is_trusted)
         trusted = np.where(is_trusted, quotes, np.nan)
         before, after = _carried(trusted), _carried(trusted[::-1])[::-1]
         is_true = abs(np.log(quotes / after)) < _BORNE_OUT * abs(np.log(quotes / before))

@@ -15,7 +15,7 @@ from .prices import SharePrices
 from .queue import LotQueue
 from .rules import DAYS_TO_PLACE, WASH_DAYS, next_weekday, year_of
 from .sold import ROUNDING, sold_between, what_is_left
-from .symbols import count_unseen_sales, renamed, under_new_symbols
+from .symbols import count_unseen_sales, exchange_ratio, renamed, under_new_symbols
 
 # A larger change to a past price is a correction, or a split.
 _MOST_ADJUSTED = 1.45
@@ -43,10 +43,14 @@ def carried_over(
     listed = {moves.get(column, column) for column in listed}
     listed |= {new for old, new in moves.items() if old in before.absent_listed}
     former = {
-        new: old for old, new in moves.items() if isinstance(old, int) and new not in before.open
+        new: (old, exchange_ratio(before, now, old, new))
+        for old, new in moves.items()
+        if isinstance(old, int) and new not in before.open
     }
-    redone = tuple(under_new_symbols(run, renamed(run, now, is_priced)) for run in before.replaced)
-    before = replace(under_new_symbols(before, moves), replaced=redone)
+    redone = tuple(
+        under_new_symbols(run, renamed(run, now, is_priced), now) for run in before.replaced
+    )
+    before = replace(under_new_symbols(before, moves, now), replaced=redone)
     # A book that does not say how many shares it listed may have listed them all.
     orders = dict.fromkeys(listed, Listed(last_day, np.inf)) | before.listed
     lots = replace(before.copy(), open=now.open, replaced=(), absent_lots={}, absent_listed={})

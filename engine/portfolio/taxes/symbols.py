@@ -1,7 +1,7 @@
 """A real account's assets that have changed their symbol, or have left the market data."""
 
 from dataclasses import replace
-from itertools import product
+from itertools import product, starmap
 from math import isclose
 
 import numpy as np
@@ -25,38 +25,69 @@ def renamed(before: TaxLots, now: TaxLots, is_priced: Bools) -> dict[int | str, 
         is_sold = old in orders and orders[old].shares >= lots[:, QUANTITY].sum() - ROUNDING
         # A merger may be into an asset that is held already.
         for new in sorted(now.open.keys() - (() if has_ended else before.open.keys())):
-            known = {lot.acquired for lot in before.of(new)}
-            arrived = [lot for lot in now.of(new) if lot.acquired not in known]
-            pairs = product(arrived, (Lot(*lot) for lot in lots.tolist()) if arrived else ())
-            if any(_is_same(a, b, has_ended, is_sold) for b, a in pairs):
+            pairs = _pairs(before, now, old, new, with_rest=has_ended)
+            if any(_is_same(a, b, has_ended, is_sold) for a, b in pairs):
                 found[old] = new
                 break
     return found
 
 
+def _pairs(
+    before: TaxLots, now: TaxLots, old: int | str, new: int, with_rest: bool
+) -> list[tuple[Lot, Lot]]:
+    """Each lot of `old` with each of its date that has arrived in `new`.
+
+    Args:
+        with_rest: Also each lot as it would be if the listed sale had left only a part of it.
+    """
+    known = {lot.acquired for lot in before.of(new)}
+    if not (arrived := [lot for lot in now.of(new) if lot.acquired not in known]):
+        return []
+    lots = [Lot(*lot) for lot in {**before.open, **before.absent_lots}[old].tolist()]
+    if with_rest and (order := {**before.listed, **before.absent_listed}.get(old)):
+        rest = sum(lot.quantity for lot in lots) - order.shares
+        lots += [lot.part(rest) for lot in lots if ROUNDING < rest < lot.quantity]
+    return [(a, b) for a, b in product(lots, arrived) if a.acquired == b.acquired]
+
+
 def _is_same(old: Lot, new: Lot, has_ended: bool, is_sold: bool) -> bool:
     """Two funds may well have been bought on one day for one amount."""
-    if old.acquired != new.acquired:
-        return False
-    shares = isclose(old.quantity, new.quantity, abs_tol=ROUNDING)
-    basis = isclose(old.basis, new.basis, abs_tol=0.01)
-    each = isclose(old.basis / old.quantity, new.basis / new.quantity, rel_tol=_SAME_COST)
+    shares, basis = isclose(old.quantity, new.quantity, abs_tol=ROUNDING), _has_basis(old, new)
     # A sale keeps the basis a share, a merger the basis, and a new average cost the shares.
-    return (shares and basis) or (has_ended and (each or (not is_sold and (shares or basis))))
+    is_kept = _has_cost(old, new) or (not is_sold and (shares or basis))
+    return (shares and basis) or (has_ended and is_kept)
 
 
-def under_new_symbols(lots: TaxLots, moves: dict[int | str, int]) -> TaxLots:
-    """A loss stays with the old symbol too, in case that comes back."""
+def _has_basis(old: Lot, new: Lot) -> bool:
+    return isclose(old.basis, new.basis, abs_tol=0.01)
+
+
+def _has_cost(old: Lot, new: Lot) -> bool:
+    return isclose(old.basis / old.quantity, new.basis / new.quantity, rel_tol=_SAME_COST)
+
+
+def exchange_ratio(before: TaxLots, now: TaxLots, old: int | str, new: int) -> float:
+    """The new shares for one of the old, by the largest lot that has kept its basis."""
+    pairs = [(a, b) for a, b in _pairs(before, now, old, new, with_rest=True) if a.basis]
+    kept = [(a.quantity, b.quantity) for a, b in pairs if _has_basis(a, b)]
+    was, has = (1.0, 1.0) if any(starmap(_has_cost, pairs)) else max(kept, default=(1.0, 1.0))
+    return has / was
+
+
+def under_new_symbols(lots: TaxLots, moves: dict[int | str, int], now: TaxLots) -> TaxLots:
+    """In the shares of `now`. A loss stays with the old symbol too, in case that comes back."""
     if not moves:
         return lots
-    places = {old: old for old in (*lots.open, *lots.absent_lots)} | moves
+    orders = {**lots.listed, **lots.absent_listed}
     held: dict[int | str, Floats] = {}
+    listed: dict[int | str, Listed] = {}
     for old, own in [*lots.open.items(), *lots.absent_lots.items()]:
-        new = places[old]
-        both = np.vstack([held[new], own]) if new in held else own
+        new = moves.get(old, old)
+        ratio = exchange_ratio(lots, now, old, moves[old]) if old in moves else 1.0
+        both = np.vstack([held.get(new, own[:0]), own * Lot(1, 1, ratio, 1, True)])
         held[new] = both[np.argsort(both[:, BOUGHT], kind="stable")]
-    orders = [*lots.listed.items(), *lots.absent_listed.items()]
-    listed = {moves.get(old, old): order for old, order in orders}
+        if old in orders:
+            listed[new] = _joined(orders[old].scaled(ratio), listed.get(new))
     losses = (loss for loss in (*lots.losses, *lots.absent_losses) if loss.column in moves)
     return replace(
         lots,
@@ -66,6 +97,13 @@ def under_new_symbols(lots: TaxLots, moves: dict[int | str, int]) -> TaxLots:
         absent_listed={key: own for key, own in listed.items() if isinstance(key, str)},
         losses=(*lots.losses, *(loss._replace(column=moves[loss.column]) for loss in losses)),
     )
+
+
+def _joined(a: Listed, b: Listed | None) -> Listed:
+    """Both sides of a merger may have had an order."""
+    if b is None:
+        return a
+    return Listed(max(a.day, b.day), a.shares + b.shares, a.gain + b.gain, max(a.price, b.price))
 
 
 def count_unseen_sales(lots: TaxLots, before: TaxLots) -> None:

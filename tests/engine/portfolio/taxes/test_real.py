@@ -134,8 +134,29 @@ def test_a_merger_into_what_is_held_keeps_the_lots_of_both():
     own, merged = [Lot(5, 5, 10, 900)], [Lot(0, 0, 200, 4000)]
     before = TaxLots(RULES, 2024, {0: np.array(merged, float), 1: np.array(own, float)})
     now = TaxLots(RULES, 2024, {1: np.array(merged + own, float)})
-    moved = under_new_symbols(before, renamed(before, now, np.array([False, True])))
+    moved = under_new_symbols(before, renamed(before, now, np.array([False, True])), now)
     assert moved.open.keys() == {1} and moved.of(1) == now.of(1)
+
+
+@pytest.mark.parametrize("ratio", [0.5, 2])
+@pytest.mark.parametrize("untouched", [0, 1])
+@pytest.mark.parametrize("is_held", [False, True])
+def test_a_merger_at_a_ratio_leaves_a_listed_sale_its_gain(ratio, untouched, is_held):
+    def lots(shares, ratio):
+        return [Lot(0, 0, shares * ratio, shares * 50), *[Lot(1, 1, 100 * ratio, 2000)] * untouched]
+
+    rules, marks = TaxRules(RULES.settings, "AZ"), np.full((len(DAYS), 2), [100, 100 / ratio])
+    before = TaxLots(rules, 2024, {0: np.array(lots(100, 1), float)})
+    before.listed, merged = {0: Listed(DAYS[0], 40, 2000, 100)}, lots(60, ratio)
+    marks[10:, 0] = 0
+    if is_held:
+        before.open[1] = np.array([Lot(5, 5, 10, 0)], float)
+        before.listed[1] = Listed(DAYS[0], 10, 1000 / ratio, 100 / ratio)
+    else:
+        marks[:10, 1] = 0
+    now = TaxLots(rules, 2024, {1: np.array(merged, float)})
+    found = carried_over(before, now, set(before.listed), closes_with(marks), 0, 39)
+    assert sum(found.realized[2024]) == 2000 + is_held * 1000 / ratio and not found.unlisted
 
 
 def test_a_pool_that_is_dated_by_its_last_purchase_is_not_sold_by_one():

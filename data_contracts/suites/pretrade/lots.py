@@ -62,10 +62,10 @@ class LotTicket:
         }
         buying = {asset for asset, quantity in orders.items() if quantity > 0}
         for asset in sorted(buying):
-            if (when := self._near(self.sold_at_a_loss, asset, day)) is not None:
-                yield asset, orders[asset], f"buying it washes the loss of {when}"
-            elif sold := losing & with_identical([asset], self.groups):
+            if sold := losing & with_identical([asset], self.groups):
                 yield asset, orders[asset], f"buying it washes this list's loss on {min(sold)}"
+            elif (when := self._near(self.sold_at_a_loss, asset, day)) is not None:
+                yield asset, orders[asset], f"buying it washes the loss of {when}"
         for asset in sorted(losing):
             if (when := self._near(self.bought, asset, day)) is not None:
                 yield asset, orders[asset], f"its loss is washed by the purchase of {when}"

@@ -26,8 +26,10 @@ def lot_ticket(portfolio: Portfolio) -> LotTicket | None:
     if settings.regime != "us" or not settings.avoid_wash_sales:
         return LotTicket(sales, lots, None, {}, ())
     bought, sold = _replacements(kept, sales, day), defaultdict(set)
+    # On paper, this list may have filled already. The check judges its own losses by their prices.
+    filled = set() if is_real or sales.empty else set(sales["asset"].tolist())
     for loss in (Loss(*loss) for loss in kept["losses"]):
-        if (date := _EPOCH + dt.timedelta(loss.day)) < day:
+        if (date := _EPOCH + dt.timedelta(loss.day)) < day or loss.column not in filled:
             sold[str(loss.column)].add(date)
     if settings.related is not None:
         related = with_asset_column(settings.related, ("date", "quantity"), "tax.related")

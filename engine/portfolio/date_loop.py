@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -15,7 +16,14 @@ from .deciding.decide import Decision, Policy, decide
 from .deciding.simulator import Simulator
 from .record import Recorder
 from .taxes.lots import TaxLots
-from .taxes.real import as_replaced, carried_over, note_listed_losses, restate_lots
+from .taxes.real import (
+    as_replaced,
+    carried_over,
+    note_listed_losses,
+    open_after,
+    require_the_exports_year,
+    restate_lots,
+)
 from .taxes.storing import from_plain, opening_lots
 
 
@@ -83,13 +91,14 @@ class DateLoop:
         account = Account.from_book(positions, closes.history.assets)
         require_prices(account, closes, last)
         account.lots = _given_lots(self._simulator, account, last)
+        exported = None if positions.date is None else _day_number(positions.date)
         if first is not None:
-            expected = self._expected(book, first, last, account)
+            expected = self._expected(book, first, last, account, exported)
             for difference in differences(expected, account, book, closes.history.assets):
                 self._recorder.add("differences", last, *difference)
             account.optimum, account.warm_start = expected.optimum, expected.warm_start
         if replaced is not None and not book.tax and account.lots is not None:
-            account.lots = self._after_a_redo(replaced, account.lots, last)
+            account.lots = self._after_a_redo(replaced, account.lots, last, exported)
         # The export's cash counts the flows so far. They must not arrive if the book goes on paper.
         self._ledger.apply_flows(scratch := account.copy(), last, is_first=True)
         account.flows, cash = scratch.flows, account.cash
@@ -98,7 +107,10 @@ class DateLoop:
             snapshot, orders = decision.snapshot, decision.orders
             if account.lots and snapshot.queue and orders:
                 columns, sold = snapshot.universe.columns, -orders.quantities
-                note_listed_losses(account.lots, snapshot.queue, columns, sold, snapshot.day)
+                if (sold > 0).any():
+                    require_the_exports_year(account.lots, snapshot.fill_day, exported)
+                day = open_after(snapshot.day, exported)
+                note_listed_losses(account.lots, snapshot.queue, columns, sold, day)
             yield decision
         account.cash = cash
         self._close(account, last, [], 0.0, 0.0)
@@ -108,7 +120,9 @@ class DateLoop:
         book = self.account.to_book(simulator.closes, self.row, simulator.strategy.may_borrow_cash)
         return replace(book, ended=self._ended)
 
-    def _expected(self, book: Book, first: int, last: int, actual: Account) -> Account:
+    def _expected(
+        self, book: Book, first: int, last: int, actual: Account, exported: int | None
+    ) -> Account:
         """The account, had its last orders filled as they were written."""
         known = within(book, self._simulator.closes.history.assets)
         account, restated = open_account(self._simulator, known, first, is_real=True)
@@ -119,7 +133,7 @@ class DateLoop:
                 seen = book.anchors[closes.history.assets[i]]
                 restate_lots(before, int(i), float(ratio), seen, self._marks[first - 1, i])
             sold = {i for o in account.pending for i in o.columns[o.quantities < 0].tolist()}
-            actual.lots = carried_over(before, actual.lots, sold, closes, first - 1, last)
+            actual.lots = carried_over(before, actual.lots, sold, closes, first - 1, last, exported)
         for orders in account.pending:
             account.quantities[orders.columns] += orders.quantities
             account.cash -= float(orders.quantities @ self._marks[first - 1, orders.columns])
@@ -128,7 +142,9 @@ class DateLoop:
             self._ledger.shares.carry_into(account, row)
         return account
 
-    def _after_a_redo(self, replaced: Book, lots: TaxLots, last: int) -> TaxLots:
+    def _after_a_redo(
+        self, replaced: Book, lots: TaxLots, last: int, exported: int | None
+    ) -> TaxLots:
         """Its orders may have filled, and there is no earlier export by which to tell."""
         if not (replaced.tax and replaced.date):
             return lots
@@ -138,9 +154,9 @@ class DateLoop:
         for asset, shares in orders:
             if shares < 0 and asset in columns:
                 sold[columns[asset]] = sold.get(columns[asset], 0.0) - shares
-        day = int(np.datetime64(replaced.date).astype(int))
+        day = _day_number(replaced.date)
         before = as_replaced(from_plain(replaced.tax, lots.rules), sold, lots, day)
-        return carried_over(before, lots, sold, closes, last, last)
+        return carried_over(before, lots, sold, closes, last, last, exported)
 
     def _take(self, account: Account, row: int, deposit: float) -> None:
         if deposit < 0 and (value := account.value(self._marks[row])) <= -deposit:
@@ -204,6 +220,10 @@ def open_account(
     if not (is_real or account.lots):
         account.lots = _given_lots(simulator, account, first - 1)
     return account, restated
+
+
+def _day_number(day: date) -> int:
+    return int(np.datetime64(day, "D").astype(int))
 
 
 def _given_lots(simulator: Simulator, account: Account, row: int) -> TaxLots | None:

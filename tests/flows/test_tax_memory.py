@@ -233,3 +233,31 @@ def test_a_decision_on_an_old_export_does_not_forget_the_sale_that_was_listed(tm
     run_on(project, "03-27")
     exported(project, f"{KEPT_LOTS}A,56,2020-02-03,5040;Cash,500,,")
     assert "net gains of 140.00" in project.run("rebalance").out
+
+
+def test_a_sale_is_no_earlier_than_the_export_that_it_is_listed_from(tmp_path):
+    def dated(day):
+        return f"as of,{LOTS}{day},A,100,2020-02-03,15000;{day},Cash,0,,"
+
+    keys = f'tax.lots = "held.csv"\ntax.gain_budget = 1000\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), dated("2025-01-03"), keys)
+    assert "tax.gain_budget of 2024" in run_on(project, "02-01", code=2).err
+    exported(project, dated("2024-02-08"))
+    run_on(project, "02-01")
+    exported(project, f"{LOTS}A,60,2020-02-03,9000;Cash,14000,,")
+    run_on(project, "03-08")
+    assert "A" not in orders(project)
+
+
+@pytest.mark.parametrize(
+    ("book", "limit"),
+    [('book.positions = "held.csv"', "max_sell = 0"), ("rebalance.lag = 1", 'do_not_hold = ["A"]')],
+)
+def test_a_limit_that_would_wash_a_loss_of_the_runs_own_date_is_refused(tmp_path, book, limit):
+    keys = f'{book}\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
+    project.configure(f"{keys}\nconstraints.{limit}", TARGETS)
+    run_on(project, "02-01")
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.configure(f"{keys}\nconstraints.min_weight = 0.05", TARGETS)
+    assert "buying it washes the loss" in run_on(project, "02-02", code=3).err

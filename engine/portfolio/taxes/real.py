@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Floats, Ints
+from ...errors import InputError
 from ..market.closes import Closes
 from .lots import BOUGHT, QUANTITY, Listed, Loss, Lot, TaxLots
 from .prices import SharePrices
@@ -22,18 +23,24 @@ _MOST_ADJUSTED = 1.45
 
 
 def carried_over(
-    before: TaxLots, now: TaxLots, listed: Collection[int], closes: Closes, then: int, row: int
+    before: TaxLots,
+    now: TaxLots,
+    listed: Collection[int],
+    closes: Closes,
+    then: int,
+    row: int,
+    exported: int | None = None,
 ) -> TaxLots:
     """`now`, with the memory of `before` and of the lots that have gone since.
 
     Args:
         listed: The assets that the last run's orders sold.
         then, row: That run's row, and this one's.
+        exported: The day of `now`, if its export states one.
     """
     last_day, today = closes.history.day(then), closes.history.day(row)
-    # The export may show a sale of the next weekday. A purchase too is made after its decision,
-    # so the bar on buying may start a day before that.
-    latest = next_weekday(today) - 1
+    # A purchase too is made after its decision, so the bar on buying may start a day early.
+    latest, seen = _last_sale(before, today, exported) - 1, max(today, exported or today)
     splits = closes.actions.splits if closes.actions else {}
     for later in range(then + 1, row + 1):
         for column, ratio in splits.get(later, {}).items():
@@ -74,7 +81,7 @@ def carried_over(
         prices, order = SharePrices(closes, column, row, former.get(column)), orders.get(column)
         order = order and _before_the_redone(order, before, column)
         kept = what_is_left(before.of(column), now.of(column), order, last_day, now.rules.is_pooled)
-        gone, is_all_listed = _realize(lots, before.of(column), kept, prices, order)
+        gone, is_all_listed = _realize(lots, before.of(column), kept, prices, order, seen)
         day, earliest = latest, today - WASH_DAYS
         if order and is_all_listed:
             earliest = order.day
@@ -83,16 +90,29 @@ def carried_over(
         _bar_buying(lots, gone, prices, earliest, day, last_day)
     for column, old, kept in _bought_and_sold(before, now, last_day):
         prices = SharePrices(closes, column, row)
-        gone, _ = _realize(lots, old, kept, prices, None)
+        gone, _ = _realize(lots, old, kept, prices, None, seen)
         _bar_buying(lots, gone, prices, today - WASH_DAYS, latest, today)
     lots.losses = tuple(loss for loss in lots.losses if today - loss.day <= WASH_DAYS)
     # An export that has not changed may be an old one, and says nothing of the orders.
     lots.listed = {
-        column: order
+        column: order._replace(day=open_after(order.day, exported)) if is_stale else order
         for column, order in lots.listed.items()
         if order.shares > ROUNDING and (is_stale or today - order.day <= DAYS_TO_PLACE)
     }
     return lots
+
+
+def open_after(day: int, exported: int | None) -> int:
+    """An order of `day` that an export does not show can fill no earlier than on its date."""
+    return day if exported is None else max(day, exported - 1)
+
+
+def _last_sale(before: TaxLots, today: int, exported: int | None) -> int:
+    """The last day whose sales an export may show. One with no date may follow any order."""
+    if exported is not None:
+        return max(next_weekday(today), exported)
+    orders = (order for run in (before, *before.replaced) for order in run.listed.values())
+    return next_weekday(max([today, *(order.day for order in orders)]))
 
 
 def _before_the_redone(order: Listed, before: TaxLots, column: int) -> Listed | None:
@@ -140,11 +160,17 @@ def _bar_buying(
 
 
 def _realize(
-    lots: TaxLots, old: list[Lot], new: list[Lot], prices: SharePrices, order: Listed | None
+    lots: TaxLots,
+    old: list[Lot],
+    new: list[Lot],
+    prices: SharePrices,
+    order: Listed | None,
+    seen: int,
 ) -> tuple[list[Lot], bool]:
     """Count one asset's gains. Returns the lots that lost shares, and whether `order` covers that.
 
     What no order explains may be a gift, a transfer or a wrong export, so its loss makes no room.
+    Its gain counts in the year of the day on which it is `seen`.
     """
     is_pooled, today = lots.rules.is_pooled, prices.today
     gone, shares, gain = sold_between(old, new, prices.highest(today, today), is_pooled)
@@ -166,9 +192,9 @@ def _realize(
                 shares=left, gain=order.gain * left / order.shares
             )
     if rest := (1 - ordered) * gain:
-        lots.realize(today, gone[0].acquired, max(rest, 0.0))
-        gains, losses = lots.unlisted.get(year_of(today), (0.0, 0.0))
-        lots.unlisted[year_of(today)] = gains + max(rest, 0.0), losses + max(-rest, 0.0)
+        lots.realize(seen, gone[0].acquired, max(rest, 0.0))
+        gains, losses = lots.unlisted.get(year_of(seen), (0.0, 0.0))
+        lots.unlisted[year_of(seen)] = gains + max(rest, 0.0), losses + max(-rest, 0.0)
     return gone, ordered == 1
 
 
@@ -191,7 +217,7 @@ def as_replaced(lots: TaxLots, listed: Mapping[int, float], now: TaxLots, day: i
     Args:
         listed: The shares that it sold. If more are gone `now`, its own export was wrong.
     """
-    losses = tuple(loss for loss in lots.losses if not loss.day == loss.acquired == day)
+    losses = tuple(loss for loss in lots.losses if not loss.day == loss.acquired >= day)
     sold = {
         i: own
         for i, own in lots.open.items()
@@ -201,6 +227,16 @@ def as_replaced(lots: TaxLots, listed: Mapping[int, float], now: TaxLots, day: i
     }
     kept = {i: own for i, own in now.open.items() if i in lots.open}
     return replace(lots, open=kept | sold, losses=losses)
+
+
+def require_the_exports_year(lots: TaxLots, fill_day: int, exported: int | None) -> None:
+    """A decision keeps the budget of the year in which its prices expect the fill."""
+    has_budget = lots.rules.settings.gain_budget is not None
+    if has_budget and exported is not None and year_of(exported) > year_of(fill_day):
+        raise InputError(
+            f"The export is dated {np.datetime64(exported, 'D')}, and by the prices its sales "
+            f"would use the tax.gain_budget of {year_of(fill_day)}. Use prices that are as late."
+        )
 
 
 def note_listed_losses(

@@ -82,9 +82,11 @@ def under_new_symbols(lots: TaxLots, moves: dict[int | str, int], now: TaxLots) 
     held: dict[int | str, Floats] = {}
     listed: dict[int | str, Listed] = {}
     for old, own in [*lots.open.items(), *lots.absent_lots.items()]:
-        new = moves.get(old, old)
-        ratio = exchange_ratio(lots, now, old, moves[old]) if old in moves else 1.0
-        both = np.vstack([held.get(new, own[:0]), own * Lot(1, 1, ratio, 1, True)])
+        new, ratio = old, 1.0
+        if old in moves:
+            new, ratio = moves[old], exchange_ratio(lots, now, old, moves[old])
+        scaled = own * Lot(1, 1, ratio, 1, True)
+        both = np.vstack([held[new], scaled]) if new in held else scaled
         held[new] = both[np.argsort(both[:, BOUGHT], kind="stable")]
         if old in orders:
             listed[new] = _joined(orders[old].scaled(ratio), listed.get(new))

@@ -151,7 +151,7 @@ def portfolio_from(
         {
             "until": day,
             "deposit": deposit,
-            "positions": real and real.positions,
+            "positions": real and replace(real.positions, date=real.export.date),
             "replaced": replaced,
         },
         raise_only=frozenset(() if agenda.decides else (day,)),

@@ -60,6 +60,30 @@ def test_only_the_listed_shares_have_the_orders_date(sold, listed, moves, counte
     assert not lots.listed
 
 
+@pytest.mark.parametrize(
+    ("listed_on", "exported", "sold_by"),
+    [
+        pytest.param(0, DAYS[3], 3, id="an export that is later than the prices"),
+        pytest.param(10, None, 11, id="a redo on an earlier date"),
+    ],
+)
+def test_the_bar_on_buying_runs_from_the_last_day_of_the_sale(listed_on, exported, sold_by):
+    before, closes = holding(200, 120), closes_with(np.full((len(DAYS), 1), 100.0))
+    before.listed = {0: Listed(DAYS[listed_on], 100)}
+    lots = carried_over(before, holding(100, 120), {0}, closes, 0, 0, exported)
+    assert [lots.lately_sold(DAYS[sold_by] + days)[0] for days in (29, 30)] == [True, False]
+
+
+def test_a_gain_counts_in_the_year_that_the_exports_date_shows():
+    before, closes = holding(200, 95), closes_with(np.full((len(DAYS), 1), 100.0))
+    next_year = DAYS[0] + 365
+    unlisted = carried_over(before, holding(100, 95), (), closes, 0, 1, next_year)
+    before.listed = {0: Listed(DAYS[0], 100)}
+    waiting = carried_over(before, holding(200, 95), {0}, closes, 0, 1, next_year)
+    listed = carried_over(waiting, holding(100, 95), (), closes, 1, 2)
+    assert unlisted.realized == listed.realized == {2025: (0, 500)}
+
+
 def test_a_book_that_kept_no_listed_sales_is_read():
     stored = to_plain(holding(200, 95))
     del stored["listed"], stored["unlisted"]

@@ -75,6 +75,9 @@ class Listed(NamedTuple):
     gain: float = 0.0
     price: float = 0.0
 
+    def scaled(self, factor: float) -> "Listed":
+        return self._replace(shares=self.shares * factor, price=self.price / factor)
+
 
 @dataclass
 class TaxLots:
@@ -128,7 +131,7 @@ class TaxLots:
     def buy(self, day: int, column: int, quantity: float, basis: float) -> None:
         """Call `wash` once all of a day's purchases are made."""
         lots = np.vstack([self.open.get(column, _NONE), Lot(day, day, quantity, basis)])
-        self.open[column] = pooled(lots) if self.rules.settings.regime == "average_cost" else lots
+        self.open[column] = pooled(lots) if self.rules.is_pooled else lots
 
     def sell(self, day: int, column: int, taken: Iterable[tuple[int, float]], price: float) -> None:
         """Call `wash` once all of a day's sales are made.
@@ -159,9 +162,7 @@ class TaxLots:
         if column in self.open:
             self.open[column] = self.open[column] * Lot(1, 1, factor, 1, True)
         if order := self.listed.get(column):
-            self.listed[column] = order._replace(
-                shares=order.shares * factor, price=order.price / factor
-            )
+            self.listed[column] = order.scaled(factor)
         if any(loss.column == column for loss in self.losses):
             self.losses = tuple(
                 loss._replace(shares=loss.shares * factor) if loss.column == column else loss

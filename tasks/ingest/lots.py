@@ -19,8 +19,7 @@ from .positions.checks import check_bases
 from .positions.export import Export, read_export
 from .positions.rows import Columns
 from .tables import with_notes
-from .values.date_forms import parse_date
-from .values.dates import possible_days, read_dates
+from .values.dates import is_a_day, read_dates
 
 _FIELDS = ("line", "place", "asset", "quantity", "acquired", "basis")
 
@@ -120,7 +119,7 @@ def _days(export: Export, is_lot: np.ndarray) -> tuple[np.ndarray, tuple[str, ..
     """For each row; NaT where it is no lot or has no date. All the lots settle the dates' form."""
     rows, days = np.flatnonzero(is_lot), np.full(len(is_lot), "NaT", "datetime64[D]")
     codes, written = pd.factorize(export.columns["acquired"][rows])
-    is_day = np.array(list(map(_is_a_day, written)), bool)
+    is_day = np.array(list(map(is_a_day, written)), bool)
     if not is_day.any():
         return days, ()
     lines = export.columns["line"][rows[np.unique(codes, return_index=True)[1][is_day]]]
@@ -130,8 +129,3 @@ def _days(export: Export, is_lot: np.ndarray) -> tuple[np.ndarray, tuple[str, ..
     distinct[is_day] = dates.by_row()
     days[rows] = distinct[codes]
     return days, dates.notes
-
-
-def _is_a_day(text: str) -> bool:
-    written = parse_date(text)
-    return bool(written and (written.form in ("excel", "unix") or possible_days(text, None)))

@@ -1,6 +1,5 @@
 """Tables of costs, limits, groups, loadings and the like. Each frame has `attrs["notes"]`."""
 
-import re
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
@@ -13,10 +12,9 @@ from .files.labelled import open_labelled
 from .files.table import Table
 from .joining import Policy, Universe
 from .origin import Origin, listing, quoted
+from .unread import refuse_unread
 from .values.labels import read_labels, trusted
 from .values.numbers import BASIS_POINTS, PERCENT, holds_numbers, read_numbers, unit_of
-
-_WORD = re.compile(r"[^\s()\[\]#,;:]+")
 
 
 def read_table(
@@ -71,7 +69,9 @@ def read_asset_table(
         notes += table.roles({}, [symbols, *table.find_all(wanted)])
     if numbers == () and not text:
         _refuse_flags(table, symbols)
-        _refuse_skipped_entries(table, labels, universe)
+        _refuse_entries_above(table, symbols, labels, universe)
+    if numbers is not None:
+        refuse_unread(table, symbols, table.find_all(wanted), labels, universe)
     used = frame.index.isin(universe.assets)
     _refuse_blanks(table, frame, optional, used)
     if not repeats:
@@ -165,19 +165,15 @@ def _refuse_flags(table: Table, symbols: int) -> None:
             )
 
 
-def _refuse_skipped_entries(table: Table, labels: list[str], universe: Universe) -> None:
-    """In a list no number tells an entry such as `AAA (a gift)` from a remark."""
+def _refuse_entries_above(
+    table: Table, symbols: int, labels: list[str], universe: Universe
+) -> None:
+    """Sorting a list can put its header among the symbols."""
     unlisted = universe.known.difference(labels)
-    for line, text in table.skipped:
-        words = [] if text.startswith("#") else _WORD.findall(text)
-        # In a sentence, one letter is seldom a symbol.
-        words = [word for word in words if len(word) > 1 or text.startswith(word) or len(words) < 4]
-        for asset in filter(unlisted.__contains__, universe.resolve(words)):
-            raise table.origin.error(
-                f"{quoted(text)} could put {asset!r} on the list. Give each symbol a line with "
-                "nothing else on it, or remove this one.",
-                line=line,
-            )
+    for line, cells in table.titles if table.origin.format.table is None else ():
+        if universe.resolve(cells)[symbols] in unlisted:
+            problem = f"{quoted(cells[symbols])} is above the header. Move it below, or remove it."
+            raise table.origin.error(problem, line=line, setting="table = 1, to leave it out,")
 
 
 def _refuse_repeats(table: Table, labels: pd.Index, used: np.ndarray) -> None:

@@ -132,6 +132,9 @@ LIKE_TRANSACTION = _names(
 SHARE_OF_ACCOUNT = _names(
     "percentofaccount ofaccount ofacct percentofportfolio ofportfolio ofholdings depotanteil"
 )
+SECURITY_TYPE = _names(
+    "type kind securitytype assettype instrumenttype assetclass assetcategory putcall callput"
+)
 ASSET_CLASS = _names(
     "stocks equities equity bonds fixedincome funds mutualfunds etfs options cash aktien fonds"
 )
@@ -178,6 +181,15 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _STATISTIC = re.compile(r"(?:average|mean|median|count|min|max):?", re.IGNORECASE)
+
+
+def heading(marks: str) -> re.Pattern[str]:
+    """For a heading that has one of `marks`, and otherwise only words for any securities."""
+    rest = (
+        r"(?:(?:positions?|holdings?|stocks?|equit(?:y|ies)|securities|shares|lots|awards|rsus?|"
+        r"funds|etfs?|sales?|sold|open|pending|recently|my)\b|\W)*"
+    )
+    return re.compile(rf"{rest}(?:{marks})\b{rest}", re.IGNORECASE)
 
 
 def is_statistic(cell: str) -> bool:

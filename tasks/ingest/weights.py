@@ -20,17 +20,20 @@ from .market.reading import read_panel
 from .origin import Origin, listing, quoted, toml_text
 from .positions.cash import CASH, names_cash
 from .positions.signs import is_short, side_column
+from .unread import refuse_unread
 from .values.currencies import codes_in, currency_in, read_marks
 from .values.dates import are_dates
 from .values.labels import distinct_cells, read_labels
 from .values.number_forms import is_number
 from .values.numbers import PERCENT, holds_numbers, read_numbers, unit_of
+from .vocabulary import fold
 
 _EXPECTED = vocabulary.ASSET + vocabulary.WEIGHT + vocabulary.MARKET_VALUE
 # Weights that add up to about 100 are percentages. No portfolio has three times its value long.
 _PERCENT_SUMS, _MOST_LEVERAGE = (90, 110), 3
 _ROUNDED = 0.01
 _WANTED = re.compile(r"target|model|desired|ideal|goal|propos|new|ziel|soll|cible", re.IGNORECASE)
+_NEWER = re.compile(r"new|next|propos|revis|updat|adjust|final|\d{4}", re.IGNORECASE)
 _PRICE = re.compile(r"price|kurs|cours", re.IGNORECASE)
 
 
@@ -76,12 +79,12 @@ def _undated(source: Grid | Table, universe: Universe) -> Table | None:
         cells = distinct_cells(table.columns[column])[0]
         # A fund's list of bonds has dates too, but each asset once.
         if len(cells) > 1 and (column == named or (repeats and are_dates(cells))):
-            _check_dated(table, symbols)
+            _check_dated(table, symbols, universe)
             return None
     return table
 
 
-def _check_dated(table: Table, symbols: int) -> None:
+def _check_dated(table: Table, symbols: int, universe: Universe) -> None:
     """Weights by date are read as they are written."""
     column = table.choose(table.origin.format.value_column, vocabulary.WEIGHT)
     if column is None:
@@ -89,6 +92,7 @@ def _check_dated(table: Table, symbols: int) -> None:
     weights = read_numbers(table, [column], unit_of(table, column))[:, 0]
     _refuse_doubts(table, column, weights)
     _refuse_unread_weights(table, symbols, column, weights, is_named=True)
+    refuse_unread(table, symbols, [column], universe.resolve(read_labels(table, symbols)), universe)
     for row in np.flatnonzero(_shorts(table, symbols, column, weights)[0] & (weights > 0))[:1]:
         problem = "this weight is marked as short. Give it a minus."
         raise table.origin.error(problem, line=int(table.lines[row]))
@@ -127,6 +131,10 @@ def _by_date(
         raise source.origin.error(f"{problem} Correct it.")
     if np.isnan(panel.fields["values"]).all():
         raise source.origin.error("it has dates and no weights. Fill them in.")
+    if isinstance(source, Grid) and _has_dates_along_an_edge(source, universe.spellings):
+        cells = (cell for column in source.columns for cell in distinct_cells(column)[0])
+        if any(cell.endswith("%") and is_number(cell) for cell in cells):
+            _refuse_two_units(panel.fields["values"], source.origin)
     return panel.frame().dropna(how="all"), panel.notes
 
 
@@ -149,10 +157,11 @@ def _once(table: Table, universe: Universe) -> tuple[pd.DataFrame, tuple[str, ..
     for label in labels[labels.duplicated() & labels.isin(universe.known)][:1]:
         lines = listing(map(str, table.lines[labels == label]))
         raise origin.error(f"more than one row is given for {label!r} (lines {lines}). Keep one.")
+    refuse_unread(table, symbols, [column], labels, universe)
     notes = table.notes + table.roles({"assets": symbols, "weights": column, "sides": side})
     is_money = named is None and column in table.find_all(vocabulary.MARKET_VALUE)
     if told := origin.format.value_column:
-        is_money = vocabulary.fold(told).endswith(vocabulary.MARKET_VALUE)
+        is_money = fold(told).endswith(vocabulary.MARKET_VALUE)
     if is_money and np.nansum(weights) > _PERCENT_SUMS[1]:
         _refuse_several_currencies(table, column)
         _check_total(table, column)
@@ -172,11 +181,22 @@ def _refuse_doubts(table: Table, column: int, weights: np.ndarray) -> None:
             f"{listing(map(table.title, rivals))} could each be the weights.",
             setting='value_column = "NAME"',
         )
+    if unit_of(table, column) != PERCENT and table.has_match(column, "%"):
+        _refuse_two_units(weights, origin, table.lines)
     # A spreadsheet shows 0.6 as 60%, and its header may say so.
     if unit_of(table, column) == PERCENT and abs(100 * np.nansum(weights) - 1) < 0.1:
         raise origin.error(
             f"{table.title(column)} is in percent, and adds up to {np.nansum(weights):.2%}. If "
             "it holds fractions, name it weight, and do not set percent."
+        )
+
+
+def _refuse_two_units(weights: np.ndarray, origin: Origin, lines: np.ndarray | None = None) -> None:
+    """Beside bare percentages, one with its sign would be divided by 100 twice."""
+    for place in np.flatnonzero(weights > _MOST_LEVERAGE)[:1]:
+        raise origin.error(
+            f"{weights.flat[place]:g} has no %, and other weights have. Give each percentage one.",
+            line=None if lines is None else int(lines[place]),
         )
 
 
@@ -186,10 +206,12 @@ def _refuse_unread_weights(
     """A sheet often has what is held beside what is wanted, under a name of the user's own."""
     if table.origin.format.value_column is not None:
         return
-    total = np.nansum(weights) or 1
+    total, own = np.nansum(weights) or 1, table.names[column]
     for other, name in enumerate(table.names):
-        is_wanted = _WANTED.search(name) and not _WANTED.search(table.names[column])
-        could_win = not is_named or is_wanted
+        is_wanted = _WANTED.search(name) and not _WANTED.search(own)
+        # `New target` may stand beside `Target`.
+        is_newer = _WANTED.search(name) and _NEWER.search(name) and not _NEWER.search(own)
+        could_win = not is_named or is_wanted or (is_newer and fold(own) in fold(name))
         if other in (symbols, column) or not could_win or not holds_numbers(table.columns[other]):
             continue
         shares = read_numbers(table, [other], faults={})[:, 0]

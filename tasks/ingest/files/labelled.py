@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ..origin import Origin, listing
 from ..values.number_forms import is_number
-from ..vocabulary import fold
+from ..vocabulary import ASSET, WEIGHT, fold
 from .grid import Grid
 from .opening import open_file
 from .sections import Section, find_sections
@@ -37,17 +37,36 @@ def find_labelled(
     sections, names = sections_of(source, expected, symbols), {fold(name) for name in expected}
     most = max(section.count(names) for section in sections)
     best, *rivals = numbered(sections) or [s for s in sections if s.count(names) == most]
+    if source.origin.format.table is None and not rivals:
+        rivals = [s for s in sections if s is not best and _adds_to(best, s, names, symbols)]
     if rivals := [rival for rival in rivals if len(rival.rows)]:
         raise source.origin.error(
-            f"another table starts here, with the columns {_columns(rivals[0])}.",
+            f"another table starts here, with the columns {_columns(rivals[0])}. Join the two "
+            "if both count.",
             line=rivals[0].line,
             setting=" or ".join(f"table = {sections.index(s) + 1}" for s in (best, *rivals)),
         )
     if not len(best.rows) and not may_be_empty:
         raise source.origin.error("it has a header and no rows of data.")
     whole = best.table(with_totals=True, strict=False) if best.totals else None
-    table = replace(best.table(), with_totals=whole)
+    titles = list(enumerate(best.grid.head()[: sections[0].headers[0]], best.grid.first_line))
+    table = replace(best.table(), with_totals=whole, titles=titles)
     return table.noting(*left_out_tables([s for s in sections if s is not best]))
+
+
+def _adds_to(best: Section, other: Section, names: set[str], symbols: Collection[str]) -> bool:
+    """Whether a table with fewer of the `names` gives what is asked for, and `best` lacks it."""
+    asked = names.difference(ASSET)
+    # Values stand for weights only where there are none.
+    if best.count(weights := asked.intersection(WEIGHT)):
+        asked = weights
+    if not symbols or (asked and not other.count(asked)):
+        return False
+    own, more = (
+        {cell for _, cells in s.grid.each(s.rows) for cell in cells}.intersection(symbols)
+        for s in (best, other)
+    )
+    return bool(more - own or (more and other.count(asked.difference(map(fold, best.names)))))
 
 
 def sections_of(grid: Grid, expected: Collection[str], symbols: Collection[str]) -> list[Section]:

@@ -27,6 +27,7 @@ class Table:
         with_totals: The same table with its rows of totals too, if it has any.
         misfits: By row, why its fields do not fit the header, where that was not refused at once.
         skipped: The line and the text of each row that was not taken as data.
+        titles: The line and the cells of each row above the file's first header.
     """
 
     origin: Origin
@@ -41,6 +42,7 @@ class Table:
     with_totals: "Table | None" = None
     misfits: Mapping[int, InputError] = field(default_factory=dict)
     skipped: Sequence[tuple[int, str]] = ()
+    titles: Sequence[tuple[int, list[str]]] = ()
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:

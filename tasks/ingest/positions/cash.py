@@ -2,10 +2,9 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,12 +15,11 @@ from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, quoted
 from ..values.currencies import CODES, could_be, currency_in, mark_of, settled
-from ..values.date_forms import is_plainly_date
 from ..values.dates import are_dates
 from ..values.labels import distinct_cells
 from ..values.number_forms import is_number
 from ..values.numbers import holds_numbers, read_numbers
-from ..vocabulary import fold, is_total
+from ..vocabulary import is_total
 from .rows import Columns, Row
 
 # The alias that marks a row, such as a sweep fund, as cash.
@@ -47,15 +45,6 @@ _APART = re.compile(
     r"(?:fund|sweep|money market|equivalent|deposit|unsettled|pending|loan|debit|owed|\*\*$)",
     re.IGNORECASE,
 )
-_BESIDE_DEBT = rf"(?:{_CODE}|net|total|cash|margin|balance|outstanding|current|amount|[\W_])*"
-_DEBT = re.compile(
-    rf"{_BESIDE_DEBT}(?:loan|debit|debt|owed|overdraft|borrowed|sollsaldo){_BESIDE_DEBT}",
-    re.IGNORECASE,
-)
-# Brokers differ in the sign that they give a debt under this name.
-_MARGIN = re.compile(rf"{_BESIDE_DEBT}margin balance{_BESIDE_DEBT}", re.IGNORECASE)
-_PAID_OUT = ("debit", "debitamount", "totaldebit")
-_NAME_AND_AMOUNT = re.compile(r"(\D+?)[:\s]+(\S*\d.*)")
 _AT_THE_END = re.compile(r"^(?:ending|closing) ", re.IGNORECASE)
 
 
@@ -155,9 +144,6 @@ def total_cash(
         if _is_priced_fund(row):
             problem = f"{quoted(row.label)} has a price of {row.price:g} and no value. Give it one."
             raise origin.error(problem, line=row.line)
-        if value > 0 and _DEBT.fullmatch(row.label):
-            problem = f"{quoted(row.label)} would add to the cash. Give a debt a minus."
-            raise origin.error(problem, line=row.line)
         if not (own := currency_of(row)):
             own = valued_in = _foreign_sign(row.label.removeprefix("$"), universe, origin)
         amount = value if own == valued_in else row.quantity if math.isnan(row.local) else row.local
@@ -206,53 +192,6 @@ def cash_beside(
             found.append((line, cells[place], amounts[0], code, closing))
     found = [cash for cash in found if cash[4]] or found
     return _as_rows([cash[:4] for cash in found], table)
-
-
-def debts_beside(
-    lines: Iterable[tuple[int, list[str]]], universe: Universe
-) -> Iterator[tuple[int, str, list[str]]]:
-    """The line, the name and the cells of each debt outside the positions. Cells may be blank."""
-    header, last = [], 0
-    for line, cells in lines:
-        header, last = header if line == last + 1 else [], line
-        for name, amount, is_balance in (*_named_across(cells), *_named_above(cells, header)):
-            if not is_number(amount) or not re.search("[1-9]", amount) or "%" in amount + name:
-                continue
-            is_short = is_balance and names_cash(name) and re.search("[-−(]", amount)
-            is_owed = (
-                (is_short and name not in CODES) or _DEBT.fullmatch(name) or _MARGIN.fullmatch(name)
-            )
-            if is_owed and name not in universe.excluded:
-                yield line, name, cells
-        if not any(map(is_number, cells)):
-            header = cells
-
-
-def _named_across(cells: list[str]) -> list[tuple[str, str, bool]]:
-    """Each cell with the next, and whether that could be today's cash."""
-    first, *rest = filter(None, cells)
-    if not rest and (parts := _NAME_AND_AMOUNT.fullmatch(first)):
-        first, *rest = parts.groups()
-    # After a date comes a payment, and among several amounts of cash are earlier ones.
-    if is_plainly_date(first):
-        return []
-    cells = [first, *(cell for cell in rest if cell not in CODES)]
-    is_lone = sum(map(is_number, cells)) == 1
-    pairs = [(name, amount, is_lone) for name, amount in pairwise(cells)]
-    if len(cells) == 3 and _is_day(cells[1]) and fold(first) not in _PAID_OUT:
-        pairs.append((first, cells[2], False))
-    return pairs
-
-
-def _named_above(cells: list[str], header: list[str]) -> list[tuple[str, str, bool]]:
-    """The same for each cell under its header. A column of debits lists payments."""
-    is_dated = any(map(_is_day, cells))
-    pairs = zip(header, cells, strict=False) if sum(map(bool, header)) > 1 else ()
-    return [(name, cell, not is_dated) for name, cell in pairs if fold(name) not in _PAID_OUT]
-
-
-def _is_day(cell: str) -> bool:
-    return is_plainly_date(cell) and not is_number(cell)
 
 
 def shows_a_debt(row: Row) -> bool:

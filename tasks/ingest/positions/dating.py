@@ -8,7 +8,7 @@ from ..origin import Origin
 from ..values.dates import possible_days
 
 _WORD = r"[^\W\d]{3,10}\.?"
-_DATE = re.compile(
+WRITTEN_DATE = re.compile(
     rf"(?<![\w/.-])(?:\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}|{_WORD}[ -]\d\d?,?[ -]\d{{4}}|"
     rf"\d\d?\.?[ -]{_WORD}[ -]\d{{4}})(?![\d/])"
 )
@@ -27,8 +27,8 @@ def stated_date(
     """The date in the titles and footers, each given as its filled cells, and any note."""
     found: dict[int, set[str]] = {}
     for text in (" ".join(cells) for cells in lines if len(cells) <= 4):
-        written = [date for date in _DATE.findall(text) if possible_days(date, None)]
-        rest = _DATE.sub("", text)
+        written = [date for date in WRITTEN_DATE.findall(text) if possible_days(date, None)]
+        rest = WRITTEN_DATE.sub("", text)
         if not written or len(text) > 200 or _ABOUT_ANOTHER_DAY.search(rest):
             continue
         for rank in [rank for rank, cue in enumerate(_CUES) if cue.search(rest)][:1]:

@@ -18,9 +18,11 @@ from ..files.opening import open_file
 from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, listing, toml_text
+from ..unread import refuse_stray_assets
 from ..vocabulary import fold
-from .cash import cash_beside, debts_beside, may_be_cash, total_above, unread_amounts
+from .cash import cash_beside, may_be_cash, total_above, unread_amounts
 from .dating import stated_date
+from .debts import debts_as_cash, debts_beside
 from .rows import Columns, Row, read_rows
 from .signs import refuse_unsigned_shorts
 from .tables import (
@@ -143,13 +145,14 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
     source, _ = open_file(path, origin)
     parts, notes, tables, adds_up = [], [], [], False
     sections, others = ([], []) if isinstance(source, Table) else position_tables(source, universe)
-    titles = account_titles(sections)
+    titles, read = account_titles(sections), []
     for section in sections or [None]:
         table = source if section is None else section.table(with_totals=True, strict=False)
         assert isinstance(table, Table)
         totals = [] if section is None else [section.grid.first_line + r for r in section.totals]
         columns, roles, said = read_rows(table, universe, np.isin(table.lines, totals), with_basis)
         faults = {} if "value" in roles else unread_amounts(table, columns, roles.values())
+        faults |= debts_as_cash(columns, universe, origin)
         if section is not None:
             refuse_unsigned_shorts(section, table.lines, columns["quantity"])
             faults |= under_other_headings(section, columns, titles)
@@ -158,10 +161,14 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         adds_up |= "account" in roles and fold(table.names[roles["account"]]) in vocabulary.ACCOUNT
         parts.append(columns)
         tables.append(table)
+        read.append((roles["symbol"], roles["quantity"]))
         notes += [*table.notes, *said]
     columns = parts[0]
     if len(parts) > 1:
         columns = {name: np.concatenate([part[name] for part in parts]) for name in columns}
+    listed = set(columns["asset"])
+    for table, (symbols, quantities) in zip(tables, read, strict=True):
+        refuse_stray_assets(table, symbols, [quantities], listed, universe)
     columns |= _survey(columns, universe)
     accounts = pd.Series(columns["line"]).groupby(columns.pop("account"), sort=False).indices
     date, cash, stated, debts = None, [], [], []

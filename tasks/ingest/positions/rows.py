@@ -10,6 +10,7 @@ from ....engine.errors import InputError
 from .. import vocabulary
 from ..files.table import Table
 from ..joining import Universe
+from ..unread import torn_numbers
 from ..values.currencies import (
     OTHER_THAN_DOLLAR,
     SHARED_SIGNS,
@@ -37,12 +38,17 @@ _PRICE_SLACK = 0.02
 # Bonds are priced in percent, London's shares in pence, and options for one share of a hundred.
 SCALES = (1.0, 0.01, 100.0)
 _NOT_HELD = vocabulary.words("closed sold cancelled canceled expired unvested")
+_OPTION = vocabulary.words("call put opt option options")
 _SOLD = ("sold", "soldon", "sharessold", "unitssold", "quantitysold", "qtysold", "verkauft")
 _IN_HUNDREDTHS = re.compile(r"\(p\)|\b(?:pence|cents|percent)\b|%", re.IGNORECASE)
 _SHARES = "(?:shares|units|quantity|qty)"
 _LEFT = re.compile(
-    rf"{_SHARES}(?:remaining|left|held|owned|now)|(?:remaining|current|unsold){_SHARES}|remaining"
+    rf"{_SHARES}(?:remaining|left|held|owned|now|vested)|remaining|"
+    rf"(?:remaining|current|unsold|vested){_SHARES}"
 )
+_SAYS_FOR_WHAT = re.compile(r"^basis\b|total|share|unit|stück|/ ?sh|each|kurs", re.IGNORECASE)
+# With fewer, a lot that has risen well is worth its basis for each share.
+_MANY_SHARES = 20
 _A_COST = re.compile(r"(?!.*(?:gain|loss|%)).*(?:cost|basis|paid|invested)", re.IGNORECASE)
 _ADJUSTED = re.compile(r"(?<!un)adjusted|\badj\b\.? *[a-z]", re.IGNORECASE)
 _NUMBERS = ("quantity", "value", "basis", "cost")
@@ -87,7 +93,8 @@ def read_rows(
 ) -> tuple[Columns, dict[str, int], tuple[str, ...]]:
     """The table's rows, the column that gave each field, and the notes."""
     roles = _roles(table, universe, is_total, with_basis)
-    faults = dict(table.misfits)
+    figures = [roles[role] for role in (*_NUMBERS, *_HINTS) if role in roles]
+    faults = torn_numbers(table, figures, roles["symbol"]) | dict(table.misfits)
     blank = np.full(len(table.lines), np.nan)
     columns: Columns = dict.fromkeys((*_NUMBERS, *_HINTS), blank)
     for group, spoiled in ((_NUMBERS, faults), (_HINTS, {})):
@@ -113,6 +120,7 @@ def read_rows(
         # A cell that says "98%" is read as 0.98.
         header = "" if table.has_match(stating, "%") else table.names[stating]
         columns["basis_off_scale"] = _is_off_scale(columns, header)
+        faults = _off_by_shares(table, stating, columns) | faults
         faults |= _other_costs(table, stating, columns, universe)
     columns["fault"] = np.full(len(blank), None, object)
     columns["fault"][list(faults)] = list(faults.values())
@@ -137,6 +145,30 @@ def _is_off_scale(columns: Columns, header: str) -> np.ndarray:
     like_price &= columns["currency"] == columns["value_currency"]
     is_named = (columns["currency"] == "GBX") | (columns["basis_currency"] == "GBX")
     return (like_price | bool(_IN_HUNDREDTHS.search(header))) & ~is_named
+
+
+def _off_by_shares(table: Table, stating: int, columns: Columns) -> dict[int, InputError]:
+    """`Cost basis` may be for one share, and `Purchase price` for all. The lots' values tell."""
+    name, shares = table.names[stating], np.abs(columns["quantity"])
+    worth = np.where(np.isnan(columns["value"]), shares * columns["price"], columns["value"])
+    is_valued = (worth > 0) & (columns["basis"] > 0) & ~columns["basis_off_scale"]
+    rows = np.flatnonzero((shares >= _MANY_SHARES) & is_valued)
+    is_stated = _SAYS_FOR_WHAT.search(name) or not table.origin.format.check_totals
+    is_twice = table.find_all(vocabulary.BASIS) and table.find_all(vocabulary.COST_PER_SHARE)
+    if is_stated or is_twice or not len(rows):
+        return {}
+    paid = np.log(columns["basis"][rows] / worth[rows])
+    paid *= -1 if stating in table.find_all(vocabulary.BASIS) else 1
+    if np.median(np.abs(paid - np.log(shares[rows]))) > np.log(2):
+        return {}
+    return {
+        row: table.origin.error(
+            f"by the lots' values, {table.title(stating)} could be for one share or for all. Name "
+            "it basis if it is each lot's total, or cost per share.",
+            line=int(table.lines[row]),
+        )
+        for row in rows.tolist()
+    }
 
 
 def _other_shares(table: Table, column: int, quantities: np.ndarray) -> dict[int, InputError]:
@@ -183,15 +215,18 @@ def _other_costs(
 
 
 def _options_as_shares(table: Table, columns: Columns, universe: Universe) -> dict[int, InputError]:
-    """Some exports list an option under its stock's symbol, with its strike in another column."""
+    """Some exports list an option under its stock's symbol, beside its strike or its kind."""
     strikes = read_numbers(table, table.find_all(["strike", "strikeprice"]), faults={})
+    is_marked = (strikes > 0).any(axis=1)
+    for column in table.find_all(vocabulary.SECURITY_TYPE):
+        is_marked |= by_cell(table, column, lambda cell: cell.lower() in _OPTION).astype(bool)
     return {
         row: table.origin.error(
-            f"it has a strike, so is an option and not shares of {asset!r}. Give it a symbol of "
-            "its own, and list that in data.exclude.",
+            f"it has a strike or is marked as an option, so is not shares of {asset!r}. Give it a "
+            "symbol of its own, and list that in data.exclude.",
             line=int(table.lines[row]),
         )
-        for row in np.flatnonzero((strikes > 0).any(axis=1)).tolist()
+        for row in np.flatnonzero(is_marked).tolist()
         if (asset := columns["asset"][row]) in universe.known and not is_option(asset)
     }
 

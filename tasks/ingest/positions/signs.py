@@ -24,9 +24,7 @@ _LONG = vocabulary.words(
 )
 _ABOUT_SHORTS = re.compile(r"\bshort\b(?![ -]*(?:term|name|desc|interest|ratio))|^isshort$", re.I)
 _SALE = re.compile(r"(?:you )?(?:sell|sold|sale|verkauf)\b", re.IGNORECASE)
-_SHORTS_BELOW = re.compile(
-    r"shorts?(?: (?:positions?|sales?|stocks?|equities|holdings))?\W*|leerverk\w+", re.IGNORECASE
-)
+_SHORTS_BELOW = vocabulary.heading(r"shorts?|shorted|leerverk\w+")
 
 
 def refuse_unsigned_shorts(section: Section, lines: np.ndarray, quantities: np.ndarray) -> None:

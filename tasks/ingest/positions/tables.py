@@ -22,11 +22,7 @@ _EVENTS = re.compile(
     r"\b(?:orders?|trades|transactions?|activity|history|closed|reali[sz]ed|watch ?list|on loan)\b",
     re.IGNORECASE,
 )
-_NOT_HELD_BELOW = re.compile(
-    r"(?:(?:open |pending )?orders|watch ?list|(?:closed|sold|unvested)"
-    r"(?: (?:positions|holdings|lots|shares|awards))?)\W*",
-    re.IGNORECASE,
-)
+_NOT_HELD_BELOW = vocabulary.heading(r"orders|watch ?list|closed|sold(?!.*short)|unvested")
 _TRADED = vocabulary.words("Buy BUY buy Bought Sell SELL sell Sold Kauf Verkauf")
 
 

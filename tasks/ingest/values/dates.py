@@ -57,6 +57,12 @@ def iso_days(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
     return days if first.year in YEARS and last.year in YEARS else None
 
 
+def is_a_day(text: str) -> bool:
+    """False for a period, such as a month."""
+    written = parse_date(text)
+    return bool(written and (written.form in ("excel", "unix") or possible_days(text, None)))
+
+
 def possible_days(cell: str, order: str | None) -> set[datetime.date]:
     """Each day that a lone cell could be."""
     written = parse_date(cell)

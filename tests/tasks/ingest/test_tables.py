@@ -174,6 +174,10 @@ def test_no_row_is_left_out_for_its_spelling(file, label):
         ("symbol,banned\nA,N\nNA,Y\n", "'banned' could say"),
         ("NA\na (a gift)\n", "line 2.*could put 'A' on the list"),
         ("A\nNorth Air (NA)\n", "line 2.*could put 'NA' on the list"),
+        ("symbol,\nNA,A\n", "line 2: 'A' is in column 2"),
+        ("Stocks,Others\nNA,A\n", "line 2: 'A' is in 'Others'"),
+        ("A\nsymbol\nNA\n", "line 1: 'A' is above the header"),
+        ("A\nna (a gift)\n", "line 2.*could put 'NA' on the list"),
         ("NA\nNYSE:A\n", "line 2.*could put 'A' on the list"),
     ],
 )
@@ -192,6 +196,52 @@ def test_a_list_has_all_its_rows_and_no_others(file, text, reason):
 def test_an_asset_that_left_is_not_taken_for_a_member(file, text, reason):
     with pytest.raises(InputError, match=reason):
         read_membership(file(text), ASSETS)
+
+
+@pytest.mark.parametrize(
+    "text", ["symbol,\nNA,gift\n", "symbol,note\nNA,A\n", "symbol,swap\nNA,A\n"]
+)
+def test_a_remark_beside_a_list_is_no_entry(file, text):
+    assert list(read_asset_table(file(text), ASSETS, missing="allow", repeats=True).index) == ["NA"]
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("asset,low,,\nA,0.1,NA,0.2\n", "line 2: 'NA' is in column 3"),
+        ("asset,low,high\nA,0,0.1\nNA max 0.2\n", "line 3.*could put 'NA'"),
+        ("asset,high,note\nA,0,25\n", "line 2: '0,25' could be one number"),
+        ("asset,low,high\nA,0,0.1\n\nticker,name,high\nNA,Air,0.2\n", "another table"),
+        ("symbol,low,high\nA,0,0.1\n\nsymbol,high\nNA,0.2\n", "line 4: another table"),
+    ],
+)
+def test_no_limit_is_passed_over(file, text, reason):
+    names = ["low", "high"]
+    with pytest.raises(InputError, match=reason):
+        read_asset_table(file(text), ASSETS, numbers=names, optional=names, missing="allow")
+
+
+@pytest.mark.parametrize(
+    ("rows", "reason"),
+    [
+        (",\n2024-01-02,A,5,Sell", "column 4 might tell"),
+        ("\n2024-01-02,A,5\nSales\n2024-01-03,NA,4", "line 3.*as sales"),
+        ("\n2024-01-02,NA,5\n2024-01-03;NA;4", "line 3.*could put 'NA'"),
+        ("\n2024-01-02,NA,5\n2024-01-03,na,4", "did you mean 'NA'"),
+        ("\n2024-01-02,NYSE:NA,5", "line 2.*could be 'NA'"),
+        ("\n2024-01-02,,5", "line 2: the symbol is blank"),
+        ("\n2024-01,A,5", "line 2.*is no day"),
+    ],
+)
+def test_no_related_trade_is_lost_or_turned_round(file, rows, reason):
+    with pytest.raises(InputError, match=reason):
+        read_trades(file(f"date,symbol,quantity{rows}\n"), ASSETS)
+
+
+@pytest.mark.parametrize("day", ["20240102", "2 Jan 2024", "2024-01-02T15:30:00-05:00", "45293"])
+def test_a_trades_day_in_any_form(file, day):
+    trades = read_trades(file(f"date,symbol,quantity,\n{day},A,-5,\n"), ASSETS)
+    assert (str(trades["date"][0].date()), trades["quantity"][0]) == ("2024-01-02", -5)
 
 
 def test_a_comment_puts_nothing_on_a_list(file):

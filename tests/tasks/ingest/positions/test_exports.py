@@ -352,7 +352,18 @@ DATED = "Symbol,Name,Acquired,Qty\nKLM,K CO,2023-01-05,40\n"
         (f"{VALUED}Cash available to withdraw,,,60\n", "line 5.*could be the same money"),
         (f"{VALUED}Cash & Money Market,,,90\n", "line 5.*could be the same money"),
         ("Cash,5\nCash balance,5\n\nSymbol,Qty,Value\nKLM,4,9\n", "line 2.*the same money"),
-        (VALUED.replace("Cash", "Cash buying power"), "no market data: 'Cash buying"),
+        (VALUED.replace("Cash", "Cash buying power"), "line 4.*would add to the cash"),
+        ("Symbol,Name,Qty,Value\nCash,Margin loan,,500\n", "line 2.*would add to the cash"),
+        (f"{VALUED}Pending cash withdrawal,,,30\n", "line 5.*would add to the cash"),
+        ("Symbol,Qty,,\nKLM,40,XYZ,8\n", "line 2: 'XYZ' is in column 3"),
+        ("Symbol,Qty,,Fund,Units\nKLM,40,,XYZ,8\n", "line 2: 'XYZ' is in 'Fund'"),
+        ("Symbol,Qty,Value\nKLM,40,500\n8 XYZ\n", "line 3.*could put 'XYZ'"),
+        ("Symbol,Qty,Value\nKLM,40,500\nxyz 8\n", "line 3.*could put 'XYZ'"),
+        ("Symbol,Qty,Note\nKLM,1,200\nXYZ,8,\n", "line 2: '1,200' could be one number"),
+        ("Symbol,Qty,Type\nKLM,40,Stock\nXYZ,2,Call\n", "line 3.*marked as an option"),
+        ("Symbol,Qty,Value\nKLM,4,9\nSecurities sold short\nXYZ,8,9\n", "line 3.*as short"),
+        ("Symbol,Qty,Value\nKLM,4,9\nUnvested RSUs\nXYZ,8,9\n", "line 3.*as not held"),
+        ("Symbol,Qty,Vested shares\nKLM,40,10\n", "line 2.*value_column"),
         ("Symbol,Qty,Worth\nKLM,4,50\nCash,0,900\n", "line 3.*900.00 under 'Worth'"),
         ("Date,Symbol,Qty,Basis\n2024-03-27,Cash,5,\n2024-03-28,Cash,6,\n", "several days"),
         (f"{DATED},Treasury 2027,2023-02-06,1000\n", "no market data: 'Treasury 2027'"),
@@ -427,6 +438,11 @@ def test_money_is_neither_counted_twice_nor_missed(tmp_path, text, reason):
         (f"Margin loan,500\n\n{VALUED}", {"exclude": ["Margin loan"]}, 75.5),
         (f"Margin loan,500\n\n{VALUED}Cash loan,,,-500\n", {}, -424.5),
         (f"{VALUED}\nOpen orders\n", {}, 75.5),
+        (f"{VALUED}Margin balance,,,4.50\n", {"aliases": {"Margin balance": "$CASH"}}, 80),
+        (f"{VALUED}KLM split 2 for 1\n", {}, 75.5),
+        ("Symbol,Qty,Note\nKLM,40,2023\nXYZ,8,like KLM\n", {}, None),
+        ("Symbol,Qty,\nKLM,40,500\nXYZ,8,200\n", {}, None),
+        ("Symbol,Qty,Value\nKLM,40,9\nShort duration funds\nXYZ,8,9\n", {}, None),
         (f"Margin balance,Margin buying power\n0.00,900\n\n{VALUED}", {}, 75.5),
         (f"{VALUED}\nDate,Debit,Cash balance\n2024-03-14,50,-20\n", {}, 75.5),
         (f"{VALUED}\nKind,Date,Amount\nDebit,2024-03-14,50\nCash,2024-03-15,-9\n", {}, 75.5),
@@ -478,6 +494,64 @@ def test_orders_and_closed_positions_are_not_held(tmp_path, other):
 def test_the_cash_of_another_table_counts_only_as_a_balance(tmp_path, other, cash):
     text = f"Symbol,Quantity,Value\nKLM,40,500\n\n{other}\n"
     assert holdings(tmp_path, text, table=1).cash == cash
+
+
+@pytest.mark.parametrize(
+    ("title", "name"),
+    [
+        ("Margin used,500", "Margin used"),
+        ("Margin,500", "Margin"),
+        ("MarginLoan,$,500", "MarginLoan"),
+        ("Cash: $75.50  Used margin: $500", "Used margin"),
+        ("Funds borrowed: $500,Equity: $275", "Funds borrowed"),
+        ("Margin debit as of 03/28/2024,500", "Margin debit"),
+        ("03/28/2024,Margin loan (8.5%),500 DR", "Margin loan"),
+        ("Amount you owe\n500", "Amount you owe"),
+        ("Net cash,-500,Equity,275", "Net cash"),
+    ],
+)
+def test_a_debt_is_known_by_its_words_wherever_it_stands(tmp_path, title, name):
+    with pytest.raises(InputError, match=f"'{name}' could be a debt"):
+        holdings(tmp_path, f"{title}\n\n{VALUED}")
+    assert holdings(tmp_path, f"{title}\n\n{VALUED}", data={"exclude": [name]}).cash == 75.5
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Margin used,0.00",
+        "Margin used,30%",
+        "Margin 123",
+        "Margin,12345678",
+        "Margin account 123",
+        "Available to borrow,900",
+        "Maintenance margin used,200",
+        "Margin loan interest,3.10",
+        "Senior Loan Fund,200",
+        "Margin loans are not offered in accounts below $2000.",
+    ],
+)
+def test_not_every_word_of_margin_is_a_debt(tmp_path, title):
+    assert holdings(tmp_path, f"{title}\n\n{VALUED}").cash == 75.5
+
+
+@pytest.mark.parametrize("name", ["Margin loan", "Margin used"])
+def test_an_alias_does_not_turn_a_debt_into_cash(tmp_path, name):
+    data = {"aliases": {name: "$CASH"}}
+    with pytest.raises(InputError, match="Give a debt a minus"):
+        holdings(tmp_path, f"{VALUED}{name},,,500\n", data=data)
+    assert holdings(tmp_path, f"{VALUED}{name},,,-500\n", data=data).cash == -424.5
+
+
+@pytest.mark.parametrize(
+    ("name", "cost", "remedy"),
+    [("Cost basis", 10, "cost per share"), ("Purchase price", 400, "basis")],
+)
+def test_a_lots_value_shows_whether_its_cost_is_for_one_share(tmp_path, name, cost, remedy):
+    text = f"symbol,quantity,acquired,value,{name}\nKLM,40,2023-01-17,500,{cost}\n"
+    with pytest.raises(InputError, match=r"line 2.*for one share or for all"):
+        run(read_lots, tmp_path, text)
+    assert run(read_lots, tmp_path, text.replace(name, remedy))["basis"].tolist() == [400]
 
 
 def test_a_debt_in_a_summary_is_its_own_accounts(tmp_path):

@@ -78,6 +78,9 @@ def _assets_beside(
         if column in (symbols, *numbers) or (name and (is_told or not may_list)):
             continue
         cells, codes = distinct_cells(table.columns[column])
+        # Some tickers are digits, as are the numbers of the rows.
+        if cells[:2] in (["0", "1"], ["1", "2"]):
+            continue
         for code, cell in enumerate(map(clean_label, cells)):
             found = universe.resolve([cell]) if cell not in CODES else []
             if not name and found and (not numbers or len(cell.split()) == 1):

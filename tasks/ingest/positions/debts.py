@@ -52,7 +52,8 @@ def names_a_debt(name: str) -> bool:
 def debts_as_cash(columns: Columns, universe: Universe, origin: Origin) -> dict[int, InputError]:
     """A row of cash may be described as a debt, or as credit, and have no minus."""
     faults = {}
-    amounts = np.where(np.isnan(columns["value"]), columns["quantity"], columns["value"])
+    amounts = np.where(columns["price"] < 0, columns["price"], columns["quantity"])
+    amounts = np.where(np.isnan(columns["value"]), amounts, columns["value"])
     labels = set(columns["label"]) - universe.known - universe.excluded
     cash = [n for n in labels if universe.aliases.get(n, CASH if may_be_cash(n) else n) == CASH]
     for row in np.flatnonzero(np.isin(columns["label"], cash) & (amounts > 0)).tolist():
@@ -102,12 +103,12 @@ def _named_across(cells: list[str], header: list[str]) -> list[tuple[str, str, b
     if is_plainly_date(filled[0]) and sum(map(bool, header)) > 1:
         return []
     parts = [part for cell in filled for part in _parts(cell)]
-    is_dated = any(map(_is_day, filled))
+    dated = {name for name, after in pairwise(filled) if _is_day(after)}
     # Among several amounts of cash are earlier ones.
     return [
-        (name, amount, not is_dated and not is_number(after))
+        (name, amount, name not in dated and not is_number(after))
         for (name, amount), after in zip(pairwise(parts), [*parts[2:], ""], strict=False)
-        if not (is_dated and fold(name) in _PAID_OUT)
+        if not (name in dated and fold(name) in _PAID_OUT)
     ]
 
 

@@ -244,6 +244,12 @@ def test_a_trades_day_in_any_form(file, day):
     assert (str(trades["date"][0].date()), trades["quantity"][0]) == ("2024-01-02", -5)
 
 
+def test_the_number_of_a_row_is_no_ticker(file):
+    path = file(",symbol\n1,700\n2,5\n")
+    table = read_asset_table(path, ["2", "5", "700"], missing="allow", repeats=True)
+    assert list(table.index) == ["700", "5"]
+
+
 def test_a_comment_puts_nothing_on_a_list(file):
     table = read_asset_table(file("NA\n# A was freed\n"), ASSETS, missing="allow", repeats=True)
     assert list(table.index) == ["NA"]

@@ -439,6 +439,7 @@ def test_money_is_neither_counted_twice_nor_missed(tmp_path, text, reason):
         (f"Margin loan,500\n\n{VALUED}Cash loan,,,-500\n", {}, -424.5),
         (f"{VALUED}\nOpen orders\n", {}, 75.5),
         (f"{VALUED}Margin balance,,,4.50\n", {"aliases": {"Margin balance": "$CASH"}}, 80),
+        (f"{VALUED}Cash loan,1,-500,\n", {"aliases": {"Cash loan": "$CASH"}}, -424.5),
         (f"{VALUED}KLM split 2 for 1\n", {}, 75.5),
         ("Symbol,Qty,Note\nKLM,40,2023\nXYZ,8,like KLM\n", {}, None),
         ("Symbol,Qty,\nKLM,40,500\nXYZ,8,200\n", {}, None),
@@ -507,6 +508,7 @@ def test_the_cash_of_another_table_counts_only_as_a_balance(tmp_path, other, cas
         ("Margin debit as of 03/28/2024,500", "Margin debit"),
         ("03/28/2024,Margin loan (8.5%),500 DR", "Margin loan"),
         ("Amount you owe\n500", "Amount you owe"),
+        ("Cash balance,-500,03/28/2024", "Cash balance"),
         ("Net cash,-500,Equity,275", "Net cash"),
     ],
 )

@@ -96,13 +96,18 @@ def test_a_sweep_warns_that_it_invests_what_was_set_aside(tmp_path):
     assert row["state"] == "warned" and REMINDER in row["warning"]
 
 
-def test_an_export_that_comes_back_after_its_orders_filled_is_told(tmp_path):
+@pytest.mark.parametrize(
+    ("between", "options", "ordered"), [(SETTLED, ["--if-due"], 27), ("A,60;Cash,4000", [], 28)]
+)
+def test_an_export_that_comes_back_after_its_orders_filled_is_told(
+    tmp_path, between, options, ordered
+):
     project = account(tmp_path, quiet_prices(), "A,10;Cash,9000")
     run_on(project, "03-27")
-    exported(project, SETTLED)
-    run_on(project, "03-28", "--if-due")
+    exported(project, between)
+    run_on(project, "03-28", *options)
     exported(project, "A,10;Cash,9000")
-    assert "none of the orders of 2024-03-27" in project.run("rebalance").out
+    assert f"none of the orders of 2024-03-{ordered}" in project.run("rebalance").out
 
 
 @pytest.mark.parametrize("between", [False, True])

@@ -45,6 +45,7 @@ class LastRun:
         exported_on: The latest date that an export has had.
         ordered_from: A checksum of the shares and cash from which the latest orders were made.
         ordered_file: The hash of the file that had them.
+        ordered_earlier: Such checksums for earlier orders too.
     """
 
     date: dt.date
@@ -57,6 +58,7 @@ class LastRun:
     exported_on: dt.date | None = None
     ordered_from: str | None = None
     ordered_file: str | None = None
+    ordered_earlier: tuple[str, ...] = ()
 
     def lost(self, held: Mapping[str, float], cash: float, prices: "ObservedPrices") -> float:
         """How much less an export is worth than this run's, both at today's prices."""

@@ -79,6 +79,16 @@ class Listed(NamedTuple):
         return self._replace(shares=self.shares * factor, price=self.price / factor)
 
 
+class Counted(NamedTuple):
+    """A real account's loss that has made room in the budget, and a lot that it was made on."""
+
+    asset: str
+    day: int
+    acquired: int
+    cost: float
+    amount: float
+
+
 @dataclass
 class TaxLots:
     """Its members are replaced and not changed, so that a copy is cheap.
@@ -92,6 +102,7 @@ class TaxLots:
         listed: By column, a real account's last sales.
         unlisted: By year, the gains and the losses of lots that left its export with no order.
             Only the gains are in `realized`.
+        counted: The year's listed losses that are in `realized`.
         sales: Those that are still to be recorded.
         absent_losses, absent_lots, absent_listed: Those of assets that the market data lacks, by
             name. They may come back, also under another.
@@ -108,6 +119,7 @@ class TaxLots:
     serial: int = 0
     listed: dict[int, Listed] = field(default_factory=dict)
     unlisted: dict[int, tuple[float, float]] = field(default_factory=dict)
+    counted: tuple[Counted, ...] = ()
     sales: list[Sale] = field(default_factory=list)
     absent_losses: tuple[Loss, ...] = ()
     absent_lots: dict[str, Floats] = field(default_factory=dict)

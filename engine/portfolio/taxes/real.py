@@ -11,11 +11,18 @@ import numpy as np
 from ..._types import Floats, Ints
 from ...errors import InputError
 from ..market.closes import Closes
-from .lots import BOUGHT, QUANTITY, Listed, Loss, Lot, TaxLots
+from .lots import BOUGHT, QUANTITY, Counted, Listed, Loss, Lot, TaxLots
 from .prices import SharePrices
 from .queue import LotQueue
 from .rules import DAYS_TO_PLACE, WASH_DAYS, next_weekday, year_of
-from .sold import ROUNDING, sold_between, what_is_left
+from .sold import (
+    ROUNDING,
+    has_come_back,
+    left_of_a_pool,
+    sold_between,
+    unstated_split,
+    what_is_left,
+)
 from .symbols import count_unseen_sales, exchange_ratio, renamed, under_new_symbols
 
 # A larger change to a past price is a correction, or a split.
@@ -58,10 +65,14 @@ def carried_over(
         under_new_symbols(run, renamed(run, now, is_priced), now) for run in before.replaced
     )
     before = replace(under_new_symbols(before, moves, now), replaced=redone)
+    for column, order in before.listed.items():
+        if (ratio := unstated_split(before.of(column), now.of(column), order)) != 1:
+            before.scale(column, ratio)
     # A book that does not say how many shares it listed may have listed them all.
     orders = dict.fromkeys(listed, Listed(last_day, np.inf)) | before.listed
     lots = replace(before.copy(), open=now.open, replaced=(), absent_lots={}, absent_listed={})
     count_unseen_sales(lots, before)
+    _take_back_losses(lots, before, today)
     # The run that remembered these could not know of a holiday after it.
     lots.losses = tuple(
         loss._replace(
@@ -80,8 +91,12 @@ def carried_over(
         is_stale = False
         prices, order = SharePrices(closes, column, row, former.get(column)), orders.get(column)
         order = order and _before_the_redone(order, before, column)
-        kept = what_is_left(before.of(column), now.of(column), order, last_day, now.rules.is_pooled)
-        gone, is_all_listed = _realize(lots, before.of(column), kept, prices, order, seen)
+        was, has = before.of(column), now.of(column)
+        if now.rules.is_pooled and len(was) == len(has) == 1:
+            kept = left_of_a_pool(was[0], has[0], order, prices.lowest(last_day, today))
+        else:
+            kept = what_is_left(was, has, order, last_day)
+        gone, is_all_listed = _realize(lots, was, kept, prices, order, seen)
         day, earliest = latest, today - WASH_DAYS
         if order and is_all_listed:
             earliest = order.day
@@ -113,6 +128,17 @@ def _last_sale(before: TaxLots, today: int, exported: int | None) -> int:
         return max(next_weekday(today), exported)
     orders = (order for run in (before, *before.replaced) for order in run.listed.values())
     return next_weekday(max([today, *(order.day for order in orders)]))
+
+
+def _take_back_losses(lots: TaxLots, before: TaxLots, today: int) -> None:
+    """Or they would count again when their lots leave again."""
+    counted, lots.counted = lots.counted, ()
+    for loss in (loss for loss in counted if year_of(loss.day) >= year_of(today)):
+        column = lots.rules.columns.get(loss.asset, -1)
+        if has_come_back(loss, before.of(column), lots.of(column)):
+            lots.realize(loss.day, loss.acquired, loss.amount)
+        else:
+            lots.counted = (*lots.counted, loss)
 
 
 def _before_the_redone(order: Listed, before: TaxLots, column: int) -> Listed | None:
@@ -183,9 +209,11 @@ def _realize(
         price = prices.highest(order.day, filled := prices.session(order.day))
         if 1 < (adjusted := order.price / prices.highest(order.day, order.day)) < _MOST_ADJUSTED:
             price *= adjusted
-        lots.realize(
-            filled, gone[0].acquired, ordered * sold_between(old, new, price, is_pooled)[2]
-        )
+        listed, lot = ordered * sold_between(old, new, price, is_pooled)[2], gone[0]
+        lots.realize(filled, lot.acquired, listed)
+        if listed < 0:
+            asset, cost = lots.rules.assets[prices.column], lot.basis / lot.quantity
+            lots.counted = (*lots.counted, Counted(asset, filled, lot.acquired, cost, -listed))
         if prices.column in lots.listed:
             left = order.shares - shares
             lots.listed[prices.column] = order._replace(

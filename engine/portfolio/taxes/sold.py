@@ -5,24 +5,53 @@ from collections import defaultdict
 import numpy as np
 
 from ..._types import Floats
-from .lots import Listed, Lot
+from .lots import Counted, Listed, Lot
 
 # Two exports may round a lot's shares differently.
 ROUNDING = 2e-3
 _HALF_A_CENT = 0.005
+_SAME_LOT = 0.01
 
 
-def what_is_left(
-    old: list[Lot], new: list[Lot], order: Listed | None, last_day: int, is_pooled: bool
-) -> list[Lot]:
+def unstated_split(old: list[Lot], new: list[Lot], order: Listed) -> float:
+    """The ratio of a stock dividend that would hide a listed sale, or else 1. The basis shows it.
+
+    A basis that is only corrected looks alike, so the order must account for all that has gone.
+    """
+    then, now = _by_date(old), _by_date(new)
+    costs = [(then[d], now[d]) for d in then if then[d].all() and now[d].all()]
+    ratio = min((a[1] / a[0] * b[0] / b[1] for a, b in costs), default=1.0)
+    was, has = (sum(totals[day][0] for day in then) for totals in (then, now))
+    sold = was - has / ratio
+    is_plausible = 0 < sold < order.shares + 1 and (has != was or sold > order.shares - 1)
+    return float(ratio) if ratio > 1 + ROUNDING and is_plausible else 1.0
+
+
+def left_of_a_pool(old: Lot, new: Lot, order: Listed | None, lowest: float) -> list[Lot]:
+    """An average cost's one row may bear any date, and a purchase in it may hide a listed sale.
+
+    Args:
+        lowest: The least that a purchase can have cost a share, which gives the most shares.
+    """
+    cost, left = old.basis / old.quantity, min(new.quantity, old.quantity)
+    if order and order.gain > 0 and (added := new.basis - cost * new.quantity) > ROUNDING * cost:
+        bought = added / (lowest - cost) if lowest > cost else np.inf
+        left = min(left, max(new.quantity - bought, old.quantity - order.shares, 0.0))
+    return [old.part(left)]
+
+
+def has_come_back(loss: Counted, old: list[Lot], new: list[Lot]) -> bool:
+    """Whether a lot that was counted as sold has shares again, as in an export that is old."""
+    shares, basis = _by_date(new)[loss.acquired] - _by_date(old)[loss.acquired]
+    return bool(shares > ROUNDING and abs(basis / shares - loss.cost) < _SAME_LOT * loss.cost)
+
+
+def what_is_left(old: list[Lot], new: list[Lot], order: Listed | None, last_day: int) -> list[Lot]:
     """Of `new`, without purchases and transfers. A lot that only has another date has its shares.
 
     Args:
         last_day: That of `old`. A lot that is dated later must have its basis too.
     """
-    if is_pooled and len(old) == len(new) == 1:
-        # A pool's one row may bear the date of its last purchase.
-        return [old[0].part(min(new[0].quantity, old[0].quantity))]
     then, now = _by_date(old), _by_date(new)
     left = [lot for lot in new if lot.acquired in then]
     others = [lot for lot in new if lot.acquired not in then]

@@ -11,7 +11,7 @@ from ..._types import Floats, Ints
 from ...errors import InputError
 from ...estimation.labels import require_known
 from ...model.inputs import floats, listing
-from .lots import Listed, Loss, Lot, TaxLots, pooled
+from .lots import Counted, Listed, Loss, Lot, TaxLots, pooled
 from .rules import DAYS_TO_PLACE, TaxRules, day_numbers, with_asset_column, year_of
 
 # Brokers round a lot's shares to three or four decimals.
@@ -93,6 +93,7 @@ def to_plain(lots: TaxLots) -> dict[str, Any]:
         "serial": lots.serial,
         "listed": {assets[column]: list(order) for column, order in lots.listed.items()},
         "unlisted": {str(year): list(sums) for year, sums in lots.unlisted.items()},
+        "counted": [list(loss) for loss in lots.counted],
     }
 
 
@@ -123,6 +124,7 @@ def from_plain(stored: Mapping[str, Any], rules: TaxRules) -> TaxLots:
         stored["serial"],
         {columns[a]: Listed(*order) for a, order in listed.items() if a in columns},
         {int(year): (gains, lost) for year, (gains, lost) in stored.get("unlisted", {}).items()},
+        tuple(Counted(*loss) for loss in stored.get("counted", ())),
         absent_losses=tuple(
             x._replace(day=x.day + DAYS_TO_PLACE * (x.column in listed))
             for x in losses

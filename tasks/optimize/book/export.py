@@ -20,6 +20,8 @@ from ...store import Run, StoreError
 
 # An asset with no price for longer is halted, and no market's holiday explains that.
 _LONGEST_CLOSURE = 7
+# So many of the exports that gave orders are recognised if they come back.
+_REMEMBERED = 24
 
 
 @dataclass(frozen=True)
@@ -126,9 +128,9 @@ def last_run(
     # One file reads differently when the data's assets or exchange rates change.
     is_same_file = ordered_file is not None and ordered_file == account.file_hash
     # An old file may be put back over a newer one.
-    is_back = is_same_file or (
-        not is_unchanged and ordered_from == _checksum(now.quantities, now.cash)
-    )
+    sources = [*kept.get("ordered_earlier", ()), kept.get("ordered_from"), ordered_from]
+    sources = [*dict.fromkeys(filter(None, sources))][-_REMEMBERED:]
+    is_back = is_same_file or (not is_unchanged and _checksum(now.quantities, now.cash) in sources)
     is_unseen = not is_later and (is_back or (is_unchanged and (unfilled or kept["unseen_orders"])))
     return LastRun(
         base.as_of,
@@ -141,6 +143,7 @@ def last_run(
         exported_on,
         ordered_from,
         ordered_file,
+        tuple(sources),
     )
 
 
@@ -192,6 +195,7 @@ def kept_details(
         "export_file": account.file_hash,
         "ordered_from": last and last.ordered_from,
         "ordered_file": last and last.ordered_file,
+        "ordered_earlier": list(last.ordered_earlier if last else ()),
         "exported_on": exported_on and str(exported_on),
         "ordered_on": last and last.ordered_on and str(last.ordered_on),
         "unseen_orders": last and last.unseen_since and str(last.unseen_since),

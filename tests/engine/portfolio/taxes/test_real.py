@@ -191,3 +191,42 @@ def test_a_pool_that_is_dated_by_its_last_purchase_is_not_sold_by_one():
     )
     closes = closes_with(np.full((len(DAYS), 1), 100.0))
     assert not carried_over(before, now, set(), closes, 0, 39).realized
+
+
+def counted_after(before, *exports, price=100.0):
+    closes = closes_with(np.full((len(DAYS), 1), price))
+    for row, now in enumerate(exports):
+        before = carried_over(before, now, set(before.listed), closes, 5 * row, 5 * row + 5)
+        before = from_plain(to_plain(before), before.rules)
+    return before, sum(before.realized.get(2024, ()))
+
+
+@pytest.mark.parametrize(
+    ("shares", "basis", "gain"),
+    [(360, 21_000, 5000), (400, 25_000, 5000), (460, 26_000, 0), (410, 23_500, 2500)],
+)
+def test_a_purchase_in_a_pool_hides_no_listed_sale(shares, basis, gain):
+    rules = TaxRules(TaxKeys(regime="average_cost", short_rate=0.3), "A")
+    before, now = holding(400, 50), holding(shares, basis / shares)
+    before.rules = now.rules = rules
+    before.listed = {0: Listed(DAYS[0], 100, 5000, 100)}
+    assert counted_after(before, now)[1] == pytest.approx(gain, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("sold", "ratio", "corrected"),
+    [(100, 1.05, 1), (100, 1.3, 1), (40, 1.15, 1), (0, 1.15, 1), (0, 1, 0.98), (100, 1, 0.98)],
+)
+def test_a_stock_dividend_hides_no_listed_sale_and_a_new_basis_is_none(sold, ratio, corrected):
+    before, now = holding(2000, 50), holding((2000 - sold) * ratio, 50 / ratio * corrected)
+    before.listed = {0: Listed(DAYS[0], 100, 5000, 100)}
+    assert counted_after(before, now, price=100 / ratio)[1] == pytest.approx(50 * sold, abs=1e-6)
+
+
+def test_a_loss_counts_once_though_an_old_export_came_between():
+    lots, counts = holding(200, 180), []
+    for shares in (100, 200, 100):
+        lots.listed = {0: Listed(DAYS[0], 100)} if shares == 100 else {}
+        lots, count = counted_after(lots, holding(shares, 180))
+        counts.append(count)
+    assert counts == [-8000, 0, -8000]

@@ -101,8 +101,8 @@ class Problems:
         finally:
             self.seconds += max(time.perf_counter() - compile_seconds() - start, 0.0)
         self._warm_start = solution.warm_start
-        hard = constraints if wish is None else limits.measured(wish.invested)
-        invested = limits.invested(wish and wish.invested)
+        hard = constraints if wish is None else limits.measured(wish)
+        invested = limits.invested(wish)
         return Solved(solution, HardLimits(snapshot, hard, discrete, invested, limits.key_behind))
 
     def _at_its_most(self, wish: Wish) -> Wish:

@@ -72,43 +72,45 @@ class Limits:
         self.lower, self.upper = lower, upper
 
     def constraints(self, wish: Wish | None = None) -> Constraints:
-        lower, upper = self.lower, self.upper
-        if wish is not None:
-            lower, upper = np.clip(wish.lower, lower, upper), np.clip(wish.upper, lower, upper)
-        budget, limits = self._budget(wish and wish.invested)
+        budget, limits = self._budget(wish)
         trades = {"max_buy": self._max_buy, "max_sell": self._max_sell}
-        return Constraints(lower, upper, budget, **trades, limits=[*limits, *self._rows])
+        return Constraints(*self._narrowed(wish), budget, **trades, limits=[*limits, *self._rows])
 
-    def measured(self, wanted: tuple[float, float] | None) -> Constraints:
+    def measured(self, wish: Wish) -> Constraints:
         """What orders are held to: the user's own cash band, widened by a wish that was granted."""
-        settings = self._strategy.constraints
+        settings, wanted = self._strategy.constraints, wish.invested and self.invested(wish)
         if wanted and settings.has_cash_band and not settings.soft.cash:
             (least, most), (low, high) = settings.invested, wanted
             wanted = min(least, low), max(most, high)
         return self.constraints(Wish(invested=wanted))
 
-    def invested(self, wanted: tuple[float, float] | None = None) -> tuple[float, float]:
+    def invested(self, wish: Wish | None = None) -> tuple[float, float]:
         """The least and the most that the weights may add up to, short of paying a penalty.
 
         Cash too little to be worth an order may stay idle. Were it not so, what each fill leaves
         over would force a fee, or a pair of trades of the smallest size, on every date. So may
         what the smallest sale raises beyond a small debt.
         """
-        least, most = wanted or self._strategy.constraints.invested
+        least, most = (wish and wish.invested) or self._strategy.constraints.invested
         if self._strategy.objective.kind == "least_risk":
             return least, most
         snapshot, settings = self._snapshot, self._strategy.constraints
         min_trade, quote = self._own("min_trade"), snapshot.quote
         held = float(np.where(snapshot.free, snapshot.target, self.settled).sum())
-        sellable = snapshot.free & (snapshot.target - self.lower >= min_trade)
-        if held > most + BUDGET_ROUNDING and sellable.any():
+        (lower, upper), target = self._narrowed(wish), snapshot.target
+        if (debt := held - most) > BUDGET_ROUNDING:
+            room = np.minimum(target - lower, self._max_sell).clip(min=0)
+            sellable = snapshot.free & (room >= min_trade) & (min_trade > debt)
+            if not sellable.any() or room.sum(where=snapshot.free & (min_trade <= debt)) >= debt:
+                return least, most
             floor = -np.inf if settings.max_cash is None else settings.invested[0]
             return min(least, max(held - float(min_trade[sellable].min()), floor)), most
         if (spare := least - held) <= BUDGET_ROUNDING:
             return least, most
-        worthwhile = np.maximum(min_trade, quote.fair_to_fee / quote.value)
-        is_idle = snapshot.target.any() and spare < worthwhile.min(where=snapshot.free, initial=1.0)
-        return (least - spare if is_idle and snapshot.free.any() else least), most
+        is_dear = np.maximum(min_trade, quote.fair_to_fee / quote.value) > spare
+        room = np.minimum(upper - target, self._max_buy).clip(min=0)
+        is_idle = target.any() and room.sum(where=snapshot.free & ~is_dear) < spare
+        return (least - spare if is_idle and (snapshot.free & is_dear).any() else least), most
 
     def discrete(self) -> DiscreteLimits | None:
         strategy, settings, snapshot = self._strategy, self._strategy.constraints, self._snapshot
@@ -163,10 +165,16 @@ class Limits:
     def _own(self, key: str) -> Floats:
         return self._mandate.per_asset[key][self._snapshot.universe.columns]
 
-    def _budget(self, wanted: tuple[float, float] | None) -> tuple[float | None, list[Limit]]:
+    def _narrowed(self, wish: Wish | None) -> tuple[Floats, Floats]:
+        lower, upper = self.lower, self.upper
+        if wish is None:
+            return lower, upper
+        return np.clip(wish.lower, lower, upper), np.clip(wish.upper, lower, upper)
+
+    def _budget(self, wish: Wish | None) -> tuple[float | None, list[Limit]]:
         """The budget, or else the limits that take its place."""
-        strategy = self._strategy
-        (least, most), penalty = self.invested(wanted), strategy.constraints.soft.cash
+        strategy, wanted = self._strategy, wish and wish.invested
+        (least, most), penalty = self.invested(wish), strategy.constraints.soft.cash
         penalty = None if wanted else penalty
         if least == most and not penalty:
             held = float(self._snapshot.target.sum())

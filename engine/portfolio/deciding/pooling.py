@@ -75,7 +75,9 @@ class Pooling:
         short = sizing.shortfall(self.orders, sizing.cash)
         can_grow = ((self.orders < 0) & ~sizing.closing).any()
         budget = sizing.cash
-        if not can_grow and short < quote.fair.min(where=sizing.ideal < 0, initial=np.inf):
+        least = self._in_lots(quote.fair)
+        is_sellable = (sizing.sellable() >= least) & ~sizing.snapshot.frozen
+        if not can_grow and short < (least * quote.prices).min(where=is_sellable, initial=np.inf):
             budget = min(budget + short, sizing.funds)
         if sizing.snapshot.unknown.any():
             # Cash that waits for a price makes up no other order.

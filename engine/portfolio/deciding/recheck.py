@@ -1,7 +1,8 @@
 """Measuring weights against the hard limits, on the optimum and again after the final orders."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,6 +54,16 @@ class HardLimits:
     def rows(self) -> list[Limit]:
         """Cash that rounding leaves over breaks none of them, unless `max_cash` says so."""
         return [x for x in self.constraints.limits if x.penalty is None and x.name != BUDGET]
+
+    def without_cash_floor(self) -> "HardLimits":
+        limits = copy(self.constraints)
+        limits.limits = tuple(
+            LinearLimit(x.name, x.coefficients, x.lower, penalty=x.penalty)
+            if x.name == CASH_BAND and isinstance(x, LinearLimit)
+            else x
+            for x in limits.limits
+        )
+        return replace(self, constraints=limits)
 
     def worst(self, weights: Floats) -> tuple[float, str]:
         """The largest excess, as a weight or a count, and its limit; (0, "") if all hold."""

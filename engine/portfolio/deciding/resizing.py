@@ -111,10 +111,12 @@ class Resizing:
         )
         is_outside = is_free & (abs(reached - reached.clip(lower, upper)) > TRIFLE)
         bounds = (
-            LinearLimit(f"bound {i}", 1.0 * (np.arange(len(reached)) == i), lower[i], upper[i])
+            LinearLimit("bound", 1.0 * (np.arange(len(reached)) == i), lower[i], upper[i])
             for i in np.flatnonzero(is_outside)
         )
-        for limit in map(copy, (*limits.rows, *bounds)):
+        for number, limit in enumerate(map(copy, (*limits.rows, *bounds))):
+            # The user's names could clash with those of the other rows.
+            limit.name = str(number)
             unit, level = unit_of(limit), limit.measure(reached, target)
             if is_soft:
                 limit.penalty = _PENALTY / unit

@@ -1,6 +1,6 @@
 """Rounding orders to lots and fitting them to the cash, within the limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -53,7 +53,10 @@ class Sizing:
         orders = self.funded(orders)
         if self.cash < 0:
             orders = raise_cash(orders, self._enlargeable(orders), quote, self.cash, self.ideal)
-        return self.mended(orders) if quote.lots.any() else orders
+        if self.limits is None or not quote.lots.any():
+            return orders
+        # Cash has its own rules: a floor that is missed by a cent is not worth another lot's sale.
+        return replace(self, limits=self.limits.without_cash_floor()).mended(orders)
 
     def paid_for(self, orders: Floats) -> Floats:
         """With larger sales, so that no buy has to shrink."""

@@ -124,7 +124,7 @@ def test_cash_above_its_cap_is_invested_or_else_named(cash, bought_for):
 
 
 def test_a_breach_that_is_larger_than_an_order_is_mended_by_pooled_ones():
-    limits = {"groups": [{"assets": ["A", "B"], "max": 0.5}]}
+    limits = {"groups": [{"assets": ["A", "B"], "max": 0.5, "name": "cash"}]}
     run = decide(EQUAL, (266, 264, 236, 234), rebalance=SMALLEST, constraints=limits)
     assert run.orders["value"].clip(upper=0).sum() <= -3000 + 1e-6
     assert run.portfolios["order_excess"][0] <= 1e-9
@@ -155,3 +155,21 @@ def test_pooled_buys_are_the_nearest_that_cvxpy_finds_within_the_limits(seed):
     found = run.orders.set_index("asset")["value"].reindex([*"ABCD"], fill_value=0) / value
     misses = 100 * (found - wanted)
     assert misses @ misses + misses.sum() ** 2 == pytest.approx(nearest, rel=1e-3)
+
+
+@pytest.mark.parametrize(("floor", "orders"), [(0.02, {}), (0.15, {"A": -100, "B": -100})])
+def test_no_lot_is_sold_for_a_cash_floor_that_is_missed_by_less(floor, orders):
+    keys = {"portfolio": {"lot_size": 100}, "constraints": {"min_cash": floor}}
+    run = decide({"A": 0.6, "B": 0.4}, (600, 400), 2040, {"tolerance": 0.05}, **keys)
+    assert bought(run, "quantity") == orders
+    assert ("0.80 short of min_cash" in run.solves["reason"][0]) == (not orders)
+
+
+@pytest.mark.parametrize(("cash", "sold"), [(100, []), (-100, [-1998])])
+@pytest.mark.parametrize("tolerance", [0, 0.05])
+def test_an_asset_that_cannot_take_the_cash_does_not_force_it_into_others(cash, sold, tolerance):
+    limits = {"table": pd.DataFrame({"min_trade": 0.02}, ["A", "B"])}
+    run = decide(
+        {"A": 0.6, "B": 0.4}, (600, 400), cash, {"tolerance": tolerance}, constraints=limits
+    )
+    assert run.orders["value"].tolist() == pytest.approx(sold)

@@ -88,12 +88,12 @@ class Resizing:
         objective = MeanVariance(None, squares, 1 / scale, held + sizing.ideal * unit)
         cash = LinearLimit("cash", rates, upper=float(rates @ held) + budget / quote.value)
         net = float(held.sum()) + sizing.least_net / quote.value
-        sold = LinearLimit("sold", 1.0, lower=net, penalty=_PREFERENCE)
+        idle = LinearLimit("idle", 1.0, lower=net, penalty=_PREFERENCE)
         for is_soft in (False, True):
             # A search that ends with nothing leaves the plain orders, whose misses are said.
             with suppress(InfeasibleError, SolverError):
                 limits = Constraints(
-                    lower, upper, None, limits=[cash, sold, *self._rows(is_free, is_soft)]
+                    lower, upper, None, limits=[cash, idle, *self._rows(is_free, is_soft)]
                 )
                 weights = solve(Problem(objective, held, FREE, limits, discrete)).weights
                 shares = np.divide(weights - held, unit, 0 * held, where=weights != held)

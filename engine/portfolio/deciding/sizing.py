@@ -74,13 +74,16 @@ class Sizing:
 
     @property
     def least_net(self) -> float:
-        """Buys less sales, below which cash is raised for nothing. Squares alone would do that."""
-        return min(float(self.ideal @ self.snapshot.quote.prices), 0.0)
+        """Buys less sales, below which cash lies idle for nothing. Squares alone would let it."""
+        quote, buys = self.snapshot.quote, self.ideal.clip(min=0)
+        net = float(self.ideal @ quote.prices)
+        odd = float((buys - lots_toward_zero(buys, quote.lots)) @ quote.prices)
+        return max(net - odd, min(net, 0.0))
 
     def _badness(self, orders: Floats) -> float:
         quote = self.snapshot.quote
-        oversold = max(self.least_net - float(orders @ quote.prices), 0.0)
-        return distance(orders, self.ideal, quote) ** 0.5 + oversold
+        idle = max(self.least_net - float(orders @ quote.prices), 0.0)
+        return distance(orders, self.ideal, quote) ** 0.5 + idle
 
     def rounded(self, orders: Floats) -> Floats:
         """The nearest whole lots, or the other way where that is nearer to the asset's limits."""

@@ -114,7 +114,7 @@ def test_a_sale_that_is_made_anyway_grows_to_reach_the_cash_floor():
     assert bought(run) == {"A": -4000}
 
 
-@pytest.mark.parametrize(("cash", "bought_for"), [(2500, 2500 - 102.5), (1500, 0)])
+@pytest.mark.parametrize(("cash", "bought_for"), [(2500, 2500), (1500, 0)])
 def test_cash_above_its_cap_is_invested_or_else_named(cash, bought_for):
     run = decide(EQUAL, [250] * 4, cash, rebalance=SMALLEST, constraints={"max_cash": 0.001})
     assert run.orders["value"].sum() == pytest.approx(bought_for)
@@ -148,7 +148,7 @@ def test_pooled_buys_are_the_nearest_that_cvxpy_finds_within_the_limits(seed):
     wanted, nearest = chosen(run) - 100 * held / value, np.inf
     for placed in product((0, 1), repeat=4):
         x = cp.Variable(4)
-        rows = [x >= 0.02 * np.array(placed), x <= np.array(placed), cp.sum(x) <= cash / value]
+        rows = [x >= 0.02 * np.array(placed), x <= np.array(placed), cp.sum(x) == cash / value]
         rows.append(cp.sum(x[:2]) <= 0.505 - 100 * held[:2].sum() / value)
         misses = 100 * cp.hstack([x - wanted, cp.sum(x - wanted)])
         nearest = min(nearest, cp.Problem(cp.Minimize(cp.sum_squares(misses)), rows).solve())

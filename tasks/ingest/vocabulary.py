@@ -184,10 +184,14 @@ _STATISTIC = re.compile(r"(?:average|mean|median|count|min|max):?", re.IGNORECAS
 
 
 def heading(marks: str) -> re.Pattern[str]:
-    """For a heading that has one of `marks`, and otherwise only words for any securities."""
+    """For a heading that has one of `marks`, and otherwise only words for any securities.
+
+    A count or a currency may stand beside them.
+    """
     rest = (
         r"(?:(?:positions?|holdings?|stocks?|equit(?:y|ies)|securities|shares|lots|awards|rsus?|"
-        r"funds|etfs?|sales?|sold|open|pending|recently|my)\b|\W)*"
+        r"funds|etfs?|sales?|sold|open|pending|recently|my|in|total|items?|(?<!\d-)\d+|"
+        r"usd|eur|gbp|chf|jpy|cad|aud|nzd|sek|nok|dkk|pln|hkd|sgd)\b|\W)*"
     )
     return re.compile(rf"{rest}(?:{marks})\b{rest}", re.IGNORECASE)
 

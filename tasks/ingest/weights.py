@@ -33,7 +33,11 @@ _EXPECTED = vocabulary.ASSET + vocabulary.WEIGHT + vocabulary.MARKET_VALUE
 _PERCENT_SUMS, _MOST_LEVERAGE = (90, 110), 3
 _ROUNDED = 0.01
 _WANTED = re.compile(r"target|model|desired|ideal|goal|propos|new|ziel|soll|cible", re.IGNORECASE)
-_NEWER = re.compile(r"new|next|propos|revis|updat|adjust|final|\d{4}", re.IGNORECASE)
+_NEWER = re.compile(
+    r"(?<![a-z])(?:new|next|proposed|proposal|revised|updated|final)", re.IGNORECASE
+)
+_VERSION = re.compile(r"new|propos|revis|updat|adjust|\d{4}", re.IGNORECASE)
+_OF_WEIGHTS = re.compile(r"^[\W\d_]*$|weight|target|alloc|mix|percent|pct", re.IGNORECASE)
 _PRICE = re.compile(r"price|kurs|cours", re.IGNORECASE)
 
 
@@ -92,7 +96,8 @@ def _check_dated(table: Table, symbols: int, universe: Universe) -> None:
     weights = read_numbers(table, [column], unit_of(table, column))[:, 0]
     _refuse_doubts(table, column, weights)
     _refuse_unread_weights(table, symbols, column, weights, is_named=True)
-    refuse_unread(table, symbols, [column], universe.resolve(read_labels(table, symbols)), universe)
+    labels = universe.resolve(read_labels(table, symbols))
+    refuse_unread(table, symbols, [column], labels, universe, has_remarks=True)
     for row in np.flatnonzero(_shorts(table, symbols, column, weights)[0] & (weights > 0))[:1]:
         problem = "this weight is marked as short. Give it a minus."
         raise table.origin.error(problem, line=int(table.lines[row]))
@@ -157,7 +162,7 @@ def _once(table: Table, universe: Universe) -> tuple[pd.DataFrame, tuple[str, ..
     for label in labels[labels.duplicated() & labels.isin(universe.known)][:1]:
         lines = listing(map(str, table.lines[labels == label]))
         raise origin.error(f"more than one row is given for {label!r} (lines {lines}). Keep one.")
-    refuse_unread(table, symbols, [column], labels, universe)
+    refuse_unread(table, symbols, [column], labels, universe, has_remarks=True)
     notes = table.notes + table.roles({"assets": symbols, "weights": column, "sides": side})
     is_money = named is None and column in table.find_all(vocabulary.MARKET_VALUE)
     if told := origin.format.value_column:
@@ -208,10 +213,12 @@ def _refuse_unread_weights(
         return
     total, own = np.nansum(weights) or 1, table.names[column]
     for other, name in enumerate(table.names):
+        # `Revised weight`, `Proposed` or `Target 2025` may stand beside `Target`.
+        is_newer = _NEWER.search(name) and _OF_WEIGHTS.search(_NEWER.sub("", name))
         is_wanted = _WANTED.search(name) and not _WANTED.search(own)
-        # `New target` may stand beside `Target`.
-        is_newer = _WANTED.search(name) and _NEWER.search(name) and not _NEWER.search(own)
-        could_win = not is_named or is_wanted or (is_newer and fold(own) in fold(name))
+        is_wanted = is_wanted or (is_newer and not _NEWER.search(own))
+        is_version = _WANTED.search(name) and _VERSION.search(name) and not _VERSION.search(own)
+        could_win = not is_named or is_wanted or (is_version and fold(own) in fold(name))
         if other in (symbols, column) or not could_win or not holds_numbers(table.columns[other]):
             continue
         shares = read_numbers(table, [other], faults={})[:, 0]

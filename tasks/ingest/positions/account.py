@@ -12,7 +12,16 @@ from ..joining import Universe
 from ..origin import Origin, listing, quoted
 from ..values.labels import describe_unknown, is_option
 from ..vocabulary import is_total
-from .cash import CASH, SEVERAL_KINDS, currency_of, is_balance, is_cash, value_of, without_summary
+from .cash import (
+    CASH,
+    SEVERAL_KINDS,
+    currency_of,
+    is_balance,
+    is_cash,
+    is_view,
+    value_of,
+    without_summary,
+)
 from .checks import Checked, check_account, check_whole
 from .export import Export
 from .rows import Row
@@ -165,10 +174,14 @@ def _repeated_cash(rows: list[Row], universe: Universe, origin: Origin) -> list[
             )
             doubts.append(origin.error(problem, line=row.line))
         first = balances.setdefault((currency_of(row), row.pocket), row) if is_balance(row) else row
+        if is_view(row):
+            others = (r for r in rows if r.currency == row.currency and value_of(r)[0])
+            first = next((r for r in others if r.label != row.label), first)
         if first.label != row.label:
             problem = (
                 f"{quoted(row.label)} and {quoted(first.label)} could be the same money. If so, "
-                f'list one in data.exclude. To add them up, give one the alias "{CASH}".'
+                f"list one in data.exclude. To add them up, give {quoted(row.label)} the alias "
+                f'"{CASH}".'
             )
             doubts.append(origin.error(problem, line=row.line))
     return doubts

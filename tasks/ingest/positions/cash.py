@@ -45,6 +45,10 @@ _APART = re.compile(
     r"(?:fund|sweep|money market|equivalent|deposit|unsettled|pending|loan|debit|owed|\*\*$)",
     re.IGNORECASE,
 )
+_VIEW = re.compile(
+    r"^(?!.*pending).*(?:\bavail|withdraw|\bto (?:trade|invest)|(?:trade?|invest)able|verfügbar)",
+    re.IGNORECASE,
+)
 _AT_THE_END = re.compile(r"^(?:ending|closing) ", re.IGNORECASE)
 
 
@@ -83,6 +87,12 @@ def is_balance(row: Row) -> bool:
     """Whether a row could be all of the cash, or a view of it such as what may be withdrawn."""
     is_fund = row.quantity == row.value and not names_cash(row.label)
     return bool(value_of(row)[0]) and not is_fund and not _APART.match(row.label)
+
+
+def is_view(row: Row) -> bool:
+    """Whether a row says what can be done with the cash, which may include funds and sweeps."""
+    name = f"{row.label} {row.description}" if names_cash(row.label) else row.label
+    return value_of(row)[0] > 0 and bool(_VIEW.match(name))
 
 
 def unread_amounts(table: Table, columns: Columns, used: Collection[int]) -> dict[int, InputError]:
@@ -217,7 +227,7 @@ def _as_rows(found: Sequence[tuple[Any, ...]], table: Table) -> list[Row]:
     columns = [*text_columns([[amount] for amount in amounts], 1), *table.columns]
     small = replace(table, names=(labels[0], *table.names), columns=columns, lines=np.array(lines))
     values = read_numbers(small, [0])[:, 0].tolist()
-    blank = Row._make([-1, 0, "", CASH, *[math.nan] * 5, *[""] * 5, False, None])
+    blank = Row._make([-1, 0, "", CASH, *[math.nan] * 5, *[""] * 6, False, None])
     return [
         blank._replace(line=line, label=label, value=value, currency=code, value_currency=code)
         for line, label, value, code in zip(lines, labels, values, codes, strict=True)

@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from ....engine.errors import InputError
+from ..files.table import Table
 from ..joining import Universe
-from ..origin import Origin, quoted
+from ..origin import quoted
 from ..values.currencies import CODES
 from ..values.date_forms import is_plainly_date
 from ..values.number_forms import is_number
@@ -17,39 +18,59 @@ from .cash import CASH, may_be_cash, names_cash
 from .dating import WRITTEN_DATE
 from .rows import Columns
 
+# The whole name must be of these words: `Corporate debt` and `Loan value` are something else.
+_DEBT = (
+    r"loans?|debit|debts?|owed?|owing|overdra(?:fts?|wn)|borrow(?:ed|ings?)|liabilit(?:y|ies)|"
+    r"sollsaldo|(?:wertpapier|effekten|lombard|dispo)?kredit|darlehen"
+)
+_USED = "used?|utili[sz]ed|drawn|outstanding"
+_MONEY = "margin|credit|cash|lombard"
+_QUALIFIER = (
+    r"net|total|current(?:ly)?|ending|closing|settled|balances?|amount|principal|due|account|portfolio|"
+    r"broker(?:age)?|pledged asset|securities ba(?:ck|s)ed|funds(?= borrowed)|(?<=borrowed )funds|"
+    rf"line|money|you|your|my|of|on|in|to|{'|'.join(sorted(CODES)).lower()}"
+)
+_ABOUT_MONEY = re.compile(rf"(?:(?:{_DEBT}|{_USED}|{_MONEY}|{_QUALIFIER}) ?)+")
 _OWED = re.compile(
-    r"\b(?:margin)?(?:loans?|debit|debts?|owed?|owing|overdra\w+|borrow(?:ed|ings?)|liabilit\w+|"
-    r"sollsaldo|\w*kredit|darlehen)(?:balance)?\b|"
-    r"^(?=.*\b(?:margin|credit)).*(?:\b|margin)(?:used?|utili[sz]ed|drawn|balance|outstanding)\b",
+    rf"^(?!.*(?:credit debit|debit credit)).*(?:\b|margin)(?:{_DEBT})(?:\b|balance)|"
+    rf"^(?=.*(?:margin|credit|line)).*(?:{_USED})|(?:margin|line|line of credit) ?balance"
+)
+_SIGNED = re.compile(rf"{_MONEY}|{_DEBT}|asset line")
+# This one needs no qualifier to be known, so the lender's name may stand before it.
+_AT_A_LENDER = re.compile(r"^(?!avail|max|unused|no |interest)(?:\w+ ){1,2}(?=margin (?:loan|deb))")
+_INCLUDING = re.compile(
+    r"\b(?:incl|including|with|plus|subject to)\b\W+(?:accrued )?interest", re.IGNORECASE
+)
+_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_LONGEST_NAME = 60
+_NO_CASH = re.compile(
+    r"(?:buying|purchasing) power|pending.*withdrawal|(?<!no )borrow|credit li[nm]|line of credit|"
+    r"available (?:credit|(?:on |with )?margin)|credit available",
     re.IGNORECASE,
 )
-# What could be borrowed, what that costs, a payment, a security, or an account's name.
-_NOT_OWED = re.compile(
-    r"\b(?:available|unused|power|limit|max\w*|require\w*|maintenance|initial|excess|equity|rate|"
-    r"ratio|fees?|paid|\w*payments?|card|ach|direct|etfs?|shares|on loan|loan value|number|"
-    r"(?:loans?|debt) (?:funds?|trust)|markets? debt|(?:credit|margin account) balance)\b|"
-    r"(?<!with )(?<!incl\. )\binterest\b|\baccount\W*$",
-    re.IGNORECASE,
-)
-_JOINT = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
-_LONGEST_NAME = 6
-_NO_CASH = re.compile(r"(?:buying|purchasing) power|pending.*withdrawal", re.IGNORECASE)
+_KIND = re.compile(r"type|kind|registration|^account(?: name)?$", re.IGNORECASE)
+_VALUE = re.compile(r"value|number|balance|amount|total|equity|cash", re.IGNORECASE)
 _OF_ALL = re.compile(r"^(?:net|total) ", re.IGNORECASE)
 _PAID_OUT = ("debit", "debitamount", "totaldebit")
-_ASIDE = re.compile(rf"(?:as of )?(?:{WRITTEN_DATE.pattern})|\(?\d[\d.,]* ?%\)?", re.IGNORECASE)
+_ASIDE = re.compile(
+    rf"(?:as of )?(?:{WRITTEN_DATE.pattern})|\((?:[^()]*\d ?%|limit\W+\d)[^()]*\)|"
+    r"(?:\b(?:at|rate) )?\d[\d.,]* ?%(?: interest| APR)?",
+    re.IGNORECASE,
+)
 _AMOUNT = re.compile(r"(?<![^\s:=])([^\s:=]*\d[^\s:=]*?)[.,;]?(?!\S)")
 _DEBITED = re.compile(r"(\S*\d) ?DR\b", re.IGNORECASE)
 # A longer run of bare digits is an account's number.
 _AMOUNT_DIGITS = 6
 
 
-def names_a_debt(name: str) -> bool:
-    name = _JOINT.sub(" ", name)
-    is_brief = len(name.split()) <= _LONGEST_NAME
-    return is_brief and bool(_OWED.search(name)) and not _NOT_OWED.search(name)
+def _words(name: str) -> str:
+    """A name in small letters, if all of its words could be those of a debt."""
+    name = _JOINT.sub(" ", _INCLUDING.sub("", _ASIDE.sub("", name))).lower()
+    words = _AT_A_LENDER.sub("", " ".join(re.findall(r"[^\W_]+|[+&%]", name)))
+    return words if len(words) <= _LONGEST_NAME and _ABOUT_MONEY.fullmatch(words) else ""
 
 
-def debts_as_cash(columns: Columns, universe: Universe, origin: Origin) -> dict[int, InputError]:
+def debts_as_cash(table: Table, columns: Columns, universe: Universe) -> dict[int, InputError]:
     """A row of cash may be described as a debt, or as credit, and have no minus."""
     faults = {}
     amounts = np.where(columns["price"] < 0, columns["price"], columns["quantity"])
@@ -59,10 +80,16 @@ def debts_as_cash(columns: Columns, universe: Universe, origin: Origin) -> dict[
     for row in np.flatnonzero(np.isin(columns["label"], cash) & (amounts > 0)).tolist():
         label = columns["label"][row]
         name = columns["description"][row] if names_cash(label) else label
-        is_credit = label not in universe.aliases and _NO_CASH.search(name)
+        found = [name] if label not in universe.aliases and _NO_CASH.search(name) else []
+        # In another column these are a class of assets, a side, and an account's name.
+        cells = (str(column[row].as_py()) for column in table.columns)
+        others = [
+            c for c in cells if fold(c) not in ("debt", "debit", fold(columns["account"][row]))
+        ]
         # As a row, a margin balance has the sign of cash.
-        if is_credit or names_a_debt(re.sub("(?i)balance", "", name)):
-            faults[row] = origin.error(
+        found += [n for n in (name, *others) if _OWED.search(_words(n).replace("balance", ""))]
+        for name in found[:1]:
+            faults[row] = table.origin.error(
                 f"{quoted(name)} would add to the cash. Give a debt a minus, and remove the line "
                 "if it is no money of the account's.",
                 line=int(columns["line"][row]),
@@ -83,17 +110,33 @@ def debts_beside(
         ):
             if not is_number(amount) or not re.search("[1-9]", amount) or "%" in amount + name:
                 continue
-            is_cash = is_balance and names_cash(_OF_ALL.sub("", name)) and name not in CODES
-            # Margin is also a kind of account, which its number may follow.
-            is_number_of = amount.isdigit() and (
-                len(amount) > _AMOUNT_DIGITS or f"{name} {amount}" in " | ".join(cells)
-            )
-            is_margin = fold(_OF_ALL.sub("", name)) == "margin" and not is_number_of
-            is_owed = names_a_debt(name) or is_margin or (is_cash and re.search("[-−(]", amount))
-            if is_owed and name not in universe.excluded:
+            if name in CODES or name in universe.excluded or name in universe.known:
+                continue
+            words, digits = _words(name), amount.strip("-()")
+            # An account's number may follow its kind.
+            if words == "margin" or words.endswith("account"):
+                is_joined = f"{name} {amount}" in " | ".join(cells)
+                if digits.isdigit() and (len(digits) > _AMOUNT_DIGITS or is_joined):
+                    continue
+            is_margin = _OF_ALL.sub("", words) == "margin" and not _is_kind(name, cells, header)
+            is_signed = _SIGNED.search(words) or names_cash(_OF_ALL.sub("", name))
+            is_overdrawn = is_balance and is_signed and re.search("[-−(]", amount)
+            if _OWED.search(words) or is_margin or is_overdrawn:
                 yield line, name, cells
         if not any(map(is_number, cells)):
             header = cells
+
+
+def _is_kind(name: str, cells: list[str], header: list[str]) -> bool:
+    """Whether `Margin` says what an account is, and not what the amount after it is."""
+    if name not in cells:
+        return any(after == name and "type" in fold(cell) for cell, after in pairwise(header))
+    place = cells.index(name)
+    before = [cell for cell in cells[:place] if cell and not _is_day(cell)]
+    follows_an_amount = len(before) > 1 and is_number(before[-1])
+    # The line above may be a title with its value, and no header.
+    is_under = any(map(_KIND.search, header[place : place + 1])) and any(map(_VALUE.search, header))
+    return is_under or bool(before and not follows_an_amount)
 
 
 def _named_across(cells: list[str], header: list[str]) -> list[tuple[str, str, bool]]:
@@ -125,7 +168,11 @@ def _named_above(cells: list[str], header: list[str]) -> list[tuple[str, str, bo
     is_dated = any(map(_is_day, cells))
     is_header = sum(map(bool, header)) > 1 or sum(map(bool, cells)) == 1
     pairs = zip(header, cells, strict=False) if is_header else ()
-    return [(name, cell, not is_dated) for name, cell in pairs if fold(name) not in _PAID_OUT]
+    return [
+        (_ASIDE.sub("", name).strip(), cell, not is_dated)
+        for name, cell in pairs
+        if fold(name) not in _PAID_OUT
+    ]
 
 
 def _is_day(cell: str) -> bool:

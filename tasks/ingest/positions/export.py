@@ -152,7 +152,7 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         totals = [] if section is None else [section.grid.first_line + r for r in section.totals]
         columns, roles, said = read_rows(table, universe, np.isin(table.lines, totals), with_basis)
         faults = {} if "value" in roles else unread_amounts(table, columns, roles.values())
-        faults |= debts_as_cash(columns, universe, origin)
+        faults |= debts_as_cash(table, columns, universe)
         if section is not None:
             refuse_unsigned_shorts(section, table.lines, columns["quantity"])
             faults |= under_other_headings(section, columns, titles)
@@ -168,7 +168,7 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         columns = {name: np.concatenate([part[name] for part in parts]) for name in columns}
     listed = set(columns["asset"])
     for table, (symbols, quantities) in zip(tables, read, strict=True):
-        refuse_stray_assets(table, symbols, [quantities], listed, universe)
+        refuse_stray_assets(table, symbols, [quantities], listed, universe, has_remarks=True)
     columns |= _survey(columns, universe)
     accounts = pd.Series(columns["line"]).groupby(columns.pop("account"), sort=False).indices
     date, cash, stated, debts = None, [], [], []

@@ -37,8 +37,20 @@ _OTHER_UNIT = re.compile(r"%|lo[ck]al|currency|ccy", re.IGNORECASE)
 _PRICE_SLACK = 0.02
 # Bonds are priced in percent, London's shares in pence, and options for one share of a hundred.
 SCALES = (1.0, 0.01, 100.0)
-_NOT_HELD = vocabulary.words("closed sold cancelled canceled expired unvested")
-_OPTION = vocabulary.words("call put opt option options")
+_NOT_HELD = re.compile(
+    r"closed|sold(?: out)?|exited|cancell?ed|expired|forfeited|(?:un|non|not(?: yet)?)\W?vested|"
+    r"open order|watch ?list",
+    re.IGNORECASE,
+)
+_OPTION = vocabulary.words("call calls put puts opt option options")
+_OF_OPTION = vocabulary.words("stock equity index etf employee listed long short and contract")
+# A fund may have calls in its name, but no expiry and no strike.
+_CONTRACT = re.compile(
+    r"\d{6}[CP]\d{8}|^(?!.*%)"
+    r"(?=.*(?:\d[/-]\d|\$\d|(?:\b|\d)(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w* ?'?\d))"
+    r"(?:(?:call|put)\b|.* \$?[\d.]+ (?:[cp]$|(?:call|put)s?\b)|.*\b(?:call|put) \$?[\d.]+$)",
+    re.IGNORECASE,
+)
 _SOLD = ("sold", "soldon", "sharessold", "unitssold", "quantitysold", "qtysold", "verkauft")
 _IN_HUNDREDTHS = re.compile(r"\(p\)|\b(?:pence|cents|percent)\b|%", re.IGNORECASE)
 _SHARES = "(?:shares|units|quantity|qty)"
@@ -49,6 +61,8 @@ _LEFT = re.compile(
 _SAYS_FOR_WHAT = re.compile(r"^basis\b|total|share|unit|stück|/ ?sh|each|kurs", re.IGNORECASE)
 # With fewer, a lot that has risen well is worth its basis for each share.
 _MANY_SHARES = 20
+# Below this, a lot's value fits a cost for one share about as well as a cost for all.
+_FEW_SHARES = 5
 _A_COST = re.compile(r"(?!.*(?:gain|loss|%)).*(?:cost|basis|paid|invested)", re.IGNORECASE)
 _ADJUSTED = re.compile(r"(?<!un)adjusted|\badj\b\.? *[a-z]", re.IGNORECASE)
 _NUMBERS = ("quantity", "value", "basis", "cost")
@@ -80,6 +94,7 @@ class Row(NamedTuple):
     pocket: str
     lot: str
     acquired: str
+    description: str
     is_total: bool
     fault: InputError | None
 
@@ -152,14 +167,18 @@ def _off_by_shares(table: Table, stating: int, columns: Columns) -> dict[int, In
     name, shares = table.names[stating], np.abs(columns["quantity"])
     worth = np.where(np.isnan(columns["value"]), shares * columns["price"], columns["value"])
     is_valued = (worth > 0) & (columns["basis"] > 0) & ~columns["basis_off_scale"]
-    rows = np.flatnonzero((shares >= _MANY_SHARES) & is_valued)
+    rows = np.flatnonzero((shares >= _FEW_SHARES) & is_valued)
     is_stated = _SAYS_FOR_WHAT.search(name) or not table.origin.format.check_totals
     is_twice = table.find_all(vocabulary.BASIS) and table.find_all(vocabulary.COST_PER_SHARE)
     if is_stated or is_twice or not len(rows):
         return {}
     paid = np.log(columns["basis"][rows] / worth[rows])
     paid *= -1 if stating in table.find_all(vocabulary.BASIS) else 1
-    if np.median(np.abs(paid - np.log(shares[rows]))) > np.log(2):
+    # One lot may have risen by any factor. Lots do not all rise by their numbers of shares.
+    sizes = shares[rows]
+    misses = np.abs(paid - np.log(sizes))
+    all_fit = (misses < np.abs(paid)).all() and np.median(misses) < np.log(2)
+    if not all_fit or sizes.max() < max(_MANY_SHARES, 3 * sizes.min()):
         return {}
     return {
         row: table.origin.error(
@@ -214,12 +233,19 @@ def _other_costs(
     return faults
 
 
+def _names_options(kind: str) -> bool:
+    words = set(re.findall(r"\w+", kind.lower())) - _OF_OPTION
+    return bool(words) and words <= _OPTION
+
+
 def _options_as_shares(table: Table, columns: Columns, universe: Universe) -> dict[int, InputError]:
     """Some exports list an option under its stock's symbol, beside its strike or its kind."""
     strikes = read_numbers(table, table.find_all(["strike", "strikeprice"]), faults={})
     is_marked = (strikes > 0).any(axis=1)
     for column in table.find_all(vocabulary.SECURITY_TYPE):
-        is_marked |= by_cell(table, column, lambda cell: cell.lower() in _OPTION).astype(bool)
+        is_marked |= by_cell(table, column, _names_options).astype(bool)
+    for column in table.find_all([*vocabulary.DESCRIPTION, "instrument", "security"]):
+        is_marked |= by_cell(table, column, _CONTRACT.search).astype(bool)
     return {
         row: table.origin.error(
             f"it has a strike or is marked as an option, so is not shares of {asset!r}. Give it a "
@@ -236,7 +262,7 @@ def _not_held(table: Table, columns: Columns) -> dict[int, InputError]:
     faults = {}
     for column in table.find_all(["status", "positionstatus", "lotstatus"]):
         words = _text(table, column)
-        is_gone = by_cell(table, column, lambda cell: cell.lower() in _NOT_HELD).astype(bool)
+        is_gone = by_cell(table, column, _NOT_HELD.fullmatch).astype(bool)
         for row in np.flatnonzero(is_gone & (np.abs(columns["quantity"]) > 0)).tolist():
             faults[row] = table.origin.error(
                 f"{columns['label'][row]!r} is marked {words[row]!r}. Remove the line, or that "

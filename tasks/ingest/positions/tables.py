@@ -22,7 +22,9 @@ _EVENTS = re.compile(
     r"\b(?:orders?|trades|transactions?|activity|history|closed|reali[sz]ed|watch ?list|on loan)\b",
     re.IGNORECASE,
 )
-_NOT_HELD_BELOW = vocabulary.heading(r"orders|watch ?list|closed|sold(?!.*short)|unvested")
+_NOT_HELD_BELOW = vocabulary.heading(
+    r"orders|watch ?list|closed|sold(?!.*short)|(?:un|no[nt]\W?)vested"
+)
 _TRADED = vocabulary.words("Buy BUY buy Bought Sell SELL sell Sold Kauf Verkauf")
 
 

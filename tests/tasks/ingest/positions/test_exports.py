@@ -343,6 +343,7 @@ TRADES = (
     "Trade date,Type,Symbol,Qty\n2023-01-05,Purchase,KLM,39\n2023-02-06,Reinvest,KLM,1\n"
     "2023-03-06,Transfer,XYZ,8\n"
 )
+SWEPT = VALUED.replace("Cash", "CORE**")
 DATED = "Symbol,Name,Acquired,Qty\nKLM,K CO,2023-01-05,40\n"
 
 
@@ -359,7 +360,27 @@ DATED = "Symbol,Name,Acquired,Qty\nKLM,K CO,2023-01-05,40\n"
         ("Symbol,Qty,,Fund,Units\nKLM,40,,XYZ,8\n", "line 2: 'XYZ' is in 'Fund'"),
         ("Symbol,Qty,Value\nKLM,40,500\n8 XYZ\n", "line 3.*could put 'XYZ'"),
         ("Symbol,Qty,Value\nKLM,40,500\nxyz 8\n", "line 3.*could put 'XYZ'"),
+        ("Symbol,Qty,Value\nKLM,40,500\n\nI also hold 8 XYZ\n", "line 4.*could put 'XYZ'"),
         ("Symbol,Qty,Note\nKLM,1,200\nXYZ,8,\n", "line 2: '1,200' could be one number"),
+        ("Symbol,Qty,Description\nKLM,1,200\nXYZ,8,x\n", "line 2: '1,200' could be one"),
+        ("Symbol,Qty,Sector\nKLM,1,200\nXYZ,8,Air\nCash,5,Cash\n", "line 2: '1,200' could be"),
+        ("Symbol,Qty,Price\nKLM,40,100\nCash,25,000\n", "line 3: '25,000' could be one"),
+        ("Symbol,Qty,Cost\nKLM,40,100\nCash,25,500\n", "line 3: '25,500' could be one"),
+        ("Symbol,Qty,,Ticker,Target\nKLM,40,,XYZ,0.5\nXYZ,8,,KLM,0.5\n", "line 2.*asset_column"),
+        ("Symbol,Qty,Ticker,Target\nKLM,40,XYZ,0.5\nXYZ,8,KLM,0.5\n", "line 2.*asset_column"),
+        ("Symbol,Qty,,Ticker,Target\nKLM,40,,KLM,0.5\nCash,8,,XYZ,0.5\n", "line 3.*asset_column"),
+        (f"{SWEPT}Cash available to trade,,,75.50\n", "line 5.*could be the same money"),
+        (f"{SWEPT}Cash available to borrow,,,900\n", "line 5.*would add to the cash"),
+        ("Symbol,Name,Qty,Value\nCORE**,,,5\nCash,Available to trade,,5\n", "line 3.*same money"),
+        ("Symbol,Type,Qty\nCash,Margin loan,500\n", "line 2.*would add to the cash"),
+        ("Symbol,Qty,Note\nUSD,500,margin loan\n", "line 2.*would add to the cash"),
+        ("Symbol,Qty,Type\nXYZ,2,Stock Option\n", "line 2.*marked as an option"),
+        ("Symbol,Name,Qty\nXYZ,XYZ Jan 15 2027 400 Call,2\n", "line 2.*marked as an option"),
+        ("Symbol,Name,Qty\nXYZ,PUT XYZ ETF $40 EXP 01/15/27,2\n", "line 2.*marked as an option"),
+        ("Symbol,Qty,Value\nKLM,4,9\nShort positions (1),,\nXYZ,8,9\n", "line 3.*as short"),
+        ("Symbol,Qty,Value\nKLM,4,9\nShort Positions - USD,,\nXYZ,8,9\n", "line 3.*as short"),
+        ("Symbol,Qty,Value\nKLM,4,9\nOpen orders (2),,\nXYZ,8,9\n", "line 3.*as not held"),
+        ("Symbol,Qty,Status\nXYZ,8,Not vested\n", "line 2: 'XYZ' is marked"),
         ("Symbol,Qty,Type\nKLM,40,Stock\nXYZ,2,Call\n", "line 3.*marked as an option"),
         ("Symbol,Qty,Value\nKLM,4,9\nSecurities sold short\nXYZ,8,9\n", "line 3.*as short"),
         ("Symbol,Qty,Value\nKLM,4,9\nUnvested RSUs\nXYZ,8,9\n", "line 3.*as not held"),
@@ -438,6 +459,17 @@ def test_money_is_neither_counted_twice_nor_missed(tmp_path, text, reason):
         (f"Margin loan,500\n\n{VALUED}", {"exclude": ["Margin loan"]}, 75.5),
         (f"Margin loan,500\n\n{VALUED}Cash loan,,,-500\n", {}, -424.5),
         (f"{VALUED}\nOpen orders\n", {}, 75.5),
+        (f"{SWEPT}Cash,,,4.50\n", {}, 80),
+        (f"{SWEPT}Cash available,,,4.50\nTotal,,,780\n", {}, 80),
+        (f"{SWEPT}Cash available,,,4.50\n", {"aliases": {"Cash available": "$CASH"}}, 80),
+        ("Ticker,Qty,,Symbol,Target\nKLM,40,,XYZ,0.5\nXYZ,8,,KLM,0.5\n", {}, None),
+        ("Symbol,Qty,Swap to\nKLM,40,XYZ\nXYZ,8,KLM\n", {}, None),
+        ("Symbol,Qty,Account\nKLM,40,401\nXYZ,8,IRA\nCash,5,IRA\n", {}, 5),
+        ("Symbol,Qty,Price,Value\nKLM,40,100,4000\nXYZ,8,100,800\nCash,500,100,500\n", {}, 500),
+        ("Symbol,Name,Qty\nKLM,S&P 500 Covered Call ETF,40\nXYZ,S&P 500 Put Write,8\n", {}, None),
+        ("Symbol,Type,Qty\nKLM,Covered Call,40\nXYZ,Investment option,8\n", {}, None),
+        ("Symbol,Name,Qty\nKLM,,40\nXYZ,,8\nCash,Net credit/debit,5\n", {}, 5),
+        ("Symbol,Name,Qty\nKLM,,40\nXYZ,,8\nCash,Credit (debit) balance,5\n", {}, 5),
         (f"{VALUED}Margin balance,,,4.50\n", {"aliases": {"Margin balance": "$CASH"}}, 80),
         (f"{VALUED}Cash loan,1,-500,\n", {"aliases": {"Cash loan": "$CASH"}}, -424.5),
         (f"{VALUED}KLM split 2 for 1\n", {}, 75.5),
@@ -502,6 +534,12 @@ def test_the_cash_of_another_table_counts_only_as_a_balance(tmp_path, other, cas
     [
         ("Margin used,500", "Margin used"),
         ("Margin,500", "Margin"),
+        ("Cash,75.50,Margin,500", "Margin"),
+        ("Account,U123\nMargin,500", "Margin"),
+        ("Margin account balance,-500", "Margin account balance"),
+        ("Margin loan (rate 6.5%),500", "Margin loan"),
+        ("Portfolio line of credit,-500", "Portfolio line of credit"),
+        ("Acme margin loan,500", "Acme margin loan"),
         ("MarginLoan,$,500", "MarginLoan"),
         ("Cash: $75.50  Used margin: $500", "Used margin"),
         ("Funds borrowed: $500,Equity: $275", "Funds borrowed"),
@@ -530,6 +568,20 @@ def test_a_debt_is_known_by_its_words_wherever_it_stands(tmp_path, title, name):
         "Maintenance margin used,200",
         "Margin loan interest,3.10",
         "Senior Loan Fund,200",
+        "Account Number,Account Type,Value\n1234-5678,Margin,775.50",
+        "Account type,Margin,775.50",
+        "Account type,Margin\nAccount value,775.50",
+        "Margin account balance,775.50",
+        "ACME SENIOR LOAN,319359340",
+        "Borrowing capacity,900",
+        "Cash + Borrowing,900",
+        "Margin loan availability,900",
+        "Available margin loan,900",
+        "Verfügbarer Kredit,900",
+        "Corporate Debt,200",
+        "Bank Loans,200",
+        "Dividends owed,2",
+        "Acme Credit Union balance,900",
         "Margin loans are not offered in accounts below $2000.",
     ],
 )
@@ -546,14 +598,28 @@ def test_an_alias_does_not_turn_a_debt_into_cash(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "cost", "remedy"),
-    [("Cost basis", 10, "cost per share"), ("Purchase price", 400, "basis")],
+    ("name", "paid", "remedy"),
+    [("Cost basis", (10, 11), "cost per share"), ("Purchase price", (300, 110), "basis")],
 )
-def test_a_lots_value_shows_whether_its_cost_is_for_one_share(tmp_path, name, cost, remedy):
-    text = f"symbol,quantity,acquired,value,{name}\nKLM,40,2023-01-17,500,{cost}\n"
+def test_lots_of_different_sizes_show_whether_a_cost_is_for_one_share(tmp_path, name, paid, remedy):
+    text = costs(f"value,{name}", f"375,{paid[0]}", f"125,{paid[1]}")
     with pytest.raises(InputError, match=r"line 2.*for one share or for all"):
         run(read_lots, tmp_path, text)
-    assert run(read_lots, tmp_path, text.replace(name, remedy))["basis"].tolist() == [400]
+    assert run(read_lots, tmp_path, text.replace(name, remedy))["basis"].tolist() == [300, 110]
+
+
+@pytest.mark.parametrize(
+    "more", ["", "XYZ,10,2022-01-04,2000,3000\n", "XYZ,50,2016-01-04,90,4000\n"]
+)
+def test_a_large_gain_is_no_cost_for_one_share(tmp_path, more):
+    text = f"Symbol,Qty,Acquired,Cost Basis,Value\nKLM,40,2016-01-04,200,7200\n{more}"
+    assert run(read_lots, tmp_path, text)["basis"].iloc[0] == 200
+
+
+@pytest.mark.parametrize("footer", ["Benchmark: XYZ 12.5%", "Dropped XYZ in 2025"])
+def test_a_remark_on_an_asset_is_no_position(tmp_path, footer):
+    book = holdings(tmp_path, f"Symbol,Qty,Value\nKLM,40,500\n\n{footer}\n")
+    assert book.quantities.to_dict() == {"KLM": 40}
 
 
 def test_a_debt_in_a_summary_is_its_own_accounts(tmp_path):

@@ -12,6 +12,9 @@ from .rules import DAYS_TO_PLACE, next_weekday
 
 # The next price lies nearer to a true jump, by this share, than the one before it did.
 _BORNE_OUT = 0.75
+# Days from the last session before a lunar new year to the first after it.
+_LONGEST_CLOSURE = 13
+_SAMPLE = 5
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,11 @@ class SharePrices:
         days = self.closes.history.dates[: self.row + 1].astype(np.int64)
         later = days[(days > day) & self.closes.observed[: self.row + 1, self.column]]
         first = int(later[0]) if len(later) else next_weekday(self.today)
-        # A longer gap is that of weekly rows, or of a halt.
-        return max(next_weekday(day), first if first - day <= DAYS_TO_PLACE else day)
+        # A longer gap is that of weekly rows or of a halt, unless daily rows are missing for all.
+        is_daily = (np.diff(days[days <= day][-_SAMPLE:]) == 1).any()
+        is_closure = is_daily and not ((days > day) & (days < first)).any()
+        longest = _LONGEST_CLOSURE if is_closure else DAYS_TO_PLACE
+        return max(next_weekday(day), first if first - day <= longest else day)
 
     def lowest(self, first_day: int, last_day: int) -> float:
         return float(self._ranges[0][self._rows(first_day, last_day)].min())

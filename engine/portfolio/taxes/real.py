@@ -27,6 +27,7 @@ from .symbols import count_unseen_sales, exchange_ratio, renamed, under_new_symb
 
 # A larger change to a past price is a correction, or a split.
 _MOST_ADJUSTED = 1.45
+_NEVER = -(10**6)
 
 
 def carried_over(
@@ -66,8 +67,10 @@ def carried_over(
     )
     before = replace(under_new_symbols(before, moves, now), replaced=redone)
     for column, order in before.listed.items():
-        if (ratio := unstated_split(before.of(column), now.of(column), order)) != 1:
-            before.scale(column, ratio)
+        was, has = before.of(column), now.of(column)
+        if was != has:
+            restated = order.price / SharePrices(closes, column, row).highest(order.day, order.day)
+            before.scale(column, unstated_split(was, has, order, restated))
     # A book that does not say how many shares it listed may have listed them all.
     orders = dict.fromkeys(listed, Listed(last_day, np.inf)) | before.listed
     lots = replace(before.copy(), open=now.open, replaced=(), absent_lots={}, absent_listed={})
@@ -101,7 +104,8 @@ def carried_over(
         if order and is_all_listed:
             earliest = order.day
             if column in listed:
-                day = min(max(order.day + DAYS_TO_PLACE, newest), latest)
+                placed = max(order.day + DAYS_TO_PLACE, prices.session(order.day) - 1)
+                day = min(max(placed, newest), latest)
         _bar_buying(lots, gone, prices, earliest, day, last_day)
     for column, old, kept in _bought_and_sold(before, now, last_day):
         prices = SharePrices(closes, column, row)
@@ -115,6 +119,25 @@ def carried_over(
         if order.shares > ROUNDING and (is_stale or today - order.day <= DAYS_TO_PLACE)
     }
     return lots
+
+
+def with_purchase_days(now: TaxLots, before: TaxLots, buys: Collection[int], day: int) -> TaxLots:
+    """A broker dates a lot back when it takes over a washed loss. It was bought no earlier.
+
+    Args:
+        buys: The assets that were to be bought by the run of `day`, which saw `before`.
+    """
+    lately = {i for i, own in before.open.items() if own[-1, BOUGHT] >= day - WASH_DAYS}
+    held = dict(now.open)
+    for column in lately.union(buys).intersection(held) if now.rules.has_wash_sales else ():
+        known, lots = {x.acquired: x.bought for x in before.of(column)}, now.of(column)
+        gone = [known[date] for date in known.keys() - {lot.acquired for lot in lots}]
+        moved = max((bought for bought in gone if bought >= day - WASH_DAYS), default=_NEVER)
+        if column in buys and lots[-1].bought < day:
+            moved = day
+        lots = [x._replace(bought=max(x.bought, known.get(x.acquired, moved))) for x in lots]
+        held[column] = np.array(sorted(lots, key=lambda lot: lot.bought), float)
+    return replace(now, open=held)
 
 
 def open_after(day: int, exported: int | None) -> int:

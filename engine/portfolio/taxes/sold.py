@@ -13,18 +13,28 @@ _HALF_A_CENT = 0.005
 _SAME_LOT = 0.01
 
 
-def unstated_split(old: list[Lot], new: list[Lot], order: Listed) -> float:
+def unstated_split(old: list[Lot], new: list[Lot], order: Listed, restated: float) -> float:
     """The ratio of a stock dividend that would hide a listed sale, or else 1. The basis shows it.
 
-    A basis that is only corrected looks alike, so the order must account for all that has gone.
+    A corrected basis looks alike, so the whole order, more shares or the prices must bear it out.
+
+    Args:
+        restated: By how much the order's price has since been divided.
     """
-    then, now = _by_date(old), _by_date(new)
-    costs = [(then[d], now[d]) for d in then if then[d].all() and now[d].all()]
-    ratio = min((a[1] / a[0] * b[0] / b[1] for a, b in costs), default=1.0)
-    was, has = (sum(totals[day][0] for day in then) for totals in (then, now))
+    # Of two lots of one date the dearer may have been sold.
+    cheapest = {lot.acquired: _cost(lot) for lot in sorted(old, key=_cost)[::-1]}
+    kept = [lot for lot in new if lot.basis and cheapest.get(lot.acquired)]
+    ratio = min((cheapest[lot.acquired] / _cost(lot) for lot in kept), default=1.0)
+    if ratio <= 1 + ROUNDING:
+        return 1.0
+    was, has = (sum(x.quantity for x in lots if x.acquired in cheapest) for lots in (old, new))
     sold = was - has / ratio
-    is_plausible = 0 < sold < order.shares + 1 and (has != was or sold > order.shares - 1)
-    return float(ratio) if ratio > 1 + ROUNDING and is_plausible else 1.0
+    is_borne_out = sold > order.shares - 1 or has > was or abs(restated - ratio) < (ratio - 1) / 4
+    return ratio if is_borne_out and 0 < sold < order.shares + 1 else 1.0
+
+
+def _cost(lot: Lot) -> float:
+    return lot.basis / lot.quantity
 
 
 def left_of_a_pool(old: Lot, new: Lot, order: Listed | None, lowest: float) -> list[Lot]:
@@ -34,7 +44,8 @@ def left_of_a_pool(old: Lot, new: Lot, order: Listed | None, lowest: float) -> l
         lowest: The least that a purchase can have cost a share, which gives the most shares.
     """
     cost, left = old.basis / old.quantity, min(new.quantity, old.quantity)
-    if order and order.gain > 0 and (added := new.basis - cost * new.quantity) > ROUNDING * cost:
+    added = new.basis - cost * new.quantity
+    if order and order.gain > 0 and (added if lowest > cost else abs(added)) > ROUNDING * cost:
         bought = added / (lowest - cost) if lowest > cost else np.inf
         left = min(left, max(new.quantity - bought, old.quantity - order.shares, 0.0))
     return [old.part(left)]

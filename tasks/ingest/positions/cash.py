@@ -46,7 +46,8 @@ _APART = re.compile(
     re.IGNORECASE,
 )
 _VIEW = re.compile(
-    r"^(?!.*pending).*(?:\bavail|withdraw|\bto (?:trade|invest)|(?:trade?|invest)able|verfügbar)",
+    r"^(?!.*pending).*(?:\bavail|withdraw|\bto (?:trade|invest)|(?:trade?|invest)able|verfügbar|"
+    r"\b(?:needed|target|wanted)\b)",
     re.IGNORECASE,
 )
 _AT_THE_END = re.compile(r"^(?:ending|closing) ", re.IGNORECASE)

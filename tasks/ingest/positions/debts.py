@@ -26,8 +26,10 @@ _DEBT = (
 _USED = "used?|utili[sz]ed|drawn|outstanding"
 _MONEY = "margin|credit|cash|lombard"
 _QUALIFIER = (
-    r"net|total|current(?:ly)?|ending|closing|settled|balances?|amount|principal|due|account|portfolio|"
+    r"net|total|current(?:ly)?|ending|closing|settled|balances?|amount|principal|due|"
+    r"account|portfolio|"
     r"broker(?:age)?|pledged asset|securities ba(?:ck|s)ed|funds(?= borrowed)|(?<=borrowed )funds|"
+    r"(?:short|long) term(?= loan| borrow)|in anspruch genommen|"
     rf"line|money|you|your|my|of|on|in|to|{'|'.join(sorted(CODES)).lower()}"
 )
 _ABOUT_MONEY = re.compile(rf"(?:(?:{_DEBT}|{_USED}|{_MONEY}|{_QUALIFIER}) ?)+")

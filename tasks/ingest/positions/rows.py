@@ -42,7 +42,7 @@ _NOT_HELD = re.compile(
     r"open order|watch ?list",
     re.IGNORECASE,
 )
-_OPTION = vocabulary.words("call calls put puts opt option options")
+_OPTION = vocabulary.words("call calls put puts opt option options warrant warrants")
 _OF_OPTION = vocabulary.words("stock equity index etf employee listed long short and contract")
 # A fund may have calls in its name, but no expiry and no strike.
 _CONTRACT = re.compile(

@@ -23,7 +23,8 @@ _EVENTS = re.compile(
     re.IGNORECASE,
 )
 _NOT_HELD_BELOW = vocabulary.heading(
-    r"orders|watch ?list|closed|sold(?!.*short)|(?:un|no[nt]\W?)vested"
+    r"orders|planned(?: buys| purchases| trades)?|watch ?list|closed|sold(?!.*short)|"
+    r"(?:un|no[nt]\W?)vested"
 )
 _TRADED = vocabulary.words("Buy BUY buy Bought Sell SELL sell Sold Kauf Verkauf")
 

@@ -7,7 +7,8 @@ import pytest
 
 from trimtab.engine.portfolio.settings import TaxKeys
 from trimtab.engine.portfolio.taxes.lots import Listed, Lot, TaxLots
-from trimtab.engine.portfolio.taxes.real import carried_over
+from trimtab.engine.portfolio.taxes.prices import SharePrices
+from trimtab.engine.portfolio.taxes.real import carried_over, with_purchase_days
 from trimtab.engine.portfolio.taxes.rules import TaxRules
 from trimtab.engine.portfolio.taxes.storing import from_plain, to_plain, with_replaced
 from trimtab.engine.portfolio.taxes.symbols import count_unseen_sales, renamed, under_new_symbols
@@ -215,7 +216,15 @@ def test_a_purchase_in_a_pool_hides_no_listed_sale(shares, basis, gain):
 
 @pytest.mark.parametrize(
     ("sold", "ratio", "corrected"),
-    [(100, 1.05, 1), (100, 1.3, 1), (40, 1.15, 1), (0, 1.15, 1), (0, 1, 0.98), (100, 1, 0.98)],
+    [
+        (100, 1.05, 1),
+        (100, 1.3, 1),
+        (40, 1.15, 1),
+        (0, 1.15, 1),
+        (0, 1, 0.98),
+        (100, 1, 0.98),
+        (40, 1.01, 1),
+    ],
 )
 def test_a_stock_dividend_hides_no_listed_sale_and_a_new_basis_is_none(sold, ratio, corrected):
     before, now = holding(2000, 50), holding((2000 - sold) * ratio, 50 / ratio * corrected)
@@ -230,3 +239,39 @@ def test_a_loss_counts_once_though_an_old_export_came_between():
         lots, count = counted_after(lots, holding(shares, 180))
         counts.append(count)
     assert counts == [-8000, 0, -8000]
+
+
+def with_lots(*lots):
+    return TaxLots(RULES, 2024, {0: np.array([Lot(day, day, *lot) for day, *lot in lots], float)})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "gain"),
+    [
+        ([(0, 100, 9000), (0, 100, 5000)], [(0, 100, 5000)], 1000),
+        ([(0, 1000, 80_000)], [(0, 900, 0.95 * 72_000)], 2000),
+    ],
+)
+def test_a_part_of_an_order_is_no_stock_dividend(old, new, gain):
+    before = with_lots(*old)
+    before.listed = {0: Listed(DAYS[0], 200, 6000, 100)}
+    assert counted_after(before, with_lots(*new))[1] == pytest.approx(gain)
+
+
+@pytest.mark.parametrize(
+    ("seen", "buys", "is_recent"), [(True, (), True), (False, {0}, True), (False, (), False)]
+)
+def test_a_purchase_that_is_dated_back_stays_recent(seen, buys, is_recent):
+    lots = with_lots((0, 100, 12_000), *[(DAYS[1], 99, 9900)] * seen)
+    for row in (2, 10):
+        export = with_lots((0, 100, 12_000), (DAYS[1] - 120, 99, 10_100))
+        lots, buys = with_purchase_days(export, lots, buys, DAYS[row]), ()
+        assert [lots.lately_bought(DAYS[i])[0] for i in (12, 30)] == [is_recent, False]
+
+
+@pytest.mark.parametrize(("is_halted", "session"), [(False, "2024-02-19"), (True, "2024-02-09")])
+def test_orders_fill_after_a_long_closure_of_the_market(is_halted, session):
+    closes, is_shut = closes_with(np.ones((len(DAYS), 1))), slice(6, 12)
+    closes.observed[is_shut] = not is_halted
+    closes.history.dates = DATES if is_halted else np.delete(DATES, is_shut)
+    assert SharePrices(closes, 0, 20).session(DAYS[5]) == np.datetime64(session).astype(int)

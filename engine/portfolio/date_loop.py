@@ -15,16 +15,9 @@ from .accounting.shares import Applied
 from .deciding.decide import Decision, Policy, decide
 from .deciding.simulator import Simulator
 from .record import Recorder
+from .taxes.listing import note_listed_losses, open_after, require_the_exports_year
 from .taxes.lots import TaxLots
-from .taxes.real import (
-    as_replaced,
-    carried_over,
-    note_listed_losses,
-    open_after,
-    require_the_exports_year,
-    restate_lots,
-    with_purchase_days,
-)
+from .taxes.real import as_replaced, carried_over, restate_lots, with_purchase_days
 from .taxes.storing import from_plain, opening_lots
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Floats
-from ..accounting.funding import as_decimals
+from ..accounting.funding import ROUNDING, as_decimals
 from .pooling import Pooling
 from .recheck import HardLimits
 from .sizing import Sizing
@@ -49,7 +49,8 @@ def size_orders(
     closing = (optimal == 0) & (change != 0)
     shares = np.divide(change * quote.value, quote.prices, np.zeros(len(change)), where=change != 0)
     ideal = np.where(closing, -snapshot.held, shares)
-    placed = (change != 0) & ((abs(change) * quote.value >= quote.worthwhile) | closing)
+    is_large = abs(change) * quote.value >= quote.worthwhile * (1 - ROUNDING)
+    placed = (change != 0) & (is_large | closing)
     sizing = Sizing(snapshot, optimal, ideal, closing, placed, cash, limits)
     searches = keeps_close and bool(quote.lots.any())
     direct = sizing.nearest(sizing.fitted()) if searches else sizing.fitted()

@@ -3,10 +3,11 @@
 That is an either-or choice like `min_trade`, so the engine's own search makes it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -90,12 +91,13 @@ class Resizing:
         net = float(held.sum()) + sizing.least_net / quote.value
         idle = LinearLimit("idle", 1.0, lower=net, penalty=_PREFERENCE)
         for is_soft in (False, True):
-            # A search that ends with nothing leaves the plain orders, whose misses are said.
-            with suppress(InfeasibleError, SolverError):
-                limits = Constraints(
-                    lower, upper, None, limits=[cash, idle, *self._rows(is_free, is_soft)]
-                )
-                weights = solve(Problem(objective, held, FREE, limits, discrete)).weights
+            with suppress(InfeasibleError):
+                rows = [cash, idle, *self._rows(is_free, is_soft)]
+                problem = partial(_problem, objective, held, rows)
+                try:
+                    weights = solve(problem(lower, upper, discrete)).weights
+                except SolverError:
+                    weights = _dived(problem, lower, upper, held, discrete.min_trade)
                 shares = np.divide(weights - held, unit, 0 * held, where=weights != held)
                 sizes = np.maximum(abs(shares), abs(least)) * (shares != 0)
                 return np.clip(np.sign(shares) * sizes, low, high)
@@ -126,3 +128,37 @@ class Resizing:
                 yield wide
                 limit.name, limit.penalty = f"{limit.name} itself", _PREFERENCE / unit
             yield limit
+
+
+def _problem(
+    objective: MeanVariance,
+    held: Floats,
+    rows: list[Limit],
+    lower: Floats,
+    upper: Floats,
+    discrete: DiscreteLimits | None = None,
+) -> Problem:
+    return Problem(objective, held, FREE, Constraints(lower, upper, None, limits=rows), discrete)
+
+
+def _dived(
+    problem: Callable[[Floats, Floats], Problem],
+    lower: Floats,
+    upper: Floats,
+    held: Floats,
+    least: Floats,
+) -> Floats:
+    """For a search that has found nothing: drop the smallest trade, or else enlarge it, in turn."""
+    weights, is_settled = solve(problem(lower, upper)).weights, np.zeros(len(held), dtype=bool)
+    while (small := (weights != held) & (abs(weights - held) < least) & ~is_settled).any():
+        asset = np.arange(len(held)) == np.where(small, abs(weights - held), np.inf).argmin()
+        is_settled |= asset
+        enough = held + np.sign(weights - held) * least
+        ends = np.where(weights > held, (enough, upper), (lower, enough))
+        for low, high in ((held, held), ends):
+            trial = np.where(asset, low, lower), np.where(asset, high, upper)
+            if ((lower <= trial[0]) & (trial[0] <= trial[1]) & (trial[1] <= upper)).all():
+                with suppress(InfeasibleError):
+                    weights, (lower, upper) = solve(problem(*trial)).weights, trial
+                    break
+    return weights

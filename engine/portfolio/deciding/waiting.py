@@ -47,7 +47,7 @@ def while_waiting(
     """
     strategy, held, wanted = simulator.strategy, snapshot.target, np.asarray(ideal.weights)
     today, held_up = _allowed_today(ideal, snapshot, tax)
-    if not (strategy.follows_targets or (held_up & (wanted > held)).any()):
+    if not (strategy.follows_targets or held_up.any()):
         return best(None, None)
     waiting, (least, most) = float((wanted - today).sum()), strategy.constraints.invested
     if strategy.constraints.max_cash is not None:

@@ -50,8 +50,9 @@ class Mandate:
         if not (self.allows_shorts or self._strategy.may_borrow_cash):
             keys += ["max_weight", "max_buy", "max_sell"]
             caps = {key: getattr(limits, key) for key in ("max_turnover", "max_cash")}
-            groups = (row for row in self.rows if isinstance(row.settings, Group))
-            caps |= {f"the max of {row.name}": row.settings.max for row in groups}
+            for row in (row for row in self.rows if isinstance(row.settings, Group)):
+                caps[f"the min of {row.name}"] = row.settings.min and abs(row.settings.min)
+                caps[f"the max of {row.name}"] = row.settings.max
         for key in keys:
             own = np.nan_to_num(self.per_asset[key], posinf=0.0)
             is_common = own.max() == getattr(limits, key)

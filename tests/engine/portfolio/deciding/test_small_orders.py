@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 from tests.support.targets import bought, chosen, decide
+from trimtab.engine import InputError, SolverError, solve
+from trimtab.engine.portfolio.deciding import resizing
 
 EQUAL, WHOLE = dict.fromkeys("ABCD", 0.25), {"lot_size": 1}
 SMALLEST = {"min_order": 0.02}
@@ -173,3 +175,21 @@ def test_an_asset_that_cannot_take_the_cash_does_not_force_it_into_others(cash, 
         {"A": 0.6, "B": 0.4}, (600, 400), cash, {"tolerance": tolerance}, constraints=limits
     )
     assert run.orders["value"].tolist() == pytest.approx(sold)
+
+
+@pytest.mark.parametrize(("cash", "sizes"), [(5000, [2500] * 2), (-3000, [-3000]), (-500, [-1990])])
+def test_orders_are_pooled_though_the_search_finds_nothing(monkeypatch, cash, sizes):
+    def without_a_search(problem):
+        if problem.discrete is not None:
+            raise SolverError("Nothing was found.")
+        return solve(problem)
+
+    monkeypatch.setattr(resizing, "solve", without_a_search)
+    run = decide(EQUAL, [250] * 4, cash, rebalance=SMALLEST)
+    assert run.orders["value"].tolist() == pytest.approx(sizes)
+
+
+def test_a_soft_floor_in_percent_is_refused():
+    limits = {"groups": [{"assets": ["B"], "min": 30, "penalty": 1}]}
+    with pytest.raises(InputError, match=r"the min of .* is 30, but it is a fraction"):
+        decide(EQUAL, [250] * 4, constraints=limits)

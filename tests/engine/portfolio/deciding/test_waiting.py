@@ -235,3 +235,21 @@ def test_cash_inside_its_band_is_not_invested_for_a_sale_that_the_budget_forbids
 def test_an_identical_asset_that_is_kept_counts_toward_the_target(twin, orders):
     tax = taxed(("B", 80 - twin, 75), ("C", twin, 150), identical=[["A", "C"]])
     assert bought(decide({"A": 0.6, "B": 0.4}, (0, 80 - twin, twin), 2000, tax=tax)) == orders
+
+
+@pytest.mark.parametrize("is_priced", [True, False])
+def test_an_optimizer_sells_no_like_asset_in_place_of_one_that_has_no_price(is_priced):
+    prices = synthetic_prices(41, 3)
+    prices["B"] = prices["A"] * (prices["B"] / prices["A"]) ** 0.1
+    prices = 100 * prices / prices.iloc[-1]
+    prices.iloc[-2] = 100
+    prices.iloc[-1, 0] = 100 if is_priced else np.nan
+    benchmark = {"A": 0.3, "B": 0.3, "C": 0.4}
+    run = simulate(
+        prices,
+        estimate={"window": 30},
+        objective={"kind": "tracking_error", "benchmark": benchmark, "risk_aversion": 1e4},
+        portfolio={"holdings": {"A": 500, "B": 300, "C": 200}, "cash": 0},
+        on=[40],
+    )
+    assert run.orders["asset"].tolist() == ["A", "C"] * is_priced

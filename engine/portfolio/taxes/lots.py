@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._types import Bools, Floats, Ints
-from .rules import WASH_DAYS, TaxRules, is_long_term, year_of
+from .rules import DAYS_TO_PLACE, WASH_DAYS, TaxRules, is_long_term, year_of
 
 # What is left of a lot, as a share of the trade, that is only rounding.
 _DUST = 1e-9
@@ -193,7 +193,9 @@ class TaxLots:
     def lately_sold(self, day: int) -> Bools:
         """By asset, whether a purchase on `day` would wash a loss, here or in a related account."""
         own = [loss.column for loss in self.losses if day - loss.day <= WASH_DAYS]
-        near = (r for r in self.rules.related if r.shares < 0 and abs(r.day - day) <= WASH_DAYS)
+        # The purchase comes after its decision, and so nearer to a loss that is planned.
+        first, last = day - WASH_DAYS, day + DAYS_TO_PLACE + WASH_DAYS
+        near = (r for r in self.rules.related if r.shares < 0 and first <= r.day <= last)
         return self.rules.spread([*own, *(related.column for related in near)])
 
     def wash(self, day: int, marks: Floats, columns: Sequence[int]) -> None:

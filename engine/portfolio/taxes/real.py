@@ -15,6 +15,7 @@ from .prices import SharePrices
 from .rules import DAYS_TO_PLACE, WASH_DAYS, next_weekday, year_of
 from .sold import (
     ROUNDING,
+    growth,
     has_come_back,
     left_of_a_pool,
     sold_between,
@@ -112,7 +113,7 @@ def carried_over(
     lots.losses = tuple(loss for loss in lots.losses if today - loss.day <= WASH_DAYS)
     # An export that has not changed may be an old one, and says nothing of the orders.
     lots.listed = {
-        column: order._replace(day=open_after(order.day, exported)) if is_stale else order
+        column: order._replace(day=open_after(order.day, exported))
         for column, order in lots.listed.items()
         if order.shares > ROUNDING and (is_stale or today - order.day <= DAYS_TO_PLACE)
     }
@@ -120,7 +121,7 @@ def carried_over(
 
 
 def with_purchase_days(now: TaxLots, before: TaxLots, buys: Collection[int], day: int) -> TaxLots:
-    """A broker dates a lot back when it takes over a washed loss. It was bought no earlier.
+    """A broker may date a purchase back, for a washed loss, or add it to an older lot.
 
     Args:
         buys: The assets that were to be bought by the run of `day`, which saw `before`.
@@ -128,12 +129,14 @@ def with_purchase_days(now: TaxLots, before: TaxLots, buys: Collection[int], day
     lately = {i for i, own in before.open.items() if own[-1, BOUGHT] >= day - WASH_DAYS}
     held = dict(now.open)
     for column in lately.union(buys).intersection(held) if now.rules.has_wash_sales else ():
-        known, lots = {x.acquired: x.bought for x in before.of(column)}, now.of(column)
+        old, lots = before.of(column), now.of(column)
+        known, grown = {x.acquired: x.bought for x in old}, {x.acquired for x in growth(old, lots)}
         gone = [known[date] for date in known.keys() - {lot.acquired for lot in lots}]
         moved = max((bought for bought in gone if bought >= day - WASH_DAYS), default=_NEVER)
         if column in buys and lots[-1].bought < day:
-            moved = day
-        lots = [x._replace(bought=max(x.bought, known.get(x.acquired, moved))) for x in lots]
+            moved = next_weekday(day)
+        days = known | {date: max(known.get(date, moved), moved) for date in grown}
+        lots = [x._replace(bought=max(x.bought, days.get(x.acquired, moved))) for x in lots]
         held[column] = np.array(sorted(lots, key=lambda lot: lot.bought), float)
     return replace(now, open=held)
 

@@ -51,10 +51,18 @@ def left_of_a_pool(old: Lot, new: Lot, order: Listed | None, lowest: float) -> l
     return [old.part(left)]
 
 
+def growth(old: list[Lot], new: list[Lot]) -> list[Lot]:
+    """What each date's lots have gained, where they have gained both shares and basis."""
+    then = _by_date(old)
+    more = {day: (own - then[day]).tolist() for day, own in _by_date(new).items()}
+    lots = (Lot(day, day, *own) for day, own in more.items())
+    return [lot for lot in lots if lot.quantity > ROUNDING and lot.basis >= _HALF_A_CENT]
+
+
 def has_come_back(loss: Counted, old: list[Lot], new: list[Lot]) -> bool:
     """Whether a lot that was counted as sold has shares again, as in an export that is old."""
-    shares, basis = _by_date(new)[loss.acquired] - _by_date(old)[loss.acquired]
-    return bool(shares > ROUNDING and abs(basis / shares - loss.cost) < _SAME_LOT * loss.cost)
+    back = (lot for lot in growth(old, new) if lot.acquired == loss.acquired)
+    return any(abs(_cost(lot) - loss.cost) < _SAME_LOT * loss.cost for lot in back)
 
 
 def what_is_left(old: list[Lot], new: list[Lot], order: Listed | None, last_day: int) -> list[Lot]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._types import Bools, Floats
 from .lots import BOUGHT, QUANTITY, Listed, Lot, TaxLots
 from .rules import next_weekday
-from .sold import ROUNDING
+from .sold import ROUNDING, growth
 
 # A cost a share is the quotient of two rounded numbers.
 _SAME_COST = 1e-3
@@ -40,8 +40,12 @@ def _pairs(
     Args:
         with_rest: Also each lot as it would be if the listed sale had left only a part of it.
     """
-    known = {lot.acquired for lot in before.of(new)}
-    if not (arrived := [lot for lot in now.of(new) if lot.acquired not in known]):
+    was, has = before.of(new), now.of(new)
+    known, grown = {lot.acquired for lot in was}, growth(was, has)
+    # Both may have been bought on one day, and their lots may then be shown as one.
+    shared = [lot for lot in grown if lot.acquired in known]
+    known -= {lot.acquired for lot in shared}
+    if not (arrived := shared + [x for x in has if x.acquired not in known and x not in was]):
         return []
     lots = [Lot(*lot) for lot in {**before.open, **before.absent_lots}[old].tolist()]
     if with_rest and (order := {**before.listed, **before.absent_listed}.get(old)):

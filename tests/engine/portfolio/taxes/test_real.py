@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from trimtab.engine.portfolio.settings import TaxKeys
@@ -275,3 +276,31 @@ def test_orders_fill_after_a_long_closure_of_the_market(is_halted, session):
     closes.observed[is_shut] = not is_halted
     closes.history.dates = DATES if is_halted else np.delete(DATES, is_shut)
     assert SharePrices(closes, 0, 20).session(DAYS[5]) == np.datetime64(session).astype(int)
+
+
+def test_a_purchase_in_an_older_lot_is_recent_from_the_day_of_its_fill():
+    lots = with_purchase_days(holding(199, 110), holding(100, 120), {0}, DAYS[1])
+    assert [lots.lately_bought(DAYS[2] + days)[0] for days in (30, 31)] == [True, False]
+
+
+def test_an_order_that_an_export_shows_open_is_no_earlier_whatever_else_has_changed():
+    before, closes = holding(200, 50), closes_with(np.full((len(DAYS), 1), 100.0))
+    before.listed = {0: Listed(DAYS[0], 100)}
+    now = with_lots((0, 200, 10_000), (DAYS[2], 1, 100))
+    assert carried_over(before, now, {0}, closes, 0, 2, DAYS[3]).listed[0].day == DAYS[3] - 1
+
+
+@pytest.mark.parametrize("rows", [[(50, 4000), (100, 9000)], [(150, 13_000)], [(40, 3600)]])
+def test_a_merger_is_seen_though_both_were_bought_on_one_day(rows):
+    rules = TaxRules(RULES.settings, "AB")
+    own = {0: holding(100, 90).open[0], 1: holding(50, 80).open[0]}
+    now = TaxLots(rules, 2024, {1: with_lots(*((0, *row) for row in rows)).open[0]})
+    moves = renamed(TaxLots(rules, 2024, own), now, np.array([False, True]))
+    assert moves == ({0: 1} if rows[-1][0] >= 100 else {})
+
+
+@pytest.mark.parametrize(("ahead", "is_barred"), [(35, True), (36, False), (-31, False)])
+def test_a_planned_loss_bars_a_purchase_that_would_fill_too_near_it(ahead, is_barred):
+    planned = pd.DataFrame({"asset": ["A"], "date": [DATES[0] + ahead], "quantity": [-1]})
+    rules = TaxRules(TaxKeys(regime="us", short_rate=0.3, related=planned), "A")
+    assert TaxLots(rules, 2024, {}).lately_sold(DAYS[0])[0] == is_barred

@@ -44,6 +44,7 @@ class Choice:
         binding: Shadow prices, by the user's own keys.
         benchmark, band: The weights that are aimed at, and how far from them is near enough.
         loss: What the policy minimises, by which its choices for one date compare.
+        cash_waits: The cash that the weights leave is for trades that cannot be made today.
     """
 
     weights: Floats | None
@@ -58,6 +59,7 @@ class Choice:
     benchmark: Floats | None = None
     band: Floats | None = None
     loss: float = 0.0
+    cash_waits: bool = False
 
 
 @dataclass(frozen=True)

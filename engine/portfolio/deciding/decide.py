@@ -8,7 +8,7 @@ import numpy as np
 from ...model.solution import WarmStart
 from ..accounting.account import Account, WorkingOrders
 from .choice import Choice
-from .orders import Orders, size_orders
+from .orders import Orders, net_outlay, size_orders
 from .recheck import NO_EXCESS
 from .simulator import Simulator
 from .snapshot import Snapshot
@@ -59,4 +59,8 @@ def orders_for(simulator: Simulator, snapshot: Snapshot, choice: Choice) -> Orde
     # Where the limits keep the choice from the cash floor, its orders do not force their way there.
     if (short := float(weights.sum()) - simulator.strategy.constraints.invested[1]) > NO_EXCESS:
         cash = max(cash, min(cash + short * value, snapshot.cash))
-    return size_orders(snapshot, weights, cash, choice.limits, choice.band is not None)
+    limits, most = simulator.strategy.constraints, np.inf
+    if (has_budget := limits.invested[1] < 1 and not limits.has_cash_band) or choice.cash_waits:
+        # Nothing is sold only to make up the cash that waits.
+        most = max(net_outlay(snapshot, weights), -np.inf if has_budget else 0.0)
+    return size_orders(snapshot, weights, cash, choice.limits, choice.band is not None, most)

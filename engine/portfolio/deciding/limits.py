@@ -109,8 +109,11 @@ class Limits:
             return least, most
         is_dear = np.maximum(min_trade, quote.fair_to_fee / quote.value) > spare
         room = np.minimum(upper - target, self._max_buy).clip(min=0)
-        is_idle = target.any() and room.sum(where=snapshot.free & ~is_dear) < spare
-        return (least - spare if is_idle and (snapshot.free & is_dear).any() else least), most
+        cheap = room.sum(where=snapshot.free & ~is_dear)
+        # An asset that cannot be bought anyway excuses nothing, while others can.
+        is_dear &= snapshot.free & ((room > 0) | (cheap == 0))
+        is_idle = target.any() and cheap < spare and is_dear.any()
+        return (least - spare if is_idle else least), most
 
     def discrete(self) -> DiscreteLimits | None:
         strategy, settings, snapshot = self._strategy, self._strategy.constraints, self._snapshot

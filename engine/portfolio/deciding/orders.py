@@ -7,7 +7,7 @@ import numpy as np
 from ..._types import Floats
 from ..accounting.funding import ROUNDING, as_decimals
 from .pooling import Pooling
-from .recheck import HardLimits
+from .recheck import TRIFLE, HardLimits
 from .sizing import Sizing
 from .snapshot import Snapshot
 
@@ -31,18 +31,28 @@ class Orders:
     below_floor: float
 
 
+def net_outlay(snapshot: Snapshot, optimal: Floats) -> float:
+    """The cash that reaching `optimal` takes, with room for costs, dust and half a lot."""
+    quote, change = snapshot.quote, np.where(snapshot.frozen, 0.0, optimal - snapshot.weights)
+    costs = quote.costs.of(change).sum() * quote.value + quote.fees @ (change != 0)
+    lot = (quote.lots * quote.prices).max(where=change != 0, initial=0.0)
+    return float((change.sum() + TRIFLE) * quote.value + costs + lot / 2)
+
+
 def size_orders(
     snapshot: Snapshot,
     optimal: Floats,
     cash: float,
     limits: HardLimits | None,
     keeps_close: bool = False,
+    most: float = np.inf,
 ) -> Orders:
     """An asset left at the weight it has gets no order.
 
     Args:
         cash: What may be spent.
         keeps_close: The weights are wanted for their own sake, so lots are rounded together.
+        most: What may be spent instead, if the rest of the cash is kept for something else.
     """
     quote = snapshot.quote
     change = np.where(snapshot.frozen, 0.0, optimal - snapshot.weights)
@@ -51,7 +61,7 @@ def size_orders(
     ideal = np.where(closing, -snapshot.held, shares)
     is_large = abs(change) * quote.value >= quote.worthwhile * (1 - ROUNDING)
     placed = (change != 0) & (is_large | closing)
-    sizing = Sizing(snapshot, optimal, ideal, closing, placed, cash, limits)
+    sizing = Sizing(snapshot, optimal, ideal, closing, placed, min(cash, most), limits)
     searches = keeps_close and bool(quote.lots.any())
     direct = sizing.nearest(sizing.fitted()) if searches else sizing.fitted()
     pooling = Pooling(sizing, direct, keeps_close)

@@ -74,16 +74,11 @@ class Pooling:
         sizing, quote = self.sizing, self.sizing.snapshot.quote
         short = sizing.shortfall(self.orders, sizing.cash)
         can_grow = ((self.orders < 0) & ~sizing.closing).any()
-        budget = sizing.cash
         least = self._in_lots(quote.fair)
         is_sellable = (sizing.sellable() >= least) & ~sizing.snapshot.frozen
         if not can_grow and short < (least * quote.prices).min(where=is_sellable, initial=np.inf):
-            budget = min(budget + short, sizing.funds)
-        if sizing.snapshot.unknown.any():
-            # Cash that waits for a price makes up no other order.
-            spent = max(sizing.ideal @ quote.prices, quote.outlay(self.orders).sum())
-            budget = min(budget, float(spent))
-        return budget
+            return min(sizing.cash + short, sizing.funds)
+        return sizing.cash
 
     @cached_property
     def _shortfall(self) -> float:

@@ -75,7 +75,8 @@ def while_waiting(
     cash = wanted.sum() - weights.sum()
     waits = f", and {100 * cash:.3g}% waits in cash" * bool(cash > NO_EXCESS)
     reason = f"{reason}{waits}. {ideal.reason}".rstrip()
-    return replace(choice, reason=reason, solution=_with_margins_of(ideal, choice))
+    solution = _with_margins_of(ideal, choice)
+    return replace(choice, reason=reason, solution=solution, cash_waits=bool(waits))
 
 
 def _beyond(weights: Floats, held: Floats, wanted: Floats) -> Bools:

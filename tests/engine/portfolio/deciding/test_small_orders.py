@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.targets import bought, chosen, decide
+from tests.support.markets import FREE
+from tests.support.targets import MIX, bought, chosen, decide
 from trimtab.engine import InputError, SolverError, solve
 from trimtab.engine.portfolio.deciding import resizing
 
@@ -193,3 +194,26 @@ def test_a_soft_floor_in_percent_is_refused():
     limits = {"groups": [{"assets": ["B"], "min": 30, "penalty": 1}]}
     with pytest.raises(InputError, match=r"the min of .* is 30, but it is a fraction"):
         decide(EQUAL, [250] * 4, constraints=limits)
+
+
+@pytest.mark.parametrize(
+    ("held", "cash", "left"), [((238, 238, 238, 186), 10_000, 10_000), ([250] * 4, 5000, 10_500)]
+)
+def test_the_cash_that_a_budget_keeps_pays_for_no_small_sale(held, cash, left):
+    run = decide(EQUAL, held, cash, rebalance=SMALLEST, constraints={"budget": 0.9})
+    assert cash - run.orders["value"].sum() == pytest.approx(left, abs=11)
+
+
+def test_cash_that_waits_for_a_price_pays_for_no_small_sale():
+    prices = {asset: [100, np.nan if asset == "E" else 100] for asset in "ABCDE"}
+    targets, held = dict.fromkeys("ABCDE", 0.2), (215, 215, 215, 155)
+    run = decide(targets, held, 20_000, prices=prices, on=[1], rebalance=SMALLEST)
+    assert "D" in set(run.orders["asset"]) and abs(run.orders["value"].sum()) < 11
+
+
+def test_the_fee_of_an_asset_that_is_not_bought_leaves_no_cash_idle():
+    costs = FREE | {"table": pd.DataFrame({"fee": [50]}, ["D"])}
+    run = decide(
+        MIX, (600, 200, 200), 4000, {"tolerance": 0.05}, costs, constraints={"max_buy": 0.01}
+    )
+    assert bought(run) == {"A": 1040, "B": 800, "C": 800}

@@ -61,6 +61,5 @@ def orders_for(simulator: Simulator, snapshot: Snapshot, choice: Choice) -> Orde
         cash = max(cash, min(cash + short * value, snapshot.cash))
     limits, most = simulator.strategy.constraints, np.inf
     if (has_budget := limits.invested[1] < 1 and not limits.has_cash_band) or choice.cash_waits:
-        # Nothing is sold only to make up the cash that waits.
-        most = max(net_outlay(snapshot, weights), -np.inf if has_budget else 0.0)
+        most = net_outlay(snapshot, weights, may_raise=has_budget)
     return size_orders(snapshot, weights, cash, choice.limits, choice.band is not None, most)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Floats
-from ..accounting.funding import ROUNDING, as_decimals
+from ..accounting.funding import ROUNDING, as_decimals, lots_toward_zero
 from .pooling import Pooling
 from .recheck import TRIFLE, HardLimits
 from .sizing import Sizing
@@ -31,12 +31,19 @@ class Orders:
     below_floor: float
 
 
-def net_outlay(snapshot: Snapshot, optimal: Floats) -> float:
-    """The cash that reaching `optimal` takes, with room for costs, dust and half a lot."""
+def net_outlay(snapshot: Snapshot, optimal: Floats, may_raise: bool) -> float:
+    """The cash that reaching `optimal` takes, with room for costs, dust and half a lot.
+
+    Args:
+        may_raise: Whether it may ask for more than the sales bring that are placed anyway.
+    """
     quote, change = snapshot.quote, np.where(snapshot.frozen, 0.0, optimal - snapshot.weights)
     costs = quote.costs.of(change).sum() * quote.value + quote.fees @ (change != 0)
-    lot = (quote.lots * quote.prices).max(where=change != 0, initial=0.0)
-    return float((change.sum() + TRIFLE) * quote.value + costs + lot / 2)
+    lots = quote.lots * quote.prices
+    net = (change.sum() + TRIFLE) * quote.value + costs + lots.max(where=change != 0, initial=0) / 2
+    sales = lots_toward_zero(change.clip(max=0) * quote.value, lots)
+    anyway = sales.sum(where=(-sales >= quote.worthwhile) | (optimal == 0))
+    return float(net if may_raise else max(net, min(anyway + costs + TRIFLE * quote.value, 0.0)))
 
 
 def size_orders(

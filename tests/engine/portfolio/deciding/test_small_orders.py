@@ -217,3 +217,12 @@ def test_the_fee_of_an_asset_that_is_not_bought_leaves_no_cash_idle():
         MIX, (600, 200, 200), 4000, {"tolerance": 0.05}, costs, constraints={"max_buy": 0.01}
     )
     assert bought(run) == {"A": 1040, "B": 800, "C": 800}
+
+
+@pytest.mark.parametrize("lot", [0, 1])
+def test_what_a_forced_sale_brings_waits_for_a_price_too(lot):
+    keys = {"rebalance": {"min_order": 0.05}, "constraints": {"do_not_hold": ["D"]}}
+    prices = {asset: [100, np.nan if asset == "A" else 100] for asset in "ABCD"}
+    targets, held = {"A": 0.4, "B": 0.3, "C": 0.3}, (200, 270, 300, 230)
+    run = decide(targets, held, prices=prices, on=[1], portfolio={"lot_size": lot}, **keys)
+    assert bought(run, "quantity") == {"D": -230}

@@ -15,7 +15,12 @@ from .accounting.shares import Applied
 from .deciding.decide import Decision, Policy, decide
 from .deciding.simulator import Simulator
 from .record import Recorder
-from .taxes.listing import note_listed_losses, open_after, require_the_exports_year
+from .taxes.listing import (
+    note_listed_buys,
+    note_listed_losses,
+    open_after,
+    require_the_exports_year,
+)
 from .taxes.lots import TaxLots
 from .taxes.real import as_replaced, carried_over, restate_lots, with_purchase_days
 from .taxes.storing import from_plain, opening_lots
@@ -105,6 +110,7 @@ class DateLoop:
                     require_the_exports_year(account.lots, snapshot.fill_day, exported)
                 day = open_after(snapshot.day, exported)
                 note_listed_losses(account.lots, snapshot.queue, columns, sold, day)
+                note_listed_buys(account.lots, columns[sold < 0], day)
             yield decision
         account.cash = cash
         self._close(account, last, [], 0.0, 0.0)
@@ -127,8 +133,7 @@ class DateLoop:
                 seen = book.anchors[closes.history.assets[i]]
                 restate_lots(before, int(i), float(ratio), seen, self._marks[first - 1, i])
             sold = {i for o in account.pending for i in o.columns[o.quantities < 0].tolist()}
-            buys = {i for o in account.pending for i in o.columns[o.quantities > 0].tolist()}
-            lots = with_purchase_days(actual.lots, before, buys, closes.history.day(first - 1))
+            lots = with_purchase_days(actual.lots, before, closes.history.day(first - 1))
             actual.lots = carried_over(before, lots, sold, closes, first - 1, last, exported)
         for orders in account.pending:
             account.quantities[orders.columns] += orders.quantities
@@ -151,7 +156,9 @@ class DateLoop:
             if shares < 0 and asset in columns:
                 sold[columns[asset]] = sold.get(columns[asset], 0.0) - shares
         day = _day_number(replaced.date)
-        before = as_replaced(from_plain(replaced.tax, lots.rules), sold, lots, day)
+        stored = from_plain(replaced.tax, lots.rules)
+        lots = with_purchase_days(lots, stored, day)
+        before = as_replaced(stored, sold, lots, day)
         return carried_over(before, lots, sold, closes, last, last, exported)
 
     def _take(self, account: Account, row: int, deposit: float) -> None:

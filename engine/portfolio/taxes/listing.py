@@ -1,4 +1,4 @@
-"""What a real account remembers of the sales that it lists, until an export shows them."""
+"""What a real account remembers of the orders that it lists, until an export shows them."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ..._types import Floats, Ints
 from ...errors import InputError
 from .lots import Listed, Loss, TaxLots
 from .queue import LotQueue
-from .rules import year_of
+from .rules import DAYS_TO_PLACE, WASH_DAYS, next_weekday, year_of
 
 
 def open_after(day: int, exported: int | None) -> int:
@@ -16,12 +16,19 @@ def open_after(day: int, exported: int | None) -> int:
 
 def require_the_exports_year(lots: TaxLots, fill_day: int, exported: int | None) -> None:
     """A decision keeps the budget of the year in which its prices expect the fill."""
-    has_budget = lots.rules.settings.gain_budget is not None
-    if has_budget and exported is not None and year_of(exported) > year_of(fill_day):
+    if lots.rules.settings.gain_budget is None or exported is None:
+        return
+    if year_of(next_weekday(exported - 1)) > year_of(fill_day):
         raise InputError(
             f"The export is dated {np.datetime64(exported, 'D')}, and by the prices its sales "
             f"would use the tax.gain_budget of {year_of(fill_day)}. Use prices that are as late."
         )
+
+
+def note_listed_buys(lots: TaxLots, columns: Ints, day: int) -> None:
+    """An export may show them under an older date, and only some runs later."""
+    recent = {a: d for a, d in lots.buying.items() if day - d <= WASH_DAYS + DAYS_TO_PLACE}
+    lots.buying = recent | {lots.rules.assets[i]: day for i in columns.tolist()}
 
 
 def note_listed_losses(

@@ -103,6 +103,7 @@ class TaxLots:
         unlisted: By year, the gains and the losses of lots that left its export with no order.
             Only the gains are in `realized`.
         counted: The year's listed losses that are in `realized`.
+        buying: By asset, the day of a real account's last order to buy, while it is recent.
         sales: Those that are still to be recorded.
         absent_losses, absent_lots, absent_listed: Those of assets that the market data lacks, by
             name. They may come back, also under another.
@@ -120,6 +121,7 @@ class TaxLots:
     listed: dict[int, Listed] = field(default_factory=dict)
     unlisted: dict[int, tuple[float, float]] = field(default_factory=dict)
     counted: tuple[Counted, ...] = ()
+    buying: dict[str, int] = field(default_factory=dict)
     sales: list[Sale] = field(default_factory=list)
     absent_losses: tuple[Loss, ...] = ()
     absent_lots: dict[str, Floats] = field(default_factory=dict)

@@ -120,12 +120,14 @@ def carried_over(
     return lots
 
 
-def with_purchase_days(now: TaxLots, before: TaxLots, buys: Collection[int], day: int) -> TaxLots:
+def with_purchase_days(now: TaxLots, before: TaxLots, day: int) -> TaxLots:
     """A broker may date a purchase back, for a washed loss, or add it to an older lot.
 
     Args:
-        buys: The assets that were to be bought by the run of `day`, which saw `before`.
+        day: That of the run which saw `before`.
     """
+    columns, runs = now.rules.columns, (before, *before.replaced)
+    buys = {columns[a]: d for run in runs for a, d in run.buying.items() if a in columns}
     lately = {i for i, own in before.open.items() if own[-1, BOUGHT] >= day - WASH_DAYS}
     held = dict(now.open)
     for column in lately.union(buys).intersection(held) if now.rules.has_wash_sales else ():
@@ -133,8 +135,8 @@ def with_purchase_days(now: TaxLots, before: TaxLots, buys: Collection[int], day
         known, grown = {x.acquired: x.bought for x in old}, {x.acquired for x in growth(old, lots)}
         gone = [known[date] for date in known.keys() - {lot.acquired for lot in lots}]
         moved = max((bought for bought in gone if bought >= day - WASH_DAYS), default=_NEVER)
-        if column in buys and lots[-1].bought < day:
-            moved = next_weekday(day)
+        if column in buys and lots[-1].bought < buys[column]:
+            moved = next_weekday(buys[column])
         days = known | {date: max(known.get(date, moved), moved) for date in grown}
         lots = [x._replace(bought=max(x.bought, days.get(x.acquired, moved))) for x in lots]
         held[column] = np.array(sorted(lots, key=lambda lot: lot.bought), float)
@@ -228,7 +230,9 @@ def _realize(
         price = prices.highest(order.day, filled := prices.session(order.day))
         if 1 < (adjusted := order.price / prices.highest(order.day, order.day)) < _MOST_ADJUSTED:
             price *= adjusted
-        listed, lot = ordered * sold_between(old, new, price, is_pooled)[2], gone[0]
+        listed = ordered * sold_between(old, new, price, is_pooled)[2]
+        # Of two lots of one date, either may have gone.
+        lot = [*growth(new, old), *gone][0]
         lots.realize(filled, lot.acquired, listed)
         if listed < 0:
             asset, cost = lots.rules.assets[prices.column], lot.basis / lot.quantity

@@ -94,6 +94,7 @@ def to_plain(lots: TaxLots) -> dict[str, Any]:
         "listed": {assets[column]: list(order) for column, order in lots.listed.items()},
         "unlisted": {str(year): list(sums) for year, sums in lots.unlisted.items()},
         "counted": [list(loss) for loss in lots.counted],
+        "buying": dict(lots.buying),
     }
 
 
@@ -125,6 +126,7 @@ def from_plain(stored: Mapping[str, Any], rules: TaxRules) -> TaxLots:
         {columns[a]: Listed(*order) for a, order in listed.items() if a in columns},
         {int(year): (gains, lost) for year, (gains, lost) in stored.get("unlisted", {}).items()},
         tuple(Counted(*loss) for loss in stored.get("counted", ())),
+        dict(stored.get("buying", {})),
         absent_losses=tuple(
             x._replace(day=x.day + DAYS_TO_PLACE * (x.column in listed))
             for x in losses

@@ -41,13 +41,14 @@ def _pairs(
         with_rest: Also each lot as it would be if the listed sale had left only a part of it.
     """
     was, has = before.of(new), now.of(new)
-    known, grown = {lot.acquired for lot in was}, growth(was, has)
-    # Both may have been bought on one day, and their lots may then be shown as one.
-    shared = [lot for lot in grown if lot.acquired in known]
-    known -= {lot.acquired for lot in shared}
-    if not (arrived := shared + [x for x in has if x.acquired not in known and x not in was]):
+    if not (changed := [lot for lot in has if lot not in was]):
         return []
     lots = [Lot(*lot) for lot in {**before.open, **before.absent_lots}[old].tolist()]
+    known = {lot.acquired for lot in was}
+    # Both may have been bought on one day, and their lots may then be shown as one.
+    shared = [lot for lot in growth(was, has) if lot.acquired in known]
+    known -= {lot.acquired for lot in shared}
+    arrived = shared + [lot for lot in changed if lot.acquired not in known or lot in lots]
     if with_rest and (order := {**before.listed, **before.absent_listed}.get(old)):
         rest = sum(lot.quantity for lot in lots) - order.shares
         lots += [lot.part(rest) for lot in lots if ROUNDING < rest < lot.quantity]

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from trimtab.engine import InputError
 from trimtab.engine.portfolio.settings import TaxKeys
+from trimtab.engine.portfolio.taxes.listing import note_listed_buys, require_the_exports_year
 from trimtab.engine.portfolio.taxes.lots import Listed, Lot, TaxLots
 from trimtab.engine.portfolio.taxes.prices import SharePrices
 from trimtab.engine.portfolio.taxes.real import carried_over, with_purchase_days
@@ -260,13 +262,14 @@ def test_a_part_of_an_order_is_no_stock_dividend(old, new, gain):
 
 
 @pytest.mark.parametrize(
-    ("seen", "buys", "is_recent"), [(True, (), True), (False, {0}, True), (False, (), False)]
+    ("seen", "buys", "is_recent"), [(True, 0, True), (False, 1, True), (False, 0, False)]
 )
 def test_a_purchase_that_is_dated_back_stays_recent(seen, buys, is_recent):
     lots = with_lots((0, 100, 12_000), *[(DAYS[1], 99, 9900)] * seen)
+    lots.buying = {"A": DAYS[0]} if buys else {}
     for row in (2, 10):
         export = with_lots((0, 100, 12_000), (DAYS[1] - 120, 99, 10_100))
-        lots, buys = with_purchase_days(export, lots, buys, DAYS[row]), ()
+        lots = with_purchase_days(export, lots, DAYS[row])
         assert [lots.lately_bought(DAYS[i])[0] for i in (12, 30)] == [is_recent, False]
 
 
@@ -279,7 +282,10 @@ def test_orders_fill_after_a_long_closure_of_the_market(is_halted, session):
 
 
 def test_a_purchase_in_an_older_lot_is_recent_from_the_day_of_its_fill():
-    lots = with_purchase_days(holding(199, 110), holding(100, 120), {0}, DAYS[1])
+    note_listed_buys(before := holding(100, 120), np.array([0]), DAYS[1])
+    # A run on the unchanged export comes between.
+    before, _ = counted_after(before, holding(100, 120))
+    lots = with_purchase_days(holding(199, 110), before, DAYS[5])
     assert [lots.lately_bought(DAYS[2] + days)[0] for days in (30, 31)] == [True, False]
 
 
@@ -290,7 +296,9 @@ def test_an_order_that_an_export_shows_open_is_no_earlier_whatever_else_has_chan
     assert carried_over(before, now, {0}, closes, 0, 2, DAYS[3]).listed[0].day == DAYS[3] - 1
 
 
-@pytest.mark.parametrize("rows", [[(50, 4000), (100, 9000)], [(150, 13_000)], [(40, 3600)]])
+@pytest.mark.parametrize(
+    "rows", [[(50, 4000), (100, 9000)], [(150, 13_000)], [(40, 3600)], [(100, 9000)]]
+)
 def test_a_merger_is_seen_though_both_were_bought_on_one_day(rows):
     rules = TaxRules(RULES.settings, "AB")
     own = {0: holding(100, 90).open[0], 1: holding(50, 80).open[0]}
@@ -304,3 +312,19 @@ def test_a_planned_loss_bars_a_purchase_that_would_fill_too_near_it(ahead, is_ba
     planned = pd.DataFrame({"asset": ["A"], "date": [DATES[0] + ahead], "quantity": [-1]})
     rules = TaxRules(TaxKeys(regime="us", short_rate=0.3, related=planned), "A")
     assert TaxLots(rules, 2024, {}).lately_sold(DAYS[0])[0] == is_barred
+
+
+def test_a_loss_is_taken_back_though_its_lot_shares_a_date():
+    both = (0, 100, 12_000), (0, 100, 20_000)
+    before = with_lots(*both)
+    before.listed = {0: Listed(DAYS[0], 100)}
+    lots, count = counted_after(before, with_lots(both[0]))
+    assert (count, counted_after(lots, with_lots(*both))[1]) == (-10_000, 0)
+
+
+def test_an_export_of_the_years_last_weekend_spends_no_budget_of_that_year():
+    lots = TaxLots(TaxRules(TaxKeys(regime="us", short_rate=0.3, gain_budget=1), "A"), 2023, {})
+    friday = int(np.datetime64("2023-12-29").astype(int))
+    require_the_exports_year(lots, friday, friday)
+    with pytest.raises(InputError, match="budget of 2023"):
+        require_the_exports_year(lots, friday, friday + 1)

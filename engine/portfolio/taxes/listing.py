@@ -28,7 +28,7 @@ def require_the_exports_year(lots: TaxLots, fill_day: int, exported: int | None)
 def note_listed_buys(lots: TaxLots, columns: Ints, day: int) -> None:
     """An export may show them under an older date, and only some runs later."""
     recent = {a: d for a, d in lots.buying.items() if day - d <= WASH_DAYS + DAYS_TO_PLACE}
-    lots.buying = recent | {lots.rules.assets[i]: day for i in columns.tolist()}
+    lots.buying = recent | {lots.rules.assets[int(i)]: day for i in columns}
 
 
 def note_listed_losses(

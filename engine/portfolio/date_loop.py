@@ -133,8 +133,7 @@ class DateLoop:
                 seen = book.anchors[closes.history.assets[i]]
                 restate_lots(before, int(i), float(ratio), seen, self._marks[first - 1, i])
             sold = {i for o in account.pending for i in o.columns[o.quantities < 0].tolist()}
-            lots = with_purchase_days(actual.lots, before, closes.history.day(first - 1))
-            actual.lots = carried_over(before, lots, sold, closes, first - 1, last, exported)
+            actual.lots = carried_over(before, actual.lots, sold, closes, first - 1, last, exported)
         for orders in account.pending:
             account.quantities[orders.columns] += orders.quantities
             account.cash -= float(orders.quantities @ self._marks[first - 1, orders.columns])

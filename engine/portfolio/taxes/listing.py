@@ -35,7 +35,8 @@ def note_listed_losses(
     lots: TaxLots, queue: LotQueue, columns: Ints, sold: Floats, day: int
 ) -> None:
     """Remember the sales and their losses, which may be made before any export shows it."""
-    gains = queue.taken(sold) / queue.quantity * (queue.value - queue.basis)
+    taken = queue.taken(sold)
+    gains = taken / queue.quantity * (queue.value - queue.basis)
     gains = np.bincount(queue.asset, gains, len(sold))
     prices = np.zeros(len(sold))
     prices[queue.asset] = queue.value / queue.quantity
@@ -45,7 +46,7 @@ def note_listed_losses(
         price = max(float(prices[i]), earlier.price if earlier else 0.0)
         lots.listed[column] = Listed(day, float(sold[i]), float(gains[i]), price)
     if lots.rules.has_wash_sales:
-        at_a_loss = queue.asset[(queue.taken(sold) > 0) & (queue.gain < 0)]
+        at_a_loss = queue.asset[(taken > 0) & (queue.gain < 0)]
         listed = (unmatched(day, int(columns[i]), day) for i in sorted(set(at_a_loss.tolist())))
         lots.losses = (*lots.losses, *listed)
 

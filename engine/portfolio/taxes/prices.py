@@ -23,12 +23,14 @@ class SharePrices:
 
     Attributes:
         former: The column of its old symbol, and the shares that one of those has become.
+        split: A day after which came a split that the closes lack, and its ratio.
     """
 
     closes: Closes
     column: int
     row: int
     former: tuple[int, float] | None = None
+    split: tuple[int, float] | None = None
 
     @property
     def today(self) -> int:
@@ -56,6 +58,12 @@ class SharePrices:
         first, last = (self.closes.history.dates.searchsorted(days, "right") - 1).clip(0, self.row)
         return slice(first, max(last, first) + 1)
 
+    def _ex_row(self, quotes: Floats, day: int) -> int:
+        """That of the largest fall since `day`."""
+        first = self._rows(day, day).start
+        moves = np.nan_to_num(np.diff(np.log(quotes[first:])))
+        return first + 1 + int(moves.argmin()) if len(moves) else first
+
     @cached_property
     def _ranges(self) -> tuple[Floats, Floats]:
         """A suspect close counts if the next trusted one bears it out. Until then, both count."""
@@ -68,6 +76,9 @@ class SharePrices:
             is_priced = closes.history.priced[rows, column] & (own > 0)
             quotes = np.where(is_priced, own, quotes)
             is_trusted = np.where(is_priced, closes.observed[rows, column], is_trusted)
+        if self.split:
+            day, ratio = self.split
+            quotes[: self._ex_row(_carried(quotes), day)] /= ratio
         trusted = np.where(is_trusted, quotes, np.nan)
         before, after = _carried(trusted), _carried(trusted[::-1])[::-1]
         is_true = abs(np.log(quotes / after)) < _BORNE_OUT * abs(np.log(quotes / before))

@@ -65,11 +65,8 @@ def carried_over(
         under_new_symbols(run, renamed(run, now, is_priced), now) for run in before.replaced
     )
     before = replace(under_new_symbols(before, moves, now), replaced=redone)
-    for column, order in before.listed.items():
-        was, has = before.of(column), now.of(column)
-        if was != has:
-            restated = order.price / SharePrices(closes, column, row).highest(order.day, order.day)
-            before.scale(column, unstated_split(was, has, order, restated))
+    now = with_purchase_days(now, before, last_day)
+    unadjusted = _follow_stock_dividends(before, now, closes, row)
     # A book that does not say how many shares it listed may have listed them all.
     orders = dict.fromkeys(listed, Listed(last_day, np.inf)) | before.listed
     lots = replace(before.copy(), open=now.open, replaced=(), absent_lots={}, absent_listed={})
@@ -92,6 +89,8 @@ def carried_over(
             continue
         is_stale = False
         prices, order = SharePrices(closes, column, row, former.get(column)), orders.get(column)
+        if order and column in unadjusted:
+            prices = replace(prices, split=(order.day, unadjusted[column]))
         order = order and _before_the_redone(order, before, column)
         was, has = before.of(column), now.of(column)
         if now.rules.is_pooled and len(was) == len(has) == 1:
@@ -118,6 +117,20 @@ def carried_over(
         if order.shares > ROUNDING and (is_stale or today - order.day <= DAYS_TO_PLACE)
     }
     return lots
+
+
+def _follow_stock_dividends(
+    before: TaxLots, now: TaxLots, closes: Closes, row: int
+) -> dict[int, float]:
+    """Those that would hide a listed sale. Returns the ratios that the prices lack."""
+    unadjusted = {}
+    for column, order in before.listed.items():
+        if (was := before.of(column)) != (has := now.of(column)):
+            restated = order.price / SharePrices(closes, column, row).highest(order.day, order.day)
+            before.scale(column, ratio := unstated_split(was, has, order, restated))
+            if ratio > 1 and abs(restated - 1) < abs(restated - ratio):
+                unadjusted[column] = ratio
+    return unadjusted
 
 
 def with_purchase_days(now: TaxLots, before: TaxLots, day: int) -> TaxLots:

@@ -96,8 +96,14 @@ def under_new_symbols(lots: TaxLots, moves: dict[int | str, int], now: TaxLots) 
         if old in orders:
             listed[new] = _joined(orders[old].scaled(ratio), listed.get(new))
     losses = (loss for loss in (*lots.losses, *lots.absent_losses) if loss.column in moves)
+    names = lots.rules.assets
+    symbols = {
+        old if isinstance(old, str) else names[old]: names[new] for old, new in moves.items()
+    }
+    buying = sorted((day, symbols.get(asset, asset)) for asset, day in lots.buying.items())
     return replace(
         lots,
+        buying={asset: day for day, asset in buying},
         open={key: own for key, own in held.items() if isinstance(key, int)},
         listed={key: own for key, own in listed.items() if isinstance(key, int)},
         absent_lots={key: own for key, own in held.items() if isinstance(key, str)},

@@ -160,8 +160,9 @@ def test_a_transfer_hides_no_sale_and_a_new_date_makes_none(arrives, listed, cou
 
 def test_a_merger_into_what_is_held_keeps_the_lots_of_both():
     own, merged = [Lot(5, 5, 10, 900)], [Lot(0, 0, 200, 4000)]
-    before = TaxLots(RULES, 2024, {0: np.array(merged, float), 1: np.array(own, float)})
-    now = TaxLots(RULES, 2024, {1: np.array(merged + own, float)})
+    rules = TaxRules(RULES.settings, "AB")
+    before = TaxLots(rules, 2024, {0: np.array(merged, float), 1: np.array(own, float)})
+    now = TaxLots(rules, 2024, {1: np.array(merged + own, float)})
     moved = under_new_symbols(before, renamed(before, now, np.array([False, True])), now)
     assert moved.open.keys() == {1} and moved.of(1) == now.of(1)
 
@@ -328,3 +329,23 @@ def test_an_export_of_the_years_last_weekend_spends_no_budget_of_that_year():
     require_the_exports_year(lots, friday, friday)
     with pytest.raises(InputError, match="budget of 2023"):
         require_the_exports_year(lots, friday, friday + 1)
+
+
+@pytest.mark.parametrize("ex_row", [1, 3])
+def test_a_stock_dividend_that_the_prices_lack_adds_no_gain_to_a_sale(ex_row):
+    before, marks = holding(2000, 50), np.full((len(DAYS), 1), 100.0)
+    before.listed, marks[ex_row:] = {0: Listed(DAYS[0], 100, 5000, 100)}, 100 / 1.05
+    lots = carried_over(before, holding(1995, 50 / 1.05), {0}, closes_with(marks), 0, 5)
+    assert sum(lots.realized[2024]) == pytest.approx(5000)
+
+
+@pytest.mark.parametrize("seen", [False, True])
+def test_a_purchase_that_is_dated_back_and_renamed_stays_recent(seen):
+    before = with_lots((0, 100, 12_000), *[(DAYS[1], 99, 9900)] * seen)
+    before.rules, before.buying = TaxRules(RULES.settings, "AZ"), {} if seen else {"A": DAYS[2]}
+    export = with_lots((0, 100, 12_000), (DAYS[1] - 120, 99, 10_100)).open[0]
+    marks = np.full((len(DAYS), 2), 100.0)
+    marks[5:, 0] = 0
+    now = TaxLots(before.rules, 2024, {1: export})
+    lots = carried_over(before, now, (), closes_with(marks), 2, 10)
+    assert [lots.lately_bought(DAYS[i])[1] for i in (12, 30)] == [True, False]

@@ -60,6 +60,7 @@ class Severities(Section):
     restricted_lists: Literal["block"] = "block"
     matching_lots: Literal["block"] = "block"
     wash_sales: _RunLevel = "block"
+    explained_lots: _RunLevel = "warn"
     observed_prices: _RunLevel = "block"
     order_value: _RunLevel = "block"
     run_value: _RunLevel = "block"

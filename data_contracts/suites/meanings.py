@@ -45,6 +45,7 @@ MEANINGS = {
     "restricted_lists": "No order breaks one of the config's lists",
     "matching_lots": "The lots to sell add up to the sales, and are held",
     "wash_sales": "No order makes a wash sale",
+    "explained_lots": "Listed sales, purchases and splits explain how the lots have changed",
     "observed_prices": "Every order has a price that was observed on its date",
     "order_value": "No order is above contracts.max_order_value",
     "run_value": "The orders add up to no more than contracts.max_run_value",

@@ -2,12 +2,14 @@
 
 from .facts import Export, LastRun, Listed, ObservedPrices, Ticket
 from .gate import pretrade_rules, validate_ticket
+from .lot_changes import LotChanges
 from .lots import LotTicket, with_identical
 
 __all__ = [
     "Export",
     "LastRun",
     "Listed",
+    "LotChanges",
     "LotTicket",
     "ObservedPrices",
     "Ticket",

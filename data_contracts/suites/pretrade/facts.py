@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...market_data import DAYS_PER_ROW, MarketData
+from .lot_changes import LotChanges
 from .lots import LotTicket
 
 Breach = tuple[str | None, float, str]
@@ -96,6 +97,7 @@ class Ticket:
         in_flight: On paper, the shares of earlier orders that are yet to fill.
         export: None for a paper account.
         deposit: That part of a real account's `cash`, which its export does not show.
+        lot_changes: Where wash sales or a budget for gains depend on them.
     """
 
     orders: pd.DataFrame
@@ -107,6 +109,7 @@ class Ticket:
     last: LastRun | None = None
     lots: LotTicket | None = None
     deposit: float = 0.0
+    lot_changes: LotChanges | None = None
 
 
 def beyond(errors: np.ndarray, trifle: float) -> np.ndarray:

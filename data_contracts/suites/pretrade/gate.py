@@ -10,6 +10,7 @@ from ..rules import Rule, judge
 from .export import ExportCheck
 from .facts import Breach, ObservedPrices, Ticket
 from .orders import OrderCheck
+from .splits import splits_since
 
 _DEFECT = "This should not happen. Do not trade on it, and report it with the config."
 _REMEDIES = {
@@ -19,6 +20,10 @@ _REMEDIES = {
     "matching_lots": _DEFECT,
     "wash_sales": "Wait until the 30 days are over, or loosen the limit that forces the trade. To "
     'accept the wash sale, set contracts.severity.wash_sales = "warn".',
+    "explained_lots": "The run can only estimate what was sold or bought, and when. Before you "
+    "trade, compare with the broker's record: change any tax.gain_budget by what its net gains "
+    "for the year differ from the run's, list its losses and purchases of the last 30 days in "
+    'tax.related, and decide again. contracts.severity.explained_lots = "warn" lets a run go on.',
     "observed_prices": "Correct the price. If the asset has split, state that in data.actions. "
     "If it is about to, wait for the ex-date's close, or list it in constraints.do_not_trade.",
     "order_value": "Check the inputs. If the order is right, raise contracts.max_order_value.",
@@ -65,6 +70,9 @@ def pretrade_rules(ticket: Ticket, prices: ObservedPrices, config: ContractsConf
         latest = {asset: prices.latest[prices.column[asset]] for asset in shares}
         breaches["matching_lots"] = ticket.lots.mismatches(shares)
         breaches["wash_sales"] = ticket.lots.wash_sales(shares, latest, prices.day.date())
+    if ticket.lot_changes is not None and (last := ticket.last) is not None:
+        splits = {asset: split.ratio for asset, split in splits_since(last, prices).items()}
+        breaches["explained_lots"] = ticket.lot_changes.unexplained(last.date, splits)
     if ticket.export is not None:
         export = ExportCheck(ticket, ticket.export, prices, config, orders.quantities != 0)
         breaches |= {

@@ -100,7 +100,7 @@ def missed_splits(
     assert export is not None
     recent = max(len(prices.dates) - 1 - _RECENT_ROWS, 0)
     lately = splits_after(prices, min(recent, prices.row_by(export.date or prices.day)))
-    since = {} if last is None or last.quantities is None else _since(last, prices)
+    since = {} if last is None or last.quantities is None else splits_since(last, prices)
     for asset, split in (lately | since).items():
         if not (held := ticket.held.get(asset)) or abs(np.log(split.ratio)) < 1e-6:
             continue
@@ -139,7 +139,8 @@ def _saw(last: LastRun | None, split: Split) -> bool:
     return last is not None and last.quantities is not None and last.date >= split.date
 
 
-def _since(last: LastRun, prices: ObservedPrices) -> dict[str, Split]:
+def splits_since(last: LastRun, prices: ObservedPrices) -> dict[str, Split]:
+    """Those of `splits_after`, and those for which the vendor has restated the run's prices."""
     found = dict(splits_after(prices, prices.row_by(last.date)))
     for asset in (last.prices.keys() & prices.column.keys()) - found.keys():
         rows = [prices.row_of(date) for date in last.prices[asset]]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....data_contracts.suites.pretrade import LotTicket
-from ....engine.portfolio.taxes.lots import Loss
+from ....data_contracts.suites.pretrade import LotChanges, LotTicket
+from ....engine.portfolio.taxes.lots import Listed, Loss
 from ....engine.portfolio.taxes.rules import WASH_DAYS, with_asset_column
 from ....engine.portfolio.taxes.storing import lot_table
 from ..._results import Portfolio
@@ -38,6 +38,23 @@ def lot_ticket(portfolio: Portfolio) -> LotTicket | None:
     return LotTicket(sales, lots, bought, sold, settings.identical)
 
 
+def lot_changes(portfolio: Portfolio) -> LotChanges | None:
+    """For a real account. None if its decisions depend on no earlier trade."""
+    settings, kept = portfolio.strategy.tax, portfolio.book.tax
+    remembers = settings.regime == "us" and settings.avoid_wash_sales
+    if not (kept and (remembers or settings.gain_budget is not None)):
+        return None
+    then = pd.DataFrame(kept["lots"]).assign(asset=_assets(kept))
+    now = then[:0] if settings.lots is None else lot_table(settings.lots)
+    selling = {asset: Listed(*order).shares for asset, order in kept.get("listed", {}).items()}
+    return LotChanges(then, now, selling, settings.regime == "average_cost")
+
+
+def _assets(kept: Mapping[str, Any]) -> np.ndarray:
+    """That of each lot."""
+    return np.repeat(np.array(list(kept["counts"]), object), list(kept["counts"].values()))
+
+
 def _replacements(
     kept: Mapping[str, Any], sales: pd.DataFrame, day: dt.date
 ) -> dict[str, set[dt.date]]:
@@ -51,7 +68,7 @@ def _replacements(
             sales["asset"].tolist(), days, sales["quantity"], strict=True
         ):
             selling[asset][acquired] += shares
-    assets = np.repeat(np.array(list(kept["counts"]), object), list(kept["counts"].values()))
+    assets = _assets(kept)
     for i in recent.tolist():
         own, acquired = selling[assets[i]], lots["acquired"][i]
         if own.keys() != {acquired} and own.get(acquired, 0.0) < lots["quantity"][i]:

@@ -6,7 +6,7 @@ from collections import Counter
 from ....data_contracts.suites.pretrade import Listed, Ticket
 from ....engine.portfolio import Strategy
 from ..._results import Portfolio
-from .lot_ticket import lot_ticket
+from .lot_ticket import lot_changes, lot_ticket
 
 
 def ticket_of(portfolio: Portfolio) -> Ticket | None:
@@ -27,6 +27,7 @@ def ticket_of(portfolio: Portfolio) -> Ticket | None:
             last=last,
             lots=lots,
             deposit=asked["deposit"],
+            lot_changes=lot_changes(portfolio),
         )
     book = result.decided_from
     assert book is not None

@@ -231,3 +231,9 @@ def test_a_later_export_without_the_fills_excuses_only_its_first_run(tmp_path):
     assert "none of the orders of 2024-03-25" in project.run("rebalance", code=3).err
     exported(project, DATED.format("03-29"))
     project.run("rebalance")
+
+
+def test_a_withdrawal_that_nothing_can_be_sold_for_is_told(tmp_path):
+    frozen = 'constraints.do_not_trade = ["A", "B", "C"]'
+    project = account(tmp_path, quiet_prices(), "A,60;B,30;C,10;Cash,100", frozen)
+    assert "900.00 is still owed" in project.run("rebalance", "--deposit", "-1000").out

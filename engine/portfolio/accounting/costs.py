@@ -53,6 +53,10 @@ class Quote:
     def fair_to_fee(self) -> Floats:
         return self.fees / _DEAR_FEE
 
+    def shares_for(self, values: Floats) -> Floats:
+        """None of an asset that has no price."""
+        return values / np.where(self.prices > 0, self.prices, np.inf)
+
     def cost(self, orders: Floats) -> Floats:
         weights = orders * self.prices / self.value
         return self.value * self.costs.of(weights) + self.fees * (orders != 0)

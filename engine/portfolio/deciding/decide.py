@@ -1,14 +1,14 @@
 """The one function that decides a date, for backtests, baselines and scheduled runs alike."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...model.solution import WarmStart
 from ..accounting.account import Account, WorkingOrders
 from .choice import Choice
-from .orders import Orders, net_outlay, size_orders
+from .orders import Orders, size_orders
 from .recheck import NO_EXCESS
 from .simulator import Simulator
 from .snapshot import Snapshot
@@ -39,6 +39,8 @@ def decide(
     can_trade = is_open and not snapshot.frozen.all()
     choice = policy(snapshot, account.warm_start) if can_trade else _FROZEN
     if choice.weights is None:
+        if snapshot.cash <= -0.005 and not simulator.strategy.may_borrow_cash:
+            choice = replace(choice, reason=f"{choice.reason} {-snapshot.cash:,.2f} is still owed.")
         return Decision(snapshot, choice, None)
     orders = orders_for(simulator, snapshot, choice)
     columns, lag = snapshot.universe.columns, simulator.strategy.rebalance.lag
@@ -59,7 +61,7 @@ def orders_for(simulator: Simulator, snapshot: Snapshot, choice: Choice) -> Orde
     # Where the limits keep the choice from the cash floor, its orders do not force their way there.
     if (short := float(weights.sum()) - simulator.strategy.constraints.invested[1]) > NO_EXCESS:
         cash = max(cash, min(cash + short * value, snapshot.cash))
-    limits, most = simulator.strategy.constraints, np.inf
-    if (has_budget := limits.invested[1] < 1 and not limits.has_cash_band) or choice.cash_waits:
-        most = net_outlay(snapshot, weights, may_raise=has_budget)
-    return size_orders(snapshot, weights, cash, choice.limits, choice.band is not None, most)
+    limits, keeps_close = simulator.strategy.constraints, choice.band is not None
+    has_budget = limits.invested[1] < 1 and not limits.has_cash_band
+    keeps_cash = has_budget or choice.cash_waits
+    return size_orders(snapshot, weights, cash, choice.limits, keeps_close, keeps_cash, has_budget)

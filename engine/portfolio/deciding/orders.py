@@ -1,13 +1,13 @@
 """From optimal weights to orders that the account can pay for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._types import Floats
-from ..accounting.funding import ROUNDING, as_decimals, lots_toward_zero
+from ..accounting.funding import ROUNDING, as_decimals
 from .pooling import Pooling
-from .recheck import TRIFLE, HardLimits
+from .recheck import HardLimits
 from .sizing import Sizing
 from .snapshot import Snapshot
 
@@ -31,35 +31,22 @@ class Orders:
     below_floor: float
 
 
-def net_outlay(snapshot: Snapshot, optimal: Floats, may_raise: bool) -> float:
-    """The cash that reaching `optimal` takes, with room for costs, dust and half a lot.
-
-    Args:
-        may_raise: Whether it may ask for more than the sales bring that are placed anyway.
-    """
-    quote, change = snapshot.quote, np.where(snapshot.frozen, 0.0, optimal - snapshot.weights)
-    costs = quote.costs.of(change).sum() * quote.value + quote.fees @ (change != 0)
-    lots = quote.lots * quote.prices
-    net = (change.sum() + TRIFLE) * quote.value + costs + lots.max(where=change != 0, initial=0) / 2
-    sales = lots_toward_zero(change.clip(max=0) * quote.value, lots)
-    anyway = sales.sum(where=(-sales >= quote.worthwhile) | (optimal == 0))
-    return float(net if may_raise else max(net, min(anyway + costs + TRIFLE * quote.value, 0.0)))
-
-
 def size_orders(
     snapshot: Snapshot,
     optimal: Floats,
     cash: float,
     limits: HardLimits | None,
     keeps_close: bool = False,
-    most: float = np.inf,
+    keeps_cash: bool = False,
+    may_raise: bool = False,
 ) -> Orders:
     """An asset left at the weight it has gets no order.
 
     Args:
         cash: What may be spent.
         keeps_close: The weights are wanted for their own sake, so lots are rounded together.
-        most: What may be spent instead, if the rest of the cash is kept for something else.
+        keeps_cash: What the optimum leaves in cash is kept for something else.
+        may_raise: Sales may be enlarged, or made up, to keep it.
     """
     quote = snapshot.quote
     change = np.where(snapshot.frozen, 0.0, optimal - snapshot.weights)
@@ -68,13 +55,16 @@ def size_orders(
     ideal = np.where(closing, -snapshot.held, shares)
     is_large = abs(change) * quote.value >= quote.worthwhile * (1 - ROUNDING)
     placed = (change != 0) & (is_large | closing)
-    sizing = Sizing(snapshot, optimal, ideal, closing, placed, min(cash, most), limits)
+    sizing = Sizing(snapshot, optimal, ideal, closing, placed, cash, limits)
+    if keeps_cash:
+        sizing = replace(sizing, cash=min(cash, sizing.net_outlay(may_raise)))
     searches = keeps_close and bool(quote.lots.any())
     direct = sizing.nearest(sizing.fitted()) if searches else sizing.fitted()
     pooling = Pooling(sizing, direct, keeps_close)
     trials = [direct, *(sizing.nearest(x) if searches else x for x in pooling.trials())]
     if searches:
-        trials = [pooling.with_fractions_refitted(trial) for trial in trials]
+        distinct = {trial.tobytes(): trial for trial in trials}.values()
+        trials = [pooling.with_fractions_refitted(trial) for trial in distinct]
     orders = sizing.best_of(trials) if len(trials) > 1 else trials[0]
     orders = np.where(orders == -snapshot.held, orders, as_decimals(orders, quote.lots))
     owed = sizing.owed(orders)

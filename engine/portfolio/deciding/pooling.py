@@ -74,7 +74,7 @@ class Pooling:
         sizing, quote = self.sizing, self.sizing.snapshot.quote
         short = sizing.shortfall(self.orders, sizing.cash)
         can_grow = ((self.orders < 0) & ~sizing.closing).any()
-        least = self._in_lots(quote.fair)
+        least = self._fair
         is_sellable = (sizing.sellable() >= least) & ~sizing.snapshot.frozen
         if not can_grow and short < (least * quote.prices).min(where=is_sellable, initial=np.inf):
             return min(sizing.cash + short, sizing.funds)
@@ -87,26 +87,34 @@ class Pooling:
     @cached_property
     def _made_up(self) -> Bools:
         """The trades that are too small, and that a debt, a limit or the cash calls for."""
-        sizing, quote = self.sizing, self.sizing.snapshot.quote
+        sizing = self.sizing
         small = ~sizing.placed & (sizing.ideal != 0)
         if not small.any() or self._is_far_outside:
             return small
         sales, buys = small & (sizing.ideal < 0), small & (sizing.ideal > 0)
         if not self.keeps_close:
             return sales & bool(self._shortfall)
-        least = self._in_lots(quote.fair) * quote.prices
-        left = sizing.cash - quote.outlay(np.where(sizing.placed, sizing.ideal, 0.0)).sum()
-        wanted = sizing.ideal * quote.prices
-        unsold = -wanted.sum(where=sales)
+        placed = np.where(sizing.placed, sizing.ideal, 0.0)
+        left = sizing.cash - float(sizing.snapshot.quote.outlay(placed).sum())
+        needs_sales = bool(self._shortfall) or self._leaves_buys_unpaid(sales, left)
+        return (sales & needs_sales) | self._affordable(buys, left)
+
+    def _leaves_buys_unpaid(self, sales: Bools, left: float) -> bool:
+        """Whether doing without `sales` does. `left` is the cash after the placed trades."""
+        quote = self.sizing.snapshot.quote
+        unsold = -(self.sizing.ideal * quote.prices).sum(where=sales)
         unpaid = max(min(-left, unsold), self._lost.max() * (left < 0))
         # From half an order on, a whole one lies nearer than none.
-        is_much = 2 * unpaid >= least.min(where=sales, initial=np.inf)
-        sales &= bool(self._shortfall or (is_much and min(unpaid, unsold) > TRIFLE * quote.value))
+        is_much = 2 * unpaid >= (self._fair * quote.prices).min(where=sales, initial=np.inf)
+        return bool(is_much and min(unpaid, unsold) > TRIFLE * quote.value)
+
+    def _affordable(self, buys: Bools, left: float) -> Bools:
+        quote, trades = self.sizing.snapshot.quote, self.orders.any()
         # What dear lots leave over is spare too, for those that have cheap ones.
         idle = self._idle * (quote.lots * quote.prices < quote.fair)
-        spare = np.maximum(min(left, wanted.sum(where=buys)), idle)
-        can_buy = spare >= least / (2 if self.orders.any() else 1)
-        return sales | (buys & can_buy & (spare > TRIFLE * quote.value * self.orders.any()))
+        spare = np.maximum(min(left, (self.sizing.ideal * quote.prices).sum(where=buys)), idle)
+        can_buy = spare >= self._fair * quote.prices / (2 if trades else 1)
+        return buys & can_buy & (spare > TRIFLE * quote.value * trades)
 
     @property
     def _idle(self) -> float:
@@ -124,14 +132,18 @@ class Pooling:
     def _tolerated(self) -> float:
         """No order is made up for a breach that is smaller than itself."""
         quote = self.sizing.snapshot.quote
-        least = self._in_lots(quote.fair) * quote.prices / quote.value
+        least = self._fair * quote.prices / quote.value
         return max(float(least.min(where=self.sizing.ideal != 0, initial=np.inf)), TRIFLE)
 
     def _in_lots(self, values: Floats) -> Floats:
         """The fewest shares that are worth so much."""
         quote = self.sizing.snapshot.quote
-        shares = values / np.where(quote.prices > 0, quote.prices, np.inf)
-        return lots_away_from_zero(np.maximum(shares, quote.lots), quote.lots)
+        return lots_away_from_zero(np.maximum(quote.shares_for(values), quote.lots), quote.lots)
+
+    @cached_property
+    def _fair(self) -> Floats:
+        """The fewest shares for which an order is made up."""
+        return self._in_lots(self.sizing.snapshot.quote.fair)
 
     @cached_property
     def _own_sizes(self) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from ..accounting.funding import (
     raise_cash,
     settled,
 )
-from .recheck import NO_EXCESS, HardLimits
+from .recheck import NO_EXCESS, TRIFLE, HardLimits
 from .rounding import distance, nearest_lots, within_limits
 from .snapshot import Snapshot
 
@@ -57,6 +57,19 @@ class Sizing:
             return orders
         # Cash has its own rules: a floor that is missed by a cent is not worth another lot's sale.
         return replace(self, limits=self.limits.without_cash_floor()).mended(orders)
+
+    def net_outlay(self, may_raise: bool) -> float:
+        """The cash that reaching the optimum takes, with room for costs, dust and half a lot.
+
+        Args:
+            may_raise: Whether it may ask for more than the sales bring that are placed anyway.
+        """
+        quote, ideal = self.snapshot.quote, self.ideal
+        room = float(quote.cost(ideal).sum()) + TRIFLE * quote.value
+        half_a_lot = (quote.lots * quote.prices).max(where=ideal != 0, initial=0) / 2
+        net = float(ideal @ quote.prices + half_a_lot) + room
+        anyway = self.placeable(lots_toward_zero(ideal.clip(max=0), quote.lots)) @ quote.prices
+        return net if may_raise else max(net, min(float(anyway) + room, 0.0))
 
     def paid_for(self, orders: Floats) -> Floats:
         """With larger sales, so that no buy has to shrink."""
@@ -163,11 +176,7 @@ class Sizing:
         floor = np.maximum(
             self.limits.constraints.lower, snapshot.target - self.limits.constraints.max_sell
         )
-        room = (
-            (snapshot.weights - floor)
-            * quote.value
-            / np.where(quote.prices > 0, quote.prices, np.inf)
-        )
+        room = quote.shares_for((snapshot.weights - floor) * quote.value)
         return np.where(
             floor > 0, np.minimum(lots_toward_zero(room, quote.lots), snapshot.held), snapshot.held
         )
@@ -181,7 +190,7 @@ class Sizing:
         room = np.minimum(limits.upper, snapshot.target + limits.max_buy) - snapshot.weights
         # No buy needs to grow by more than the whole account.
         room = np.minimum(room, abs(self.optimal - snapshot.weights) + 1) * quote.value
-        return lots_toward_zero(room / np.where(quote.prices > 0, quote.prices, np.inf), quote.lots)
+        return lots_toward_zero(quote.shares_for(room), quote.lots)
 
     def placeable(self, orders: Floats) -> Floats:
         """Without those that are worth less than `min_order` or their fee."""

@@ -237,3 +237,12 @@ def test_a_withdrawal_that_nothing_can_be_sold_for_is_told(tmp_path):
     frozen = 'constraints.do_not_trade = ["A", "B", "C"]'
     project = account(tmp_path, quiet_prices(), "A,60;B,30;C,10;Cash,100", frozen)
     assert "900.00 is still owed" in project.run("rebalance", "--deposit", "-1000").out
+
+
+def test_assets_whose_prices_have_long_stopped_do_not_close_the_market(tmp_path):
+    dead = [f"X{i}" for i in range(14)]
+    prices = quiet_prices(**dict.fromkeys(dead, 100))
+    prices.loc["2024-02-01":, dead] = None
+    project = account(tmp_path, prices, "A,60;B,30;C,10;Cash,1000")
+    project.run("rebalance")
+    assert orders(project) == pytest.approx({"A": 600, "B": 300, "C": 100})

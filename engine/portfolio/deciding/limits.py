@@ -1,5 +1,6 @@
 """The mandate as the engine's limits, for one account on one date."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,12 +35,14 @@ class Wish:
     Attributes:
         invested: The least and the most that they add up to, in place of the mandate's.
         is_greedy: They add up to as much of that as the limits allow.
+        is_strict: Soft limits count as hard ones.
     """
 
     lower: Floats | float = -np.inf
     upper: Floats | float = np.inf
     invested: tuple[float, float] | None = None
     is_greedy: bool = False
+    is_strict: bool = False
 
 
 class Limits:
@@ -74,7 +77,8 @@ class Limits:
     def constraints(self, wish: Wish | None = None) -> Constraints:
         budget, limits = self._budget(wish)
         trades = {"max_buy": self._max_buy, "max_sell": self._max_sell}
-        return Constraints(*self._narrowed(wish), budget, **trades, limits=[*limits, *self._rows])
+        rows = map(_hard, self._rows) if wish and wish.is_strict else self._rows
+        return Constraints(*self._narrowed(wish), budget, **trades, limits=[*limits, *rows])
 
     def measured(self, wish: Wish) -> Constraints:
         """What orders are held to: the user's own cash band, widened by a wish that was granted."""
@@ -117,7 +121,7 @@ class Limits:
 
     def discrete(self) -> DiscreteLimits | None:
         strategy, settings, snapshot = self._strategy, self._strategy.constraints, self._snapshot
-        min_position = self._own("min_position") * snapshot.free
+        min_position = self._min_position() * snapshot.free
         min_trade = self._own("min_trade") * snapshot.free
         weighed = (
             strategy.costs.weigh and strategy.costs.weigh_fee and can_weigh_fees(strategy.objective)
@@ -168,6 +172,15 @@ class Limits:
     def _own(self, key: str) -> Floats:
         return self._mandate.per_asset[key][self._snapshot.universe.columns]
 
+    def _min_position(self) -> Floats:
+        """A smaller holding is not enlarged because it may not be sold, nor sold for a wait."""
+        least, held = self._own("min_position"), self._snapshot.target
+        is_kept = self._mandate.do_not_sell[self._snapshot.universe.columns]
+        if self._is_washed:
+            is_kept = is_kept | self._is_washed[0] | self._is_washed[1]
+        is_small = is_kept & (held > 0) & (held < least)
+        return np.where(is_small, np.where(self.lower > 0, self.lower, held).clip(max=least), least)
+
     def _narrowed(self, wish: Wish | None) -> tuple[Floats, Floats]:
         lower, upper = self.lower, self.upper
         if wish is None:
@@ -211,3 +224,9 @@ class Limits:
             upper = np.where(kept, np.maximum(upper, lower), upper)
         free = snapshot.free
         return np.where(free, lower, self.settled), np.where(free, upper, self.settled)
+
+
+def _hard(limit: Limit) -> Limit:
+    limit = copy(limit)
+    limit.penalty = None
+    return limit

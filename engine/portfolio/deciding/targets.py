@@ -79,10 +79,27 @@ class TargetSeeker:
 
     def nearest(self, wishes: list[Wish] | None = None, centre: Floats | None = None) -> Solved:
         """The nearest weights under the first of the wishes that the limits allow."""
-        objective = toward(self.centre if centre is None else centre)
-        return self._problems.first_granted(
-            [objective], self._tax or FREE, self._wishes(wishes or [])
-        )
+        objective, costs = toward(self.centre if centre is None else centre), self._tax or FREE
+        solved = self._problems.first_granted([objective], costs, self._wishes(wishes or []))
+        if wishes or not solved.limits.is_penalised(solved.weights):
+            return solved
+        wish = self._room_for_soft_limits(solved)
+        return solved if wish is None else self._problems.solve([objective], costs, wish)
+
+    def _room_for_soft_limits(self, solved: Solved) -> Wish | None:
+        """A soft limit may keep cash, or buy what has no target, as far as a hard one would."""
+        strict = (replace(wish, is_strict=True) for wish in self._wishes([]))
+        try:
+            hard = self._problems.first_granted([toward(self.centre)], FREE, strict).weights
+        except InfeasibleError:
+            return Wish(invested=(self._least_invested, solved.limits.invested[1]))
+        lower, upper = self._without_a_target
+        total, is_needed = float(solved.weights.sum()), (hard < lower) | (hard > upper)
+        if hard.sum() >= total - NO_EXCESS and not is_needed.any():
+            return None
+        low, high = np.minimum(hard, solved.weights), np.maximum(hard, solved.weights)
+        invested = min(float(hard.sum()), total), solved.limits.invested[1]
+        return Wish(np.minimum(lower, low), np.maximum(upper, high), invested)
 
     @cached_property
     def _nearest(self) -> Solved:
@@ -161,17 +178,26 @@ class TargetSeeker:
         total, most = float(nearest.weights.sum()), nearest.limits.invested[1]
         return (total if total < most - NO_EXCESS else most), most
 
+    @cached_property
+    def _without_a_target(self) -> tuple[Floats, Floats]:
+        """The bounds that let what has none only shrink."""
+        unwanted = self.centre == 0
+        lower = np.where(unwanted, np.minimum(self._held, 0.0), -np.inf)
+        return lower, np.where(unwanted, np.maximum(self._held, 0.0), np.inf)
+
+    @property
+    def _least_invested(self) -> float:
+        least, most = self._strategy.constraints.invested
+        return min(0.0, most) if self._strategy.constraints.max_cash is None else least
+
     def _wishes(self, given: list[Wish]) -> Iterator[Wish]:
         """What has no target is bought only if a limit needs it. What cannot be invested waits."""
-        settings, unwanted = self._strategy.constraints, self.centre == 0
-        lower = np.where(unwanted, np.minimum(self._held, 0.0), -np.inf)
-        upper = np.where(unwanted, np.maximum(self._held, 0.0), np.inf)
+        settings, (lower, upper) = self._strategy.constraints, self._without_a_target
         for wish in given:
-            if np.isscalar(wish.upper) and unwanted.any():
+            if np.isscalar(wish.upper) and not self.centre.all():
                 yield Wish(lower, upper, wish.invested)
             yield wish
-        least, most = settings.invested
-        loosest = (least if settings.max_cash is not None else min(0.0, most), most)
+        loosest = self._least_invested, (most := settings.invested[1])
         # Cash is no part of the distance, so selling into it must be the last resort.
         kept = (min(float(self._held.sum()), most), most)
         if settings.max_cash is None:

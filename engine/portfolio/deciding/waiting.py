@@ -55,7 +55,7 @@ def while_waiting(
         least -= max(float((wanted - today) @ snapshot.unknown), 0.0)
         waiting = min(waiting, max(float(wanted.sum()) - least, 0.0))
     else:
-        least = min(0.0, most) if strategy.follows_targets else np.inf
+        least = min(0.0, most)
     wishes = _on_the_way_to(ideal, snapshot, today, waiting, (least, most))
     choice = best(wishes, wanted if waiting > NO_EXCESS or not held_up.any() else None)
     if not held_up.any():
@@ -63,7 +63,7 @@ def while_waiting(
     weights, reason = np.asarray(choice.weights), _hindrances(simulator, snapshot, held_up)
     more, less = _beyond(weights, held, wanted), _beyond(-weights, -held, -wanted)
     # A debt cannot wait, and sales that pay it need no other reason.
-    less &= strategy.follows_targets and snapshot.cash >= 0
+    less &= snapshot.cash >= 0
     for which, word in ((more, "more"), (less & ~more.any(), "less")):
         if which.any():
             reason += f", and the limits need {word} of {listing(snapshot.universe.names(which))}"

@@ -73,8 +73,10 @@ class Mandate:
 
     def is_open(self, row: int) -> bool:
         """Whether the market trades. A few stray prices on a holiday do not make it so."""
-        eligible = self.eligible(row)
-        return bool((eligible & self.history.priced[row]).sum() >= max(_FEW * eligible.sum(), 1))
+        # Where nothing is delisted, assets whose prices have long stopped are still eligible.
+        lately = self.history.priced[max(row - self._strategy.rebalance.delist_after, 0) : row + 1]
+        eligible = self.eligible(row) & lately.any(axis=0)
+        return bool((eligible & lately[-1]).sum() >= max(_FEW * eligible.sum(), 1))
 
     def is_holiday(self, row: int) -> bool:
         """Closed for want of prices, as opposed to history."""

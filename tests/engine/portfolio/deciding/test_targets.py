@@ -396,3 +396,29 @@ def test_a_holding_with_no_target_is_sold_and_is_no_breach_of_the_others(limits,
     bands = {"tolerance": 0.05, "rebalance_to": "target"}
     run = decide({"A": 0.6, "B": 0.4}, (62, 36, 2), 0, bands, constraints=limits)
     assert bought(run) == {"B": sold, "C": -sold}
+
+
+@pytest.mark.parametrize("bands", [{}, {"tolerance": 0.05}])
+@pytest.mark.parametrize(
+    ("held", "cash", "limit", "orders"),
+    [
+        ((48, 32), 2000, {"assets": ["A", "B"], "max": 0.9}, {"A": 700, "B": 300}),
+        ((54, 36, 10), 0, {"assets": ["C"], "min": 0.2}, {"A": -400, "B": -600, "C": 1000}),
+    ],
+)
+def test_a_dear_soft_limit_keeps_cash_and_buys_as_a_hard_one(held, cash, limit, orders, bands):
+    for penalty in ({}, {"penalty": 1000}):
+        limits = {"groups": [limit | penalty]}
+        assert bought(decide({"A": 0.6, "B": 0.4}, held, cash, bands, constraints=limits)) == orders
+
+
+def test_a_cheap_soft_limit_keeps_what_its_penalty_is_worth():
+    limits = {"groups": [{"assets": ["A", "B"], "max": 0.8, "penalty": 0.02}]}
+    run = decide({"A": 0.6, "B": 0.4}, (48, 32), 2000, constraints=limits)
+    assert chosen(run) == pytest.approx([0.58, 0.38, 0, 0])
+
+
+def test_soft_limits_that_conflict_are_weighed():
+    limits = {"groups": [{"assets": ["C"], "min": 0.2, "penalty": 1000}], "max_turnover": 0.02}
+    run = decide({"A": 0.6, "B": 0.4}, (54, 36, 10), constraints=limits)
+    assert bought(run) == {"B": -200, "C": 200}

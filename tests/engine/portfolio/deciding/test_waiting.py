@@ -253,3 +253,36 @@ def test_an_optimizer_sells_no_like_asset_in_place_of_one_that_has_no_price(is_p
         on=[40],
     )
     assert run.orders["asset"].tolist() == ["A", "C"] * is_priced
+
+
+@pytest.mark.parametrize(
+    ("held", "benchmark"),
+    [((300, 300, 200), (0.3, 0.2, 0.5)), ((50, 450, 300), (0.45, 0.3, 0.25))],
+)
+def test_a_name_that_cannot_leave_has_no_other_traded_for_its_place(held, benchmark):
+    prices = synthetic_prices(41).iloc[:, :4].set_axis(list("ABCD"), axis=1)
+    prices *= 100 / prices.iloc[-2]
+    prices.iloc[-1] = [np.nan, 100, 100, 100]
+    run = simulate(
+        prices,
+        estimate={"window": 30},
+        objective={
+            "kind": "tracking_error",
+            "risk_aversion": 1e4,
+            "benchmark": dict(zip("BCD", benchmark, strict=True)),
+        },
+        constraints={"max_names": 3},
+        portfolio={"holdings": dict(zip("ABC", held, strict=True)), "cash": 20_000},
+        on=[40],
+    )
+    assert run.orders["value"].abs().sum() < 100 and "waits in cash" in run.solves["reason"][0]
+
+
+@pytest.mark.parametrize("is_washed", [False, True])
+def test_a_small_holding_that_may_not_be_sold_is_not_enlarged(is_washed):
+    lots = {"asset": list("ABC"), "quantity": [60, 39, 1], "basis": [6000, 3900, 110]}
+    lots = pd.DataFrame(lots).assign(acquired=daily(A=[1]).index[0] - pd.Timedelta(days=10))
+    tax = {"regime": "us", "short_rate": 0.3, "lots": lots} if is_washed else {}
+    limits = {"min_position": 0.05, "do_not_sell": [] if is_washed else ["C"]}
+    run = decide({"A": 0.6, "B": 0.4}, (60, 39, 1), constraints=limits, tax=tax)
+    assert bought(run) == ({} if is_washed else {"A": -50, "B": 50})

@@ -12,6 +12,7 @@ from .files.labelled import open_labelled
 from .files.table import Table
 from .joining import Universe
 from .origin import Origin, quoted
+from .quantities import check_traded
 from .tables import with_notes
 from .unread import assets_in, refuse_unread
 from .values.dates import is_a_day, read_dates
@@ -47,6 +48,7 @@ def read_trades(
         problem = f"{labels[row]!r} has no finite quantity. Fill it in or remove the line."
         raise origin.error(problem, line=int(table.lines[row]))
     frame = pd.DataFrame({"date": dates.by_row(), "asset": labels, "quantity": shares})
+    check_traded(table, quantity, labels, universe)
     _refuse_unsigned_sales(table, shares)
     # An asset may have any number of trades, so one that was read does not account for another.
     refuse_unread(table, symbols, [quantity], (), universe)

@@ -17,6 +17,12 @@ def fold(name: str) -> str:
     return "".join(letter for letter in _UNIT.sub("", text) or text if letter.isalnum())
 
 
+def qualifier(name: str) -> str:
+    """The trailing unit or remark that `fold` leaves out, in small letters."""
+    found = _UNIT.search(name.casefold().strip())
+    return found[0].strip() if found and found.start() else ""
+
+
 def _names(text: str) -> tuple[str, ...]:
     """Folded names, the most specific first."""
     return tuple(dict.fromkeys(fold(name) for name in text.split()))

@@ -10,6 +10,7 @@ from ....engine.errors import InputError
 from .. import vocabulary
 from ..files.table import Table
 from ..joining import Universe
+from ..quantities import PRICE_SLACK, doubts_of_held
 from ..unread import torn_numbers
 from ..values.currencies import (
     OTHER_THAN_DOLLAR,
@@ -27,14 +28,20 @@ from ..values.dates import are_dates
 from ..values.labels import by_cell, distinct_cells, distinct_labels, is_option
 from ..values.number_forms import is_missing
 from ..values.numbers import holds_numbers, read_numbers
+from .costs import (
+    CURRENT,
+    PER_SHARE,
+    is_off_scale,
+    is_per_share,
+    off_by_shares,
+    other_costs,
+    repeated_days,
+    rough_basis,
+)
 from .signs import is_short, says_no, side_column
 
-_PER_SHARE = re.compile(r"(?<!all )(?<!total )(?:share|unit|stück)|/ ?sh|\(each\)", re.IGNORECASE)
 _IN_BASE = re.compile(r"\((?:in )?base\b", re.IGNORECASE)
-_CURRENT = re.compile(r"\((?:current|today|now|end|adj)", re.IGNORECASE)
 _OTHER_UNIT = re.compile(r"%|lo[ck]al|currency|ccy", re.IGNORECASE)
-# A price may be a moment older than the value beside it.
-_PRICE_SLACK = 0.02
 # Bonds are priced in percent, London's shares in pence, and options for one share of a hundred.
 SCALES = (1.0, 0.01, 100.0)
 _NOT_HELD = re.compile(
@@ -52,19 +59,6 @@ _CONTRACT = re.compile(
     re.IGNORECASE,
 )
 _SOLD = ("sold", "soldon", "sharessold", "unitssold", "quantitysold", "qtysold", "verkauft")
-_IN_HUNDREDTHS = re.compile(r"\(p\)|\b(?:pence|cents|percent)\b|%", re.IGNORECASE)
-_SHARES = "(?:shares|units|quantity|qty)"
-_LEFT = re.compile(
-    rf"{_SHARES}(?:remaining|left|held|owned|now|vested)|remaining|"
-    rf"(?:remaining|current|unsold|vested){_SHARES}"
-)
-_SAYS_FOR_WHAT = re.compile(r"^basis\b|total|share|unit|stück|/ ?sh|each|kurs", re.IGNORECASE)
-# With fewer, a lot that has risen well is worth its basis for each share.
-_MANY_SHARES = 20
-# Below this, a lot's value fits a cost for one share about as well as a cost for all.
-_FEW_SHARES = 5
-_A_COST = re.compile(r"(?!.*(?:gain|loss|%)).*(?:cost|basis|paid|invested)", re.IGNORECASE)
-_ADJUSTED = re.compile(r"(?<!un)adjusted|\badj\b\.? *[a-z]", re.IGNORECASE)
 _NUMBERS = ("quantity", "value", "basis", "cost")
 # A word in place of one of these is a blank.
 _HINTS = ("price", "local", "multiplier", "share")
@@ -124,8 +118,7 @@ def read_rows(
     columns["quantity"] = np.where(short, -np.abs(columns["quantity"]), columns["quantity"])
     columns["value"] = np.where(short, -np.abs(columns["value"]), columns["value"])
     faults |= _options_as_shares(table, columns, universe) | _not_held(table, columns)
-    _refuse_row_numbers(table, roles["quantity"], columns["quantity"][~is_total])
-    faults |= _other_shares(table, roles["quantity"], columns["quantity"])
+    faults |= doubts_of_held(table, roles["quantity"], columns, is_total, universe)
     each = columns.pop("cost") * columns["quantity"]
     columns["basis"] = np.where(np.isnan(columns["basis"]), each, columns["basis"])
     if with_basis:
@@ -134,9 +127,13 @@ def read_rows(
         columns["basis_currency"] = _marked(table, stating, universe.base_currency, None)
         # A cell that says "98%" is read as 0.98.
         header = "" if table.has_match(stating, "%") else table.names[stating]
-        columns["basis_off_scale"] = _is_off_scale(columns, header)
-        faults = _off_by_shares(table, stating, columns) | faults
-        faults |= _other_costs(table, stating, columns, universe)
+        columns["basis_off_scale"] = is_off_scale(columns, header)
+        faults = off_by_shares(table, stating, columns) | faults
+        faults |= other_costs(table, stating, columns, universe)
+    elif "acquired" in roles and "level" not in roles:
+        columns["basis"] = rough_basis(table, columns["quantity"])
+    if roles.get("acquired") in table.find_all(vocabulary.DATE[:2]) and "lot" not in roles:
+        faults = repeated_days(table, roles["acquired"], columns) | faults
     columns["fault"] = np.full(len(blank), None, object)
     columns["fault"][list(faults)] = list(faults.values())
     columns |= {"line": table.lines, "is_total": is_total}
@@ -149,88 +146,6 @@ def read_rows(
     used = [*roles.values(), *costs]
     notes = table.roles({said: roles.get(role) for said, role in told.items()}, used)
     return columns, roles, notes
-
-
-def _is_off_scale(columns: Columns, header: str) -> np.ndarray:
-    """Whether a basis seems to be in pence or percent, by its header or by its row's price."""
-    with np.errstate(all="ignore"):
-        quoted = np.log10(np.abs(columns["quantity"] * columns["price"] / columns["value"]))
-        paid = np.log10(np.abs(columns["basis"] / columns["value"]))
-        like_price = (np.abs(np.abs(quoted) - 2) < 0.1) & (np.abs(paid - quoted) < 1)
-    like_price &= columns["currency"] == columns["value_currency"]
-    is_named = (columns["currency"] == "GBX") | (columns["basis_currency"] == "GBX")
-    return (like_price | bool(_IN_HUNDREDTHS.search(header))) & ~is_named
-
-
-def _off_by_shares(table: Table, stating: int, columns: Columns) -> dict[int, InputError]:
-    """`Cost basis` may be for one share, and `Purchase price` for all. The lots' values tell."""
-    name, shares = table.names[stating], np.abs(columns["quantity"])
-    worth = np.where(np.isnan(columns["value"]), shares * columns["price"], columns["value"])
-    is_valued = (worth > 0) & (columns["basis"] > 0) & ~columns["basis_off_scale"]
-    rows = np.flatnonzero((shares >= _FEW_SHARES) & is_valued)
-    is_stated = _SAYS_FOR_WHAT.search(name) or not table.origin.format.check_totals
-    is_twice = table.find_all(vocabulary.BASIS) and table.find_all(vocabulary.COST_PER_SHARE)
-    if is_stated or is_twice or not len(rows):
-        return {}
-    paid = np.log(columns["basis"][rows] / worth[rows])
-    paid *= -1 if stating in table.find_all(vocabulary.BASIS) else 1
-    # One lot may have risen by any factor. Lots do not all rise by their numbers of shares.
-    sizes = shares[rows]
-    misses = np.abs(paid - np.log(sizes))
-    all_fit = (misses < np.abs(paid)).all() and np.median(misses) < np.log(2)
-    if not all_fit or sizes.max() < max(_MANY_SHARES, 3 * sizes.min()):
-        return {}
-    return {
-        row: table.origin.error(
-            f"by the lots' values, {table.title(stating)} could be for one share or for all. Name "
-            "it basis if it is each lot's total, or cost per share.",
-            line=int(table.lines[row]),
-        )
-        for row in rows.tolist()
-    }
-
-
-def _other_shares(table: Table, column: int, quantities: np.ndarray) -> dict[int, InputError]:
-    """The shares that were bought may stand beside those that are left."""
-    left = [c for c, name in enumerate(table.names) if _LEFT.fullmatch(vocabulary.fold(name))]
-    if column in left or table.origin.format.value_column is not None:
-        return {}
-    gaps = np.abs(np.abs(read_numbers(table, left, faults={})) - np.abs(quantities)[:, None])
-    return {
-        row: table.origin.error(
-            f"{table.title(column)} and {table.title(left[other])} could each be the shares held.",
-            line=int(table.lines[row]),
-            setting='value_column = "NAME"',
-        )
-        for row, other in np.argwhere(gaps > 1e-3).tolist()
-    }
-
-
-def _other_costs(
-    table: Table, stating: int, columns: Columns, universe: Universe
-) -> dict[int, InputError]:
-    """Another column may adjust the basis, or show that it is that of one share."""
-    others = [c for c, name in enumerate(table.names) if c != stating and _A_COST.match(name)]
-    basis, shares = np.abs(columns["basis"]), np.abs(columns["quantity"])
-    faults = {}
-    for other, cost in zip(others, np.abs(read_numbers(table, others, faults={})).T, strict=True):
-        stated = (cost > 0) & (basis > 0) & (shares > 0)
-        # A cost per share is rounded to cents.
-        gap = np.fmin(np.abs(cost - basis), np.abs(cost * shares - basis))
-        differs = stated & (gap > 0.01 * shares + 0.005 * basis)
-        adjusts = _ADJUSTED.search(table.names[other]) and not _CURRENT.search(table.names[stating])
-        adjusts = adjusts and not _ADJUSTED.search(table.names[stating])
-        is_total = np.isclose(cost, basis * shares, 0.05) & (np.abs(shares - 1) > 0.2)
-        if adjusts or 2 * is_total[stated].sum() > stated.sum():
-            for row in np.flatnonzero(differs).tolist():
-                if columns["asset"][row] in universe.known:
-                    faults[row] = table.origin.error(
-                        f"{table.title(stating)} and {table.title(other)} give different costs. "
-                        "Keep the one that counts for tax, and name it basis if it is each lot's "
-                        "total, or cost per share.",
-                        line=int(table.lines[row]),
-                    )
-    return faults
 
 
 def _names_options(kind: str) -> bool:
@@ -280,17 +195,6 @@ def _not_held(table: Table, columns: Columns) -> dict[int, InputError]:
     return faults
 
 
-def _refuse_row_numbers(table: Table, column: int, quantities: np.ndarray) -> None:
-    numbers = quantities[~np.isnan(quantities)]
-    counts_up = len(numbers) > 2 and (numbers == np.arange(1, len(numbers) + 1)).all()
-    is_guessed = table.origin.format.value_column is None
-    if counts_up and is_guessed and vocabulary.fold(table.names[column]) == "position":
-        raise table.origin.error(
-            f"{table.title(column)} seems to number the rows. {table.describe_columns()}",
-            setting='value_column = "NAME", for the column of shares,',
-        )
-
-
 def _unit_prices(columns: Columns, is_told: bool) -> Columns:
     """The price of one unit with its currency, and whether the value contradicts the row.
 
@@ -299,12 +203,12 @@ def _unit_prices(columns: Columns, is_told: bool) -> Columns:
     quantity, price = columns["quantity"], columns["price"]
     own, valued_in = columns["currency"], columns["value_currency"]
     with np.errstate(all="ignore"):
-        in_pounds = np.abs(quantity * price / columns["value"] - 100) < 100 * _PRICE_SLACK
+        in_pounds = np.abs(quantity * price / columns["value"] - 100) < 100 * PRICE_SLACK
     valued_in = np.where(in_pounds & (own == "GBX"), "GBP", valued_in)
     converted = ((own != "") | is_told) & (own != valued_in)
     value = np.where(converted, columns["local"], columns["value"])
     with np.errstate(all="ignore"):
-        slack = 1 + _PRICE_SLACK * np.abs(value) + 0.005 * np.abs(quantity)
+        slack = 1 + PRICE_SLACK * np.abs(value) + 0.005 * np.abs(quantity)
         scales = (*SCALES, columns["multiplier"])
         miss = np.fmin.reduce(
             [np.abs(np.abs(quantity * price * s) - np.abs(value)) for s in scales]
@@ -354,9 +258,9 @@ def _roles(
         free = [column for column in table.find_all(names) if column not in roles.values()]
         if free and role not in roles:
             roles[role] = free[0]
-            if role in ("value", "basis") and not _CURRENT.search(table.names[free[0]]):
+            if role in ("value", "basis") and not CURRENT.search(table.names[free[0]]):
                 _refuse_twins(table, free)
-    if "basis" in roles and _PER_SHARE.search(table.names[roles["basis"]]):
+    if "basis" in roles and is_per_share(table, roles["basis"]):
         roles["cost"] = roles.pop("basis")
     if with_basis and roles.get("acquired") in table.find_all(vocabulary.DATE[:2]):
         _refuse_the_files_date(table.only(~is_total), roles)
@@ -372,7 +276,7 @@ def _refuse_twins(table: Table, columns: list[int]) -> None:
 
     def meaning(column: int) -> tuple[object, ...]:
         name = table.names[column]
-        units = (bool(unit.search(name)) for unit in (_PER_SHARE, _IN_BASE, _OTHER_UNIT))
+        units = (bool(unit.search(name)) for unit in (PER_SHARE, _IN_BASE, _OTHER_UNIT))
         return vocabulary.fold(name), mark_of(name), *units
 
     first, *others = columns

@@ -12,19 +12,12 @@ from ..joining import Universe
 from ..origin import Origin, listing, quoted
 from ..values.labels import describe_unknown, is_option
 from ..vocabulary import is_total
-from .cash import (
-    CASH,
-    SEVERAL_KINDS,
-    currency_of,
-    is_balance,
-    is_cash,
-    is_view,
-    value_of,
-    without_summary,
-)
+from .cash import CASH, is_cash
 from .checks import Checked, check_account, check_whole
 from .export import Export
+from .overlaps import repeated, repeated_cash, unlisted_cash, unmet_totals
 from .rows import Row
+from .titles import without_summary
 
 
 @dataclass(frozen=True)
@@ -59,13 +52,16 @@ def read_account(
             totals.append(row)
         elif not _is_empty(row):
             held.setdefault(row.asset, []).append(row)
+    outside = export.cash if cash else []
+    doubts = unlisted_cash(outside, cash, origin)
+    cash = cash or without_summary(export.cash, rates, origin)
     if parts := [row for row in cash if not _is_subtotal(row)]:
-        cash, totals = parts, totals + [row for row in cash if _is_subtotal(row)]
-    unused = [f"line {row.line} ({quoted(row.label)})" for row in export.cash] if cash else []
-    cash = cash or without_summary(export.cash, rates)
+        sums = [row for row in cash if _is_subtotal(row)]
+        cash, totals = parts, totals + [row for row in sums if row.position >= 0]
+        doubts += unmet_totals(sums, parts, origin)
     # A title's total includes the cash, even where the file does not list it.
     totals += export.totals if cash else []
-    lots, doubts = dict(held), _repeated_cash(cash, universe, origin)
+    lots, doubts = dict(held), repeated_cash(cash, universe, origin) + doubts
     for asset, rows in held.items():
         held[asset], lots[asset] = _summaries_and_lots(rows, origin, doubts)
     _refuse_unreadable(held, universe, origin)
@@ -78,7 +74,7 @@ def read_account(
     if named := [quoted(row.label) for row in totals if not row.is_total]:
         note = f"{origin.name}: took {listing(named)} for totals."
         checked = replace(checked, notes=(*checked.notes, note))
-    if unused:
+    if unused := [f"line {row.line} ({quoted(row.label)})" for row in outside]:
         note = f"{origin.name}: left out {listing(unused)}, since the positions have cash."
         checked = replace(checked, notes=(*checked.notes, note))
     return Account(counted, each, cash, totals, checked)
@@ -125,7 +121,7 @@ def _summaries_and_lots(
             len(group) > 2 and group[0].acquired in dates - {""} and _sums(group[0], group[1:])
         )
         if len(group) > 1 and (bare or sums_up or len({r.lot for r in group}) < len(group)):
-            doubts.append(_repeated(group, origin))
+            doubts.append(repeated(group, origin))
     return positions, lots
 
 
@@ -138,61 +134,6 @@ def _is_summary(row: Row, lots: Sequence[Row]) -> bool:
 
 def _sums(summary: Row, lots: Sequence[Row]) -> bool:
     return math.isclose(summary.quantity, sum(lot.quantity for lot in lots), abs_tol=1e-3)
-
-
-def _repeated_cash(rows: list[Row], universe: Universe, origin: Origin) -> list[InputError]:
-    """Why the rows may count the same money twice. An alias says that its row does not."""
-    # Cash that names no currency is in the base, or else in the only one there is.
-    named = set(map(currency_of, rows)) - {""}
-    home = universe.base_currency or (min(named) if len(named) == 1 else "")
-    rows = [
-        row._replace(currency=currency_of(row) or home, pocket=row.pocket.lower() or "cash")
-        for row in rows
-    ]
-    alike: dict[tuple[str, ...], list[Row]] = {}
-    for row in rows:
-        alike.setdefault((row.label, currency_of(row), row.pocket, row.lot), []).append(row)
-    doubts = [_repeated(group, origin) for group in alike.values() if len(group) > 1]
-    in_one_currency = len(set(map(currency_of, rows))) == 1
-    amounts = [value_of(row)[0] for row in rows] if in_one_currency else []
-    for row, amount in zip(rows, amounts, strict=False):
-        # Two amounts may be equal by chance, unless one is named as a heading would be.
-        may_sum = sum(map(bool, amounts)) > (1 if SEVERAL_KINDS.search(row.label) else 2)
-        if may_sum and abs(sum(amounts) - 2 * amount) < 0.005:
-            problem = (
-                f"{quoted(row.label)} equals the sum of the other cash. If it is their total, "
-            )
-            remedy = "remove it. Otherwise put the cash on one line."
-            doubts.append(origin.error(problem + remedy, line=row.line))
-    dated: dict[tuple[str, str], Row] = {}
-    balances: dict[tuple[str, str], Row] = {}
-    for row in (row for row in rows if row.label not in universe.aliases):
-        if (first := dated.setdefault((row.label, currency_of(row)), row)).acquired != row.acquired:
-            problem = (
-                f"{quoted(row.label)} has another date than on line {first.line}, so the file may "
-                "hold the positions of several days. Keep the last day's, with one line of cash."
-            )
-            doubts.append(origin.error(problem, line=row.line))
-        first = balances.setdefault((currency_of(row), row.pocket), row) if is_balance(row) else row
-        if is_view(row):
-            others = (r for r in rows if r.currency == row.currency and value_of(r)[0])
-            first = next((r for r in others if r.label != row.label), first)
-        if first.label != row.label:
-            problem = (
-                f"{quoted(row.label)} and {quoted(first.label)} could be the same money. If so, "
-                f"list one in data.exclude. To add them up, give {quoted(row.label)} the alias "
-                f'"{CASH}".'
-            )
-            doubts.append(origin.error(problem, line=row.line))
-    return doubts
-
-
-def _repeated(rows: list[Row], origin: Origin) -> InputError:
-    return origin.error(
-        f"{rows[0].asset!r} is on lines {listing(str(row.line) for row in rows)}, and nothing "
-        "shows them to be different lots or accounts. Keep one, or tell them apart in a column "
-        "named Account or Lot to have them added up."
-    )
 
 
 def _refuse_unreadable(held: dict[str, list[Row]], universe: Universe, origin: Origin) -> None:

@@ -2,24 +2,19 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from ....engine.errors import InputError
-from ..files.grid import text_columns
 from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, quoted
 from ..values.currencies import CODES, could_be, currency_in, mark_of, settled
 from ..values.dates import are_dates
 from ..values.labels import distinct_cells
-from ..values.number_forms import is_number
 from ..values.numbers import holds_numbers, read_numbers
-from ..vocabulary import is_total
 from .rows import Columns, Row
 
 # The alias that marks a row, such as a sweep fund, as cash.
@@ -28,29 +23,16 @@ RATES_REMEDY = "Set base_currency and rates under [data]"
 # Above any row's number or percentage.
 _LARGE = 101
 _CURRENCY = re.compile(r"\b(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|HKD|SGD)\b")
-_CASH_WORDS = (
+CASH_WORDS = (
     r"\$?(?:cash|money market|pending activity|barbestand|bargeld|guthaben|kasse|liquidität|"
     r"liquidités|espèces|efectivo|liquidità|contanten|gotówka)"
 )
 _CODE = "|".join(sorted(CODES))
-_QUALIFIERS = rf"(?:{_CODE}|{_CASH_WORDS}|balance|and|investments|equivalents|[\W_])*"
-_CASH_ONLY = re.compile(rf"{_QUALIFIERS}{_CASH_WORDS}{_QUALIFIERS}", re.IGNORECASE)
+_QUALIFIERS = rf"(?:{_CODE}|{CASH_WORDS}|balance|and|investments|equivalents|[\W_])*"
+_CASH_ONLY = re.compile(rf"{_QUALIFIERS}{CASH_WORDS}{_QUALIFIERS}", re.IGNORECASE)
 # Fidelity marks the fund that holds an account's cash with two stars.
-_MENTIONS_CASH = re.compile(rf"(?:^|\s){_CASH_WORDS}(?:$|\s)|\w\*\*$", re.IGNORECASE)
-_CREDIT = re.compile(r"\b(?:buying|purchasing) power|\b(?:limit|loan|debit|owed)\b", re.IGNORECASE)
-SEVERAL_KINDS = re.compile(r"&|\band\b", re.IGNORECASE)
-# Money that is kept beside the plain cash. "Cash and sweep" is both, and so is not.
-_APART = re.compile(
-    rf"^(?!.*(?:{SEVERAL_KINDS.pattern})).*"
-    r"(?:fund|sweep|money market|equivalent|deposit|unsettled|pending|loan|debit|owed|\*\*$)",
-    re.IGNORECASE,
-)
-_VIEW = re.compile(
-    r"^(?!.*pending).*(?:\bavail|withdraw|\bto (?:trade|invest)|(?:trade?|invest)able|verfügbar|"
-    r"\b(?:needed|target|wanted)\b)",
-    re.IGNORECASE,
-)
-_AT_THE_END = re.compile(r"^(?:ending|closing) ", re.IGNORECASE)
+_MENTIONS_CASH = re.compile(rf"(?:^|\s){CASH_WORDS}(?:$|\s)|\w\*\*$", re.IGNORECASE)
+CREDIT = re.compile(r"\b(?:buying|purchasing) power|\b(?:limit|loan|debit|owed)\b", re.IGNORECASE)
 
 
 @lru_cache(maxsize=1 << 17)
@@ -70,7 +52,7 @@ def is_cash(row: Row, universe: Universe, origin: Origin) -> bool:
         return False
     if not (names_cash(row.label) or row.label == row.currency):
         at_par = math.isnan(row.quantity) or row.quantity in (0, row.value)
-        is_credit = row.value > 0 and _CREDIT.search(row.label)
+        is_credit = row.value > 0 and CREDIT.search(row.label)
         return at_par and not is_credit and row.label not in universe.known
     # Shares of a fund with "cash" in its name have a value that differs from their number.
     priced = row.quantity not in (0, 1) and abs(row.quantity - row.value) > 0.01
@@ -82,18 +64,6 @@ def is_cash(row: Row, universe: Universe, origin: Origin) -> bool:
         )
     converted = row.value_currency not in ("", currency_of(row))
     return not priced or (converted and row.label not in universe.known)
-
-
-def is_balance(row: Row) -> bool:
-    """Whether a row could be all of the cash, or a view of it such as what may be withdrawn."""
-    is_fund = row.quantity == row.value and not names_cash(row.label)
-    return bool(value_of(row)[0]) and not is_fund and not _APART.match(row.label)
-
-
-def is_view(row: Row) -> bool:
-    """Whether a row says what can be done with the cash, which may include funds and sweeps."""
-    name = f"{row.label} {row.description}" if names_cash(row.label) else row.label
-    return value_of(row)[0] > 0 and bool(_VIEW.match(name))
 
 
 def unread_amounts(table: Table, columns: Columns, used: Collection[int]) -> dict[int, InputError]:
@@ -120,11 +90,11 @@ def currency_of(row: Row) -> str:
 
 @lru_cache(maxsize=1 << 12)
 def _named_in(label: str) -> str:
-    rest = re.sub(_CASH_WORDS, " ", label, flags=re.IGNORECASE)
+    rest = re.sub(CASH_WORDS, " ", label, flags=re.IGNORECASE)
     return currency_in(rest) or (currency_in(rest.upper()) if names_cash(label) else "")
 
 
-def _foreign_sign(text: str, universe: Universe, origin: Origin) -> str:
+def foreign_sign(text: str, universe: Universe, origin: Origin) -> str:
     """The currency of a sign such as "$", where that cannot be the base."""
     sign, base = mark_of(text), universe.base_currency
     return settled(sign, base, origin) if base and not could_be(sign, base) else ""
@@ -156,7 +126,7 @@ def total_cash(
             problem = f"{quoted(row.label)} has a price of {row.price:g} and no value. Give it one."
             raise origin.error(problem, line=row.line)
         if not (own := currency_of(row)):
-            own = valued_in = _foreign_sign(row.label.removeprefix("$"), universe, origin)
+            own = valued_in = foreign_sign(row.label.removeprefix("$"), universe, origin)
         amount = value if own == valued_in else row.quantity if math.isnan(row.local) else row.local
         if math.isnan(amount):
             amount, own = value, valued_in
@@ -187,58 +157,5 @@ def _is_priced_fund(row: Row) -> bool:
     return is_priced and row.price not in (1, 100) and not is_currency
 
 
-def cash_beside(
-    lines: Iterable[tuple[int, list[str]]], table: Table, universe: Universe
-) -> list[Row]:
-    """The lines outside the positions that are a name for cash and then an amount."""
-    found = []
-    for line, cells in lines:
-        place = next((i for i, c in enumerate(cells) if names_cash(_AT_THE_END.sub("", c))), None)
-        if place is None or cells[place] in CODES or cells[place] in universe.excluded:
-            continue
-        amounts = [cell for cell in cells[place:] if is_number(cell) and "%" not in cell]
-        closing = bool(_AT_THE_END.match(cells[place]))
-        if amounts and (closing or (place == 0 and len(amounts) == 1)):
-            code = currency_in(" ".join(cells)) or _foreign_sign(amounts[0], universe, table.origin)
-            found.append((line, cells[place], amounts[0], code, closing))
-    found = [cash for cash in found if cash[4]] or found
-    return _as_rows([cash[:4] for cash in found], table)
-
-
 def shows_a_debt(row: Row) -> bool:
     return value_of(row)[0] < 0 and not re.search("pending|unsettled", row.label, re.IGNORECASE)
-
-
-def total_above(lines: Iterable[tuple[int, list[str]]], table: Table) -> list[Row]:
-    """The titles that are a word for the total and then an amount."""
-    found = [
-        (line, *cells, currency_in(cells[1]))
-        for line, cells in lines
-        if line < table.lines[0] and len(cells) == 2 and is_total(cells[0]) and is_number(cells[1])
-    ]
-    return _as_rows(found, table)
-
-
-def _as_rows(found: Sequence[tuple[Any, ...]], table: Table) -> list[Row]:
-    """Rows from a line, a label, an amount and a currency each."""
-    if not found:
-        return []
-    lines, labels, amounts, codes = zip(*found, strict=True)
-    # The numbers of the positions settle the decimal mark, where the amounts do not.
-    columns = [*text_columns([[amount] for amount in amounts], 1), *table.columns]
-    small = replace(table, names=(labels[0], *table.names), columns=columns, lines=np.array(lines))
-    values = read_numbers(small, [0])[:, 0].tolist()
-    blank = Row._make([-1, 0, "", CASH, *[math.nan] * 5, *[""] * 6, False, None])
-    return [
-        blank._replace(line=line, label=label, value=value, currency=code, value_currency=code)
-        for line, label, value, code in zip(lines, labels, values, codes, strict=True)
-    ]
-
-
-def without_summary(rows: list[Row], rates: Mapping[str, float]) -> list[Row]:
-    """A statement gives its cash in each currency, and then all of it in one."""
-    each = [row for row in rows if row.currency]
-    whole = [row for row in rows if not row.currency]
-    if each and whole:
-        return each if all(row.currency in rates for row in each) else whole
-    return rows

@@ -62,7 +62,7 @@ _ASIDE = re.compile(
 _AMOUNT = re.compile(r"(?<![^\s:=])([^\s:=]*\d[^\s:=]*?)[.,;]?(?!\S)")
 _DEBITED = re.compile(r"(\S*\d) ?DR\b", re.IGNORECASE)
 # A longer run of bare digits is an account's number.
-_AMOUNT_DIGITS = 6
+AMOUNT_DIGITS = 6
 
 
 def _words(name: str) -> str:
@@ -82,7 +82,9 @@ def debts_as_cash(table: Table, columns: Columns, universe: Universe) -> dict[in
     for row in np.flatnonzero(np.isin(columns["label"], cash) & (amounts > 0)).tolist():
         label = columns["label"][row]
         name = columns["description"][row] if names_cash(label) else label
-        found = [name] if label not in universe.aliases and _NO_CASH.search(name) else []
+        # `Cash/Buying power` gives the cash a second name.
+        is_other = _NO_CASH.search(name) and not names_cash(name.partition("/")[0])
+        found = [name] if is_other and label not in universe.aliases else []
         # In another column these are a class of assets, a side, and an account's name.
         cells = (str(column[row].as_py()) for column in table.columns)
         others = [
@@ -118,7 +120,7 @@ def debts_beside(
             # An account's number may follow its kind.
             if words == "margin" or words.endswith("account"):
                 is_joined = f"{name} {amount}" in " | ".join(cells)
-                if digits.isdigit() and (len(digits) > _AMOUNT_DIGITS or is_joined):
+                if digits.isdigit() and (len(digits) > AMOUNT_DIGITS or is_joined):
                     continue
             is_margin = _OF_ALL.sub("", words) == "margin" and not _is_kind(name, cells, header)
             is_signed = _SIGNED.search(words) or names_cash(_OF_ALL.sub("", name))

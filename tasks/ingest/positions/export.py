@@ -20,7 +20,7 @@ from ..joining import Universe
 from ..origin import Origin, listing, toml_text
 from ..unread import refuse_stray_assets
 from ..vocabulary import fold
-from .cash import cash_beside, may_be_cash, total_above, unread_amounts
+from .cash import may_be_cash, unread_amounts
 from .dating import stated_date
 from .debts import debts_as_cash, debts_beside
 from .rows import Columns, Row, read_rows
@@ -33,6 +33,7 @@ from .tables import (
     position_tables,
     under_other_headings,
 )
+from .titles import cash_beside, total_above
 
 
 @dataclass(frozen=True, eq=False)

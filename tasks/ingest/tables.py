@@ -74,6 +74,8 @@ def read_asset_table(
         refuse_unread(table, symbols, table.find_all(wanted), labels, universe)
     used = frame.index.isin(universe.assets)
     _refuse_blanks(table, frame, optional, used)
+    for name in (name for name in text if name in frame):
+        _refuse_two_spellings(table, name, frame[name].where(used))
     if not repeats:
         _refuse_repeats(table, frame.index, used)
     frame = frame.loc[used]
@@ -151,6 +153,18 @@ def _refuse_errors(table: Table, name: str, blank: np.ndarray) -> None:
                 f"under {name!r} is an error, or a formula that was never computed. Give a number, "
                 "or leave it blank.",
                 line=int(table.lines[row]),
+            )
+
+
+def _refuse_two_spellings(table: Table, name: str, labels: pd.Series) -> None:
+    """A limit on `Tech` would miss `tech`. Pence and pounds do differ by case alone."""
+    seen: dict[str, str] = {}
+    for label in labels.dropna().unique() if name not in vocabulary.CURRENCY else ():
+        if (first := seen.setdefault("".join(label.casefold().split()), label)) != label:
+            raise table.origin.error(
+                f"{quoted(label)} and {quoted(first)} under {name!r} differ only in case or "
+                "spacing. Spell them alike, or give each group a name of its own.",
+                line=int(table.lines[labels.isin([label]).argmax()]),
             )
 
 

@@ -153,8 +153,20 @@ def _assets_beside(
             for asset in filter(unlisted.__contains__, found):
                 # An option's row may name its stock.
                 own = universe.resolve(read_labels(table, symbols))
-                rows = np.flatnonzero(codes == code).tolist()
+                is_entry = codes == code
+                if numbers and not name:
+                    is_entry &= _has_spare_number(table, column, (symbols, *numbers))
+                rows = np.flatnonzero(is_entry).tolist()
                 yield from ((r, column, asset) for r in rows if own[r] not in universe.excluded)
+
+
+def _has_spare_number(table: Table, column: int, read: Collection[int]) -> np.ndarray:
+    """By row, whether a symbol in `column` has a number that could be its own."""
+    found = by_cell(table, column, lambda c: any(map(is_number, _WORD.findall(c)))).astype(bool)
+    for other, name in enumerate(table.names):
+        if other not in (column, *read) and (not name or abs(other - column) == 1):
+            found |= by_cell(table, other, is_number).astype(bool)
+    return found
 
 
 def torn_numbers(table: Table, numbers: Collection[int], symbols: int) -> dict[int, InputError]:

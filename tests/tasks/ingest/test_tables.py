@@ -265,3 +265,18 @@ def test_a_formula_that_failed_does_not_lift_a_limit(file):
     assert read_asset_table(file("asset,cap\nA,0.1\nNA,n/a\n"), ASSETS, **keys)["cap"].count() == 1
     with pytest.raises(InputError, match=r"line 3.*'cap' is an error"):
         read_asset_table(file("asset,cap\nA,0.1\nNA,#REF!\n"), ASSETS, **keys)
+
+
+@pytest.mark.parametrize("other", ["big tech", "BigTech"])
+def test_a_group_has_one_spelling(file, other):
+    path = file(f"symbol,sector\nA,Big Tech\nNA,{other}\n")
+    with pytest.raises(InputError, match=f"line 3: '{other}' and 'Big Tech'"):
+        read_asset_table(path, ASSETS, text=["sector"])
+    assert len(read_asset_table(path, ["A"], text=["sector"], extra="allow")) == 1
+
+
+def test_a_symbol_with_no_number_of_its_own_is_a_remark(file):
+    table = read_asset_table(
+        file("asset,cap,\nA,0.1,NA\n"), ASSETS, numbers=["cap"], missing="allow"
+    )
+    np.testing.assert_equal(table["cap"].to_numpy(), [0.1, np.nan])

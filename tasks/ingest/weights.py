@@ -23,7 +23,7 @@ from .positions.signs import is_short, side_column
 from .unread import refuse_unread
 from .values.currencies import codes_in, currency_in, read_marks
 from .values.dates import are_dates
-from .values.labels import distinct_cells, read_labels
+from .values.labels import by_cell, distinct_cells, read_labels
 from .values.number_forms import is_number
 from .values.numbers import PERCENT, holds_numbers, read_numbers, unit_of
 from .vocabulary import fold
@@ -32,12 +32,23 @@ _EXPECTED = vocabulary.ASSET + vocabulary.WEIGHT + vocabulary.MARKET_VALUE
 # Weights that add up to about 100 are percentages. No portfolio has three times its value long.
 _PERCENT_SUMS, _MOST_LEVERAGE = (90, 110), 3
 _ROUNDED = 0.01
-_WANTED = re.compile(r"target|model|desired|ideal|goal|propos|new|ziel|soll|cible", re.IGNORECASE)
+_WANTED = re.compile(
+    r"target|tgt|model|desired|ideal|goal|propos|new|ziel|soll|cible", re.IGNORECASE
+)
 _NEWER = re.compile(
     r"(?<![a-z])(?:new|next|proposed|proposal|revised|updated|final)", re.IGNORECASE
 )
 _VERSION = re.compile(r"new|propos|revis|updat|adjust|\d{4}", re.IGNORECASE)
 _OF_WEIGHTS = re.compile(r"^[\W\d_]*$|weight|target|alloc|mix|percent|pct", re.IGNORECASE)
+_WANTED_WORD = re.compile(rf"\w*(?:{_WANTED.pattern})\w*", re.IGNORECASE)
+_OF_SIZES = ("", *vocabulary.WEIGHT, *vocabulary.MARKET_VALUE)
+# Shares of a whole that are known to be no targets.
+_BESIDE = re.compile(
+    r"current|actual|held|holding|\b(?:now|ist|old|min|max|cap)|today|prev|prior|last|bench|index|"
+    r"market|notional|float|risk|contrib|lower|upper|limit|floor|\d{4}",
+    re.IGNORECASE,
+)
+_BARE = re.compile(r"-?\d*[.,]?\d+")
 _PRICE = re.compile(r"price|kurs|cours", re.IGNORECASE)
 
 
@@ -83,18 +94,18 @@ def _undated(source: Grid | Table, universe: Universe) -> Table | None:
         cells = distinct_cells(table.columns[column])[0]
         # A fund's list of bonds has dates too, but each asset once.
         if len(cells) > 1 and (column == named or (repeats and are_dates(cells))):
-            _check_dated(table, symbols, universe)
+            _check_dated(table, symbols, column, universe)
             return None
     return table
 
 
-def _check_dated(table: Table, symbols: int, universe: Universe) -> None:
+def _check_dated(table: Table, symbols: int, date: int, universe: Universe) -> None:
     """Weights by date are read as they are written."""
     column = table.choose(table.origin.format.value_column, vocabulary.WEIGHT)
     if column is None:
         return
     weights = read_numbers(table, [column], unit_of(table, column))[:, 0]
-    _refuse_doubts(table, column, weights)
+    _refuse_doubts(table, column, weights, distinct_cells(table.columns[date])[1])
     _refuse_unread_weights(table, symbols, column, weights, is_named=True)
     labels = universe.resolve(read_labels(table, symbols))
     refuse_unread(table, symbols, [column], labels, universe, has_remarks=True)
@@ -137,9 +148,12 @@ def _by_date(
     if np.isnan(panel.fields["values"]).all():
         raise source.origin.error("it has dates and no weights. Fill them in.")
     if isinstance(source, Grid) and _has_dates_along_an_edge(source, universe.spellings):
-        cells = (cell for column in source.columns for cell in distinct_cells(column)[0])
+        cells = {cell for column in source.columns for cell in distinct_cells(column)[0]}
         if any(cell.endswith("%") and is_number(cell) for cell in cells):
-            _refuse_two_units(panel.fields["values"], source.origin)
+            values = panel.fields["values"]
+            bare = [float(c.replace(",", ".")) for c in cells if _BARE.fullmatch(c)]
+            days = np.repeat(np.arange(len(values)), values.shape[1])
+            _refuse_two_units(values.ravel(), np.isin(values, bare).ravel(), days, source.origin)
     return panel.frame().dropna(how="all"), panel.notes
 
 
@@ -149,7 +163,7 @@ def _once(table: Table, universe: Universe) -> tuple[pd.DataFrame, tuple[str, ..
     symbols = universe.symbol_column(table, besides=[named])
     column = _unnamed_weights(table, symbols) if named is None else named
     weights = read_numbers(table, [column], unit_of(table, column))[:, 0]
-    _refuse_doubts(table, column, weights)
+    _refuse_doubts(table, column, weights, np.zeros(len(weights), int))
     _refuse_unread_weights(table, symbols, column, weights, is_named=named is not None)
     short, side = _shorts(table, symbols, column, weights)
     weights = np.where(short, -np.abs(weights), weights)
@@ -175,7 +189,7 @@ def _once(table: Table, universe: Universe) -> tuple[pd.DataFrame, tuple[str, ..
     return pd.Series(weights, labels).groupby(level=0, sort=False).sum().to_frame().T, notes
 
 
-def _refuse_doubts(table: Table, column: int, weights: np.ndarray) -> None:
+def _refuse_doubts(table: Table, column: int, weights: np.ndarray, days: np.ndarray) -> None:
     origin = table.origin
     rivals = [c for c in table.find_all(vocabulary.WEIGHT) if holds_numbers(table.columns[c])]
     differ = any(
@@ -187,7 +201,8 @@ def _refuse_doubts(table: Table, column: int, weights: np.ndarray) -> None:
             setting='value_column = "NAME"',
         )
     if unit_of(table, column) != PERCENT and table.has_match(column, "%"):
-        _refuse_two_units(weights, origin, table.lines)
+        is_bare = by_cell(table, column, lambda cell: "%" not in cell).astype(bool)
+        _refuse_two_units(weights, is_bare, days, origin, table.lines)
     # A spreadsheet shows 0.6 as 60%, and its header may say so.
     if unit_of(table, column) == PERCENT and abs(100 * np.nansum(weights) - 1) < 0.1:
         raise origin.error(
@@ -196,11 +211,25 @@ def _refuse_doubts(table: Table, column: int, weights: np.ndarray) -> None:
         )
 
 
-def _refuse_two_units(weights: np.ndarray, origin: Origin, lines: np.ndarray | None = None) -> None:
-    """Beside bare percentages, one with its sign would be divided by 100 twice."""
-    for place in np.flatnonzero(weights > _MOST_LEVERAGE)[:1]:
+def _refuse_two_units(
+    weights: np.ndarray,
+    is_bare: np.ndarray,
+    days: np.ndarray,
+    origin: Origin,
+    lines: np.ndarray | None = None,
+) -> None:
+    """Beside `99%`, a bare 1 may lack its sign. It is a fraction only if its day's sum agrees."""
+    weights = np.nan_to_num(weights)
+    as_written, as_percent = (
+        np.abs(np.bincount(days, each) - 1)[days]
+        for each in (weights, np.where(is_bare, weights / 100, weights))
+    )
+    is_mixed = np.bincount(days, ~is_bare & (weights != 0))[days] > 0
+    misfits = (as_percent < as_written) | ((weights >= 1) & (as_written > _ROUNDED))
+    is_odd = (weights > _MOST_LEVERAGE) | (is_bare & is_mixed & misfits & (weights != 0))
+    for place in np.flatnonzero(is_odd)[:1]:
         raise origin.error(
-            f"{weights.flat[place]:g} has no %, and other weights have. Give each percentage one.",
+            f"{weights[place]:g} has no %, and other weights have. Give each percentage one.",
             line=None if lines is None else int(lines[place]),
         )
 
@@ -218,7 +247,11 @@ def _refuse_unread_weights(
         is_wanted = _WANTED.search(name) and not _WANTED.search(own)
         is_wanted = is_wanted or (is_newer and not _NEWER.search(own))
         is_version = _WANTED.search(name) and _VERSION.search(name) and not _VERSION.search(own)
-        could_win = not is_named or is_wanted or (is_version and fold(own) in fold(name))
+        # `Weight` may be what is held, and any other word what is wanted.
+        is_unknown = not _WANTED.search(own) and not _BESIDE.search(name)
+        could_win = (
+            not is_named or is_wanted or is_unknown or (is_version and fold(own) in fold(name))
+        )
         if other in (symbols, column) or not could_win or not holds_numbers(table.columns[other]):
             continue
         shares = read_numbers(table, [other], faults={})[:, 0]
@@ -226,7 +259,9 @@ def _refuse_unread_weights(
         if is_wanted and not _PRICE.search(name):
             # Targets may leave room for cash, be amounts of money, or be for several dates.
             sizes = np.nansum(shares) / np.array([1, 100, total, total * 100, total / 100])
-            whole = np.nansum(shares) if ((sizes > 0.5) & (sizes < 1.5)).any() else None
+            fits = ((sizes > 0.5) & (sizes < 1.5)).any()
+            fits = fits or fold(_WANTED_WORD.sub("", name.replace("_", " "))) in _OF_SIZES
+            whole = np.nansum(shares) if fits else None
         is_counted = other in table.find_all(vocabulary.QUANTITY + vocabulary.CLOSE)
         if whole and not is_counted:
             gaps = np.abs(shares / whole - weights / total)

@@ -163,3 +163,27 @@ def test_weights_by_date_are_asked_about_too(tmp_path, name):
     with pytest.raises(InputError, match="could each"):
         weights_of(tmp_path, text)
     assert weights_of(tmp_path, text, value_column=name).iloc[-1].tolist() == [0.2, 0.8]
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("symbol,Value,Target value\nK,700,2000\nL,300,2000\n", 'value_column = "Target value"'),
+        ("symbol,Value,Target allocation\nK,700,\nL,300,30%\n", "could each give the weights"),
+        ("symbol,Weight,Tgt\nK,70%,50%\nL,30%,45%\n", 'value_column = "Tgt"'),
+        ("symbol,Allocation,Should be\nK,70,50\nL,30,50\n", 'value_column = "Should be"'),
+        ("symbol,weight\nK,99%\nL,1\n", "line 3: 1 has no %"),
+        ("symbol,weight\nK,99.5%\nL,0.5\n", "line 3: 0.5 has no %"),
+        ("date,K,L\n2024-01-16,99%,1\n", "1 has no %"),
+        ("date,symbol,weight\n2024-01-16,K,1\n2024-01-17,K,99%\n2024-01-17,L,1\n", "line 4: 1 has"),
+    ],
+)
+def test_targets_are_not_mistaken_for_another_column_or_unit(tmp_path, text, reason):
+    with pytest.raises(InputError, match=reason):
+        weights_of(tmp_path, text)
+
+
+@pytest.mark.parametrize("name", ["Current %", "Notional Weight", "Weight 2024", "max_weight"])
+def test_shares_known_to_be_no_targets_are_passed_over(tmp_path, name):
+    text = f"symbol,weight,{name}\nK,0.6,70%\nL,0.4,30%\n"
+    assert weights_of(tmp_path, text).tolist() == [0.6, 0.4]

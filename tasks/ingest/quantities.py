@@ -23,7 +23,9 @@ _LEFT = re.compile(
     rf"(?:remaining|current|unsold|vested){_SHARES}"
 )
 _COUNT = "(?:total|net|no|nr|num|number|count|of)"
-_COUNTED = re.compile(rf"{_COUNT}+{_SHARES}(?:held|owned)?|(?:{_SHARES}|share|unit){_COUNT}")
+_COUNTED = re.compile(
+    rf"{_COUNT}+{_SHARES}(?:held|owned)?|(?:{_SHARES}|share|unit){_COUNT}|(?:stuck|stk)nom(?:inale?)?"
+)
 # A remark in a header changes nothing if it is wholly of these words, of numbers and of signs.
 _NEUTRAL = re.compile(
     rf"{'|'.join(vocabulary.QUANTITY)}|{_COUNT}|share|unit|shs?|pcs|pieces|st|szt|nom|par|face|all|"

@@ -31,6 +31,7 @@ def run(reader, folder, text, **keys):
         ("Ticker,No. of shares,Price,Holding\nKLM,6,100,600\n", "could each be the shares"),
         ("Ticker,Position,Share count\nKLM,1,500\n", "could each be the shares"),
         ("Ticker,Shares (IRA),Units (Roth)\nKLM,1,500\n", "could each be the shares"),
+        ("Ticker,Stück/Nominal,Bestand\nKLM,5,500\n", "could each be the shares"),
         (AVAILABLE, "could each be the shares"),
         ("Ticker,Shares (target),Held\nKLM,50,40\n", "may not be the shares held"),
         (UNDATED, "on lines 2, 3"),

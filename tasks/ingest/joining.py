@@ -1,6 +1,6 @@
 """Joining a table's labels to the assets of the market data."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Literal
 
@@ -19,8 +19,14 @@ Policy = Literal["refuse", "allow", "unrelated"]
 class Universe:
     """The assets, with the aliases that other files use, the symbols left out, and the base."""
 
-    def __init__(self, assets: Iterable[str], config: DataConfig | None) -> None:
-        self.assets = list(assets)
+    def __init__(
+        self,
+        assets: Iterable[str],
+        config: DataConfig | None,
+        prices: Mapping[str, float] | None = None,
+    ) -> None:
+        """`prices` are those of one share, by which a file's amounts can be judged."""
+        self.assets, self.prices = list(assets), prices or {}
         self.known = set(self.assets)
         self.aliases = {} if config is None else config.aliases
         self.excluded = set(self.resolve(() if config is None else config.exclude))

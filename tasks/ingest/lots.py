@@ -27,8 +27,14 @@ _FIELDS = ("line", "place", "asset", "quantity", "acquired", "basis")
 class LotFile:
     """A fault in an account's rows is raised only when that account's lots are asked for."""
 
-    def __init__(self, path: Path, assets: Iterable[str], config: DataConfig | None) -> None:
-        origin, universe = Origin.of_table(path, config), Universe(assets, config)
+    def __init__(
+        self,
+        path: Path,
+        assets: Iterable[str],
+        config: DataConfig | None,
+        prices: Mapping[str, float] | None = None,
+    ) -> None:
+        origin, universe = Origin.of_table(path, config), Universe(assets, config, prices)
         export = read_export(path, origin, universe, with_basis=True)
         for table in export.tables:
             if not table.find_all(vocabulary.BASIS + vocabulary.COST_PER_SHARE):

@@ -261,3 +261,13 @@ def test_a_limit_that_would_wash_a_loss_of_the_runs_own_date_is_refused(tmp_path
     exported(project, f"{KEPT_LOTS}Cash,6000,,")
     project.configure(f"{keys}\nconstraints.min_weight = 0.05", TARGETS)
     assert "buying it washes the loss" in run_on(project, "02-02", code=3).err
+
+
+@pytest.mark.parametrize(
+    ("header", "costs"), [("cost basis", (95, 40)), ("purchase price", (2400, 3500))]
+)
+def test_the_markets_prices_tell_a_total_from_a_cost_a_share(tmp_path, header, costs):
+    rows = f"A,60,2020-02-03,{costs[0]};B,50,2020-02-03,{costs[1]};Cash,0,,"
+    export, keys = LOTS.replace("basis", header) + rows, f'tax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), export, keys)
+    assert "for one share or for all" in project.run("rebalance", code=2).err

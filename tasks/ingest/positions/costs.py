@@ -24,6 +24,8 @@ _SAYS_FOR_WHAT = re.compile(r"^basis\b|total|share|unit|stück|/ ?sh|each|kurs",
 _MANY_SHARES = 20
 # Below this, a lot's value fits a cost for one share about as well as a cost for all.
 _FEW_SHARES = 5
+# Few lots have risen or fallen by this factor.
+ODD_COST = 20
 _A_COST = re.compile(r"(?!.*(?:gain|loss|%)).*(?:cost|basis|paid|invested)", re.IGNORECASE)
 _ADJUSTED = re.compile(r"(?<!un)adjusted|\badj\b\.? *[a-z]", re.IGNORECASE)
 CURRENT = re.compile(r"\((?:current|today|now|end|adj)", re.IGNORECASE)
@@ -41,11 +43,17 @@ def is_off_scale(columns: Mapping[str, np.ndarray], header: str) -> np.ndarray:
 
 
 def off_by_shares(
-    table: Table, stating: int, columns: Mapping[str, np.ndarray]
+    table: Table, stating: int, columns: Mapping[str, np.ndarray], prices: Mapping[str, float]
 ) -> dict[int, InputError]:
-    """`Cost basis` may be for one share, and `Purchase price` for all. The lots' values tell."""
+    """`Cost basis` may be for one share, and `Purchase price` for all. The lots' values tell.
+
+    Args:
+        prices: The market's, for a table that has none.
+    """
     name, shares = table.names[stating], np.abs(columns["quantity"])
     worth = np.where(np.isnan(columns["value"]), shares * columns["price"], columns["value"])
+    if np.isnan(worth).all():
+        worth = shares * np.array([prices.get(asset, np.nan) for asset in columns["asset"]])
     is_valued = (worth > 0) & (columns["basis"] > 0) & ~columns["basis_off_scale"]
     rows = np.flatnonzero((shares >= _FEW_SHARES) & is_valued)
     is_stated = _SAYS_FOR_WHAT.search(name) or not table.origin.format.check_totals
@@ -57,8 +65,10 @@ def off_by_shares(
     # One lot may have risen by any factor. Lots do not all rise by their numbers of shares.
     sizes = shares[rows]
     misses = np.abs(paid - np.log(sizes))
-    all_fit = (misses < np.abs(paid)).all() and np.median(misses) < np.log(2)
-    if not all_fit or sizes.max() < max(_MANY_SHARES, 3 * sizes.min()):
+    is_varied = sizes.max() >= max(_MANY_SHARES, 3 * sizes.min())
+    all_fit = is_varied and np.median(misses) < np.log(2)
+    are_odd = len(set(columns["asset"][rows])) > 1 and (paid > np.log(ODD_COST)).all()
+    if not ((misses < np.abs(paid)).all() and (all_fit or are_odd)):
         return {}
     return {
         row: table.origin.error(

@@ -128,7 +128,7 @@ def read_rows(
         # A cell that says "98%" is read as 0.98.
         header = "" if table.has_match(stating, "%") else table.names[stating]
         columns["basis_off_scale"] = is_off_scale(columns, header)
-        faults = off_by_shares(table, stating, columns) | faults
+        faults = off_by_shares(table, stating, columns, universe.prices) | faults
         faults |= other_costs(table, stating, columns, universe)
     elif "acquired" in roles and "level" not in roles:
         columns["basis"] = rough_basis(table, columns["quantity"])

@@ -14,11 +14,11 @@ from ....engine.model.inputs import listing
 from ....engine.portfolio.accounting.book import opening_book
 from ..._results import LoadedStrategy, changed
 from ...ingest import LotFile, hash_file
+from ...ingest.positions.costs import ODD_COST
 from ...ingest.trades import read_trades
 from .loader import Keys, Loader, opening_rates
 
 _MOST_FILES = 16
-_ODD_COST = 20
 
 
 def tax_keys(loader: Loader, config: Config) -> Keys:
@@ -71,7 +71,9 @@ class LotFiles:
     def _opened(self, path: Path, data: MarketData, config: Config) -> tuple[LotFile, str]:
         found = self._files.pop(path, None)
         try:
-            found = found or (LotFile(path, data.assets, config.data), hash_file(path))
+            if found is None:
+                prices = dict(zip(data.assets, _share_prices(data).tolist(), strict=True))
+                found = LotFile(path, data.assets, config.data, prices), hash_file(path)
         except InputError as error:
             found = error
         # Those last used are kept: a file that accounts share, and not each account's own.
@@ -95,17 +97,21 @@ def _in_the_base_currency(lots: pd.DataFrame, path: Path, data: MarketData) -> p
     return lots
 
 
+def _share_prices(data: MarketData) -> np.ndarray:
+    """On the last row; NaN where there is none, as in an index of returns."""
+    if data.traded is None and data.raw.kind == "returns":
+        return np.full(len(data.assets), np.nan)
+    return (data.prices if data.traded is None else data.traded).to_numpy()[-1]
+
+
 def _odd_bases(lots: pd.DataFrame, path: Path, data: MarketData) -> Iterator[str]:
     """A cost a share in place of the total, or one in pence, shows only against the price."""
-    prices = data.prices if data.traded is None else data.traded
-    if data.traded is None and data.raw.kind == "returns":
-        return
-    latest = prices.to_numpy()[-1, prices.columns.get_indexer(pd.Index(lots["asset"]))]
+    latest = _share_prices(data)[data.prices.columns.get_indexer(pd.Index(lots["asset"]))]
     basis, value = lots["basis"].to_numpy(), lots["quantity"].to_numpy() * latest
-    is_odd = (basis > 0) & ((basis > _ODD_COST * value) | (value > _ODD_COST * basis))
+    is_odd = (basis > 0) & ((basis > ODD_COST * value) | (value > ODD_COST * basis))
     if is_odd.any():
         yield (
             f"{path.name}: the basis of {listing(np.unique(lots['asset'][is_odd]))} is over "
-            f"{_ODD_COST} times above or below its value. Check that it is each lot's total, in "
+            f"{ODD_COST} times above or below its value. Check that it is each lot's total, in "
             "the currency of the cash."
         )

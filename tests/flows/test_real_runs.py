@@ -14,6 +14,7 @@ from tests.support.accounts import (
     exported,
     orders,
     quiet_prices,
+    run_on,
     spent,
 )
 from tests.support.project import Project
@@ -246,3 +247,21 @@ def test_assets_whose_prices_have_long_stopped_do_not_close_the_market(tmp_path)
     project = account(tmp_path, prices, "A,60;B,30;C,10;Cash,1000")
     project.run("rebalance")
     assert orders(project) == pytest.approx({"A": 600, "B": 300, "C": 100})
+
+
+@pytest.mark.parametrize(
+    ("schedule", "due"),
+    [
+        ('every = "quarter"', []),
+        ('every = "quarter", on = "last"', ["03-29"]),
+        ("every = 50", ["03-29"]),
+    ],
+)
+def test_the_schedule_holds_after_its_last_decision_has_left_the_prices(tmp_path, schedule, due):
+    prices, decided = quiet_prices(), []
+    project = account(tmp_path, prices, "A,80;B,10;C,10;Cash,0", f"rebalance = {{{schedule}}}")
+    run_on(project, "01-05")
+    for day in ("02-01", "02-29", "03-29"):
+        project.write_prices(prices.loc[: f"2024-{day}"].tail(24))
+        decided += [day] * ("No decision" not in run_on(project, day, "--if-due").out)
+    assert decided == due

@@ -49,12 +49,13 @@ class Schedule:
             rows = np.union1d(rows, list(self._follow_ups(rows))).astype(np.int64)
         return self._within(rows, last)
 
-    def due_between(self, decided: int, row: int) -> bool:
-        """Whether a decision falls after the row `decided`, by `row`."""
-        rows = self._candidates(row, decided)
+    def due_between(self, day: dt.date, row: int) -> bool:
+        """Whether a decision falls after that of `day`, by `row`. The data may begin later."""
+        decided = self._row_of(since := np.datetime64(day, "D"))
+        rows = self._candidates(row, decided, since if decided < 0 else None)
         if isinstance(every := self._strategy.rebalance.every, int):
             rows = self._delayed(rows[rows >= decided + every][:1])
-        later = [*rows, *self._follow_ups(np.array([decided]))]
+        later = [*rows, *(self._follow_ups(np.array([decided])) if decided >= 0 else ())]
         return any(decided < due for due in self._within(np.array(later, np.int64), row))
 
     def covers(self, row: int) -> bool:
@@ -92,15 +93,28 @@ class Schedule:
         rows = np.union1d(rows, [*self._returns_after(rows)]).astype(np.int64)
         return rows[(rows >= first) & (rows <= last)]
 
-    def _candidates(self, last: int, since: int = 0) -> Ints:
-        """Those of periods that ended well before the row `since` may be left out."""
+    def _row_of(self, day: np.datetime64) -> int:
+        """The last on or before `day`. Those before the data are counted at its rows a year."""
+        if day >= self._dates[0]:
+            return int(np.searchsorted(self._dates, day, "right")) - 1
+        years = (self._dates[0] - day) / np.timedelta64(365, "D")
+        return -max(round(years * self._closes.history.periods_per_year), 1)
+
+    def _candidates(self, last: int, since: int = 0, before: np.datetime64 | None = None) -> Ints:
+        """Those of periods that ended well before the row `since` may be left out.
+
+        Args:
+            before: A day before the data, by which to tell whether its first row is one.
+        """
         settings = self._strategy.rebalance
         if isinstance(settings.every, int) or settings.every == "day":
             return self._within(np.arange(len(self._dates)), last)
+        dates = self._dates if before is None else np.insert(self._dates, 0, before)
         if settings.on == "last":
-            starts = last_rows(self._dates, settings.every, settings.calendar)
+            starts = last_rows(dates, settings.every, settings.calendar)
         else:
-            starts = first_rows(self._dates, settings.every)
+            starts = first_rows(dates, settings.every)
+        starts = starts if before is None else starts[starts > 0] - 1
         first = max(int(np.searchsorted(starts, since)) - 2, 0)
         return self._within(self._delayed(starts[first:]), last)
 

@@ -43,7 +43,7 @@ def agenda_of(
         for key in ("last_decision", "last_raise")
     )
     is_due, is_late = (
-        decided is None or schedule.due_between(row_of(decided), by) for by in (row, row - 1)
+        decided is None or schedule.due_between(decided, by) for by in (row, row - 1)
     )
     has_come_back = schedule.has_come_back(awaited.get("decision", ()), row)
     if decided is None or has_come_back:

@@ -26,7 +26,8 @@ from .snapshot import Snapshot
 FREE = Costs.linear(0.0, 0.0)
 # From so far above, distance falls with the sum of the weights, however they share it.
 _FAR = 100.0
-_ROOM = 1e-7
+# Inside a curved limit: of the sum of the weights, and as a share of a trade that it needs.
+_ROOM, _SPARE = 1e-7, 1e-3
 
 
 def toward(weights: Floats) -> MeanVariance:
@@ -71,6 +72,11 @@ class Solved:
     def weights(self) -> Floats:
         return self.solution.weights
 
+    @property
+    def is_curved(self) -> bool:
+        """At the edge of a cap on risk a single point is left, which no solver can rely on."""
+        return any(isinstance(x, VolatilityCap) for x in self.limits.constraints.limits)
+
 
 class Problems:
     """One account's problems on one date. `seconds` is the time that they took, less compiling."""
@@ -88,6 +94,8 @@ class Problems:
         snapshot, limits = self.snapshot, self.limits
         if wish is not None and wish.is_greedy:
             wish = self._at_its_most(wish)
+        if wish is not None and wish.on_the_way is not None:
+            wish = self._straying_least(wish, wish.on_the_way)
         constraints, discrete = limits.constraints(wish), limits.discrete()
         problems = [
             Problem(each, snapshot.target, costs, constraints, discrete, snapshot.universe.assets)
@@ -109,11 +117,19 @@ class Problems:
 
     def _at_its_most(self, wish: Wish) -> Wish:
         held, wish = self.snapshot.target, replace(wish, is_greedy=False)
-        most = self.solve([toward(held + _FAR)], FREE, wish)
-        # At the very edge of a cap on risk a single point is left, which no solver can rely on.
-        is_curved = any(isinstance(x, VolatilityCap) for x in most.limits.constraints.limits)
+        most = self.solve([toward(held + _FAR)], FREE, replace(wish, on_the_way=None))
         total = float(most.weights.sum())
-        return replace(wish, invested=(total - _ROOM * is_curved, total))
+        return replace(wish, invested=(total - _ROOM * most.is_curved, total))
+
+    def _straying_least(self, wish: Wish, aim: Floats) -> Wish:
+        held, wish = self.snapshot.target, replace(wish, on_the_way=None)
+        low, high = np.minimum(held, aim), np.maximum(held, aim)
+        costs = Costs.tiered(np.column_stack([low - held, high - held]), [-_FAR, 0.0, _FAR])
+        least = self.solve([toward(aim)], costs, wish)
+        strayed = least.weights - least.weights.clip(low, high)
+        found = least.weights + _SPARE * least.is_curved * strayed
+        lower, upper = np.minimum(low, found), np.maximum(high, found)
+        return replace(wish, lower=lower.clip(min=wish.lower), upper=upper.clip(max=wish.upper))
 
     def first_granted(
         self, objectives: Sequence[Objective], costs: Costs, wishes: Iterable[Wish | None]

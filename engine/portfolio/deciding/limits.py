@@ -35,6 +35,7 @@ class Wish:
     Attributes:
         invested: The least and the most that they add up to, in place of the mandate's.
         is_greedy: They add up to as much of that as the limits allow.
+        on_the_way: Each weight lies between its own and this, but for the least that limits need.
         is_strict: Soft limits count as hard ones.
     """
 
@@ -42,6 +43,7 @@ class Wish:
     upper: Floats | float = np.inf
     invested: tuple[float, float] | None = None
     is_greedy: bool = False
+    on_the_way: Floats | None = None
     is_strict: bool = False
 
 

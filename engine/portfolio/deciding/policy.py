@@ -155,8 +155,10 @@ class _Decision:
         """Under the first wish that can be granted, or else under the mandate alone."""
         simulator, strategy, benchmark = self._simulator, self._strategy, self._benchmark
         scenarios = self._estimates and self._estimates.scenarios
+        # Targets are shares of what is invested, and an account that is on them is not active.
+        neutral = benchmark * (strategy.constraints.invested[1] if strategy.follows_targets else 1)
         rows = [
-            *(row.limit(snapshot.universe, benchmark) for row in simulator.mandate.rows),
+            *(row.limit(snapshot.universe, neutral) for row in simulator.mandate.rows),
             *caps(strategy.constraints, snapshot, benchmark, self._covariance, scenarios),
         ]
         if centre is not None and strategy.follows_targets:

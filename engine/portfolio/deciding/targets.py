@@ -195,7 +195,7 @@ class TargetSeeker:
         settings, (lower, upper) = self._strategy.constraints, self._without_a_target
         for wish in given:
             if np.isscalar(wish.upper) and not self.centre.all():
-                yield Wish(lower, upper, wish.invested)
+                yield replace(wish, lower=lower, upper=upper)
             yield wish
         loosest = self._least_invested, (most := settings.invested[1])
         # Cash is no part of the distance, so selling into it must be the last resort.

@@ -139,8 +139,10 @@ def _on_the_way_to(
         wishes.append(Wish(np.minimum(held, 0.0), held, (total, total)))
     if fewer[0] < total - NO_EXCESS:
         # A limit on several assets may force sales as well: as few as it can.
-        wishes += [Wish(bound, high, fewer, is_greedy=True) for bound in (low, -np.inf)]
-    return [*wishes, Wish(invested=(total, total)), Wish(invested=(total, max(most, total)))]
+        wishes.append(Wish(low, high, fewer, is_greedy=True))
+        wishes.append(Wish(-np.inf, high, fewer, is_greedy=True, on_the_way=today))
+    ranges = (total, total), (total, max(most, total))
+    return [*wishes, *(Wish(invested=each, on_the_way=today) for each in ranges)]
 
 
 def _with_margins_of(ideal: Choice, choice: Choice) -> Solution | None:

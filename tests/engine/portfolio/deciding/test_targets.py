@@ -422,3 +422,9 @@ def test_soft_limits_that_conflict_are_weighed():
     limits = {"groups": [{"assets": ["C"], "min": 0.2, "penalty": 1000}], "max_turnover": 0.02}
     run = decide({"A": 0.6, "B": 0.4}, (54, 36, 10), constraints=limits)
     assert bought(run) == {"B": -200, "C": 200}
+
+
+def test_an_account_on_its_targets_and_its_cash_floor_is_not_active():
+    groups = [{"assets": ["A"], "min": -0.02, "max": 0.02, "active": True}]
+    limits = {"min_cash": 0.1, "groups": groups}
+    assert decide({"A": 0.8, "B": 0.2}, (72, 18), 1000, constraints=limits).orders.empty

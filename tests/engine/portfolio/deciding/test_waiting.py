@@ -286,3 +286,40 @@ def test_a_small_holding_that_may_not_be_sold_is_not_enlarged(is_washed):
     limits = {"min_position": 0.05, "do_not_sell": [] if is_washed else ["C"]}
     run = decide({"A": 0.6, "B": 0.4}, (60, 39, 1), constraints=limits, tax=tax)
     assert bought(run) == ({} if is_washed else {"A": -50, "B": 50})
+
+
+@pytest.mark.parametrize(
+    ("held", "targets", "limit", "orders"),
+    [
+        ((50, 50, 800, 100), (0.05, 0.4, 0.45, 0.1), {"min": 0.12}, {"A": 1988, "C": -2088}),
+        (
+            (50, 600, 250, 100),
+            (0.05, 0.3, 0.55, 0.1),
+            {"max": 0.63},
+            {"A": -2063, "C": 1973, "D": -10},
+        ),
+    ],
+)
+def test_a_limit_takes_no_more_than_it_needs_in_place_of_a_trade(held, targets, limit, orders):
+    targets, groups = dict(zip("ABCD", targets, strict=True)), [{"assets": ["A", "B"]} | limit]
+    assert bought(without_a_price("B", targets, held, -100, {}, groups=groups)) == orders
+
+
+@pytest.mark.parametrize("limit", ["groups", "max_tracking_error"])
+def test_nor_does_it_with_an_optimizer(limit):
+    prices = synthetic_prices(41).iloc[:, :4].set_axis(list("ABCD"), axis=1)
+    prices["D"] = prices["B"] ** 0.9 * prices["D"] ** 0.1
+    prices *= 100 / prices.iloc[-2]
+    prices.iloc[-1] = [100, np.nan, 100, 100]
+    benchmark = {"A": 0.05, "B": 0.4, "C": 0.45, "D": 0.1}
+    limits = {"groups": [{"assets": ["A", "B"], "min": 0.12}], "max_tracking_error": 0.06}
+    run = simulate(
+        prices,
+        estimate={"window": 30},
+        objective={"kind": "tracking_error", "risk_aversion": 1e4, "benchmark": benchmark},
+        constraints={limit: limits[limit]},
+        portfolio={"holdings": {"A": 50, "B": 50, "C": 800, "D": 100}, "cash": 0},
+        on=[40],
+    )
+    # To put D in the place of B would be to trade about 70,000.
+    assert 0 < run.orders["value"].abs().sum() < (4100 if limit == "groups" else 35_000)

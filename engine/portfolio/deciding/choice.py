@@ -92,8 +92,8 @@ class Problems:
     ) -> Solved:
         """There is one objective for each planned period."""
         snapshot, limits = self.snapshot, self.limits
-        if wish is not None and wish.is_greedy:
-            wish = self._at_its_most(wish)
+        if wish is not None and (wish.is_greedy or wish.is_sparing):
+            wish = self._at_its_end(wish, 1 if wish.is_greedy else -1)
         if wish is not None and wish.on_the_way is not None:
             wish = self._straying_least(wish, wish.on_the_way)
         constraints, discrete = limits.constraints(wish), limits.discrete()
@@ -115,11 +115,12 @@ class Problems:
         invested = limits.invested(wish)
         return Solved(solution, HardLimits(snapshot, hard, discrete, invested, limits.key_behind))
 
-    def _at_its_most(self, wish: Wish) -> Wish:
-        held, wish = self.snapshot.target, replace(wish, is_greedy=False)
-        most = self.solve([toward(held + _FAR)], FREE, replace(wish, on_the_way=None))
-        total = float(most.weights.sum())
-        return replace(wish, invested=(total - _ROOM * most.is_curved, total))
+    def _at_its_end(self, wish: Wish, side: int) -> Wish:
+        held, wish = self.snapshot.target, replace(wish, is_greedy=False, is_sparing=False)
+        end = self.solve([toward(held + side * _FAR)], FREE, replace(wish, on_the_way=None))
+        total = float(end.weights.sum())
+        inside = total - side * _ROOM * end.is_curved
+        return replace(wish, invested=(min(inside, total), max(inside, total)))
 
     def _straying_least(self, wish: Wish, aim: Floats) -> Wish:
         held, wish = self.snapshot.target, replace(wish, on_the_way=None)

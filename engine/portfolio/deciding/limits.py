@@ -34,7 +34,7 @@ class Wish:
 
     Attributes:
         invested: The least and the most that they add up to, in place of the mandate's.
-        is_greedy: They add up to as much of that as the limits allow.
+        is_greedy, is_sparing: They add up to as much of that as the limits allow, or as little.
         on_the_way: Each weight lies between its own and this, but for the least that limits need.
         is_strict: Soft limits count as hard ones.
     """
@@ -43,6 +43,7 @@ class Wish:
     upper: Floats | float = np.inf
     invested: tuple[float, float] | None = None
     is_greedy: bool = False
+    is_sparing: bool = False
     on_the_way: Floats | None = None
     is_strict: bool = False
 
@@ -102,12 +103,13 @@ class Limits:
             return least, most
         snapshot, settings = self._snapshot, self._strategy.constraints
         min_trade, quote = self._own("min_trade"), snapshot.quote
-        held = float(np.where(snapshot.free, snapshot.target, self.settled).sum())
         (lower, upper), target = self._narrowed(wish), snapshot.target
+        stays = snapshot.free & ((lower != 0) | (upper != 0))
+        held = float(np.where(stays, target, self.settled).sum())
         if (debt := held - most) > BUDGET_ROUNDING:
             room = np.minimum(target - lower, self._max_sell).clip(min=0)
-            sellable = snapshot.free & (room >= min_trade) & (min_trade > debt)
-            if not sellable.any() or room.sum(where=snapshot.free & (min_trade <= debt)) >= debt:
+            sellable = stays & (room >= min_trade) & (min_trade > debt)
+            if not sellable.any() or room.sum(where=stays & (min_trade <= debt)) >= debt:
                 return least, most
             floor = -np.inf if settings.max_cash is None else settings.invested[0]
             return min(least, max(held - float(min_trade[sellable].min()), floor)), most
@@ -177,11 +179,13 @@ class Limits:
     def _min_position(self) -> Floats:
         """A smaller holding is not enlarged because it may not be sold, nor sold for a wait."""
         least, held = self._own("min_position"), self._snapshot.target
+        floor = np.maximum(self.lower, held - self._max_sell)
         is_kept = self._mandate.do_not_sell[self._snapshot.universe.columns]
+        is_kept |= self._max_sell < held
         if self._is_washed:
-            is_kept = is_kept | self._is_washed[0] | self._is_washed[1]
+            is_kept |= self._is_washed[0] | self._is_washed[1]
         is_small = is_kept & (held > 0) & (held < least)
-        return np.where(is_small, np.where(self.lower > 0, self.lower, held).clip(max=least), least)
+        return np.where(is_small, np.where(floor > 0, floor, held).clip(max=least), least)
 
     def _narrowed(self, wish: Wish | None) -> tuple[Floats, Floats]:
         lower, upper = self.lower, self.upper

@@ -50,6 +50,11 @@ class Sizing:
         if orders is None:
             orders = np.where(self.placed, self.ideal, 0.0)
             orders = self.placeable(self.rounded(orders)) if quote.lots.any() else orders
+        if (self.closing & (orders > 0)).any():
+            # A buy that shrinks for its costs would leave a sliver of the short that it closes.
+            firm = np.where(self.closing | (orders < 0), orders, 0.0)
+            raised = raise_cash(firm, self._enlargeable(firm), quote, self.cash, self.ideal)
+            orders = np.where(orders < 0, raised, orders)
         orders = self.funded(orders)
         if self.cash < 0:
             orders = raise_cash(orders, self._enlargeable(orders), quote, self.cash, self.ideal)

@@ -210,7 +210,7 @@ class TargetSeeker:
         yield Wish(invested=loosest)
         if most < (held := float(self._held.sum())) <= 1:
             # An account that may not sell falls below its cash floor whenever its holdings rise.
-            yield Wish(upper=self._held, invested=(loosest[0], held))
+            yield Wish(upper=self._held, invested=(most, held), is_sparing=True)
 
     def _within_bands(self, reached: Floats, invested: tuple[float, float]) -> Solved:
         """The least trade into the bands, each widened as far as `reached`."""

@@ -13,7 +13,7 @@ from ...model.inputs import listing
 from ...model.solution import Solution
 from .choice import Choice
 from .limits import Wish
-from .recheck import NO_EXCESS
+from .recheck import NO_EXCESS, TRIFLE
 from .simulator import Simulator
 from .snapshot import Snapshot
 from .taxes import TaxTerms
@@ -63,11 +63,13 @@ def while_waiting(
     weights, reason = np.asarray(choice.weights), _hindrances(simulator, snapshot, held_up)
     more, less = _beyond(weights, held, wanted), _beyond(-weights, -held, -wanted)
     # A debt cannot wait, and sales that pay it need no other reason.
-    less &= snapshot.cash >= 0
+    credit = simulator.ledger.buying_power(snapshot.cash, snapshot.quote.value)
+    owes = max(snapshot.cash, credit) < -TRIFLE * snapshot.quote.value * strategy.may_borrow_cash
+    less &= not owes
     for which, word in ((more, "more"), (less & ~more.any(), "less")):
         if which.any():
             reason += f", and the limits need {word} of {listing(snapshot.universe.names(which))}"
-    can_wait = strategy.names_targets and snapshot.cash >= 0 and (held_up & snapshot.unknown).any()
+    can_wait = strategy.names_targets and not owes and (held_up & snapshot.unknown).any()
     if can_wait and (more | less).any():
         raise MustWaitError(
             f"{reason} in its place. If that is for good, list it in constraints.do_not_trade."

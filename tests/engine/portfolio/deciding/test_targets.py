@@ -428,3 +428,33 @@ def test_an_account_on_its_targets_and_its_cash_floor_is_not_active():
     groups = [{"assets": ["A"], "min": -0.02, "max": 0.02, "active": True}]
     limits = {"min_cash": 0.1, "groups": groups}
     assert decide({"A": 0.8, "B": 0.2}, (72, 18), 1000, constraints=limits).orders.empty
+
+
+@pytest.mark.parametrize(
+    ("limits", "orders"),
+    [
+        ({"do_not_sell": ["A"], "min_cash": 0.16}, {"B": -1000, "C": -500}),
+        ({"do_not_sell": ["A"], "budget": 0.8}, {"B": -1000, "C": -500}),
+        ({"max_sell": 0.02, "min_cash": 0.1}, {"A": -200, "B": -200, "C": -200}),
+    ],
+)
+def test_cash_comes_as_near_to_its_floor_as_the_limits_allow(limits, orders):
+    assert bought(decide(MIX, (85, 10, 5), constraints=limits)) == orders
+
+
+@pytest.mark.parametrize("to", ["edge", "target"])
+def test_what_a_closed_holding_leaves_below_min_trade_is_no_breach(to):
+    bands, limits = {"tolerance": 0.05, "rebalance_to": to}, {"min_trade": 0.02}
+    run = decide(MIX, (630, 180, 190, 25), -1000, bands, constraints=limits)
+    assert bought(run) == {"D": -2500}
+
+
+def test_a_buy_only_account_does_not_enlarge_a_small_holding_with_no_target():
+    limits = {"max_sell": 0, "min_position": 0.05}
+    assert bought(decide(MIX, (50, 20, 20, 1), 900, constraints=limits)) == {"A": 900}
+
+
+def test_a_short_is_closed_whole_though_it_costs():
+    limits, costs = {"min_weight": -1, "do_not_hold": ["D"]}, {"buy_bps": 10, "sell_bps": 10}
+    run = decide(MIX, (78, 26, 26, -30), costs=costs, constraints=limits)
+    assert run.orders.set_index("asset")["quantity"]["D"] == 30

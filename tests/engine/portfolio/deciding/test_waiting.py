@@ -323,3 +323,9 @@ def test_nor_does_it_with_an_optimizer(limit):
     )
     # To put D in the place of B would be to trade about 70,000.
     assert 0 < run.orders["value"].abs().sum() < (4100 if limit == "groups" else 35_000)
+
+
+def test_credit_that_is_allowed_is_no_debt_that_cannot_wait():
+    targets, groups = {"A": 0.6, "B": 0.3, "C": 0.1}, [{"assets": ["A", "B"], "min": 1.275}]
+    run = without_a_price("A", targets, (60, 45, 45), -5000, {}, budget=1.5, groups=groups)
+    assert run.orders.empty and "in its place" in run.solves["reason"][0]

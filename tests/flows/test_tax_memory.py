@@ -271,3 +271,28 @@ def test_the_markets_prices_tell_a_total_from_a_cost_a_share(tmp_path, header, c
     export, keys = LOTS.replace("basis", header) + rows, f'tax.lots = "held.csv"\n{TAX_KEYS}'
     project = account(tmp_path, flat_prices(), export, keys)
     assert "for one share or for all" in project.run("rebalance", code=2).err
+
+
+@pytest.mark.parametrize(("is_dated", "gain"), [(True, "40.00"), (False, "140.00")])
+def test_an_earlier_order_prices_a_sale_only_if_it_may_have_filled(tmp_path, is_dated, gain):
+    def export(day, lot):
+        rows = f"{KEPT_LOTS}A,{lot};Cash,0,,"
+        exported(project, f"Positions as of 2024-{day};" * is_dated + rows)
+
+    keys, prices = f'tax.lots = "held.csv"\ntax.gain_budget = 5000\n{TAX_KEYS}', flat_prices()
+    prices.loc["2024-03-18":"2024-03-22", "A"], prices.loc["2024-03-26", "A"] = 125, 99
+    project = account(tmp_path, prices, "Cash,0", keys)
+    for day in ("03-19", "03-26"):
+        export(day, "70,2020-02-03,6300")
+        run_on(project, day)
+    export("03-29", "66,2020-02-03,5940")
+    assert f"net gains of {gain}" in project.run("rebalance").out
+
+
+def test_a_change_to_the_regime_with_wash_sales_is_told(tmp_path):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}Cash,0,,")
+    project.configure(keys.replace("'us'", "'fifo'"), TARGETS)
+    run_on(project, "03-26")
+    project.configure(keys, TARGETS)
+    assert "which remembers no losses" in project.run("rebalance").out

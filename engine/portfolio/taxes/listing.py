@@ -14,6 +14,12 @@ def open_after(day: int, exported: int | None) -> int:
     return day if exported is None else max(day, exported - 1)
 
 
+def still_open(order: Listed, exported: int | None) -> Listed:
+    """One that a later export does not show was not filled at its decision's price."""
+    day = open_after(order.day, exported)
+    return order if day == order.day else Listed(day, order.shares, order.gain)
+
+
 def require_the_exports_year(lots: TaxLots, fill_day: int, exported: int | None) -> None:
     """A decision keeps the budget of the year in which its prices expect the fill."""
     if lots.rules.settings.gain_budget is None or exported is None:
@@ -41,10 +47,11 @@ def note_listed_losses(
     prices = np.zeros(len(sold))
     prices[queue.asset] = queue.value / queue.quantity
     for i in np.flatnonzero(sold > 0).tolist():
-        # Earlier orders that no export has shown may have filled, and at a higher price.
-        earlier = lots.listed.get(column := int(columns[i]))
-        price = max(float(prices[i]), earlier.price if earlier else 0.0)
-        lots.listed[column] = Listed(day, float(sold[i]), float(gains[i]), price)
+        last = lots.listed.get(column := int(columns[i]))
+        earlier = max(last.price, last.earlier) if last else 0.0
+        lots.listed[column] = Listed(
+            day, float(sold[i]), float(gains[i]), float(prices[i]), earlier
+        )
     if lots.rules.has_wash_sales:
         at_a_loss = queue.asset[(taken > 0) & (queue.gain < 0)]
         listed = (unmatched(day, int(columns[i]), day) for i in sorted(set(at_a_loss.tolist())))

@@ -68,15 +68,18 @@ class Listed(NamedTuple):
     Attributes:
         gain: On all of `shares`, at the decision's price.
         price: That price, which the vendor may later adjust for a dividend; 0 if it is not known.
+        earlier: The highest price of earlier orders for these shares, which may have filled.
     """
 
     day: int
     shares: float
     gain: float = 0.0
     price: float = 0.0
+    earlier: float = 0.0
 
     def scaled(self, factor: float) -> "Listed":
-        return self._replace(shares=self.shares * factor, price=self.price / factor)
+        prices = self.price / factor, self.earlier / factor
+        return Listed(self.day, self.shares * factor, self.gain, *prices)
 
 
 class Counted(NamedTuple):

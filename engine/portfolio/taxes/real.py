@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..market.closes import Closes
-from .listing import open_after, unmatched
+from .listing import still_open, unmatched
 from .lots import BOUGHT, QUANTITY, Counted, Listed, Lot, TaxLots
 from .prices import SharePrices
 from .rules import DAYS_TO_PLACE, WASH_DAYS, next_weekday, year_of
@@ -112,7 +112,7 @@ def carried_over(
     lots.losses = tuple(loss for loss in lots.losses if today - loss.day <= WASH_DAYS)
     # An export that has not changed may be an old one, and says nothing of the orders.
     lots.listed = {
-        column: order._replace(day=open_after(order.day, exported))
+        column: still_open(order, exported)
         for column, order in lots.listed.items()
         if order.shares > ROUNDING and (is_stale or today - order.day <= DAYS_TO_PLACE)
     }
@@ -128,7 +128,7 @@ def _follow_stock_dividends(
         if (was := before.of(column)) != (has := now.of(column)):
             restated = order.price / SharePrices(closes, column, row).highest(order.day, order.day)
             before.scale(column, ratio := unstated_split(was, has, order, restated))
-            if ratio > 1 and abs(restated - 1) < abs(restated - ratio):
+            if ratio > 1 and order.price and abs(restated - 1) < abs(restated - ratio):
                 unadjusted[column] = ratio
     return unadjusted
 
@@ -243,6 +243,8 @@ def _realize(
         price = prices.highest(order.day, filled := prices.session(order.day))
         if 1 < (adjusted := order.price / prices.highest(order.day, order.day)) < _MOST_ADJUSTED:
             price *= adjusted
+        if order.earlier < _MOST_ADJUSTED * price:
+            price = max(price, order.earlier)
         listed = ordered * sold_between(old, new, price, is_pooled)[2]
         # Of two lots of one date, either may have gone.
         lot = [*growth(new, old), *gone][0]

@@ -116,7 +116,8 @@ def _joined(a: Listed, b: Listed | None) -> Listed:
     """Both sides of a merger may have had an order."""
     if b is None:
         return a
-    return Listed(max(a.day, b.day), a.shares + b.shares, a.gain + b.gain, max(a.price, b.price))
+    prices = max(a.price, b.price), max(a.earlier, b.earlier)
+    return Listed(max(a.day, b.day), a.shares + b.shares, a.gain + b.gain, *prices)
 
 
 def count_unseen_sales(lots: TaxLots, before: TaxLots) -> None:

@@ -110,26 +110,24 @@ def last_run(
     if base is None:
         return None
     kept = base.details
-    # A paper book's orders were never placed.
-    orders = {} if base.is_on_paper else kept.get("orders")
-    if orders is None:
-        orders = _stored_orders(base)
+    orders = _orders_of(base)
     earlier = kept.get("ordered_on") or kept["unseen_orders"]
     ordered_on = base.as_of if orders else earlier and date.fromisoformat(earlier)
     unfilled = orders or kept.get("unfilled", {})
     is_unchanged = _has_same_shares(kept, account, prices)
     exported_on = date.fromisoformat(kept["exported_on"]) if kept.get("exported_on") else None
     dated = account.export.date
-    since = ordered_on and max(ordered_on, exported_on or ordered_on)
-    is_later = since and dated and _could_fill(unfilled, since, dated, prices)
+    # A run that was replaced leaves no date of its orders.
+    issued = ordered_on or base.as_of
+    since = max(issued, exported_on or issued)
+    is_later = dated and _could_fill(unfilled, since, dated, prices)
     cash, now = book.cash - book.owed, account.positions
     ordered_from = _checksum(kept["positions"], cash) if orders else kept.get("ordered_from")
     ordered_file = kept.get("export_file" if orders else "ordered_file")
     # One file reads differently when the data's assets or exchange rates change.
     is_same_file = ordered_file is not None and ordered_file == account.file_hash
     # An old file may be put back over a newer one.
-    sources = [*kept.get("ordered_earlier", ()), kept.get("ordered_from"), ordered_from]
-    sources = [*dict.fromkeys(filter(None, sources))][-_REMEMBERED:]
+    sources = order_sources(base, book)
     is_back = is_same_file or (not is_unchanged and _checksum(now.quantities, now.cash) in sources)
     is_unseen = not is_later and (is_back or (is_unchanged and (unfilled or kept["unseen_orders"])))
     return LastRun(
@@ -139,12 +137,20 @@ def last_run(
         unfilled,
         kept.get("witnesses", {}),
         ordered_on or None,
-        (ordered_on or None) if is_unseen else None,
+        issued if is_unseen else None,
         exported_on,
         ordered_from,
         ordered_file,
         tuple(sources),
     )
+
+
+def order_sources(run: Run, book: Book) -> list[str]:
+    """The checksums of the latest exports that gave orders, up to that of `run`."""
+    kept = run.details
+    own = _checksum(kept["positions"], book.cash - book.owed) if _orders_of(run) else None
+    sources = [*kept.get("ordered_earlier", ()), kept.get("ordered_from"), own]
+    return [*dict.fromkeys(filter(None, sources))][-_REMEMBERED:]
 
 
 def _has_same_shares(kept: Mapping[str, Any], account: RealAccount, prices: ObservedPrices) -> bool:
@@ -179,8 +185,12 @@ def _checksum(quantities: Mapping[str, float], cash: float) -> str:
 
 
 def kept_details(
-    account: RealAccount | None, last: LastRun | None, prices: ObservedPrices
+    account: RealAccount | None,
+    last: LastRun | None,
+    prices: ObservedPrices,
+    replaced: Collection[str],
 ) -> dict[str, Any]:
+    """`replaced` are the `order_sources` of a run that this one takes the place of."""
     if account is None:
         return {"positions": None, "unseen_orders": None}
     quantities = account.positions.quantities
@@ -195,7 +205,7 @@ def kept_details(
         "export_file": account.file_hash,
         "ordered_from": last and last.ordered_from,
         "ordered_file": last and last.ordered_file,
-        "ordered_earlier": list(last.ordered_earlier if last else ()),
+        "ordered_earlier": [*dict.fromkeys([*(last.ordered_earlier if last else ()), *replaced])],
         "exported_on": exported_on and str(exported_on),
         "ordered_on": last and last.ordered_on and str(last.ordered_on),
         "unseen_orders": last and last.unseen_since and str(last.unseen_since),
@@ -214,10 +224,12 @@ def order_details(
     }
 
 
-def _stored_orders(base: Run) -> dict[str, float]:
-    """Early runs kept them only in their table."""
+def _orders_of(run: Run) -> dict[str, float]:
+    """A paper book's were never placed. Early runs kept them only in their table."""
+    if (orders := {} if run.is_on_paper else run.details.get("orders")) is not None:
+        return orders
     try:
-        table = base.table("orders")
+        table = run.table("orders")
     except StoreError:
         return {}
     return dict(zip(table["asset"], table["quantity"].tolist(), strict=True))

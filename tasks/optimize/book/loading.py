@@ -19,8 +19,15 @@ from .agenda import agenda_of
 from .books import Books
 from .broker import require_writable
 from .currencies import has_foreign_assets, reconverted
-from .export import RealAccount, kept_details, last_run, read_export
-from .notices import changes_since, origin_notes, unapplied_flows, unpriced_losses, unpriced_lots
+from .export import RealAccount, kept_details, last_run, order_sources, read_export
+from .notices import (
+    changes_since,
+    origin_notes,
+    unapplied_flows,
+    unknown_sales,
+    unpriced_losses,
+    unpriced_lots,
+)
 from .orders import BOOK_FILE, restore_orders
 from .repeats import BookError, starting_point
 from .withdrawals import reminder, still_aside
@@ -101,12 +108,8 @@ def portfolio_from(
     kept = known.details if known else {}
     if real and known and known.is_on_paper:
         book, kept = replace(book, tax=None), {}
-    if real and base and settings.tax.regime and (known is not base or not book.tax):
-        notes.append(
-            "The book's last run was on paper or without [tax], so some of the account's sales may "
-            "be unknown. List recent losses in tax.related, and lower any tax.gain_budget by the "
-            "year's gains."
-        )
+    if real and base:
+        notes += unknown_sales(book.tax if known is base else None, settings)
     if known and (not real or (book.tax and settings.tax.regime)):
         _require_same_currency(known, config, market.data)
     if known and not real:
@@ -127,6 +130,7 @@ def portfolio_from(
         aside = still_aside(known, last, real.positions, market.observed)
         if aside and agenda.decides and (said := reminder(aside, real.positions.cash, deposit)):
             cautions, aside = [*cautions, said], None
+    is_redo = head is not base
     trail = trail.adding(
         notes=(*notes, *cautions, *agenda.notes),
         cautions=cautions,
@@ -135,11 +139,11 @@ def portfolio_from(
         deposit=deposit,
         config_file=config.file.name,
         follows=base and base.run_id,
-        replaces=head.run_id if head and head is not base else None,
-        **kept_details(real, last, market.observed),
+        replaces=head.run_id if head and is_redo else None,
+        **kept_details(real, last, market.observed, _sources(head) if is_redo else ()),
     )
     replaced = None
-    if real and head and head is not base and settings.tax.regime:
+    if real and head and is_redo and settings.tax.regime:
         book, replaced = _remembering(book, [*earlier, head])
     return Portfolio(
         trail,
@@ -220,6 +224,14 @@ def _replaced_by(store: Store, run: Run | None) -> Iterator[Run]:
     if run and (name := run.details.get("replaces")) and (earlier := store.find(name)):
         yield from _replaced_by(store, earlier)
         yield earlier
+
+
+def _sources(replaced: Run | None) -> list[str]:
+    """Its orders may have been placed. A run that is damaged can still be replaced."""
+    with suppress(StoreError):
+        if replaced and not replaced.is_on_paper:
+            return order_sources(replaced, stored_book(replaced))
+    return []
 
 
 def _remembering(book: Book, replaced: Iterable[Run]) -> tuple[Book, Book | None]:

@@ -1,6 +1,7 @@
 """What a run says of its book's past, and of settings that it does not apply."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,22 @@ def unapplied_flows(strategy: Strategy) -> Iterator[str]:
         yield (
             "portfolio.flows is not applied to a real account, whose export shows its cash. To "
             "raise cash for a withdrawal, give --deposit a negative amount."
+        )
+
+
+def unknown_sales(kept: Mapping[str, Any] | None, strategy: Strategy) -> Iterator[str]:
+    """`kept` is what the last run knew of a real account's lots."""
+    regime = strategy.tax.regime
+    if regime and not kept:
+        yield (
+            "The book's last run was on paper or without [tax], so some of the account's sales may "
+            "be unknown. List recent losses in tax.related, and lower any tax.gain_budget by the "
+            "year's gains."
+        )
+    elif kept and kept["regime"] != regime == "us":
+        yield (
+            f'The book\'s last run had tax.regime = "{kept["regime"]}", which remembers no losses. '
+            "List those of the last 30 days in tax.related, and use --redo."
         )
 
 

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from ...engine.errors import InputError
 from .messages import explain
+from .operations import split_key
 from .redaction import redact, redact_line
 from .root import Config
 
@@ -48,7 +49,7 @@ def with_settings(config: Config, changes: Mapping[str, Any]) -> Config:
     """The config with some dotted keys, such as "costs.buy_bps", set differently."""
     settings = dict(config._written)
     for dotted, value in changes.items():
-        *sections, key = dotted.split(".")
+        *sections, key = split_key(dotted)
         table = settings
         for section in sections:
             inner = table.get(section, {})

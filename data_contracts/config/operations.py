@@ -127,7 +127,7 @@ class SweepConfig(Section):
     @field_validator("accounts")
     @classmethod
     def _dotted_accounts(cls, accounts: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-        return {name: _dotted(keys, _is_whole_mix) for name, keys in accounts.items()}
+        return {name: dotted_account(keys) for name, keys in accounts.items()}
 
     @field_validator("models")
     @classmethod
@@ -191,6 +191,16 @@ class NotifyConfig(Section):
             if not is_web_address(self.webhook.get_secret_value()):
                 raise ValueError("webhook must start with http:// or https://")
         return self
+
+
+def split_key(dotted: str) -> list[str]:
+    """A symbol such as BRK.B has a dot of its own."""
+    return dotted.split(".", 2 if dotted.startswith(_BY_ASSET) else -1)
+
+
+def dotted_account(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """An account's tables add to its model's, key by key, but for a whole mix."""
+    return _dotted(keys, _is_whole_mix)
 
 
 def is_web_address(address: str) -> bool:

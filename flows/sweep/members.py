@@ -12,13 +12,22 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
 from ...data_contracts.config import Config, ConfigError, with_settings
-from ...data_contracts.config.operations import is_book_name
+from ...data_contracts.config.operations import dotted_account, is_book_name
 from ...engine.model.inputs import listing
 from ...tasks.optimize.book.account_table import MODEL, read_account_table
 from ...tasks.store.runs import package_versions
 
 MAX_MEMBERS = 10_000
+_RESTRICTIONS = (
+    *(f"constraints.do_not_{deed}" for deed in ("trade", "buy", "sell", "hold")),
+    *(f"constraints.{name}" for name in ("groups", "group_table", "exposures", "table")),
+    "constraints.membership",
+    "tax.identical",
+    "tax.related",
+)
 _NO_BEARING_ON_RESULTS = {"store", "book", "orders", "schedule", "sweep", "frontier", "notify"}
 
 
@@ -154,7 +163,8 @@ def member_run_id(config: Config, account: str, inputs: Mapping[str, str], last_
 
 def _accounts(config: Config) -> list[Member]:
     sweep = config.sweep
-    accounts = read_account_table(sweep.table, config.data) if sweep.table else {}
+    rows = read_account_table(sweep.table, config.data) if sweep.table else {}
+    accounts = {name: dotted_account(row) for name, row in rows.items()}
     for name, keys in sweep.accounts.items():
         row = accounts.get(name, {})
         if sweep.table and (twice := sorted(row.keys() & keys.keys())):
@@ -198,18 +208,33 @@ def _objective_keys(dotted: Iterable[str]) -> set[str]:
 
 def _lifted_restrictions(config: Config, *layers: Mapping[str, Any]) -> Iterator[str]:
     """A later list replaces an earlier one, which can free what the whole firm has barred."""
-    for name in ("do_not_trade", "do_not_buy", "do_not_sell", "do_not_hold"):
-        key = f"constraints.{name}"
-        given = [getattr(config.constraints, name), *(keys[key] for keys in layers if key in keys)]
-        *earlier, last = (
-            set(map(str, own)) if isinstance(own, list | tuple) else {Path(str(own)).name}
-            for own in given
-        )
+    for key in _RESTRICTIONS:
+        if not (given := [keys[key] for keys in layers if key in keys]):
+            continue
+        section, name = key.split(".")
+        *earlier, last = map(_entries, [getattr(getattr(config, section), name), *given])
         if lifted := sorted(set[str]().union(*earlier) - last):
             yield (
                 f"The account's {key} replaces a list with {listing(lifted)}, which it is not "
                 "held to. To keep that, repeat it in its list."
             )
+
+
+def _entries(restriction: Any) -> set[str]:
+    """In words that are the same for the config's values and for an account's, as written."""
+    if not isinstance(restriction, list | tuple):
+        return {Path(str(restriction)).name} if restriction else set()
+    return set(map(_in_words, restriction))
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, BaseModel):
+        value = value.model_dump(exclude_unset=True)
+    if isinstance(value, Mapping):
+        return f"({', '.join(f'{key} {_in_words(value[key])}' for key in sorted(value))})"
+    if isinstance(value, list | tuple):
+        return " ".join(sorted(map(_in_words, value)))
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _require_few(count: int) -> None:

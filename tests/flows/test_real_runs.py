@@ -265,3 +265,18 @@ def test_the_schedule_holds_after_its_last_decision_has_left_the_prices(tmp_path
         project.write_prices(prices.loc[: f"2024-{day}"].tail(24))
         decided += [day] * ("No decision" not in run_on(project, day, "--if-due").out)
     assert decided == due
+
+
+def test_an_export_that_gave_a_replaced_runs_orders_is_known_when_it_is_back(tmp_path):
+    project = account(tmp_path, quiet_prices(), "A,80;B,10;C,10;Cash,0", BLOCKS_REPEATS)
+    run_on(project, "03-26")
+    exported(project, "A,60;B,30;C,10;Cash,0")
+    project.run("rebalance", "--redo")
+    exported(project, "A,80;B,10;C,10;Cash,0")
+    assert "unchanged_export" in project.run("rebalance", code=3).err
+
+
+def test_two_bands_for_one_asset_are_refused(tmp_path):
+    bands = TARGETS.replace("benchmark", "tolerance = {A = 0.05, AA = 0.01}, benchmark")
+    project = account(tmp_path, quiet_prices(), "Cash,500", 'data.aliases = {AA = "A"}', bands)
+    assert "two bands for A" in project.run("rebalance", code=2).err

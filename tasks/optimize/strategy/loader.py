@@ -93,7 +93,7 @@ class Loader:
         if isinstance(section.tolerance, Path):
             keys["tolerance"] = self._overrides(section.tolerance, ("tolerance",))["tolerance"]
         elif isinstance(section.tolerance, dict):
-            keys["tolerance"] = self._weights(section.tolerance, "objective.tolerance")
+            keys["tolerance"] = self._bands(section.tolerance)
         if section.policy is not None:
             keys["policy"] = load_code(section.policy, "objective.policy", self.hashes)
         return keys
@@ -251,6 +251,17 @@ class Loader:
         for asset, weight in zip(self.symbols(given, where), given.values(), strict=True):
             weights[asset] = weights.get(asset, 0.0) + weight
         return weights
+
+    def _bands(self, given: Mapping[str, float]) -> dict[str, float]:
+        bands: dict[str, float] = {}
+        assets = self.symbols(given, "objective.tolerance")
+        for asset, band in zip(assets, given.values(), strict=True):
+            if bands.setdefault(asset, band) != band:
+                raise InputError(
+                    f"objective.tolerance has two bands for {asset}, under different symbols. "
+                    "Use one symbol for it everywhere."
+                )
+        return bands
 
     def record(self, path: Path, notes: Iterable[str]) -> None:
         self.hashes[str(path)] = hash_file(path)

@@ -389,3 +389,31 @@ def test_an_account_that_fails_after_its_run_is_told_that_the_run_stands(tmp_pat
     project.run("sweep")
     export(project, "001,Cash,10000")
     assert "book-002-000001, stands" in project.run("sweep").out
+
+
+def test_an_account_is_told_of_the_group_limits_that_its_own_lift(tmp_path):
+    cap, other = '{assets = ["A", "B"], max = 1}', '{assets = ["C"], max = 0.5}'
+    settings = (
+        f"constraints.groups = [{cap}]\nsweep.accounts.001.constraints.groups = [{other}]\n"
+        f"sweep.accounts.002.constraints.groups = [{other}, {cap}]"
+    )
+    project = firm(tmp_path, settings=settings)
+    project.run("sweep")
+    lifted, kept = accounts(project)["notes"]
+    assert "a list with (assets A B, max 1)," in lifted and "replaces" not in kept
+
+
+def test_a_table_in_a_cell_adds_to_the_configs(tmp_path):
+    table = "account,model,objective.tolerance\n001,mixed,{ A = 0.1 }\n"
+    equal = 'objective.kind = "fixed_weights"\nobjective.benchmark = "equal"'
+    held, bands = "001,A,63;001,B,27;001,C,10;001,Cash,0", "{A = 0.01, B = 0.05, C = 0.05}"
+    project = firm(tmp_path, table, held, f"{equal}\nobjective.tolerance = {bands}")
+    project.run("sweep", "--strict")
+    assert not project.count("orders")
+
+
+def test_a_symbol_with_a_dot_is_one_key(tmp_path):
+    settings = 'data.aliases = {"A.X" = "A"}\nsweep.accounts.001.objective.tolerance."A.X" = 0.1'
+    project = firm(tmp_path, settings=settings)
+    project.run("sweep", "--strict")
+    assert shares(project) == ORDERS

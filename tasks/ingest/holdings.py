@@ -15,10 +15,11 @@ from ...engine.errors import InputError
 from .joining import Universe
 from .origin import Origin, listing, quoted, toml_text
 from .positions.account import Account, read_account
-from .positions.cash import RATES_REMEDY, shows_a_debt, total_cash
-from .positions.checks import UNCHECKED
+from .positions.cash import shows_a_debt, total_cash
+from .positions.checks import UNCHECKED, unchecked
 from .positions.dating import one_date
 from .positions.export import Export, read_export
+from .positions.overlaps import unlisted_cash
 from .positions.rows import Row
 
 # Accounts may be priced on different days.
@@ -129,9 +130,12 @@ class _Reader:
         )
         first, index, assets = rows[first], self.index.take(places), self.names[places]
         cash_rows = [row for account in accounts for row in account.cash]
-        cash, by_currency = total_cash(cash_rows, self.rates, self.universe, self.origin)
+        held_in = set(columns["held_in"][rows]) - {""}
+        cash, by_currency = total_cash(cash_rows, self.rates, self.universe, self.origin, held_in)
+        if cash_rows and export.cash and len(export.accounts) > 1:
+            self._refuse_unowned_cash(accounts)
         self._refuse_unread_debts(names, cash_rows)
-        self._refuse_a_mix(set(columns["currency"][rows]) - {""}, cash_rows)
+        self._require_rates(set(columns["currency"][rows]) - {""})
         if len(rows) > len(first) and self.origin.format.check_totals:
             self._refuse_two_prices(rows, first[codes])
         # Values of one asset in two currencies have no sum.
@@ -146,6 +150,10 @@ class _Reader:
         date, doubt = one_date(set().union(*dated), self.origin)
         total, total_currency = _total(accounts)
         notes = self._notes(names, accounts, list(left_out), assets[np.bincount(codes) > 1])
+        unproved = [a.checked.total for a in accounts if a.checked.total and not a.checked.proved]
+        above = export.totals if len(export.accounts) > 1 else []
+        if passed := [*above, *(unproved if total is None else ())]:
+            notes.append(unchecked(export, passed))
         return Holdings(
             _stated(np.where(quantities == 0, np.nan, quantities), index, "quantity"),
             cash,
@@ -175,7 +183,13 @@ class _Reader:
                     line=line,
                 )
 
-    def _refuse_a_mix(self, codes: set[str], cash: list[Row]) -> None:
+    def _refuse_unowned_cash(self, accounts: list[Account]) -> None:
+        """Among several accounts, cash outside the table may be that of any which lists none."""
+        for account in (a for a in accounts if not (a.cash and a.checked.proved)):
+            for doubt in unlisted_cash(self.export.unowned_cash, account.cash, self.origin):
+                raise doubt
+
+    def _require_rates(self, codes: set[str]) -> None:
         if self.rates:
             whole = {HUNDREDTHS.get(code, code) for code in self.rates}
             if lacking := sorted(c for c in codes if HUNDREDTHS.get(c, c) not in whole):
@@ -183,8 +197,6 @@ class _Reader:
                     f"it has positions in {' and '.join(lacking)}, for which there is no exchange "
                     "rate. Set rates and currencies under [data]."
                 )
-        elif len(mix := sorted(codes.union(r.value_currency for r in cash if r.value) - {""})) > 1:
-            raise self.origin.error(f"it has {' and '.join(mix)}. {RATES_REMEDY}, and currencies.")
 
     def _refuse_two_prices(self, rows: np.ndarray, firsts: np.ndarray) -> None:
         """Rows that are added up must be of one security, and not also its option or its ADR."""

@@ -1,7 +1,8 @@
 """Joining a table's labels to the assets of the market data."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Literal
 
 from ...data_contracts.config.data import DataConfig
@@ -36,6 +37,11 @@ class Universe:
     @property
     def spellings(self) -> set[str]:
         return self.known | self.aliases.keys()
+
+    @cached_property
+    def listings(self) -> dict[str, str]:
+        """Each asset by its ticker without the exchange, as `CASH` is to `CASH.TO`."""
+        return {re.split("[. :]", asset)[0]: asset for asset in self.assets}
 
     def resolve(self, labels: Iterable[str]) -> list[str]:
         return aliased(labels, self.aliases)

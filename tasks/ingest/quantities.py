@@ -20,7 +20,7 @@ PRICE_SLACK = 0.02
 _SHARES = "(?:shares|units|quantity|qty)"
 _LEFT = re.compile(
     rf"{_SHARES}(?:remaining|left|held|owned|now|vested)|remaining|"
-    rf"(?:remaining|current|unsold|vested){_SHARES}"
+    rf"(?:remaining|current|unsold|vested)(?:{_SHARES}|holdings?|position)"
 )
 _COUNT = "(?:total|net|no|nr|num|number|count|of)"
 _COUNTED = re.compile(

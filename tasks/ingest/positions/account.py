@@ -52,21 +52,22 @@ def read_account(
             totals.append(row)
         elif not _is_empty(row):
             held.setdefault(row.asset, []).append(row)
-    outside = export.cash if cash else []
-    doubts = unlisted_cash(outside, cash, origin)
-    cash = cash or without_summary(export.cash, rates, origin)
+    outside, above = (export.cash, export.totals) if len(export.accounts) == 1 else ([], [])
+    doubts = unlisted_cash(outside, cash, origin) if cash else []
+    why = ", since the positions have cash" if cash else ""
+    cash = cash or without_summary(outside, rates, origin)
     if parts := [row for row in cash if not _is_subtotal(row)]:
         sums = [row for row in cash if _is_subtotal(row)]
         cash, totals = parts, totals + [row for row in sums if row.position >= 0]
         doubts += unmet_totals(sums, parts, origin)
     # A title's total includes the cash, even where the file does not list it.
-    totals += export.totals if cash else []
+    totals += above if cash else []
     lots, doubts = dict(held), repeated_cash(cash, universe, origin) + doubts
     for asset, rows in held.items():
         held[asset], lots[asset] = _summaries_and_lots(rows, origin, doubts)
     _refuse_unreadable(held, universe, origin)
     counted, each = (_with(places[plain], rows) for rows in (held, lots))
-    checked = check_account(export, counted, cash, totals)
+    checked = check_account(export, counted, cash, totals, rates)
     if not checked.proved:
         if doubts:
             raise doubts[0]
@@ -74,8 +75,9 @@ def read_account(
     if named := [quoted(row.label) for row in totals if not row.is_total]:
         note = f"{origin.name}: took {listing(named)} for totals."
         checked = replace(checked, notes=(*checked.notes, note))
-    if unused := [f"line {row.line} ({quoted(row.label)})" for row in outside]:
-        note = f"{origin.name}: left out {listing(unused)}, since the positions have cash."
+    used = {row.line for row in cash}
+    if unused := [f"line {n} ({quoted(x)})" for n, x in export.cash_lines.items() if n not in used]:
+        note = f"{origin.name}: left out {listing(unused)}{why}."
         checked = replace(checked, notes=(*checked.notes, note))
     return Account(counted, each, cash, totals, checked)
 
@@ -122,7 +124,27 @@ def _summaries_and_lots(
         )
         if len(group) > 1 and (bare or sums_up or len({r.lot for r in group}) < len(group)):
             doubts.append(repeated(group, origin))
+        half = sum(row.quantity for row in group) / 2
+        for row in (row for row in group if abs(row.quantity - half) <= 5e-4):
+            if _may_be_summary(row, [other for other in group if other is not row]):
+                problem = (
+                    f"this row of {row.asset!r} equals its other lots together. Remove it if it "
+                    "is their sum, and otherwise split it into two lots of different sizes."
+                )
+                doubts.append(origin.error(problem, line=row.line))
     return positions, lots
+
+
+def _may_be_summary(row: Row, lots: Sequence[Row]) -> bool:
+    """For a row with the shares of `lots`. Fills of one day, or at one price, add up by chance."""
+    dates = {lot.acquired for lot in lots}
+    # A cost for one share is rounded to the cent, and a total may be to the unit.
+    gap, slack = abs(row.basis - sum(lot.basis for lot in lots)), 1 + 0.005 * abs(row.quantity)
+    if not row.acquired:
+        return any(dates) and not gap > slack
+    each = row.basis / row.quantity if row.quantity else math.nan
+    costs_vary = any(abs(lot.basis - each * lot.quantity) > slack for lot in lots)
+    return gap <= slack and len(dates) > 1 and (row.acquired in dates or costs_vary)
 
 
 def _is_summary(row: Row, lots: Sequence[Row]) -> bool:

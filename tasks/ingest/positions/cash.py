@@ -11,7 +11,7 @@ from ....engine.errors import InputError
 from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, quoted
-from ..values.currencies import CODES, could_be, currency_in, mark_of, settled
+from ..values.currencies import CODES, SHARED_SIGNS, could_be, currency_in, mark_of, settled
 from ..values.dates import are_dates
 from ..values.labels import distinct_cells
 from ..values.numbers import holds_numbers, read_numbers
@@ -50,16 +50,18 @@ def is_cash(row: Row, universe: Universe, origin: Origin) -> bool:
         return universe.aliases[row.label] == CASH
     if not may_be_cash(row.label) or row.label in universe.excluded:
         return False
+    at_par = math.isnan(row.quantity) or row.quantity in (0, row.value)
     if not (names_cash(row.label) or row.label == row.currency):
-        at_par = math.isnan(row.quantity) or row.quantity in (0, row.value)
         is_credit = row.value > 0 and CREDIT.search(row.label)
         return at_par and not is_credit and row.label not in universe.known
     # Shares of a fund with "cash" in its name have a value that differs from their number.
     priced = row.quantity not in (0, 1) and abs(row.quantity - row.value) > 0.01
-    if row.label in universe.known and not priced:
+    asset = row.label if row.label in universe.known else None
+    asset = asset or (None if at_par else universe.listings.get(row.label))
+    if asset and not priced:
         raise origin.error(
             f"{row.label!r} could be cash or the asset of that name. Under [data.aliases], add "
-            f'"{row.label}" = "{CASH}" for cash, or "{row.label}" = "{row.label}" for the asset.',
+            f'"{row.label}" = "{CASH}" for cash, or "{row.label}" = "{asset}" for the asset.',
             line=row.line,
         )
     converted = row.value_currency not in ("", currency_of(row))
@@ -109,12 +111,41 @@ def value_of(row: Row) -> tuple[float, str]:
     return row.value, row.value_currency or currency_of(row)
 
 
+def _marks(row: Row) -> set[str]:
+    """What shows the currency that a row of cash is counted in."""
+    code, sign = value_of(row)[1], row.sign or mark_of(row.label.removeprefix("$"))
+    if sign not in SHARED_SIGNS or could_be(sign, code) or (code and math.isnan(row.value)):
+        return {row.value_currency, code} - {""}
+    return {row.value_currency, sign} - {""}
+
+
+def _refuse_a_mix(rows: Sequence[Row], held_in: Collection[str], origin: Origin) -> None:
+    """With no rates, one currency must fit the positions and all the cash."""
+    spent = {mark for row in rows if value_of(row)[0] for mark in _marks(row)}
+    shown = spent.union(held_in)
+    if spent - SHARED_SIGNS.keys():
+        # An empty balance counts only where the positions could be in its currency.
+        empty = {mark for row in rows for mark in _marks(row)}
+        shown |= {code for code in empty if all(could_be(mark, code) for mark in held_in)}
+    if shown and not set.intersection(*(set(SHARED_SIGNS.get(m, [m])) for m in shown)):
+        what = "cash in " if shown == spent else ""
+        raise origin.error(
+            f"it has {what}{' and '.join(sorted(shown))}. {RATES_REMEDY}, and currencies for "
+            "assets that are not in the base."
+        )
+
+
 def total_cash(
-    rows: Sequence[Row], rates: Mapping[str, float], universe: Universe, origin: Origin
+    rows: Sequence[Row],
+    rates: Mapping[str, float],
+    universe: Universe,
+    origin: Origin,
+    held_in: Collection[str] = (),
 ) -> tuple[float | None, dict[str, float]]:
     """The cash in the base currency, and the amount of each currency that the export names.
 
     `rates` has the base currency for one unit of each, and is empty when no base is known.
+    `held_in` has the currencies and signs that the positions show.
     """
     amounts: dict[str, float] = {}
     worth: list[tuple[float, str]] = []
@@ -135,11 +166,8 @@ def total_cash(
         if value:
             worth.append((amount, own) if own in rates else (value, valued_in))
     codes = sorted({code for _, code in worth if code})
-    if len(codes) > 1 and not rates:
-        raise origin.error(
-            f"it has cash in {' and '.join(codes)}. {RATES_REMEDY}, or convert it to the "
-            "currency of the prices."
-        )
+    if not rates:
+        _refuse_a_mix(rows, held_in, origin)
     for code in codes if rates else ():
         if not math.isfinite(rates.get(code, math.nan)):
             raise origin.error(
@@ -154,7 +182,9 @@ def _is_priced_fund(row: Row) -> bool:
     """Whether its quantity is no amount of money. The price of a currency is its rate."""
     is_priced = math.isnan(row.value) and row.quantity != 1 and row.price > 0
     is_currency = _named_in(row.label) or (row.currency and names_cash(row.label))
-    return is_priced and row.price not in (1, 100) and not is_currency
+    # A price of 100 is par in percent, or else that of a fund's share.
+    at_par = row.price == 1 or (row.price == 100 and names_cash(row.label))
+    return is_priced and not (at_par or is_currency)
 
 
 def shows_a_debt(row: Row) -> bool:

@@ -1,13 +1,13 @@
 """An export against itself: each value against its quantity and price, and each total."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....engine.errors import InputError
-from ..origin import quoted
+from ..origin import listing, quoted
 from ..vocabulary import is_statistic, is_total
 from .cash import value_of
 from .export import Export
@@ -33,14 +33,16 @@ class Checked:
     notes: tuple[str, ...] = ()
 
 
-def check_account(export: Export, held: np.ndarray, cash: list[Row], totals: list[Row]) -> Checked:
-    """`held` has the positions of the rows that add up to what the account holds."""
+def check_account(
+    export: Export, held: np.ndarray, cash: list[Row], totals: list[Row], rated: Collection[str]
+) -> Checked:
+    """`held` has the positions of the rows to add up, and `rated` the currencies with a rate."""
     if not export.origin.format.check_totals:
         return Checked()
     misvalued = _misvalued(export, held)
     totals = [t for t in totals if math.isfinite(t.value) and not is_statistic(t.label)]
     try:
-        checked = _match_totals(export, held, cash, totals) if totals else Checked()
+        checked = _match_totals(export, held, cash, totals, rated) if totals else Checked()
     except InputError:
         if misvalued is None:
             raise
@@ -53,6 +55,14 @@ def check_account(export: Export, held: np.ndarray, cash: list[Row], totals: lis
     if misvalued is not None:
         raise misvalued
     return checked
+
+
+def unchecked(export: Export, totals: Sequence[Row]) -> str:
+    lines = listing(f"line {total.line}" for total in totals)
+    return (
+        f"{export.origin.name}: the total on {lines} could not be checked. Compare the positions "
+        "with your account."
+    )
 
 
 def check_whole(export: Export, name: str, held: np.ndarray, cash: list[Row]) -> None:
@@ -130,19 +140,33 @@ def _misvalued(export: Export, held: np.ndarray) -> InputError | None:
 
 
 def _match_totals(
-    export: Export, held: np.ndarray, cash: Sequence[Row], totals: Sequence[Row]
+    export: Export,
+    held: np.ndarray,
+    cash: Sequence[Row],
+    totals: Sequence[Row],
+    rated: Collection[str] = (),
 ) -> Checked:
     """Each total must be that of the rows between it and a heading or another total."""
     columns, money = export.columns, [value_of(row) for row in cash]
     lines = np.array([*columns["line"][held].tolist(), *(row.line for row in cash)])
-    values = np.concatenate([columns["value"][held], [value for value, _ in money]])
-    codes = {*columns["value_currency"][held], *(code for _, code in money)}
+    values = columns["value"][held]
+    # What has no market data and no value in the export adds nothing to the export's total.
+    values = np.where(np.isnan(values) & (columns["place"][held] < 0), 0, values)
+    values = np.concatenate([values, [value for value, _ in money]])
+    codes = np.array([*columns["value_currency"][held], *(code for _, code in money)], object)
+    is_mixed = len({*codes[values != 0], *(t.value_currency for t in totals if t.value)} - {""}) > 1
     everything = values.sum()
-    if len(codes.union(total.value_currency for total in totals) - {""}) > 1:
-        return Checked()
-    if math.isnan(everything):
-        is_whole = len(totals) == 1 and is_total(totals[0].label) and totals[0].line > lines.max()
-        return Checked(totals[0] if is_whole else None)
+    if is_mixed or math.isnan(everything):
+        last = totals[-1]
+        is_whole = len(totals) == 1 and is_total(last.label) and last.line > lines.max(initial=0)
+        if is_mixed:
+            # It may be that of one currency, of the positions alone, or of the bare numbers.
+            own = codes == last.value_currency
+            parts = np.array([everything, values[own].sum(), values[: len(held)].sum()])
+            is_whole &= last.value_currency in rated and all(row.position >= 0 for row in cash)
+            is_whole &= not np.isclose(parts, last.value, _SLACK).any()
+        # The pre-trade check has the prices and the rates for a total of the whole account.
+        return Checked(last) if is_whole else Checked(notes=(unchecked(export, totals),))
     rounding = len(values) * (0.005 if (values % 1).any() else 0.5)
     whole = None
     for total in totals:

@@ -10,7 +10,7 @@ from ....engine.errors import InputError
 from ..files.table import Table
 from ..joining import Universe
 from ..origin import quoted
-from ..values.currencies import CODES
+from ..values.currencies import CODES, mark_of
 from ..values.date_forms import is_plainly_date
 from ..values.number_forms import is_number
 from ..vocabulary import fold
@@ -149,7 +149,7 @@ def _named_across(cells: list[str], header: list[str]) -> list[tuple[str, str, b
     # In a table, after a date comes a payment.
     if is_plainly_date(filled[0]) and sum(map(bool, header)) > 1:
         return []
-    parts = [part for cell in filled for part in _parts(cell)]
+    parts = [part for cell in filled for part in parts_of(cell)]
     dated = {name for name, after in pairwise(filled) if _is_day(after)}
     # Among several amounts of cash are earlier ones.
     return [
@@ -159,12 +159,20 @@ def _named_across(cells: list[str], header: list[str]) -> list[tuple[str, str, b
     ]
 
 
-def _parts(cell: str) -> list[str]:
+def parts_of(cell: str) -> list[str]:
     """A cell's names and amounts, without dates, rates, and currencies that stand alone."""
     if is_number(cell):
         return [cell]
     parts = (p.strip(" :=,;|") for p in _AMOUNT.split(_DEBITED.sub(r"-\1", _ASIDE.sub("", cell))))
     return [part for part in parts if any(map(str.isalnum, part)) and part not in CODES]
+
+
+def as_two_cells(cell: str) -> list[str]:
+    """`Cash: $9,000` as a name and an amount. A number with no colon or sign may be an account."""
+    name = "".join(parts_of(cell)[:1])
+    amount = _ASIDE.sub("", cell).strip().removeprefix(name).strip(" :=")
+    is_money = mark_of(amount) or (":" in cell and "account" not in name.lower())
+    return [name, amount] if is_money and is_number(amount) and name[-1:] not in "-−(" else [cell]
 
 
 def _named_above(cells: list[str], header: list[str]) -> list[tuple[str, str, bool]]:

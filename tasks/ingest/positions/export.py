@@ -20,7 +20,7 @@ from ..joining import Universe
 from ..origin import Origin, listing, toml_text
 from ..unread import refuse_stray_assets
 from ..vocabulary import fold
-from .cash import may_be_cash, unread_amounts
+from .cash import CASH, may_be_cash, unread_amounts
 from .dating import stated_date
 from .debts import debts_as_cash, debts_beside
 from .rows import Columns, Row, read_rows
@@ -33,7 +33,7 @@ from .tables import (
     position_tables,
     under_other_headings,
 )
-from .titles import cash_beside, total_above
+from .titles import cash_beside, cash_lines, total_above
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,7 @@ class Export:
         adds_up: Whether the accounts are one portfolio unless the config says otherwise.
         date: What a title or footer gives as the date of the positions.
         cash, totals: The rows of those that stand outside the table of positions.
+        cash_lines: By line, each name for cash that has an amount there, counted or not.
         debts: The line, the name and the cells of what is owed there.
     """
 
@@ -54,6 +55,7 @@ class Export:
     date: datetime.date | None
     cash: list[Row]
     totals: list[Row]
+    cash_lines: dict[int, str]
     debts: list[tuple[int, str, list[str]]]
     notes: tuple[str, ...]
     tables: list[Table]
@@ -98,6 +100,16 @@ class Export:
         amounts = np.where(np.isnan(columns["quantity"]), columns["value"], columns["quantity"])
         amounts = np.where(columns["is_total"], 0, np.nan_to_num(amounts))
         return pd.factorize(columns["asset"])[0], amounts
+
+    @cached_property
+    def unowned_cash(self) -> list[Row]:
+        """The cash outside the table that is neither one account's nor that of all."""
+        labels, values = self.columns["asset"], self.columns["value"]
+        is_cash = np.array([name == CASH or may_be_cash(name) for name in labels], bool)
+        amounts = np.where(np.isnan(values), self._amounts[1], values) * is_cash
+        amounts[self.columns["is_total"]] = 0
+        sums = np.array([amounts.sum(), *(amounts[rows].sum() for rows in self.accounts.values())])
+        return [row for row in self.cash if not (np.abs(sums - row.value) < 1).any()]
 
     def _sums_among(self, names: list[str], by_amounts: bool) -> Iterator[str]:
         """The accounts that are named as a sum, or hold just what two or more others do."""
@@ -172,26 +184,28 @@ def read_export(path: Path, origin: Origin, universe: Universe, with_basis: bool
         refuse_stray_assets(table, symbols, [quantities], listed, universe, has_remarks=True)
     columns |= _survey(columns, universe)
     accounts = pd.Series(columns["line"]).groupby(columns.pop("account"), sort=False).indices
-    date, cash, stated, debts = None, [], [], []
+    date, cash, stated, debts, named = None, [], [], [], {}
     if isinstance(source, Grid):
         outside = list(outside_lines(source, sections))
         date, said = stated_date([cells for _, cells in outside], origin)
         apart = [*sections, *of_other_money(others, universe)]
         debts = list(debts_beside(outside_lines(source, apart, with_blanks=True), universe))
-        if len(accounts) == 1:
-            own = outside_lines(source, apart)
-            cash, stated = cash_beside(own, tables[0], universe), total_above(outside, tables[0])
+        own = list(outside_lines(source, apart))
+        cash, stated = cash_beside(own, tables[0], universe), total_above(outside, tables[0])
+        named = dict(cash_lines(own, universe)) | {row.line: row.label for row in cash}
         notes += [*said, *left_out_tables(others)]
     accounts = {str(name): np.asarray(rows) for name, rows in accounts.items()}
     said = (*dict.fromkeys(notes),)
-    return Export(origin, columns, accounts, adds_up, date, cash, stated, debts, said, tables)
+    return Export(
+        origin, columns, accounts, adds_up, date, cash, stated, named, debts, said, tables
+    )
 
 
 def _survey(columns: Columns, universe: Universe) -> Columns:
     """Each row's place among the assets, or -1, and whether it is plain.
 
     A plain row needs no look of its own: it is its asset's only one in its account, or all of
-    those are lots of different dates. Most are.
+    those are lots of different dates, of which none has the shares of the rest. Most are.
     """
     codes, labels = pd.factorize(columns["label"])
     position = {asset: place for place, asset in enumerate(universe.assets)}
@@ -203,6 +217,8 @@ def _survey(columns: Columns, universe: Universe) -> Columns:
     if (shared := np.bincount(pairs)[pairs] > 1).any():
         days, written = pd.factorize(columns["acquired"])
         is_repeat = pd.Series(pairs * len(written) + days).duplicated().to_numpy()
+        shares = np.nan_to_num(columns["quantity"], posinf=0, neginf=0)
+        odd |= shared & (np.abs(np.bincount(pairs, shares)[pairs] - 2 * shares) <= 1e-3)
         odd |= shared & (is_repeat | (columns["lot"] == "") | (columns["pocket"] != ""))
     plain = np.bincount(pairs, odd)[pairs] == 0
     return {"position": np.arange(len(place)), "place": place, "is_plain": plain}

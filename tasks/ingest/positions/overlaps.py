@@ -104,10 +104,13 @@ def unlisted_cash(titles: Sequence[Row], cash: Sequence[Row], origin: Origin) ->
     named = [row for row in cash if may_be_cash(row.label)]
     if is_listed or not all(map(_is_apart, named)):
         return []
+    doubt = "be that of an account that lists no cash"
+    if cash:
+        doubt = f"include the {quoted(cash[0].label)} on line {cash[0].line}"
     return [
         origin.error(
-            f"{quoted(row.label)} may or may not include the {quoted(cash[0].label)} on line "
-            f"{cash[0].line}. Move what is not counted there into the table, and remove this line.",
+            f"{quoted(row.label)} may or may not {doubt}. Move what is not counted into the "
+            "table, and remove this line.",
             line=row.line,
         )
         for row in stated

@@ -1,6 +1,7 @@
 """One table of positions as rows with a meaning for each cell. A bad cell spoils only its row."""
 
 import re
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,10 @@ _CONTRACT = re.compile(
     re.IGNORECASE,
 )
 _SOLD = ("sold", "soldon", "sharessold", "unitssold", "quantitysold", "qtysold", "verkauft")
+_EXITED = ("closed", "closedon", "exited", "exitdate", "dateexited", "exitedon")
+_SOLD_AT = ("exitprice", "saleprice", "sellprice", "sellingprice", "soldprice", "pricesold")
+_EXPIRY = ("expiration", "expirationdate", "expiry", "expirydate", "expires", "expdate")
+_CALL_OR_PUT = re.compile(r"\b(?:call|put)s?\b", re.IGNORECASE)
 _NUMBERS = ("quantity", "value", "basis", "cost")
 # A word in place of one of these is a blank.
 _HINTS = ("price", "local", "multiplier", "share")
@@ -70,6 +75,7 @@ class Row(NamedTuple):
     Attributes:
         asset: The `label`, or its alias.
         local: An amount in `currency`, where `value` is in another: `value_currency`.
+        sign: One that currencies share, such as `$`, on the value. Kept only with no base.
         pocket: Cash or margin, where the broker keeps those apart.
         lot: What tells a lot from the others. A position's summary has none.
     """
@@ -85,6 +91,7 @@ class Row(NamedTuple):
     basis: float
     currency: str
     value_currency: str
+    sign: str
     pocket: str
     lot: str
     acquired: str
@@ -117,7 +124,7 @@ def read_rows(
     short = is_short(table, roles.get("side"), ~is_total & ~np.isnan(columns["quantity"]), faults)
     columns["quantity"] = np.where(short, -np.abs(columns["quantity"]), columns["quantity"])
     columns["value"] = np.where(short, -np.abs(columns["value"]), columns["value"])
-    faults |= _options_as_shares(table, columns, universe) | _not_held(table, columns)
+    faults |= _options_as_shares(table, columns, universe) | _not_held(table, columns, universe)
     faults |= doubts_of_held(table, roles["quantity"], columns, is_total, universe)
     each = columns.pop("cost") * columns["quantity"]
     columns["basis"] = np.where(np.isnan(columns["basis"]), each, columns["basis"])
@@ -159,7 +166,12 @@ def _options_as_shares(table: Table, columns: Columns, universe: Universe) -> di
     is_marked = (strikes > 0).any(axis=1)
     for column in table.find_all(vocabulary.SECURITY_TYPE):
         is_marked |= by_cell(table, column, _names_options).astype(bool)
+    has_terms = columns["multiplier"] > 1
+    for column in table.find_all(_EXPIRY):
+        has_terms |= _text(table, column) != ""
     for column in table.find_all([*vocabulary.DESCRIPTION, "instrument", "security"]):
+        if has_terms.any():
+            is_marked |= has_terms & by_cell(table, column, _CALL_OR_PUT.search).astype(bool)
         is_marked |= by_cell(table, column, _CONTRACT.search).astype(bool)
     return {
         row: table.origin.error(
@@ -172,7 +184,7 @@ def _options_as_shares(table: Table, columns: Columns, universe: Universe) -> di
     }
 
 
-def _not_held(table: Table, columns: Columns) -> dict[int, InputError]:
+def _not_held(table: Table, columns: Columns, universe: Universe) -> dict[int, InputError]:
     """Some exports keep a position's row, and its shares, after it is closed."""
     faults = {}
     for column in table.find_all(["status", "positionstatus", "lotstatus"]):
@@ -184,9 +196,15 @@ def _not_held(table: Table, columns: Columns) -> dict[int, InputError]:
                 "mark if the shares are held.",
                 line=int(table.lines[row]),
             )
-    for column in table.find_all(_SOLD) if table.origin.format.value_column is None else ():
-        is_kept = by_cell(table, column, says_no).astype(bool)
-        for row in np.flatnonzero(~is_kept & (columns["quantity"] > 0)).tolist():
+    is_told = table.origin.format.value_column is not None
+    for column in () if is_told else table.find_all(_SOLD + _EXITED + _SOLD_AT):
+        name, shares = vocabulary.fold(table.names[column]), columns["quantity"]
+        is_kept = by_cell(table, column, lambda c: says_no(c) or c.lower() == "open").astype(bool)
+        # A price that every asset has is a quote, and a short position begins with a sale.
+        if name in _SOLD_AT and not universe.known.intersection(columns["asset"][is_kept]):
+            continue
+        shares = np.abs(shares) if name in (*_EXITED, "exitprice") else shares
+        for row in np.flatnonzero(~is_kept & (shares > 0)).tolist():
             faults[row] = table.origin.error(
                 f"{table.title(column)} could say that these shares are gone. Remove the line.",
                 line=int(table.lines[row]),
@@ -399,7 +417,19 @@ def _currencies(table: Table, roles: dict[str, int], base: str | None) -> Column
         amounts[(amounts == sign) & np.isin(own, SHARED_SIGNS[sign])] = ""
         if (unsettled := amounts == sign).any():
             amounts[unsettled] = settled(sign, base, table.origin)
-    return {"currency": own, "value_currency": np.where(amounts == "", own, amounts)}
+    valued_in = np.where(amounts == "", own, amounts)
+    stating = (roles.get("price"), roles.get("value", roles["quantity"]))
+    on_price, sign = (_shared_signs(table, None if base else column) for column in stating)
+    held_in = reduce(lambda a, b: np.where(a == "", b, a), (own, on_price, valued_in, sign))
+    return {"currency": own, "value_currency": valued_in, "sign": sign, "held_in": held_in}
+
+
+def _shared_signs(table: Table, column: int | None) -> np.ndarray:
+    if column is None:
+        return _text(table, None)
+    marks, places = read_marks(table, column)
+    marks = [mark or mark_of(table.names[column]) for mark in marks]
+    return np.array([mark if mark in SHARED_SIGNS else "" for mark in marks], object)[places]
 
 
 def _marked(table: Table, column: int, base: str | None, told: str | None) -> np.ndarray:

@@ -13,7 +13,9 @@ from ..files.sections import Section, title_of
 from ..files.table import Table
 from ..joining import Universe
 from ..origin import listing, quoted
+from ..values.number_forms import is_number
 from ..vocabulary import fold
+from .cash import names_cash
 from .rows import Columns
 
 _EXPECTED = vocabulary.ASSET + vocabulary.QUANTITY + vocabulary.MARKET_VALUE
@@ -24,7 +26,7 @@ _EVENTS = re.compile(
 )
 _NOT_HELD_BELOW = vocabulary.heading(
     r"orders|planned(?: buys| purchases| trades)?|watch ?list|closed|sold(?!.*short)|"
-    r"(?:un|no[nt]\W?)vested"
+    r"(?:un|no[nt]\W?)vested|to (?:buy|purchase|order)|(?:buy|wish|shopping) ?list"
 )
 _TRADED = vocabulary.words("Buy BUY buy Bought Sell SELL sell Sold Kauf Verkauf")
 
@@ -141,6 +143,9 @@ def place_rows(
         columns["account"] = names
         # The fields of a line of the wrong length may have moved, and its account with them.
         for row in table.misfits:
+            if names_cash(names[row]) and is_number(columns["label"][row]):
+                problem = "this cash is in no account. Give it a full row, with its account."
+                raise table.origin.error(problem, line=int(table.lines[row]))
             if account and not columns["is_total"][row]:
                 raise table.misfits[row]
     elif titles:

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,12 @@ from ..files.grid import text_columns
 from ..files.table import Table
 from ..joining import Universe
 from ..origin import Origin, quoted
-from ..values.currencies import CODES, currency_in
+from ..values.currencies import CODES, currency_in, mark_of
 from ..values.number_forms import is_number
 from ..values.numbers import read_numbers
 from ..vocabulary import is_total
 from .cash import CASH, CREDIT, foreign_sign, may_be_cash, names_cash
-from .debts import AMOUNT_DIGITS
+from .debts import AMOUNT_DIGITS, as_two_cells, parts_of
 from .overlaps import is_balance, is_view
 from .rows import Row
 
@@ -45,7 +46,8 @@ def cash_beside(
     Such as `Unsettled cash` count only beside one that names the cash itself.
     """
     closing, plain, more, unclear = [], [], [], []
-    for line, cells in lines:
+    for line, whole in lines:
+        cells = whole if any(map(is_number, whole)) else [c for w in whole for c in as_two_cells(w)]
         place = next((i for i, c in enumerate(cells) if names_cash(_AT_THE_END.sub("", c))), 0)
         label, amounts = cells[place], [c for c in cells[place:] if is_number(c) and "%" not in c]
         if not amounts or label in universe.excluded:
@@ -78,6 +80,17 @@ def cash_beside(
     return rows
 
 
+def cash_lines(
+    lines: Iterable[tuple[int, list[str]]], universe: Universe
+) -> Iterator[tuple[int, str]]:
+    """Each line where an amount follows what may be a name for cash, and that name."""
+    for line, cells in lines:
+        for name, after in pairwise(part for cell in cells for part in parts_of(cell)):
+            is_name = len(name.split()) <= _LONGEST_NAME and name not in universe.excluded
+            if is_name and may_be_cash(name) and is_number(after) and "%" not in after:
+                yield line, name
+
+
 def _is_more_cash(label: str, amount: str) -> bool:
     """Whether it could add to the cash. What may be spent or borrowed does not."""
     is_other = is_view(label) or CREDIT.search(label) or _NO_MORE.search(label)
@@ -100,12 +113,12 @@ def _as_rows(found: Sequence[tuple[Any, ...]], table: Table) -> list[Row]:
     """Rows from a line, a label, an amount, a currency and the other words each."""
     if not found:
         return []
-    lines, labels, amounts, codes, rests = zip(*found, strict=True)
+    lines, labels, amounts, *_ = zip(*found, strict=True)
     # The numbers of the positions settle the decimal mark, where the amounts do not.
     columns = [*text_columns([[amount] for amount in amounts], 1), *table.columns]
     small = replace(table, names=(labels[0], *table.names), columns=columns, lines=np.array(lines))
     values = read_numbers(small, [0])[:, 0].tolist()
-    blank = Row._make([-1, 0, "", CASH, *[math.nan] * 5, *[""] * 6, False, None])
+    blank = Row._make([-1, 0, "", CASH, *[math.nan] * 5, *[""] * 7, False, None])
     return [
         blank._replace(
             line=line,
@@ -113,9 +126,10 @@ def _as_rows(found: Sequence[tuple[Any, ...]], table: Table) -> list[Row]:
             value=value,
             currency=code,
             value_currency=code,
+            sign=mark_of(amount),
             description=rest,
         )
-        for line, label, value, code, rest in zip(lines, labels, values, codes, rests, strict=True)
+        for (line, label, amount, code, rest), value in zip(found, values, strict=True)
     ]
 
 

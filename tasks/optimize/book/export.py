@@ -73,6 +73,11 @@ def real_account(
         "has no current exchange rate."
         for code in sorted(rate.lacking)
     ]
+    if held.total is not None and export.total is None and not rate.lacking:
+        notes.append(
+            f"{name}: its total was not compared with the market data, since a holding that "
+            "data.exclude lists has no value."
+        )
     positions = Book(held.cash, quantities)
     return RealAccount(
         positions,

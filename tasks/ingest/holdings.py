@@ -21,6 +21,7 @@ from .positions.dating import one_date
 from .positions.export import Export, read_export
 from .positions.overlaps import unlisted_cash
 from .positions.rows import Row
+from .values.currencies import SHARED_SIGNS
 
 # Accounts may be priced on different days.
 _PRICE_GAP = 1.25
@@ -150,6 +151,12 @@ class _Reader:
         date, doubt = one_date(set().union(*dated), self.origin)
         total, total_currency = _total(accounts)
         notes = self._notes(names, accounts, list(left_out), assets[np.bincount(codes) > 1])
+        spent = [code for code, amount in by_currency.items() if amount]
+        if spent and len(by_currency) > 1 and not (self.rates or held_in - SHARED_SIGNS.keys()):
+            notes.append(
+                f"{self.origin.name}: it has balances in {' and '.join(sorted(by_currency))}, and "
+                f"the prices are taken to be in {spent[0]}. Set data.base_currency to theirs."
+            )
         unproved = [a.checked.total for a in accounts if a.checked.total and not a.checked.proved]
         above = export.totals if len(export.accounts) > 1 else []
         if passed := [*above, *(unproved if total is None else ())]:

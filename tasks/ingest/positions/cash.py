@@ -123,10 +123,6 @@ def _refuse_a_mix(rows: Sequence[Row], held_in: Collection[str], origin: Origin)
     """With no rates, one currency must fit the positions and all the cash."""
     spent = {mark for row in rows if value_of(row)[0] for mark in _marks(row)}
     shown = spent.union(held_in)
-    if spent - SHARED_SIGNS.keys():
-        # An empty balance counts only where the positions could be in its currency.
-        empty = {mark for row in rows for mark in _marks(row)}
-        shown |= {code for code in empty if all(could_be(mark, code) for mark in held_in)}
     if shown and not set.intersection(*(set(SHARED_SIGNS.get(m, [m])) for m in shown)):
         what = "cash in " if shown == spent else ""
         raise origin.error(

@@ -52,7 +52,7 @@ def off_by_shares(
     """
     name, shares = table.names[stating], np.abs(columns["quantity"])
     worth = np.where(np.isnan(columns["value"]), shares * columns["price"], columns["value"])
-    if np.isnan(worth).all():
+    if is_bare := np.isnan(worth).all():
         worth = shares * np.array([prices.get(asset, np.nan) for asset in columns["asset"]])
     is_valued = (worth > 0) & (columns["basis"] > 0) & ~columns["basis_off_scale"]
     rows = np.flatnonzero((shares >= _FEW_SHARES) & is_valued)
@@ -67,7 +67,8 @@ def off_by_shares(
     misses = np.abs(paid - np.log(sizes))
     is_varied = sizes.max() >= max(_MANY_SHARES, 3 * sizes.min())
     all_fit = is_varied and np.median(misses) < np.log(2)
-    are_odd = len(set(columns["asset"][rows])) > 1 and (paid > np.log(ODD_COST)).all()
+    # A table with no values is typed, and not a broker's.
+    are_odd = is_bare and len(set(columns["asset"][rows])) > 1 and (paid > np.log(ODD_COST)).all()
     if not ((misses < np.abs(paid)).all() and (all_fit or are_odd)):
         return {}
     return {

@@ -83,7 +83,8 @@ def debts_as_cash(table: Table, columns: Columns, universe: Universe) -> dict[in
         label = columns["label"][row]
         name = columns["description"][row] if names_cash(label) else label
         # `Cash/Buying power` gives the cash a second name.
-        is_other = _NO_CASH.search(f"{label} {name}") and not names_cash(name.partition("/")[0])
+        whole = name if name == label else f"{label} {name}"
+        is_other = _NO_CASH.search(whole) and not names_cash(name.partition("/")[0])
         found = [name] if is_other and label not in universe.aliases else []
         # In another column these are a class of assets, a side, and an account's name.
         cells = (str(column[row].as_py()) for column in table.columns)

@@ -25,8 +25,8 @@ def read(folder, text, rates=None, **data):
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
-        (f"{BARE} / USD,0 / JPY,900000", "JPY and USD. Set base_currency"),
-        (f"{SIGNED} / Cash USD,,,0 / Cash CAD,,,9000", "CAD and USD"),
+        (f"{BARE} / USD,1 / JPY,900000", "JPY and USD. Set base_currency"),
+        ("symbol,description,quantity / AAA,,1 / Pending Activity,Withdrawal,50", "would add"),
         (f"{SIGNED} / SPAXX**,,,$300 / JPY,900000,,", r"\$ and JPY"),
         (f"{SIGNED} / Cash,,,€9000", r"\$ and EUR"),
         (f"{CODED} / Cash CAD,9000,,", "CAD and USD"),
@@ -107,3 +107,13 @@ def test_what_is_passed_over_is_said(tmp_path, text, note):
 def test_a_fund_at_100_needs_a_value_to_count_as_cash(tmp_path):
     with pytest.raises(InputError, match="price of 100 and no value"):
         read(tmp_path, f"{VALUED} / SGOV,50,100,", aliases={"SGOV": "$CASH"})
+
+
+@pytest.mark.parametrize(
+    ("positions", "is_told"), [("AAA,100,,", True), ("AAA,100,$9,", True), ("AAA,100,,CAD", False)]
+)
+def test_an_empty_balance_that_the_prices_could_be_in_is_told(tmp_path, positions, is_told):
+    text = f"symbol,quantity,value,currency / {positions} / Cash USD,0,, / Cash CAD,9000,,"
+    book = read(tmp_path, text)
+    assert book.cash == 9000
+    assert any("taken to be in CAD" in note for note in book.notes) == is_told

@@ -43,6 +43,9 @@ class Universe:
         """Each asset by its ticker without the exchange, as `CASH` is to `CASH.TO`."""
         return {re.split("[. :]", asset)[0]: asset for asset in self.assets}
 
+    def is_told_of(self, label: str) -> bool:
+        return label in self.aliases or label in self.excluded
+
     def resolve(self, labels: Iterable[str]) -> list[str]:
         return aliased(labels, self.aliases)
 

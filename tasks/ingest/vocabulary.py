@@ -96,9 +96,10 @@ OTHER_FIELDS = ACTION_FIELDS + _names(
 FIELDS = frozenset(ADJUSTED + CLOSE + LIKE_CLOSE + VOLUME + RETURN + OTHER_FIELDS)
 
 QUANTITY = _names(
-    "quantity qty shares units sharesheld numberofshares "
-    "stückzahl stück stk anzahl bestand menge aantal quantité cantidad quantità quantidade "
-    "ilość liczba antal nominal количество 数量 position positions holding holdings"
+    "quantity qty shares units sharesheld numberofshares unitsheld ownedquantity "
+    "stückzahl stück stk stücknom stücknominal anzahl bestand menge aantal quantité cantidad "
+    "quantità quantidade ilość liczba antal nominal количество 数量 position positions holding "
+    "holdings"
 )
 MARKET_VALUE = _names(
     "marketvalue mktval mktvalue currentvalue positionvalue endingvalue endingmarketvalue "
@@ -108,7 +109,10 @@ MARKET_VALUE = _names(
 LOCAL_VALUE = _names("localvalue lokalewaarde wertinlokalwährung valeurlocale valorlocal")
 QUOTE = _names("markprice marketprice currentprice shareprice last aktuellerkurs") + CLOSE
 MULTIPLIER = _names("multiplier mult")
-DESCRIPTION = _names("description name product investmentname securityname bezeichnung")
+DESCRIPTION = _names(
+    "description name product investmentname securityname securitydescription investment produkt "
+    "bezeichnung"
+)
 # Under these names, accounts are one portfolio unless the config chooses among them.
 ACCOUNT = _names("accountnumber accountid account accountname konto depot")
 OTHER_ACCOUNT = _names("clientaccountid accountno acct acctnumber kontonummer depotnummer compte")

@@ -179,7 +179,7 @@ def _is_priced_fund(row: Row) -> bool:
     is_priced = math.isnan(row.value) and row.quantity != 1 and row.price > 0
     is_currency = _named_in(row.label) or (row.currency and names_cash(row.label))
     # A price of 100 is par in percent, or else that of a fund's share.
-    at_par = row.price == 1 or (row.price == 100 and names_cash(row.label))
+    at_par = row.price == 1 or (row.price in (100, row.quantity) and names_cash(row.label))
     return is_priced and not (at_par or is_currency)
 
 

@@ -14,19 +14,22 @@ from .rows import Row
 _SEVERAL_KINDS = re.compile(r"[&+]|\band\b", re.IGNORECASE)
 _PLAIN = (
     rf"{CASH_WORDS}|{'|'.join(sorted(CODES))}|balances?|accounts?|funds|investments?|settled|free|"
-    "uninvested|ending|closing|core|brokerage|bank|checking|savings|margin|futures|ira|roth|"
-    "taxable|us|u s|dollars?|euros?|and|in|at|my"
+    "uninvested|ending|closing|core|margin|us|u s|dollars?|euros?|and|in|at|my"
 )
-_KEPT_APART = "fund|sweep|money market|equivalents?|deposits?"
-_IN_TRANSIT = "unsettled|pending"
+_PLACE = (
+    "brokerage|bank|checking|savings|ira|roth|taxable|capital|principal|income|vanguard|fidelity|"
+    "schwab"
+)
+_KEPT_APART = "fund|sweep|money market|equivalents?|deposits?|fdic|futures"
+_IN_TRANSIT = "unsettled|pending|in transit"
 _OF_APART = (
-    "activity|trades?|transactions?|settlement|dividends?|interest|proceeds|program|fdic|insured|"
-    "federal|government|treasury|municipal|prime|vanguard|fidelity|schwab"
+    "activity|trades?|transactions?|settlement|dividends?|interest|proceeds|program|insured|"
+    "federal|government|treasury|municipal|prime"
 )
 # With a minus, these are taken off the cash.
 _OWED = "loan|debit|owed"
 _OUTGOING = "withdrawals?|transfers?|purchases?|buys?|orders?|fees?|held|hold|on|for|to|broker"
-_KNOWN = f"{_PLAIN}|{_KEPT_APART}|{_IN_TRANSIT}|{_OF_APART}"
+_KNOWN = f"{_PLAIN}|{_PLACE}|{_KEPT_APART}|{_IN_TRANSIT}|{_OF_APART}"
 _ADDED = re.compile(rf"(?:(?:{_KNOWN}|\d+) )+", re.IGNORECASE)
 _TAKEN_OFF = re.compile(rf"(?:(?:{_KNOWN}|{_OWED}|{_OUTGOING}|\d+) )+", re.IGNORECASE)
 _APART = re.compile(rf"\b(?:{_KEPT_APART}|{_IN_TRANSIT}|{_OWED})\b", re.IGNORECASE)
@@ -74,8 +77,8 @@ def _may_overlap(row: Row, other: Row, universe: Universe) -> bool:
         return True
     if not _SEVERAL_KINDS.search(row.label) or other.label in universe.aliases:
         return False
-    # `Cash & money market` has the funds in it, and not what is still on its way.
-    is_later = beside < 0 or re.search(_IN_TRANSIT, other.label, re.IGNORECASE)
+    # `Cash & money market` has the funds in it, and not what is on its way or kept for futures.
+    is_later = beside < 0 or re.search(f"{_IN_TRANSIT}|futures", other.label, re.IGNORECASE)
     return not is_later or bool(re.search(_IN_TRANSIT, row.label, re.IGNORECASE))
 
 
@@ -129,20 +132,22 @@ def repeated_cash(rows: list[Row], universe: Universe, origin: Origin) -> list[I
     alike: dict[tuple[str, ...], list[Row]] = {}
     for row in rows:
         alike.setdefault((row.label, currency_of(row), row.pocket, row.lot), []).append(row)
-    doubts = [repeated(group, origin) for group in alike.values() if len(group) > 1]
+    doubts = [repeated(group, origin) for group in alike.values() if _may_repeat(group)]
     in_one_currency = len(set(map(currency_of, rows))) == 1
     amounts = [value_of(row)[0] for row in rows] if in_one_currency else []
     for row, amount in zip(rows, amounts, strict=False):
         # Two amounts may be equal by chance, unless one is named as a heading would be.
         may_sum = sum(map(bool, amounts)) > (1 if _SEVERAL_KINDS.search(row.label) else 2)
-        if may_sum and abs(sum(amounts) - 2 * amount) < 0.005:
+        if may_sum and not _is_apart(row) and abs(sum(amounts) - 2 * amount) < 0.005:
             problem = (
                 f"{quoted(row.label)} equals the sum of the other cash. If it is their total, "
             )
             remedy = "remove it. Otherwise put the cash on one line."
             doubts.append(origin.error(problem + remedy, line=row.line))
     dated: dict[tuple[str, str], Row] = {}
-    balances: dict[tuple[str, str], Row] = {}
+    balances: dict[tuple[str, ...], Row] = {}
+    # A balance that names no place may be the sum of those that do.
+    are_placed = all(_places(row) for row in rows if is_balance(row))
     for row in (row for row in rows if row.label not in universe.aliases):
         if (first := dated.setdefault((row.label, currency_of(row)), row)).acquired != row.acquired:
             problem = (
@@ -150,7 +155,8 @@ def repeated_cash(rows: list[Row], universe: Universe, origin: Origin) -> list[I
                 "hold the positions of several days. Keep the last day's, with one line of cash."
             )
             doubts.append(origin.error(problem, line=row.line))
-        first = balances.setdefault((currency_of(row), row.pocket), row) if is_balance(row) else row
+        where = currency_of(row), row.pocket, *(_places(row) if are_placed else ())
+        first = balances.setdefault(where, row) if is_balance(row) else row
         others = (r for r in rows if r.currency == row.currency and r.label != row.label)
         first = next((r for r in others if _may_overlap(row, r, universe)), first)
         if first.label != row.label:
@@ -162,6 +168,16 @@ def repeated_cash(rows: list[Row], universe: Universe, origin: Origin) -> list[I
             )
             doubts.append(origin.error(problem, line=row.line))
     return doubts
+
+
+def _places(row: Row) -> list[str]:
+    return sorted(re.findall(rf"\b(?:{_PLACE})\b", row.label.lower()))
+
+
+def _may_repeat(alike: Sequence[Row]) -> bool:
+    """Several amounts may be on their way under one name."""
+    is_distinct = len({value_of(row)[0] for row in alike}) == len(alike)
+    return len(alike) > 1 and not (is_distinct and re.search(_IN_TRANSIT, alike[0].label.lower()))
 
 
 def repeated(rows: list[Row], origin: Origin) -> InputError:

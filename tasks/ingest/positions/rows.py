@@ -61,7 +61,7 @@ _CONTRACT = re.compile(
 )
 _SOLD = ("sold", "soldon", "sharessold", "unitssold", "quantitysold", "qtysold", "verkauft")
 _EXITED = ("closed", "closedon", "exited", "exitdate", "dateexited", "exitedon")
-_SOLD_AT = ("exitprice", "saleprice", "sellprice", "sellingprice", "soldprice", "pricesold")
+_SOLD_AT = ("exitprice", "saleprice", "soldprice", "pricesold")
 _EXPIRY = ("expiration", "expirationdate", "expiry", "expirydate", "expires", "expdate")
 _CALL_OR_PUT = re.compile(r"\b(?:call|put)s?\b", re.IGNORECASE)
 _NUMBERS = ("quantity", "value", "basis", "cost")
@@ -351,7 +351,9 @@ def _labels(
     """Each row's symbol and lot. A lot under its position has a date, or nothing, for a symbol."""
     cells, codes = distinct_labels(table, roles["symbol"])
     dated = [c not in universe.spellings and is_plainly_date(c) and not c.isdigit() for c in cells]
-    labels = np.array([cell if cell.strip("-") else "" for cell in cells], object)[codes]
+    labels = np.array(
+        [cell if cell.strip("-") or universe.is_told_of(cell) else "" for cell in cells], object
+    )[codes]
     in_place = np.array(dated, bool)[codes]
     if in_place[0]:
         raise table.origin.error(

@@ -52,7 +52,7 @@ def cash_beside(
         label, amounts = cells[place], [c for c in cells[place:] if is_number(c) and "%" not in c]
         if not amounts or label in universe.excluded:
             continue
-        is_named = label not in CODES and names_cash(_AT_THE_END.sub("", label))
+        is_named = label not in CODES and _names_all_cash(label)
         if is_named and _AT_THE_END.match(label):
             kind = closing
         elif place or (label in universe.known and not is_named):
@@ -68,7 +68,7 @@ def cash_beside(
         rest = " ".join(cell for cell in cells[place + 1 :] if not is_number(cell))
         kind.append((line, label, amounts[0], code, rest))
     found = sorted([*(closing or plain), *more])
-    if not closing and not any(names_cash(label) for _, label, *_ in found):
+    if not closing and not any(_names_all_cash(label) for _, label, *_ in found):
         return []
     rows = _as_rows(found, table)
     for line, label in unclear[:1] if not closing else ():
@@ -78,6 +78,10 @@ def cash_beside(
         )
         rows[0] = rows[0]._replace(fault=table.origin.error(problem, line=line))
     return rows
+
+
+def _names_all_cash(label: str) -> bool:
+    return names_cash(_AT_THE_END.sub("", re.sub(r"(?i)^total ", "", label)))
 
 
 def cash_lines(

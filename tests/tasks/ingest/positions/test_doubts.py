@@ -117,3 +117,27 @@ def test_an_empty_balance_that_the_prices_could_be_in_is_told(tmp_path, position
     book = read(tmp_path, text)
     assert book.cash == 9000
     assert any("taken to be in CAD" in note for note in book.notes) == is_told
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{VALUED} / --,30,1,30",
+        "symbol,quantity,price / AAA,100,100 / Cash,30,30",
+        f"{VALUED} / SPAXX**,,,40 / Pending Activity,,,-15 / Pending Activity,,,5",
+        f"{VALUED} / Cash,,,10 / Money market,,,15 / Cash in transit,,,5",
+        f"{VALUED} / Brokerage cash,,,20 / Bank cash,,,10",
+        f"{VALUED} / Cash & Cash Investments,,,20 / Futures Cash,,,10",
+        f"{VALUED} / Cash,,,20 / FDIC insured cash,,,10",
+        "Stock value:,10000 / Total cash:,30 / Amount available to invest:,30 /  / "
+        "symbol,units held,value / AAA,100,10000",
+    ],
+)
+def test_ordinary_cash_is_read(tmp_path, text):
+    book = read(tmp_path, text, aliases={"--": "$CASH"})
+    assert (book.cash, book.quantities.to_dict()) == (30, {"AAA": 100})
+
+
+def test_a_balance_with_no_place_may_include_one_that_has(tmp_path):
+    with pytest.raises(InputError, match="the same money"):
+        read(tmp_path, f"{VALUED} / Cash,,,30 / Bank cash,,,10")

@@ -19,11 +19,13 @@ from ..mandate.mandate import Mandate
 from ..strategy import Strategy
 from .choice import FREE, Choice, Problems, Solved, toward
 from .limits import BOUND_KEYS, Wish
-from .recheck import BUDGET, CASH_BAND, NO_EXCESS
+from .recheck import BUDGET, CASH_BAND, NO_EXCESS, TRIFLE
 
 _BUDGETS = (BUDGET, CASH_BAND)
 # Dearer than any gain in distance: nothing is traded that the bands and the cash do not need.
 _RELUCTANT = Costs.linear(10.0, 10.0)
+# Of assets whose targets are alike, those that are held stay.
+_TIE_BREAK = Costs.linear(1e-6, 1e-6)
 
 
 class TargetSeeker:
@@ -81,10 +83,18 @@ class TargetSeeker:
         """The nearest weights under the first of the wishes that the limits allow."""
         objective, costs = toward(self.centre if centre is None else centre), self._tax or FREE
         solved = self._problems.first_granted([objective], costs, self._wishes(wishes or []))
+        if solved.limits.either_or() and self._swaps(solved.weights):
+            costs += _TIE_BREAK
+            solved = self._problems.first_granted([objective], costs, self._wishes(wishes or []))
         if wishes or not solved.limits.is_penalised(solved.weights):
             return solved
         wish = self._room_for_soft_limits(solved)
         return solved if wish is None else self._problems.solve([objective], costs, wish)
+
+    def _swaps(self, weights: Floats) -> bool:
+        """Whether one target is closed and another opened."""
+        was, has = (self._is_aimed_at & (x != 0) for x in (self._held, weights))
+        return bool((was & ~has).any() and (has & ~was).any())
 
     def _room_for_soft_limits(self, solved: Solved) -> Wish | None:
         """A soft limit may keep cash, or buy what has no target, as far as a hard one would."""
@@ -119,6 +129,8 @@ class TargetSeeker:
         obstacles = [*dict.fromkeys([*bounds, *binding])]
         obstacles = obstacles or (solved.limits.either_or() if is_off.any() else [])
         reason = f"The limits keep it from its targets: {listing(obstacles)}." * bool(obstacles)
+        if not binding.keys() - bounds:
+            reason = f"{reason} {self._kept_without_a_target(weights)}".strip()
         if weights.sum() > self._strategy.constraints.invested[1] + NO_EXCESS:
             reason = f"Cash stays below min_cash, since too little may be sold. {reason}".rstrip()
         tax = 0.0 if self._tax is None else self._tax.of(weights - self._held).sum()
@@ -134,6 +146,16 @@ class TargetSeeker:
             benchmark=self._aim,
             band=self._band,
             loss=float(np.square(weights - self._aim).sum() / 2 + tax),
+        )
+
+    def _kept_without_a_target(self, weights: Floats) -> str:
+        snapshot, lower = self._problems.snapshot, self._problems.limits.lower
+        kept = snapshot.free & (self.centre == 0) & (weights > lower.clip(min=0) + TRIFLE)
+        if not (kept := kept & (weights <= self._held)).any():
+            return ""
+        return (
+            f"{listing(snapshot.universe.names(kept))} has no target, and is not sold into cash. "
+            "To sell it, list it in constraints.do_not_hold."
         )
 
     def _bounds_in_the_way(self, weights: Floats, is_off: Bools) -> list[str]:

@@ -458,3 +458,18 @@ def test_a_short_is_closed_whole_though_it_costs():
     limits, costs = {"min_weight": -1, "do_not_hold": ["D"]}, {"buy_bps": 10, "sell_bps": 10}
     run = decide(MIX, (78, 26, 26, -30), costs=costs, constraints=limits)
     assert run.orders.set_index("asset")["quantity"]["D"] == 30
+
+
+@pytest.mark.parametrize("bands", [{}, {"tolerance": 0.05}])
+@pytest.mark.parametrize("limits", [{"max_names": 2}, {"min_position": 0.5}])
+@pytest.mark.parametrize("held", [(50, 50, 0, 0), (0, 0, 50, 50), (0, 50, 0, 50)])
+def test_of_equal_targets_those_that_are_held_stay(held, limits, bands):
+    assert decide(dict.fromkeys("ABCD", 0.25), held, 0, bands, constraints=limits).orders.empty
+
+
+@pytest.mark.parametrize("limits", [{"max_weight": 0.4}, {"do_not_trade": ["A", "B"]}])
+def test_a_holding_with_no_target_that_is_kept_is_named_with_the_way_to_sell_it(limits):
+    targets, held = {"A": 0.6, "B": 0.4}, (40, 40, 20)
+    assert "C has no target" in decide(targets, held, constraints=limits).solves["reason"][0]
+    sold = decide(targets, held, constraints=limits | {"do_not_hold": ["C"]})
+    assert bought(sold) == {"C": -2000}

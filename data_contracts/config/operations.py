@@ -216,7 +216,7 @@ def is_shared(key: str) -> bool:
 def _is_whole_mix(key: str, weights: Mapping[str, Any]) -> bool:
     """Weights that add up to 1 take the place of the config's. Fewer only change some of them."""
     numbers = [weight for weight in weights.values() if isinstance(weight, int | float)]
-    return key == "objective.benchmark" and abs(sum(numbers) - 1) < 1e-3
+    return key == "objective.benchmark" and round(abs(sum(numbers) - 1), 9) <= 0.01
 
 
 def _dotted(

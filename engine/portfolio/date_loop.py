@@ -1,6 +1,6 @@
 """The date loop. Arrays only: pandas is met before it starts and after it ends."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -22,7 +22,7 @@ from .taxes.listing import (
     require_the_exports_year,
 )
 from .taxes.lots import TaxLots
-from .taxes.real import as_replaced, carried_over, restate_lots, with_purchase_days
+from .taxes.real import as_replaced, carried_over, most_cautious, restate_lots, with_purchase_days
 from .taxes.storing import from_plain, opening_lots
 
 
@@ -83,7 +83,7 @@ class DateLoop:
         last: int,
         positions: Book,
         deposit: float,
-        replaced: Book | None,
+        replaced: Sequence[Book],
     ) -> Iterator[Decision]:
         """The export is the only truth. A withdrawal is set aside, and is not yet history."""
         closes = self._simulator.closes
@@ -96,8 +96,10 @@ class DateLoop:
             for difference in differences(expected, account, book, closes.history.assets):
                 self._recorder.add("differences", last, *difference)
             account.optimum, account.warm_start = expected.optimum, expected.warm_start
-        if replaced is not None and not book.tax and account.lots is not None:
-            account.lots = self._after_a_redo(replaced, account.lots, last, exported)
+        if replaced and not book.tax and (lots := account.lots) is not None:
+            account.lots = most_cautious(
+                [self._after_a_redo(x, lots, last, exported) for x in replaced]
+            )
         # The export's cash counts the flows so far. They must not arrive if the book goes on paper.
         self._ledger.apply_flows(scratch := account.copy(), last, is_first=True)
         account.flows, cash = scratch.flows, account.cash

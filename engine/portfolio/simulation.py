@@ -1,7 +1,7 @@
 """Carrying a book through the market, for a backtest and a rebalance alike."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -46,7 +46,7 @@ def simulate(
     decide_on: Iterable[dt.date] | None = None,
     raise_on: Iterable[dt.date] = (),
     positions: Book | None = None,
-    replaced: Book | None = None,
+    replaced: Sequence[Book] = (),
     deposit: float = 0.0,
     estimates: Callable[[int], Estimates] | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -64,7 +64,7 @@ def simulate(
         positions: The cash and shares of a real account at the last close. Only they are decided
             on and recorded: the book says what was expected, and nothing is simulated. Their
             `date` is the export's, if it has one.
-        replaced: The book that the run which this one redoes left, for its sales of tax lots.
+        replaced: The books that the runs which this one redoes left, for their sales of tax lots.
         deposit: Cash added at the last close; negative to withdraw.
         estimates: Gives those of a row. By default they are made as they are needed.
         progress: Called with the decisions made and their total, after each.

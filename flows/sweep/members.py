@@ -167,7 +167,9 @@ def _accounts(config: Config) -> list[Member]:
     accounts = {name: dotted_account(row) for name, row in rows.items()}
     for name, keys in sweep.accounts.items():
         row = accounts.get(name, {})
-        if sweep.table and (twice := sorted(row.keys() & keys.keys())):
+        pairs = (sorted(pair, key=len) for pair in product(row, keys))
+        twice = [short for short, long in pairs if f"{long}.".startswith(f"{short}.")]
+        if sweep.table and twice:
             raise ConfigError(
                 f"The account {name!r} has {twice[0]} both in {sweep.table.name} and under "
                 "[sweep.accounts]. Keep one."

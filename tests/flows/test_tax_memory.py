@@ -296,3 +296,21 @@ def test_a_change_to_the_regime_with_wash_sales_is_told(tmp_path):
     run_on(project, "03-26")
     project.configure(keys, TARGETS)
     assert "which remembers no losses" in project.run("rebalance").out
+
+
+@pytest.mark.parametrize("basis", [5000, 15_000])
+@pytest.mark.parametrize("has_tax", [False, True])
+def test_a_first_runs_sale_is_remembered_through_a_wrong_redo(tmp_path, basis, has_tax):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\ntax.gain_budget = 1000\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{LOTS}A,100,2020-02-03,{basis};Cash,0,,")
+    project.configure(keys, TARGETS)
+    project.run("rebalance")
+    left = 100 + round(orders(project, "quantity")["A"])
+    exported(project, f"{LOTS}Cash,4000,,")
+    project.configure(keys if has_tax else 'book.positions = "held.csv"', TARGETS)
+    project.run("rebalance", "--redo")
+    cash = 2000 if basis < 10_000 else 14_000
+    exported(project, f"{LOTS}A,{left},2020-02-03,{basis * left / 100};Cash,{cash},,")
+    project.configure(keys, TARGETS)
+    project.run("rebalance", "--redo")
+    assert orders(project).get("A", 0) == pytest.approx(0, abs=1)

@@ -3,7 +3,7 @@
 It only keeps later decisions clear of wash sales, and within the year's budget for gains.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -293,3 +293,11 @@ def as_replaced(lots: TaxLots, listed: Mapping[int, float], now: TaxLots, day: i
     }
     kept = {i: own for i, own in now.open.items() if i in lots.open}
     return replace(lots, open=kept | sold, losses=losses)
+
+
+def most_cautious(memories: Sequence[TaxLots]) -> TaxLots:
+    """Of those that several replaced runs give, oldest first. Any one's export may be wrong."""
+    lots = max(reversed(memories), key=lambda lots: sum(map(sum, lots.realized.values())))
+    losses = dict.fromkeys(loss for each in memories for loss in each.losses)
+    buying = {asset: day for each in memories for asset, day in each.buying.items()}
+    return replace(lots, losses=tuple(losses), buying=buying)

@@ -142,7 +142,7 @@ def portfolio_from(
         replaces=head.run_id if head and is_redo else None,
         **kept_details(real, last, market.observed, _sources(head) if is_redo else ()),
     )
-    replaced = None
+    replaced = ()
     if real and head and is_redo and settings.tax.regime:
         book, replaced = _remembering(book, [*earlier, head])
     return Portfolio(
@@ -234,15 +234,15 @@ def _sources(replaced: Run | None) -> list[str]:
     return []
 
 
-def _remembering(book: Book, replaced: Iterable[Run]) -> tuple[Book, Book | None]:
-    """The book with the replaced runs' lots; or if it has none, a book to compare in its place."""
+def _remembering(book: Book, replaced: Iterable[Run]) -> tuple[Book, tuple[Book, ...]]:
+    """The book with the replaced runs' lots; or if it has none, books to compare in its place."""
     redone = [stored_book(run) for run in replaced if not run.is_on_paper]
     if book.tax:
         lots = [own.tax for own in redone if own.tax]
-        return replace(book, tax=with_replaced(book.tax, lots)), None
+        return replace(book, tax=with_replaced(book.tax, lots)), ()
     # The orders of any of them may have been placed.
     pending = tuple(orders for own in redone for orders in own.pending)
-    return book, replace(redone[-1], pending=pending) if redone else None
+    return book, tuple(replace(own, pending=pending) for own in redone if own.tax)
 
 
 def _require_same_currency(base: Run, config: Config, data: MarketData) -> None:

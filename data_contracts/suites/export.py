@@ -16,7 +16,7 @@ from .estimates import validate_estimates
 from .expectations import expectation_of, measures_of, suite_name
 from .findings import Check, Validation
 from .market.gate import validate_market
-from .pretrade import Export, Listed, ObservedPrices, Ticket, validate_ticket
+from .pretrade import Export, LastRun, Listed, LotChanges, ObservedPrices, Ticket, validate_ticket
 from .pretrade.lots import LotTicket
 from .session import own_context
 
@@ -54,7 +54,17 @@ def _specimens(config: ContractsConfig) -> Iterator[Validation]:
     yield validate_orders(_any_frame(), _any_frame(), config)
     no_orders = pd.DataFrame(columns=["asset", "quantity", "price", "estimated_cost"], dtype=float)
     lots = LotTicket(pd.DataFrame(), None, None, {}, ())
-    ticket = Ticket(no_orders, {}, 1.0, Listed(), export=Export(""), lots=lots)
+    no_lots = pd.DataFrame(columns=["asset", "acquired", "quantity", "basis"])
+    ticket = Ticket(
+        no_orders,
+        {},
+        1.0,
+        Listed(),
+        export=Export(""),
+        last=LastRun(_DAYS[0].date(), None, 0.0, {}, {}, None, None),
+        lots=lots,
+        lot_changes=LotChanges(no_lots, no_lots, {}, False),
+    )
     prices = ObservedPrices(_market("prices"), np.zeros((len(_DAYS), 1), dtype=bool))
     yield validate_ticket(ticket, prices, config)
 

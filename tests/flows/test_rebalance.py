@@ -4,6 +4,8 @@ import pytest
 from tests.support.project import Project, assert_same_results, synthetic_prices
 from tests.support.shared import shared_file
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 BOOK, BACKTEST = "run_id like 'book-%'", "run_id like '%-backtest-%'"
 
 
@@ -109,6 +111,7 @@ def test_a_deposit_and_a_withdrawal_are_each_booked_once(project):
     assert spent["net"].tolist() == pytest.approx((flows["cash"] - flows["owed"]).tolist())
 
 
+@pytest.mark.whole
 def test_the_book_follows_a_positions_file_and_reports_differences(project):
     positions = project.folder / "positions.csv"
     project.configure('book.positions = "positions.csv"')
@@ -124,6 +127,7 @@ def test_the_book_follows_a_positions_file_and_reports_differences(project):
     assert "no cash row" in rebalance(project, "2020-08-03", code=2).err
 
 
+@pytest.mark.whole
 def test_revised_history_is_reported_and_stored(project):
     rebalance(project, "2020-06-01")
     prices = synthetic_prices()
@@ -140,6 +144,7 @@ def test_an_edit_to_the_opening_cash_is_not_ignored_silently(project):
     assert "was not applied" in rebalance(project, "2020-07-01").out
 
 
+@pytest.mark.whole
 def test_a_report_that_cannot_be_written_does_not_hide_the_orders(project):
     project.store.mkdir()
     (project.store / "reports").write_text("in the way")

@@ -21,6 +21,8 @@ from trimtab.flows.sweep.accounts import batch
 from trimtab.flows.sweep.members import book_of
 from trimtab.tasks.store import files
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 ORDERS = {
     ("001", "A"): 60,
     ("001", "B"): 30,
@@ -84,6 +86,7 @@ def test_an_account_is_told_of_the_restrictions_that_its_own_list_lifts(tmp_path
     assert "do_not_buy replaces a list with C," in lifted and "replaces" not in kept
 
 
+@pytest.mark.whole
 def test_every_account_that_cannot_run_is_named_last_and_the_rest_go_on(tmp_path):
     table = (
         "account,model,constraints.min_weight,rebalance.on_infeasible\n001,mixed,,\n"
@@ -117,6 +120,7 @@ def test_every_account_that_cannot_run_is_named_last_and_the_rest_go_on(tmp_path
     assert "FAILED" in project.run("sweep", "--strict", code=5).out.splitlines()[-1]
 
 
+@pytest.mark.whole
 def test_any_account_number_gets_a_book_of_its_own_and_stays_text(tmp_path):
     names = ["12/34", "12 34", "12.34", "12-34", "../x", "=1+1", "<b>é</b>", "9" * 70]
     table = "account,model\n" + "".join(f"{name},bold\n" for name in names)
@@ -214,6 +218,7 @@ def test_a_dry_run_always_computes_and_stores_nothing(tmp_path):
     assert project.stored_files() == before
 
 
+@pytest.mark.whole
 def test_redo_replaces_only_runs_of_this_date_and_says_so_everywhere(tmp_path):
     with webhook() as (address, received):
         table = f"{TABLE}003,bold\n"
@@ -238,6 +243,7 @@ def test_redo_replaces_only_runs_of_this_date_and_says_so_everywhere(tmp_path):
     assert "REPLACED since" in page(project)
 
 
+@pytest.mark.whole
 def test_an_unchanged_export_is_a_warning_wherever_the_orders_are(tmp_path):
     with webhook() as (address, received):
         project = firm(tmp_path, settings=f'notify.webhook = "{address}"')
@@ -251,6 +257,7 @@ def test_an_unchanged_export_is_a_warning_wherever_the_orders_are(tmp_path):
     assert [(sent["event"], sent["message"][:5]) for sent in received] == [("warning", "001: ")]
 
 
+@pytest.mark.whole
 def test_a_sweeps_files_are_written_again_from_its_tables(tmp_path):
     settings = 'data.base_currency = "USD"\norders.format = "interactive_brokers"'
     project = firm(tmp_path, settings=settings)

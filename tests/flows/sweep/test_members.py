@@ -6,6 +6,8 @@ from trimtab.flows.runtime import cluster
 from trimtab.flows.sweep import sharing
 from trimtab.tasks.ingest import step as ingest_step
 
+pytestmark = pytest.mark.usefixtures("lean")
+
 GRID = 'sweep.grid."objective.risk_aversion" = [1, 10, 100]'
 
 

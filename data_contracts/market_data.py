@@ -81,6 +81,8 @@ class MarketData:
             share of that date, or 0.
         stated_actions: The assets for which no row in `actions` means that there was none.
         coming_splits: In those columns, the splits that are stated for after the last row.
+        later_splits: Those of the source's rows that an as-of date leaves out, stated or shown by a
+            jump between the two prices.
         base_currency: That of `prices`, `traded` and the dividends, if any currency is known.
             They are NaN where the rate is missing, stale or suspect. `raw` is not converted.
         currencies: Each asset's own, if there is a base. Pence are "GBX".
@@ -100,6 +102,7 @@ class MarketData:
     currencies: Mapping[str, str] = field(default_factory=dict)
     rates: pd.DataFrame = field(default_factory=pd.DataFrame)
     coming_splits: pd.DataFrame = field(default_factory=no_actions)
+    later_splits: pd.DataFrame = field(default_factory=no_actions)
 
     @cached_property
     def assets(self) -> tuple[str, ...]:

@@ -280,3 +280,35 @@ def test_two_bands_for_one_asset_are_refused(tmp_path):
     bands = TARGETS.replace("benchmark", "tolerance = {A = 0.05, AA = 0.01}, benchmark")
     project = account(tmp_path, quiet_prices(), "Cash,500", 'data.aliases = {AA = "A"}', bands)
     assert "two bands for A" in project.run("rebalance", code=2).err
+
+
+@pytest.mark.parametrize("title", ["", "Positions as of 2024-03-28;"])
+@pytest.mark.parametrize("is_stated", [False, True])
+def test_a_redo_does_not_price_a_later_exports_split_shares_as_old(tmp_path, title, is_stated):
+    traded = quiet_prices()
+    project = account(tmp_path, traded.loc[:"2024-03-22"], "A,60;B,30;C,10;Cash,0")
+    project.run("rebalance")
+    adjusted, traded.loc["2024-03-27":, "A"] = traded / [4, 1, 1], traded["A"] / 4
+    traded.to_csv(tmp_path / "traded.csv")
+    (tmp_path / "acts.csv").write_text("date,asset,split\n2024-03-27,A,4\n")
+    keys = (
+        'data.actions = "acts.csv"\ndata.adjusted = "none"'
+        if is_stated
+        else 'data.traded = "traded.csv"'
+    )
+    project.write_prices(traded if is_stated else adjusted)
+    project.configure(f'book.positions = "held.csv"\n{keys}', TARGETS)
+    exported(project, f"{title}symbol,quantity;A,240;B,30;C,10;Cash,0")
+    assert "may have the split of 2024-03-27" in project.run("rebalance", "--redo", code=3).err
+    project.run("rebalance")
+    assert orders(project) == {}
+
+
+@pytest.mark.parametrize(("symbol", "options"), [("Z", ()), ("A", ("--redo",))])
+def test_a_restated_split_shows_under_a_new_symbol_and_in_a_first_redo(tmp_path, symbol, options):
+    prices = quiet_prices()
+    project = account(tmp_path, prices.loc[:"2024-03-22"], "A,60;B,30;C,10;Cash,0")
+    project.run("rebalance")
+    project.write_prices((prices / [4, 1, 1]).rename(columns={"A": symbol}))
+    project.configure(f'book.positions = "held.csv"\ndata.aliases = {{A = "{symbol}"}}', TARGETS)
+    assert "still has 60 shares" in project.run("rebalance", *options, code=3).err

@@ -314,3 +314,16 @@ def test_a_first_runs_sale_is_remembered_through_a_wrong_redo(tmp_path, basis, h
     project.configure(keys, TARGETS)
     project.run("rebalance", "--redo")
     assert orders(project).get("A", 0) == pytest.approx(0, abs=1)
+
+
+def test_a_loss_follows_an_alias(tmp_path):
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
+    run_on(project, "02-15")
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.write_prices(flat_prices().rename(columns={"A": "Z"}))
+    project.configure(f'{keys}\ndata.aliases = {{A = "Z"}}', TARGETS)
+    assert "lately sold" not in run_on(project, "03-01").out and "Z" not in orders(project)
+    project.run("rebalance")
+    assert orders(project)["Z"] > 5900

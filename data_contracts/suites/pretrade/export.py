@@ -71,7 +71,9 @@ class ExportCheck:
     def cut_short(self) -> Iterator[Breach]:
         """A holding that was sold has left cash or other shares. A total would show a lost row."""
         last, prices = self._ticket.last, self._prices
-        if last is None or last.quantities is None or self._export.total is not None:
+        if last is None or last.quantities is None or last.is_replaced:
+            return
+        if self._export.total is not None:
             return
         before, ordered = prices.spread_known(last.quantities), prices.spread_known(last.orders)
         lost = last.lost(self._ticket.held, self._cash, prices)

@@ -47,6 +47,7 @@ class LastRun:
         ordered_from: A checksum of the shares and cash from which the latest orders were made.
         ordered_file: The hash of the file that had them.
         ordered_earlier: Such checksums for earlier orders too.
+        is_replaced: It is the first run, and is being redone. Only its prices are evidence.
     """
 
     date: dt.date
@@ -60,6 +61,7 @@ class LastRun:
     ordered_from: str | None = None
     ordered_file: str | None = None
     ordered_earlier: tuple[str, ...] = ()
+    is_replaced: bool = False
 
     def lost(self, held: Mapping[str, float], cash: float, prices: "ObservedPrices") -> float:
         """How much less an export is worth than this run's, both at today's prices."""
@@ -98,6 +100,7 @@ class Ticket:
         export: None for a paper account.
         deposit: That part of a real account's `cash`, which its export does not show.
         lot_changes: Where wash sales or a budget for gains depend on them.
+        is_redo: The run is as of an earlier one's date, and its export may be of any day since.
     """
 
     orders: pd.DataFrame
@@ -110,6 +113,7 @@ class Ticket:
     lots: LotTicket | None = None
     deposit: float = 0.0
     lot_changes: LotChanges | None = None
+    is_redo: bool = False
 
 
 def beyond(errors: np.ndarray, trifle: float) -> np.ndarray:
@@ -132,6 +136,7 @@ class ObservedPrices:
         self.adjusted, self.actions, self.suspect = data.prices.to_numpy(), data.actions, suspect
         self.traded = self.adjusted if data.traded is None else data.traded.to_numpy()
         self.stated, self.coming_splits = data.stated_actions, data.coming_splits
+        self.later_splits = data.later_splits
         self.day, self.is_index = self.dates[-1], data.raw.kind == "returns" and data.traded is None
         self.local = data.raw.local
         self.one_day = DAYS_PER_ROW["daily"] / DAYS_PER_ROW[data.frequency]

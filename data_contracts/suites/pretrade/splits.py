@@ -71,6 +71,15 @@ def imminent(prices: ObservedPrices, exported_on: dt.date | None) -> dict[str, S
 
 
 @lru_cache(maxsize=8)
+def _left_out(prices: ObservedPrices, by: dt.date | None) -> dict[str, Split]:
+    """Those of the rows after an as-of date. A wrong price that is put right again is none."""
+    later = prices.later_splits
+    later = later if by is None else later[later["date"] <= pd.Timestamp(by)]
+    net = later.groupby("asset", as_index=False).agg({"split": "prod", "date": "min"})
+    return _by_asset(pd.DataFrame(net[abs(np.log(net["split"])) > _LEAST_SPLIT]))
+
+
+@lru_cache(maxsize=8)
 def _unpriced_since(prices: ObservedPrices) -> dict[str, Split]:
     """Splits within the data, of assets that have had no price, or no exchange rate, since."""
     found, local = {}, prices.local
@@ -114,7 +123,8 @@ def missed_splits(
             is_dated = export.date is not None and export.date >= split.date
             if not (is_dated or is_confirmed[prices.column[asset]]):
                 yield asset, split.ratio, f"nothing in the export shows that it follows {what}"
-    for asset, split in imminent(prices, export.date).items():
+    later = _left_out(prices, export.date) if export.date or ticket.is_redo else {}
+    for asset, split in (later | imminent(prices, export.date)).items():
         is_earlier = export.date < split.date if export.date else is_confirmed[prices.column[asset]]
         if ticket.held.get(asset) and not is_earlier:
             yield (

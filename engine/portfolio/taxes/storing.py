@@ -98,6 +98,19 @@ def to_plain(lots: TaxLots) -> dict[str, Any]:
     }
 
 
+def with_losses_renamed(stored: Mapping[str, Any], symbols: Mapping[str, str]) -> dict[str, Any]:
+    """After a sale of everything, no lot is left to show a new symbol. One that is stated does."""
+    losses = (Loss(*loss) for loss in stored["losses"])
+    listed = stored.get("listed", {})
+    moved = (
+        x._replace(column=symbols[old], day=x.day + DAYS_TO_PLACE * (old in listed))
+        if (old := str(x.column)) in symbols
+        else x
+        for x in losses
+    )
+    return {**stored, "losses": [list(loss) for loss in moved]}
+
+
 def with_replaced(
     stored: Mapping[str, Any], replaced: Sequence[Mapping[str, Any]]
 ) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....data_contracts.config.data import DataConfig
-from ....data_contracts.market_data import AsRead, Kind, MarketData
+from ....data_contracts.market_data import AsRead, Kind, MarketData, no_actions
 from ....engine.errors import InputError
 from ....engine.portfolio.market.frequency import refuse_changed_frequency
 from ..origin import listing, toml_text
@@ -22,6 +22,9 @@ from .frequency import check_future, compound, day_before, infer_frequency
 from .panel import Panel
 
 Read = tuple[Panel, dict[str, str]]
+
+# A smaller change is a dividend.
+_LEAST_SPLIT = 1.095
 
 
 def ingest(config: DataConfig, as_of: datetime.date | None = None) -> MarketData:
@@ -86,7 +89,8 @@ def _assemble(
         panel = replace(panel, actions=actions, stated=stated, dividends_as_priced=False)
         panel = panel.noting(*notes)
     read = panel.until(as_of)
-    fitted = _fitted(panel, kind, config, len(read.days) - 1).until(as_of)
+    whole = _fitted(panel, kind, config, len(read.days) - 1)
+    fitted = whole.until(as_of)
     splits = panel.actions.loc[panel.actions["split"] != 1]
     market = MarketData(
         prices=_usable(fitted.frame()),
@@ -100,6 +104,7 @@ def _assemble(
         stated_actions=fitted.stated,
         rates=pd.DataFrame(index=read.frame().index),
         coming_splits=splits.loc[splits["date"] > read.days[-1]],
+        later_splits=_splits_after(whole, len(read.days) - 1),
     )
     return in_base_currency(market, currencies, config, as_of)
 
@@ -117,6 +122,17 @@ def _fitted(panel: Panel, kind: Kind, config: DataConfig, last_row: int) -> Pane
     if config.actions is not None and "traded" in panel.fields:
         refuse_unpaid_dividends(panel, last_row, config.actions.name)
     return panel
+
+
+def _splits_after(panel: Panel, row: int) -> pd.DataFrame:
+    """Traded prices jump at every stated split too, and adjusted ones never do."""
+    if "traded" not in panel.fields or row + 1 == len(panel.days):
+        return no_actions()
+    gaps = (_usable(panel.frame("traded")) / _usable(panel.frame())).ffill().to_numpy()[row:]
+    ratios = gaps[:-1] / gaps[1:]
+    rows, columns = np.nonzero(np.fmax(ratios, 1 / ratios) > _LEAST_SPLIT)
+    dates, assets = panel.days[row + 1 + rows], np.array(panel.assets, object)[columns]
+    return pd.DataFrame({"date": dates, "asset": assets, "split": ratios[rows, columns]})
 
 
 def _as_read(panel: Panel, kind: Kind) -> AsRead:

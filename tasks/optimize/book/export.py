@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -110,7 +110,11 @@ class _Rates:
 
 
 def last_run(
-    base: Run | None, book: Book, account: RealAccount, prices: ObservedPrices
+    base: Run | None,
+    book: Book,
+    account: RealAccount,
+    prices: ObservedPrices,
+    aliases: Mapping[str, str],
 ) -> LastRun | None:
     if base is None:
         return None
@@ -135,7 +139,7 @@ def last_run(
     sources = order_sources(base, book)
     is_back = is_same_file or (not is_unchanged and _checksum(now.quantities, now.cash) in sources)
     is_unseen = not is_later and (is_back or (is_unchanged and (unfilled or kept["unseen_orders"])))
-    return LastRun(
+    last = LastRun(
         base.as_of,
         kept["positions"],
         cash,
@@ -148,6 +152,32 @@ def last_run(
         ordered_file,
         tuple(sources),
     )
+    return _renamed(last, aliases, prices)
+
+
+def as_witness(
+    replaced: Run | None, prices: ObservedPrices, aliases: Mapping[str, str]
+) -> LastRun | None:
+    """A first run that is redone may have had a wrong export, but its prices show a split."""
+    if replaced is None or replaced.is_on_paper:
+        return None
+    kept = replaced.details
+    seen = kept["positions"], 0.0, _orders_of(replaced), kept.get("witnesses", {})
+    return _renamed(LastRun(replaced.as_of, *seen, None, None, is_replaced=True), aliases, prices)
+
+
+def _renamed(last: LastRun, aliases: Mapping[str, str], prices: ObservedPrices) -> LastRun:
+    """Under the symbols that the user has since stated. A merger into a holding is no renaming."""
+    known = {*(last.quantities or ()), *last.orders}
+    new = {a: aliases[a] for a in known & aliases.keys() if a not in prices.column}
+    if not (new := {old: name for old, name in new.items() if name not in known}):
+        return last
+
+    def moved(values: Mapping[str, Any]) -> dict[str, Any]:
+        return {new.get(asset, asset): value for asset, value in values.items()}
+
+    held = last.quantities and moved(last.quantities)
+    return replace(last, quantities=held, orders=moved(last.orders), prices=moved(last.prices))
 
 
 def order_sources(run: Run, book: Book) -> list[str]:

@@ -9,7 +9,7 @@ from ....data_contracts.market_data import MarketData
 from ....engine.model.inputs import listing
 from ....engine.portfolio import Book, Market, Strategy
 from ....engine.portfolio.mandate.periods import flows_by_date
-from ....engine.portfolio.taxes.storing import with_replaced
+from ....engine.portfolio.taxes.storing import with_losses_renamed, with_replaced
 from ..._results import LoadedStrategy, Portfolio, ValidatedMarket, changed, require
 from ..._step import Step
 from ...store import Run, Store, StoreError
@@ -19,7 +19,7 @@ from .agenda import agenda_of
 from .books import Books
 from .broker import require_writable
 from .currencies import has_foreign_assets, reconverted
-from .export import RealAccount, kept_details, last_run, order_sources, read_export
+from .export import RealAccount, as_witness, kept_details, last_run, order_sources, read_export
 from .notices import (
     changes_since,
     origin_notes,
@@ -99,7 +99,8 @@ def portfolio_from(
         raise BookError("The cash in book.positions already counts deposits. Leave out --deposit.")
     known = exported or base
     book = stored_book(known) if known else strategy.opening
-    last = real and last_run(known, book, real, market.observed)
+    aliases = config.data.aliases
+    last = real and last_run(known, book, real, market.observed, aliases)
     if real:
         trail = trail.adding(notes=(*real.notes, *unapplied_flows(settings)), inputs=real.inputs)
     else:
@@ -108,6 +109,8 @@ def portfolio_from(
     kept = known.details if known else {}
     if real and known and known.is_on_paper:
         book, kept = replace(book, tax=None), {}
+    if real and book.tax:
+        book = replace(book, tax=with_losses_renamed(book.tax, aliases))
     if real and base:
         notes += unknown_sales(book.tax if known is base else None, settings)
     if known and (not real or (book.tax and settings.tax.regime)):
@@ -160,7 +163,7 @@ def portfolio_from(
         },
         raise_only=frozenset(() if agenda.decides else (day,)),
         export=real and real.export,
-        last_run=last,
+        last_run=last or (real and as_witness(head, market.observed, aliases)),
         run_id=next_book_entry(config.book.name, head),
         cash_by_currency=real.cash_by_currency if real else {},
     )

@@ -28,6 +28,7 @@ def ticket_of(portfolio: Portfolio) -> Ticket | None:
             lots=lots,
             deposit=asked["deposit"],
             lot_changes=lot_changes(portfolio),
+            is_redo=bool(portfolio.trail.details["replaces"]),
         )
     book = result.decided_from
     assert book is not None

@@ -16,6 +16,7 @@ from ...errors import InfeasibleError, InputError
 from ...model.costs import Costs
 from ...model.inputs import listing
 from ..mandate.mandate import Mandate
+from ..mandate.targets import spread_over
 from ..strategy import Strategy
 from .choice import FREE, Choice, Problems, Solved, toward
 from .limits import BOUND_KEYS, Wish
@@ -42,12 +43,9 @@ class TargetSeeker:
         self._problems, self._strategy = problems, strategy
         snapshot, limits = problems.snapshot, problems.limits
         self._held, most = snapshot.target, strategy.constraints.invested[1]
-        # What the settled assets leave over is shared out by size, to longs and shorts alike.
         self._aim = benchmark * most
-        wanted = self._aim * snapshot.free
         room = most - limits.settled[~snapshot.free].sum()
-        shares = abs(wanted) / (abs(wanted).sum() or 1.0)
-        spread = wanted + (room - wanted.sum()) * shares
+        spread = spread_over(self._aim * snapshot.free, room)
         self.centre = np.where(snapshot.free, spread, limits.settled)
         self._is_aimed_at = snapshot.free & (self.centre != 0)
         self._band = mandate.targets.bands(

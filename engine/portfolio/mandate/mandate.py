@@ -10,7 +10,7 @@ from ..settings import Group
 from ..strategy import Strategy
 from ..tables import is_among, membership_by_row, overridden
 from .groups import linear_rows
-from .targets import Targets
+from .targets import Targets, spread_over
 
 LIMIT_COLUMNS = ("min_weight", "max_weight", "max_buy", "max_sell", "min_position", "min_trade")
 
@@ -99,7 +99,8 @@ class Mandate:
     def benchmark(self, row: int) -> Floats:
         """The benchmark's weights, or equal ones, spread over its assets that have joined."""
         weights = self.targets.on(row) * self.eligible(row)
-        return weights / (weights.sum() or 1.0)
+        # Dividing by a sum below 0 would turn every sign.
+        return weights / total if (total := weights.sum()) > 0 else spread_over(weights, 1.0)
 
     def absent_from_benchmark(self, rows: Ints) -> list[str]:
         """The assets that the user gave a weight, and that on some of `rows` are not eligible."""

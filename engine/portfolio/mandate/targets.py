@@ -55,6 +55,13 @@ class Targets:
         return np.where(np.isfinite(bands) & (weights != 0), bands, 0.0)
 
 
+def spread_over(wanted: Floats, room: float) -> Floats:
+    """In proportion, to add up to `room`. A short target shrinks with it, and never grows."""
+    longs, shorts, net = wanted.clip(min=0), wanted.clip(max=0), wanted.sum()
+    shorts *= np.clip(room / net, 0, 1) if net > 0 else 1
+    return shorts + longs + (room - shorts.sum() - longs.sum()) * (longs / (longs.sum() or 1.0))
+
+
 def _require_whole(weights: Floats, which: Callable[[], str]) -> None:
     if not abs(weights.sum() - 1) <= WEIGHT_ROUNDING:
         raise InputError(

@@ -473,3 +473,17 @@ def test_a_holding_with_no_target_that_is_kept_is_named_with_the_way_to_sell_it(
     assert "C has no target" in decide(targets, held, constraints=limits).solves["reason"][0]
     sold = decide(targets, held, constraints=limits | {"do_not_hold": ["C"]})
     assert bought(sold) == {"C": -2000}
+
+
+def test_a_short_target_shrinks_with_the_room_and_does_not_grow_or_turn():
+    targets, limits = {"A": 0.7, "B": 0.6, "C": -0.3}, {"min_weight": -0.5}
+    halved = decide(targets, (35, 30, -15, 50), constraints=limits | {"do_not_trade": ["D"]})
+    assert halved.orders.empty
+    fewer = decide(targets, (70, 60, -30), constraints=limits | {"do_not_hold": ["B"]})
+    assert bought(fewer) == {"A": 6000, "B": -6000}
+
+
+def test_targets_keep_their_signs_when_the_largest_leaves_the_universe():
+    limits = {"min_weight": -0.5, "membership": daily(A=[1], B=[0], C=[1], D=[1])}
+    run = decide({"A": 0.2, "B": 1.1, "C": -0.3}, (20, 110, -30), constraints=limits)
+    assert bought(run) == {"A": 11_000, "B": -11_000}

@@ -327,3 +327,15 @@ def test_a_loss_follows_an_alias(tmp_path):
     assert "lately sold" not in run_on(project, "03-01").out and "Z" not in orders(project)
     project.run("rebalance")
     assert orders(project)["Z"] > 5900
+
+
+def test_a_purchase_follows_an_alias(tmp_path):
+    keys = f'tax.lots = "held.csv"\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,30,2020-02-03,4500;Cash,3000,,", keys)
+    run_on(project, "03-26")
+    exported(project, f"{KEPT_LOTS}Z,60,2020-02-03,7500;Cash,0,,")
+    project.write_prices(flat_prices().rename(columns={"A": "Z"}))
+    fewer = TARGETS.replace("A = 0.6, B = 0.3", "A = 0.1, B = 0.8")
+    project.configure(f'book.positions = "held.csv"\n{keys}\ndata.aliases = {{A = "Z"}}', fewer)
+    project.run("rebalance")
+    assert "Z" not in orders(project)

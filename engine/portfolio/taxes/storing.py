@@ -98,8 +98,8 @@ def to_plain(lots: TaxLots) -> dict[str, Any]:
     }
 
 
-def with_losses_renamed(stored: Mapping[str, Any], symbols: Mapping[str, str]) -> dict[str, Any]:
-    """After a sale of everything, no lot is left to show a new symbol. One that is stated does."""
+def with_symbols(stored: Mapping[str, Any], symbols: Mapping[str, str]) -> dict[str, Any]:
+    """Losses and purchases follow a new symbol that is stated, though no lot may show it."""
     losses = (Loss(*loss) for loss in stored["losses"])
     listed = stored.get("listed", {})
     moved = (
@@ -108,7 +108,9 @@ def with_losses_renamed(stored: Mapping[str, Any], symbols: Mapping[str, str]) -
         else x
         for x in losses
     )
-    return {**stored, "losses": [list(loss) for loss in moved]}
+    bought = sorted((day, symbols.get(a, a)) for a, day in stored.get("buying", {}).items())
+    buying = {asset: day for day, asset in bought}
+    return {**stored, "losses": [list(loss) for loss in moved], "buying": buying}
 
 
 def with_replaced(

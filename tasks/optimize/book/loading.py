@@ -9,7 +9,7 @@ from ....data_contracts.market_data import MarketData
 from ....engine.model.inputs import listing
 from ....engine.portfolio import Book, Market, Strategy
 from ....engine.portfolio.mandate.periods import flows_by_date
-from ....engine.portfolio.taxes.storing import with_losses_renamed, with_replaced
+from ....engine.portfolio.taxes.storing import with_replaced, with_symbols
 from ..._results import LoadedStrategy, Portfolio, ValidatedMarket, changed, require
 from ..._step import Step
 from ...store import Run, Store, StoreError
@@ -110,7 +110,7 @@ def portfolio_from(
     if real and known and known.is_on_paper:
         book, kept = replace(book, tax=None), {}
     if real and book.tax:
-        book = replace(book, tax=with_losses_renamed(book.tax, aliases))
+        book = replace(book, tax=with_symbols(book.tax, aliases))
     if real and base:
         notes += unknown_sales(book.tax if known is base else None, settings)
     if known and (not real or (book.tax and settings.tax.regime)):

@@ -48,8 +48,10 @@ def decide(
         sides = np.sign(snapshot.held + orders.quantities)
         batch = WorkingOrders(lag, columns, orders.quantities, sides)
         account.pending.append(batch.only(orders.quantities != 0))
-    account.optimum = np.zeros_like(account.quantities)
-    account.optimum[columns] = choice.weights
+    # Without drift, the next decision goes on from the last one, and not from a sale for cash.
+    if simulator.strategy.rebalance.drift or not raises_cash:
+        account.optimum = np.zeros_like(account.quantities)
+        account.optimum[columns] = choice.weights
     if choice.solution is not None:
         account.warm_start = choice.solution.warm_start
     return Decision(snapshot, choice, orders)

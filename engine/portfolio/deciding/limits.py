@@ -198,19 +198,23 @@ class Limits:
         strategy, wanted = self._strategy, wish and wish.invested
         (least, most), penalty = self.invested(wish), strategy.constraints.soft.cash
         penalty = None if wanted else penalty
+        spread = strategy.borrowing_spread(self._mandate.history.periods_per_year)
+        is_dear = spread > 0 and not strategy.follows_targets
+        borrowing: list[Limit] = (
+            [LinearLimit(BORROWING, 1.0, upper=1.0, penalty=spread)] if is_dear else []
+        )
         if least == most and not penalty:
             held = float(self._snapshot.target.sum())
-            return (held if abs(held - most) <= BUDGET_ROUNDING else most), []
+            # A fixed cost moves the optimum only of a ratio.
+            limits = borrowing if strategy.objective.kind == "max_sharpe" else []
+            return (held if abs(held - most) <= BUDGET_ROUNDING else most), limits
         name = CASH_BAND if strategy.constraints.has_cash_band else BUDGET
-        limits: list[Limit] = [LinearLimit(name, 1.0, least, most, penalty)]
+        limits = [LinearLimit(name, 1.0, least, most, penalty)]
         if wanted and name != BUDGET and strategy.constraints.max_cash is None:
             limits = [LinearLimit(name, 1.0, upper=most), LinearLimit(BUDGET, 1.0, lower=least)]
         if penalty and not strategy.may_borrow_cash:
             limits.append(LinearLimit("no borrowing", 1.0, upper=1.0))
-        spread = strategy.borrowing_spread(self._mandate.history.periods_per_year)
-        if spread > 0 and not strategy.follows_targets:
-            limits.append(LinearLimit(BORROWING, 1.0, upper=1.0, penalty=spread))
-        return None, limits
+        return None, [*limits, *borrowing]
 
     def _bounds(self) -> tuple[Floats, Floats]:
         snapshot, mandate = self._snapshot, self._mandate

@@ -21,9 +21,8 @@ class Objectives:
     def __init__(self, strategy: Strategy, per_year: float) -> None:
         self._settings, self._per_year = strategy.objective, per_year
         self.horizon = strategy.horizon(per_year)
-        least, most = strategy.constraints.invested
         # Where cash is a choice, assets compete with its interest.
-        competes = least < most or strategy.objective.kind == "max_sharpe"
+        competes = strategy.constraints.has_cash_band or strategy.objective.kind == "max_sharpe"
         self._interest = strategy.interest(strategy.portfolio.cash_rate * competes, per_year)
 
     def excess(self, means: Floats) -> Floats:

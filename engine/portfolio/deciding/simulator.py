@@ -87,7 +87,7 @@ class Simulator:
                 "has no weights. Check portfolio.cash, the withdrawals and the leverage."
             )
         weights = (account.quantities + account.accrued) * marks / value
-        drifts = self.strategy.rebalance.drift or self.is_real
+        drifts = self.strategy.rebalance.drift or self.is_real or raises_cash
         target = weights if drifts or account.optimum is None else account.optimum
         eligible, unwanted = self.mandate.eligible(row), self.mandate.unwanted(row)
         columns = np.flatnonzero(eligible | (account.quantities != 0) | (target != 0))
@@ -100,6 +100,8 @@ class Simulator:
         lacking = frozen if self.strategy.names_targets else ~self.closes.trusted[row] & (marks > 0)
         to_be_sold = unwanted & ~kept & (self.closes.history.length[row] >= 0)
         unknown = (eligible | to_be_sold) & lacking & ~self.mandate.do_not_trade
+        # To undo the others' drift would be to trade for an asset that must wait.
+        target = weights if unknown[weights != 0].any() else np.where(frozen, weights, target)
         day = self.closes.history.day(row)
         caps_volume = self.strategy.constraints.max_volume_share is not None
         return Snapshot(

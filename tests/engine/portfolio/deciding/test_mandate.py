@@ -430,3 +430,26 @@ def test_the_solvers_limits_reach_the_search_for_least_risk(monkeypatch):
     objective = {"kind": "least_risk", "required_return": 0}
     run_of([100], objective=objective, solver={"node_limit": 7, "time_limit": 60})
     assert asked == [(7, 60)]
+
+
+@pytest.mark.parametrize(
+    ("objective", "fixed_cash", "cash"),
+    [
+        ({"kind": "max_sharpe"}, {"budget": 1.5}, -0.5),
+        ({"kind": "cvar", "required_return": 0.055}, {"min_cash": 0.5, "max_cash": 0.5}, 0.5),
+    ],
+)
+def test_a_fixed_share_of_cash_has_the_interest_of_a_narrow_band(objective, fixed_cash, cash):
+    def optimum(limits):
+        run = simulate(
+            synthetic_prices(141),
+            objective=objective,
+            estimate={"window": 140, "forecaster": lambda r: (1 + r.mean().rank()) * 0.02 / 252},
+            portfolio={"cash_rate": 0.04, "margin_rate": 0.08},
+            constraints=limits,
+            on=[140],
+        )
+        return run.weights["optimal"].to_numpy()
+
+    narrow = {"min_cash": cash, "max_cash": cash + 1e-7}
+    assert optimum(fixed_cash) == pytest.approx(optimum(narrow), abs=1e-5)

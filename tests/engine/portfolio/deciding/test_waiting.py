@@ -329,3 +329,17 @@ def test_credit_that_is_allowed_is_no_debt_that_cannot_wait():
     targets, groups = {"A": 0.6, "B": 0.3, "C": 0.1}, [{"assets": ["A", "B"], "min": 1.275}]
     run = without_a_price("A", targets, (60, 45, 45), -5000, {}, budget=1.5, groups=groups)
     assert run.orders.empty and "in its place" in run.solves["reason"][0]
+
+
+@pytest.mark.parametrize(("limits", "last"), [({"do_not_trade": ["A"]}, 70), ({}, np.nan)])
+def test_without_drift_a_frozen_asset_has_its_real_weight(limits, last):
+    prices = {"A": [100, 70, last], "B": [100] * 3, "C": [100] * 3}
+    keys = {"constraints": limits, "rebalance": {"drift": False}, "on": [0, 2]}
+    assert decide(MIX, (60, 20, 20), prices=prices, **keys).orders.empty
+
+
+def test_without_drift_a_withdrawal_is_raised_by_sales_alone():
+    prices = {"A": [100, 70, 70], "B": [100] * 3, "C": [100] * 3}
+    flows = [{"date": daily(A=[1] * 3).index[2].date(), "amount": -100}]
+    keys = {"portfolio": {"flows": flows}, "rebalance": {"drift": False, "every": "year"}}
+    assert bought(decide(MIX, (60, 20, 20), prices=prices, **keys)) == {"B": -50, "C": -50}

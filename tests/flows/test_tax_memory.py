@@ -339,3 +339,16 @@ def test_a_purchase_follows_an_alias(tmp_path):
     project.configure(f'book.positions = "held.csv"\n{keys}\ndata.aliases = {{A = "Z"}}', fewer)
     project.run("rebalance")
     assert "Z" not in orders(project)
+
+
+def test_a_loss_stays_with_a_symbol_that_another_asset_once_had(tmp_path):
+    aliases = 'data.aliases = {A = "B", B = "A"}'
+    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{aliases}\n{TAX_KEYS}'
+    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
+    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
+    run_on(project, "03-26")
+    sold = min(listed := orders(project), key=listed.get)
+    exported(project, f"{KEPT_LOTS}Cash,6000,,")
+    project.configure(keys, TARGETS)
+    project.run("rebalance")
+    assert sold not in orders(project)

@@ -152,25 +152,22 @@ def last_run(
         ordered_file,
         tuple(sources),
     )
-    return _renamed(last, aliases, prices)
+    return _renamed(last, aliases)
 
 
-def as_witness(
-    replaced: Run | None, prices: ObservedPrices, aliases: Mapping[str, str]
-) -> LastRun | None:
+def as_witness(replaced: Run | None, aliases: Mapping[str, str]) -> LastRun | None:
     """A first run that is redone may have had a wrong export, but its prices show a split."""
     if replaced is None or replaced.is_on_paper:
         return None
     kept = replaced.details
     seen = kept["positions"], 0.0, _orders_of(replaced), kept.get("witnesses", {})
-    return _renamed(LastRun(replaced.as_of, *seen, None, None, is_replaced=True), aliases, prices)
+    return _renamed(LastRun(replaced.as_of, *seen, None, None, is_replaced=True), aliases)
 
 
-def _renamed(last: LastRun, aliases: Mapping[str, str], prices: ObservedPrices) -> LastRun:
+def _renamed(last: LastRun, aliases: Mapping[str, str]) -> LastRun:
     """Under the symbols that the user has since stated. A merger into a holding is no renaming."""
     known = {*(last.quantities or ()), *last.orders}
-    new = {a: aliases[a] for a in known & aliases.keys() if a not in prices.column}
-    if not (new := {old: name for old, name in new.items() if name not in known}):
+    if not (new := {a: aliases[a] for a in known & aliases.keys() if aliases[a] not in known}):
         return last
 
     def moved(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -99,7 +99,8 @@ def portfolio_from(
         raise BookError("The cash in book.positions already counts deposits. Leave out --deposit.")
     known = exported or base
     book = stored_book(known) if known else strategy.opening
-    aliases = config.data.aliases
+    # A stored symbol that the data still has was never renamed.
+    aliases = {a: b for a, b in config.data.aliases.items() if a not in market.observed.column}
     last = real and last_run(known, book, real, market.observed, aliases)
     if real:
         trail = trail.adding(notes=(*real.notes, *unapplied_flows(settings)), inputs=real.inputs)
@@ -163,7 +164,7 @@ def portfolio_from(
         },
         raise_only=frozenset(() if agenda.decides else (day,)),
         export=real and real.export,
-        last_run=last or (real and as_witness(head, market.observed, aliases)),
+        last_run=last or (real and as_witness(head, aliases)),
         run_id=next_book_entry(config.book.name, head),
         cash_by_currency=real.cash_by_currency if real else {},
     )

@@ -64,7 +64,7 @@ def doubts_of_held(
     counts = [
         c
         for c, name in enumerate(names)
-        if _COUNTED.fullmatch(name) and name not in vocabulary.QUANTITY
+        if _COUNTED.fullmatch(name) and name not in vocabulary.USUAL_QUANTITY
     ]
     if qualifier(table.names[column]):
         # The order of the usual names says nothing of `Shares (IRA)` and `Units (Roth)`.

@@ -95,12 +95,13 @@ OTHER_FIELDS = ACTION_FIELDS + _names(
 )
 FIELDS = frozenset(ADJUSTED + CLOSE + LIKE_CLOSE + VOLUME + RETURN + OTHER_FIELDS)
 
-QUANTITY = _names(
-    "quantity qty shares units sharesheld numberofshares unitsheld ownedquantity "
-    "stückzahl stück stk stücknom stücknominal anzahl bestand menge aantal quantité cantidad "
-    "quantità quantidade ilość liczba antal nominal количество 数量 position positions holding "
-    "holdings"
+USUAL_QUANTITY = _names(
+    "quantity qty shares units sharesheld numberofshares "
+    "stückzahl stück stk anzahl bestand menge aantal quantité cantidad quantità quantidade "
+    "ilość liczba antal nominal количество 数量 position positions holding holdings"
 )
+# Beside one of those, the order does not tell which is the shares held.
+QUANTITY = USUAL_QUANTITY + _names("unitsheld ownedquantity stücknom stücknominal")
 MARKET_VALUE = _names(
     "marketvalue mktval mktvalue currentvalue positionvalue endingvalue endingmarketvalue "
     "totalvalue value valuation kurswert marktwert wert "

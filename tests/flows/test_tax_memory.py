@@ -124,13 +124,18 @@ def test_a_first_run_that_is_redone_twice_knows_the_losses_of_both(tmp_path):
     assert "A" not in orders(project)
 
 
-def test_a_loss_that_may_have_a_new_symbol_is_told(tmp_path):
+def sold_at_a_loss_and_renamed(tmp_path):
     keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
     project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
     project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
     run_on(project, "02-15")
     exported(project, f"{KEPT_LOTS}Cash,6000,,")
     project.write_prices(flat_prices().rename(columns={"A": "Z"}))
+    return project, keys
+
+
+def test_a_loss_that_may_have_a_new_symbol_is_told(tmp_path):
+    project, keys = sold_at_a_loss_and_renamed(tmp_path)
     project.configure(keys, TARGETS.replace("A =", "Z ="))
     assert "lately sold A at a loss" in run_on(project, "03-01").out
     assert "lately sold" not in project.run("rebalance").out
@@ -317,12 +322,7 @@ def test_a_first_runs_sale_is_remembered_through_a_wrong_redo(tmp_path, basis, h
 
 
 def test_a_loss_follows_an_alias(tmp_path):
-    keys = f'book.positions = "held.csv"\ntax.lots = "held.csv"\n{TAX_KEYS}'
-    project = account(tmp_path, flat_prices(), f"{KEPT_LOTS}A,60,2020-02-03,9000;Cash,0,,")
-    project.configure(f'{keys}\nconstraints.do_not_hold = ["A"]', TARGETS)
-    run_on(project, "02-15")
-    exported(project, f"{KEPT_LOTS}Cash,6000,,")
-    project.write_prices(flat_prices().rename(columns={"A": "Z"}))
+    project, keys = sold_at_a_loss_and_renamed(tmp_path)
     project.configure(f'{keys}\ndata.aliases = {{A = "Z"}}', TARGETS)
     assert "lately sold" not in run_on(project, "03-01").out and "Z" not in orders(project)
     project.run("rebalance")

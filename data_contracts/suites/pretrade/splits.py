@@ -73,7 +73,8 @@ def imminent(prices: ObservedPrices, exported_on: dt.date | None) -> dict[str, S
 @lru_cache(maxsize=8)
 def _left_out(prices: ObservedPrices, by: dt.date | None) -> dict[str, Split]:
     """Those of the rows after an as-of date. A wrong price that is put right again is none."""
-    later = prices.later_splits
+    if (later := prices.later_splits).empty:
+        return {}
     later = later if by is None else later[later["date"] <= pd.Timestamp(by)]
     net = later.groupby("asset", as_index=False).agg({"split": "prod", "date": "min"})
     return _by_asset(pd.DataFrame(net[abs(np.log(net["split"])) > _LEAST_SPLIT]))

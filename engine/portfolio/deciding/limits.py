@@ -179,6 +179,8 @@ class Limits:
     def _min_position(self) -> Floats:
         """A smaller holding is not enlarged because it may not be sold, nor sold for a wait."""
         least, held = self._own("min_position"), self._snapshot.target
+        if not least.any():
+            return least
         floor = np.maximum(self.lower, held - self._max_sell)
         is_kept = self._mandate.do_not_sell[self._snapshot.universe.columns]
         is_kept |= self._max_sell < held

@@ -15,7 +15,7 @@ from ...estimation.labels import local_dates, require_known
 from ...model.inputs import floats
 
 # The smallest split that is guessed at is 11 for 10.
-_LEAST_SPLIT = 1.095
+LEAST_SPLIT = 1.095
 # Rounded prices miss a split's ratio by this much, and a dividend on the same day by that much.
 _ROUNDING, _WITH_DIVIDEND = 3e-3, 0.03
 # No dividend is taken to be more than this multiple of what it leaves.
@@ -86,7 +86,7 @@ def actions_by_row(
     growth[1:] = ratio[:-1] / ratio[1:]
     growth[np.isnan(growth)] = 1.0
     splits: dict[int, dict[int, float]] = {}
-    for row, column in np.argwhere(abs(np.log(growth)) > np.log(_LEAST_SPLIT)).tolist():
+    for row, column in np.argwhere(abs(np.log(growth)) > np.log(LEAST_SPLIT)).tolist():
         if (split := guess_split(growth[row, column])) != 1:
             splits.setdefault(row, {})[column] = split
     covers = np.zeros(ratio.shape[1], dtype=bool) if stated is None else stated.covers
@@ -124,7 +124,7 @@ def _by_cell(
 def guess_split(growth: float) -> float:
     """The split that makes one share `growth` shares; 1 if it is likelier a dividend."""
     size = max(growth, 1 / growth)
-    if size < _LEAST_SPLIT:
+    if size < LEAST_SPLIT:
         return 1.0
     ratios = (float(Fraction(size).limit_denominator(most)) for most in (1, 2, 5))
     misses = {ratio: abs(size / ratio - 1) for ratio in (*ratios, 1.1)}

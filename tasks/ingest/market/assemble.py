@@ -10,6 +10,7 @@ import pandas as pd
 from ....data_contracts.config.data import DataConfig
 from ....data_contracts.market_data import AsRead, Kind, MarketData, no_actions
 from ....engine.errors import InputError
+from ....engine.portfolio.market.actions import LEAST_SPLIT
 from ....engine.portfolio.market.frequency import refuse_changed_frequency
 from ..origin import listing, toml_text
 from ..sources.files import read_files
@@ -22,9 +23,6 @@ from .frequency import check_future, compound, day_before, infer_frequency
 from .panel import Panel
 
 Read = tuple[Panel, dict[str, str]]
-
-# A smaller change is a dividend.
-_LEAST_SPLIT = 1.095
 
 
 def ingest(config: DataConfig, as_of: datetime.date | None = None) -> MarketData:
@@ -130,7 +128,7 @@ def _splits_after(panel: Panel, row: int) -> pd.DataFrame:
         return no_actions()
     gaps = (_usable(panel.frame("traded")) / _usable(panel.frame())).ffill().to_numpy()[row:]
     ratios = gaps[:-1] / gaps[1:]
-    rows, columns = np.nonzero(np.fmax(ratios, 1 / ratios) > _LEAST_SPLIT)
+    rows, columns = np.nonzero(np.fmax(ratios, 1 / ratios) > LEAST_SPLIT)
     dates, assets = panel.days[row + 1 + rows], np.array(panel.assets, object)[columns]
     return pd.DataFrame({"date": dates, "asset": assets, "split": ratios[rows, columns]})
 
